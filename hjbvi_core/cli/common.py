@@ -1,0 +1,100 @@
+"""Arguments and output that several commands share."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from hjbvi_core.errors import InputError, quoted
+from hjbvi_core.model.loading import load_model
+from hjbvi_core.numerals import read_number
+from hjbvi_core.schemes.scheme import SCHEMES, make_scheme
+from hjbvi_core.studies.links import SETTING_FLAGS
+from hjbvi_core.studies.scenario import Scenario
+
+_SETTING_HELP = {
+    "h": "mesh size, such as 1/40",
+    "dt-ratio": "time step over mesh size",
+    "theta": "Lax-Friedrichs viscosity",
+    "penalty": "the penalty parameter rho",
+    "control-step": "spacing of the control grid",
+    "domain": "width of the domain, as a multiple of the file's range",
+    "aspect": "mesh size of the second state, as a multiple of h",
+}
+
+
+def add_command(commands: Any, name: str, run: Callable[[Namespace], int | None]) -> ArgumentParser:
+    parser = commands.add_parser(name, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_model_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a gallery name, or the path of a model file")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter's value")
+
+
+def add_scenario_arguments(parser: ArgumentParser) -> None:
+    add_model_arguments(parser)
+    parser.add_argument("--at", action="append", default=[], metavar="x=1,v=0.02", help="a point of interest")
+    parser.add_argument("--scheme", help=f"{' or '.join(SCHEMES)}; by default, the one that takes the settings given")
+    for flag in SETTING_FLAGS:
+        parser.add_argument(f"--{flag}", metavar="NUMBER", help=_SETTING_HELP[flag])
+
+
+def assignments(words: Iterable[str], flag: str) -> dict[str, float]:
+    values = {}
+    for word in words:
+        name, equals, text = (part.strip() for part in word.partition("="))
+        if not (name and equals):
+            raise InputError(f"{flag} takes NAME=VALUE, with a decimal point, not {quoted(word)}.")
+        if name in values:
+            raise InputError(f"{flag} gives {name} twice; keep one.")
+        values[name] = read_number(text, name)
+    return values
+
+
+def points_of(options: Namespace) -> list[dict[str, float]]:
+    return [assignments(text.split(","), "--at") for text in options.at] or [{}]
+
+
+def scenario_of(options: Namespace) -> Scenario:
+    settings = {flag: text for flag in SETTING_FLAGS if (text := getattr(options, flag.replace("-", "_"))) is not None}
+    scheme = make_scheme(options.scheme, settings)
+    return Scenario(load_model(options.model), assignments(options.set, "--set"), scheme, points_of(options)[0])
+
+
+def output_path(text: str | None, suffixes: tuple[str, ...]) -> Path | None:
+    """Checked before the solve, so that no work is lost to a mistyped name."""
+    if text is None:
+        return None
+    path = Path(text).expanduser()
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"--out must end in {' or '.join(suffixes)}, unlike {quoted(text)}.")
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"Cannot write {path}: name a file in a folder that exists.")
+    return path
+
+
+def write(path: Path, content: str | bytes) -> None:
+    try:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Appears on a terminal once a solve has taken a second."""
+    layout = "{desc} {percentage:3.0f}%|{bar}| {remaining} left"
+    with tqdm(desc=label, total=1.0, delay=1, leave=False, disable=None, bar_format=layout, miniters=0) as bar:
+        yield lambda share: bar.update(min(share, 1.0) - bar.n)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)

@@ -1,0 +1,38 @@
+"""hjbvi models, and hjbvi check"""
+
+from argparse import Namespace
+from typing import Any
+
+from hjbvi_core.cli import common
+from hjbvi_core.model.loading import gallery_model, gallery_names, load_model
+from hjbvi_core.model.problem import Problem, describe
+from hjbvi_core.schemes.checks import boundary_warnings
+from hjbvi_core.schemes.monotone.options import Monotone
+from hjbvi_core.schemes.monotone.plan import Plan
+from hjbvi_core.schemes.monotone.solver import make_operator
+
+
+def register(commands: Any) -> None:
+    common.add_command(commands, "models", list_models)
+    common.add_model_arguments(common.add_command(commands, "check", check))
+
+
+def list_models(options: Namespace) -> None:
+    """List the built-in models."""
+    width = max(map(len, gallery_names()))
+    for name in gallery_names():
+        print(f"{name:{width}}  {gallery_model(name).title}")
+
+
+def check(options: Namespace) -> None:
+    """Check a model file, and say what it holds."""
+    model = load_model(options.model)
+    problem = Problem.pose(model, common.assignments(options.set, "--set"))
+    plan = Plan.of(problem, Monotone())
+    make_operator(plan)
+    spans = (f"{name} from {low:g} to {high:g}" for name, (low, high) in zip(model.states, problem.ranges, strict=True))
+    print(f"{model.name} is a valid model: {model.title}")
+    print(f"  parameters  {describe(problem.parameters) or 'none'}")
+    print(f"  states      {', '.join(spans)}")
+    print(f"  controls    {', '.join(model.controls) or 'none'}")
+    common.warn([*plan.rates.breaches(plan.dt, plan.mesh.h, plan.theta), *boundary_warnings(problem, plan.controls)])

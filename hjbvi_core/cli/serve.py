@@ -1,0 +1,51 @@
+"""hjbvi serve"""
+
+import logging
+import runpy
+import signal
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from hjbvi_core.cli import common
+from hjbvi_core.errors import InputError
+
+THREADS = 48  # most of them only wait for a worker
+
+
+def register(commands: Any) -> None:
+    parser = common.add_command(commands, "serve", run)
+    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: this machine only)")
+    parser.add_argument("--port", type=int, default=8050, help="the port to listen on (default: 8050)")
+
+
+def dashboard_folder() -> Path:
+    """Where app.py, pages and assets are: the checkout if this runs from one, and else inside the package."""
+    package = Path(__file__).resolve().parent.parent
+    return package / "_dashboard" if (package / "_dashboard" / "app.py").exists() else package.parent
+
+
+def run(options: Namespace) -> None:
+    """Start the dashboard."""
+    import waitress
+
+    if not 0 <= options.port <= 65535:
+        raise InputError(f"--port must be from 0 to 65535, not {options.port}.")
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("hjbvi").setLevel(logging.INFO)
+    folder = dashboard_folder()
+    sys.path.insert(0, str(folder))
+    app = runpy.run_path(str(folder / "app.py"))["create_app"]()
+    try:
+        try:
+            server: Any = waitress.create_server(app.server, host=options.host, port=options.port, threads=THREADS)
+        except (OSError, ValueError) as error:
+            place = f"{options.host}:{options.port}"
+            raise InputError(f"Cannot listen on {place} ({error}). Choose another --port or --host.") from None
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+        port = getattr(server, "effective_port", options.port)
+        print(f"HJBVI is at http://{options.host}:{port}/ (Ctrl-C stops it)", flush=True)
+        server.run()
+    finally:
+        app.server.extensions["jobs"].close()

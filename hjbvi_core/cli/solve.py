@@ -1,0 +1,60 @@
+"""hjbvi solve"""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from hjbvi_core.cli import common
+from hjbvi_core.model.problem import describe
+from hjbvi_core.schemes.scheme import settings_of
+from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.schemes.solve import solve
+from hjbvi_core.schemes.storage import to_bytes
+
+
+def register(commands: Any) -> None:
+    parser = common.add_command(commands, "solve", run)
+    common.add_scenario_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--out", metavar="FILE", help="also write the solution to a .csv or .npz file")
+
+
+def run(options: Namespace) -> None:
+    """Solve a model, and print the value and the policy at the points of interest."""
+    scenario, out = common.scenario_of(options), common.output_path(options.out, (".csv", ".npz"))
+    at = common.points_of(options)
+    with common.progress_bar("Solving") as progress:
+        solution = solve(scenario.model, scenario.parameters, scenario.scheme, at=at, progress=progress)
+    points = [_report(solution, solution.problem.locate(point, solution.ranges)) for point in at]
+    if options.json:
+        totals = {"max_iterations": solution.max_iterations, "warnings": solution.warnings, "seconds": solution.seconds}
+        print(json.dumps({"points": points, **totals}))
+    else:
+        print(_text(solution, points))
+        common.warn(solution.warnings)
+    if out:
+        from hjbvi_core.schemes.export import to_csv  # pandas is slow to import
+
+        common.write(out, to_csv(solution) if out.suffix.lower() == ".csv" else to_bytes(solution, compress=True))
+
+
+def _report(solution: Solution, at: dict[str, float]) -> dict[str, Any]:
+    return {
+        "at": at,
+        "value": solution.value(**at),
+        "error_estimate": solution.error_estimate(**at),
+        "gradient": solution.gradient(**at).tolist(),
+        "hessian": solution.hessian(**at).tolist(),
+        "controls": solution.controls(**at),
+        "stopped": solution.stopped(**at),
+    }
+
+
+def _text(solution: Solution, points: list[dict[str, Any]]) -> str:
+    lines = []
+    for point in points:
+        decision = "stop" if point["stopped"] else ", ".join(filter(None, ["continue", describe(point["controls"])]))
+        lines.append(f"u({describe({'t': solution.horizon, **point['at']})}) = {point['value']:.8g}   {decision}")
+    lines.append(f"{solution.scheme.name} scheme: {describe(settings_of(solution.scheme))}")
+    lines.append(f"at most {solution.max_iterations} policy iterations a step; {solution.seconds:.3g} s")
+    return "\n".join(lines)

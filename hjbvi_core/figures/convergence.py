@@ -1,0 +1,54 @@
+"""Log-log plots of a convergence study."""
+
+from typing import Any
+
+from hjbvi_core.figures import style
+from hjbvi_core.figures.style import Figure
+from hjbvi_core.studies.convergence import Table
+from hjbvi_core.studies.links import write_setting
+
+Points = list[tuple[float, float]]
+
+
+def series(points: Points, name: str, n: int, **more: Any) -> dict[str, Any]:
+    """Series differ in marker as well as in colour."""
+    return {
+        "type": "scatter",
+        "mode": "lines+markers",
+        "x": [x for x, _ in points],
+        "y": [y for _, y in points],
+        "name": name,
+        "line": {"color": style.SERIES[n]},
+        "marker": {"symbol": ("circle", "square", "diamond", "triangle-up")[n % 4], "size": 8},
+        **more,
+    }
+
+
+def log_axis(title: str, values: list[float]) -> dict[str, Any]:
+    """Whole decades where the data span enough of them; Plotly's own minor labels are hard to read."""
+    decades = {"dtick": 1} if values and 30 < max(values) / min(values) < 1e7 else {"nticks": 5}
+    return style.axis(title, type="log", tickformat=".0e" if "dtick" in decades else ".2~g", **decades)
+
+
+def increments_plot(table: Table) -> Figure:
+    """The change from each level to the next, with slopes of first and second order for reference."""
+    kind = table.kind
+    at_point = [(row.setting, abs(row.increment)) for row in table.rows if row.increment]
+    in_sup = [(row.setting, row.sup_increment) for row in table.rows if row.sup_increment]
+    if not in_sup:
+        solved = sum(row.solution is not None for row in table.rows)
+        return style.message("No level differs from the one before" if solved > 1 else "Two levels are needed")
+    traces = [series(at_point, "At the point", 0), series(in_sup, "Sup norm", 1)]
+    if len(in_sup) > 1 and kind.order:
+        traces += [_reference(in_sup, order, 1 if kind.step < 1 else -1) for order in range(1, int(kind.order) + 1)]
+    ticks = [row.setting for row in table.rows]
+    labels = [write_setting(kind.flag, tick) for tick in ticks]
+    labels = [label if len(label) < 9 else f"{tick:.3g}" for label, tick in zip(labels, ticks, strict=True)]
+    across = style.axis(f"{kind.title}, {kind.flag}", type="log", tickvals=ticks, ticktext=labels)
+    return style.figure(traces, "", xaxis=across, yaxis=log_axis("|Increment|", [y for _, y in at_point + in_sup]))
+
+
+def _reference(points: Points, order: int, sign: int) -> dict[str, Any]:
+    (first, _), (last, height) = points[0], points[-1]
+    ends = [1.6 * height * (x / last) ** (sign * order) for x in (first, last)]
+    return style.line([first, last], ends, f"Order {order}", style.GREY, style.DASHES[order], hoverinfo="skip")

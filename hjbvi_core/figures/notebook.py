@@ -1,0 +1,23 @@
+"""Figures as Plotly objects, for notebooks and scripts."""
+
+import textwrap
+
+import plotly.graph_objects as go
+
+from hjbvi_core.errors import InputError, quoted, suggestion
+from hjbvi_core.figures.policy import policy_map
+from hjbvi_core.figures.slices import time_slice
+from hjbvi_core.figures.style import plain
+from hjbvi_core.figures.surface import value_surface
+from hjbvi_core.schemes.solution import Solution
+
+PLOTS = {"value": value_surface, "policy": policy_map, "slice": time_slice}
+
+
+def plot(solution: Solution, kind: str, t: float | None) -> go.Figure:
+    if kind not in PLOTS:
+        raise InputError(f"{quoted(kind)} is not a kind of plot{suggestion(kind, PLOTS)}")
+    figure = go.Figure(PLOTS[kind](solution, solution.horizon if t is None else t))
+    doubts = [plain(line) for warning in solution.warnings for line in textwrap.wrap(f"Warning: {warning}", 110)]
+    title = {"text": plain(solution.model.title), "subtitle": {"text": "<br>".join(doubts)}, "y": 0.96}
+    return figure.update_layout(template="plotly_white", title=title, margin={"t": 80 + 18 * len(doubts)})

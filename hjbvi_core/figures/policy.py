@@ -1,0 +1,76 @@
+"""The optimal controls as heatmaps, blank where one stops, with the free boundary on top."""
+
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.figures import style
+from hjbvi_core.figures.plane import Plane
+from hjbvi_core.figures.style import Figure, axis, packed, suffix
+from hjbvi_core.schemes.controls import control_values
+from hjbvi_core.schemes.solution import Solution
+
+Trace = dict[str, Any]
+
+
+def policy_map(solution: Solution, t: float) -> Figure:
+    """A panel for each control. With no control, one panel shows the value where one continues."""
+    plane = Plane.of(solution, t, 161, 81)
+    stopped = solution.stopped(**plane.at)
+    fields = _fields(solution, plane)
+    layout: dict[str, Any] = {}
+    traces: list[Trace] = []
+    for n, ((name, title, values, limits), share) in enumerate(zip(fields, style.panels(len(fields), 0.08)[::-1], strict=True)):
+        heatmap = {
+            "type": "heatmap",
+            "x": packed(plane.x),
+            "y": packed(plane.y),
+            "z": packed(np.where(stopped, np.nan, values)),
+            "colorscale": style.SEQUENTIAL,
+            "hoverongaps": False,
+            "hovertemplate": plane.hover(name),
+            "colorbar": _colour_bar(title if len(fields) == 1 else style.letter(name), share),
+            **limits,
+        }
+        overlays = [{**trace, "showlegend": n == 0 and trace["showlegend"]} for trace in _overlays(solution, plane)]
+        traces += [{**trace, "yaxis": f"y{suffix(n)}"} for trace in (heatmap, *overlays)]
+        label = plane.titles[1] if len(fields) < 3 else style.letter(plane.names[1])
+        layout[f"yaxis{suffix(n)}"] = axis(label, domain=share, range=[plane.y[0], plane.y[-1]], showgrid=False)
+    anchor = f"y{suffix(len(fields) - 1)}"
+    layout["xaxis"] = axis(plane.titles[0], range=[plane.x[0], plane.x[-1]], showgrid=False, anchor=anchor)
+    if stopped.mean() > 0.995:
+        layout["annotations"] = style.message("Stop everywhere")["layout"]["annotations"]
+    return style.figure(traces, f"{solution.model.name}{plane.x[-1]}{plane.y[-1]}", showlegend=True, **layout)
+
+
+def _fields(solution: Solution, plane: Plane) -> list[tuple[str, str, Any, dict[str, float]]]:
+    fields = []
+    for name, values in solution.controls(**plane.at).items():
+        control = solution.model.controls[name]
+        low, high = (extreme(control_values(solution.problem, control)) for extreme in (min, max))
+        fields.append((name, style.title_of(control), values, {"zmin": low, "zmax": high} if low < high else {}))
+    return fields or [("u", "Value, u", solution.value(**plane.at), {})]
+
+
+def _colour_bar(title: str, share: list[float]) -> dict[str, Any]:
+    place = {"y": share[0], "yanchor": "bottom", "len": share[1] - share[0], "ypad": 0}
+    return {"title": {"text": title, "side": "right"}, "thickness": 12, "outlinewidth": 0, "nticks": 6, **place}
+
+
+def _overlays(solution: Solution, plane: Plane) -> list[Trace]:
+    traces = free_boundary_lines(solution, "Free boundary", style.VERMILION)
+    outline = {"color": "#ffffff", "width": 1.5}
+    marker = {"symbol": "diamond", "size": 10, "color": "#111111", "line": outline}
+    x, y = plane.marker
+    point = {"type": "scatter", "mode": "markers", "x": [x], "y": [y], "marker": marker, "cliponaxis": False}
+    return [*traces, {**point, "name": "Point of interest", "hoverinfo": "name", "showlegend": True}]
+
+
+def free_boundary_lines(solution: Solution, name: str, colour: str, dash: str = "solid") -> list[Trace]:
+    """One trace for the branches of each obstacle, with gaps between them."""
+    traces = []
+    for obstacle, label, pattern in (("lower", name, dash), ("upper", f"{name} (upper)", "dot")):
+        if branches := [branch for branch in solution.free_boundary.branches if branch.obstacle == obstacle]:
+            x, t = (np.concatenate([np.r_[getattr(b, part), np.nan] for b in branches]) for part in "xt")
+            traces.append(style.line(x, t, label, colour, pattern, showlegend=True))
+    return traces

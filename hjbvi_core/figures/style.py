@@ -1,0 +1,77 @@
+"""Colours, labels and array encoding shared by all figures. Text and grid colours come from the viewer's theme."""
+
+import base64
+import html
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.model.latex import GREEK
+from hjbvi_core.model.spec import Control, Parameter, State
+
+Figure = dict[str, Any]
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = "#1f83c9", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+SERIES = (BLUE, VERMILION, GREEN, ORANGE, PINK, SKY)
+DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+GREY = "#858c96"
+SEQUENTIAL = "Viridis"
+TIME = "Time left, t"
+
+
+def plain(text: str) -> str:
+    """Text that Plotly and MathJax will show as it is."""
+    return html.escape(text, quote=False).replace("$", "&#36;")
+
+
+def letter(name: str) -> str:
+    """sigma as the Greek letter, kappa1 with its subscript."""
+    stem = name.rstrip("0123456789")
+    return GREEK.get(stem, stem) + name[len(stem) :].translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
+
+
+def title_of(item: State | Control | Parameter) -> str:
+    label = item.label if len(item.label) <= 36 else item.label[:35] + "…"
+    return plain(f"{label}, {letter(item.name)}" if label else letter(item.name))
+
+
+def packed(values: Any) -> dict[str, str]:
+    """An array as Plotly's base64 float32: a quarter of the bytes of JSON, and no parsing."""
+    with np.errstate(over="ignore"):
+        array = np.ascontiguousarray(values, "<f4")
+    spec = {"dtype": "f4", "bdata": base64.b64encode(array.tobytes()).decode()}
+    return spec if array.ndim == 1 else {**spec, "shape": ",".join(map(str, array.shape))}
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": title, "standoff": 6}, "automargin": True, "zeroline": False, "exponentformat": "e", **more}
+
+
+def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> dict[str, Any]:
+    style = {"color": colour, "dash": dash}
+    return {"type": "scatter", "mode": "lines", "x": packed(x), "y": packed(y), "name": name, "line": style, **more}
+
+
+def figure(traces: list[dict[str, Any]], revision: str, **layout: Any) -> Figure:
+    """The viewer's zoom and camera last for as long as `revision` stays the same."""
+    legend = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
+    margin = {"l": 8, "r": 12, "t": 28, "b": 8}
+    return {"data": traces, "layout": {"uirevision": revision, "legend": legend, "margin": margin, **layout}}
+
+
+def message(text: str) -> Figure:
+    """An empty figure that says why it is empty."""
+    note = {"text": plain(text), "showarrow": False, "xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
+    return figure([], "", xaxis={"visible": False}, yaxis={"visible": False}, annotations=[note])
+
+
+def panels(count: int, gap: float) -> list[list[float]]:
+    """Equal shares of [0, 1] with gaps between them."""
+    width = (1 - gap * (count - 1)) / count
+    return [[n * (width + gap), min(1.0, n * (width + gap) + width)] for n in range(count)]
+
+
+def suffix(n: int) -> str:
+    """Plotly numbers its axes x, x2, x3."""
+    return str(n + 1) if n else ""

@@ -1,0 +1,1 @@
+"""Solves in the background: shared, cancellable, and cached."""

@@ -1,0 +1,95 @@
+"""Who wants which job, and which job runs next."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from threading import Condition
+
+from hjbvi_core.jobs.task import CANCELLED, Status, Task
+
+LEASE_SECONDS = 150  # a hidden tab may poll only once a minute
+
+
+@dataclass(eq=False)
+class Job:
+    task: Task
+    urgent: bool
+    status: Status = field(default_factory=lambda: Status("queued"))
+    wanted: bool = True
+
+
+@dataclass
+class _Claim:
+    serial: int
+    jobs: dict[str, Job]
+    seen: float
+
+
+class Board:
+    """An owner, such as one tab's slider, claims a set of jobs at a time. A job that nobody claims is cancelled.
+
+    A failure stays with the claims that saw it, so that any new request tries again.
+    """
+
+    def __init__(self) -> None:
+        self.changed = Condition()
+        self.closed = False
+        self._claims: dict[str, _Claim] = {}
+        self._live: dict[str, Job] = {}
+
+    def claim(self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool) -> dict[str, Job] | None:
+        """Replace the owner's claim, or return None if a later one has been made."""
+        with self.changed:
+            before = self._claims.get(owner)
+            if before and before.serial > serial:
+                return None
+            ongoing = before.jobs if before and before.serial == serial else {}
+            jobs = {}
+            for task in tasks:
+                job = ongoing.get(task.key)
+                if job is None or job.status.state != "failed":
+                    job = self._live.setdefault(task.key, Job(task, urgent))
+                job.urgent |= urgent
+                jobs[task.key] = job
+            self._claims[owner] = _Claim(serial, jobs, time.monotonic())
+            self.sweep()
+            self.changed.notify_all()
+            return jobs
+
+    def sweep(self) -> None:
+        """Forget owners that have gone silent, and cancel what nobody claims."""
+        with self.changed:
+            oldest = time.monotonic() - LEASE_SECONDS
+            self._claims = {owner: claim for owner, claim in self._claims.items() if claim.seen > oldest}
+            claimed = {key for claim in self._claims.values() for key in claim.jobs}
+            for key in self._live.keys() - claimed:
+                job = self._live.pop(key)
+                job.wanted, job.status = False, CANCELLED
+
+    def take(self, urgent: bool) -> Job | None:
+        """Wait for the oldest queued job of this urgency. None once the board is closed."""
+        with self.changed:
+            while not self.closed:
+                for job in self._live.values():
+                    if job.urgent == urgent and job.status.state == "queued":
+                        job.status = Status("running")
+                        return job
+                self.changed.wait()
+        return None
+
+    def report(self, job: Job, status: Status) -> None:
+        with self.changed:
+            if not job.wanted:
+                return
+            job.status = status
+            if not status.pending:
+                del self._live[job.task.key]
+                job.wanted = False
+                self.changed.notify_all()
+
+    def close(self) -> None:
+        with self.changed:
+            self.closed = True
+            self._claims.clear()
+            self.sweep()
+            self.changed.notify_all()

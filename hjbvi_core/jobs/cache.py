@@ -1,0 +1,96 @@
+"""Results by key, on disk and in memory. A damaged entry or an unusable folder is a miss, never an error."""
+
+import hashlib
+import logging
+import sqlite3
+from collections import OrderedDict
+from contextlib import suppress
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import diskcache
+from diskcache.core import MODE_BINARY, MODE_RAW
+
+log = logging.getLogger("hjbvi")
+
+MEMORY_BYTES = 128_000_000
+_DISK_ERRORS = (OSError, sqlite3.Error, diskcache.Timeout, ValueError)
+
+
+def seal(key: str, content: bytes) -> bytes:
+    """The content behind a checksum that also covers its key."""
+    digest = hashlib.sha256(key.encode())
+    digest.update(content)
+    return digest.digest() + content
+
+
+def unseal(key: str, sealed: object) -> bytes | None:
+    return sealed[32:] if isinstance(sealed, bytes) and seal(key, sealed[32:]) == sealed else None
+
+
+class _BytesOnly(diskcache.Disk):
+    """diskcache would unpickle whatever its folder holds (CVE-2025-69872)."""
+
+    def get(self, key: Any, raw: bool) -> Any:
+        return super().get(key, raw) if raw else None
+
+    def fetch(self, mode: int, filename: str, value: Any, read: bool) -> Any:
+        return super().fetch(mode, filename, value, read) if mode in (MODE_RAW, MODE_BINARY) else None
+
+
+class ResultCache:
+    def __init__(self, folder: Path, megabytes: float) -> None:
+        self._limit = int(megabytes * 1e6)
+        self._recent: OrderedDict[str, bytes] = OrderedDict()
+        self._lock = Lock()
+        self._disk = _open(folder / "results", self._limit)
+
+    def get(self, key: str) -> bytes | None:
+        with self._lock:
+            if key in self._recent:
+                self._recent.move_to_end(key)
+                return self._recent[key]
+        if self._disk is None:
+            return None
+        with suppress(*_DISK_ERRORS):
+            if (content := unseal(key, self._disk.get(key))) is not None:
+                self.remember(key, content)
+                return content
+        return None
+
+    def remember(self, key: str, content: bytes) -> None:
+        """Keep in memory, which serves even when the disk does not."""
+        with self._lock:
+            self._recent[key] = content
+            held = sum(map(len, self._recent.values()))
+            while held > MEMORY_BYTES and len(self._recent) > 1:
+                held -= len(self._recent.popitem(last=False)[1])
+
+    def store(self, key: str, content: bytes) -> None:
+        if self._disk is None or len(content) > self._limit / 4:  # diskcache would evict all else to fit it
+            return
+        try:
+            self._disk.set(key, seal(key, content))
+        except _DISK_ERRORS as error:
+            log.warning("A result could not be written to the cache: %s", error)
+
+    def close(self) -> None:
+        if self._disk is not None:
+            self._disk.close()
+
+
+def _open(folder: Path, limit: int) -> diskcache.Cache | None:
+    for last_try in (False, True):
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder.chmod(0o700)
+            return diskcache.Cache(str(folder), timeout=2, disk=_BytesOnly, size_limit=limit)
+        except _DISK_ERRORS as error:
+            if last_try or type(error) is not sqlite3.DatabaseError:
+                log.warning("Results will not outlive this server: %s is unusable (%s). Set HJBVI_CACHE_DIR.", folder, error)
+                break
+            for path in (*folder.glob("cache.db*"), *folder.glob("*/*/*.val")):  # the index is damaged: start afresh
+                with suppress(OSError):
+                    path.unlink()
+    return None

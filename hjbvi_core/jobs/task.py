@@ -1,0 +1,79 @@
+"""A unit of work as JSON, what it yields as bytes, and how far it has come."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from hjbvi_core.errors import InputError, SolveError
+from hjbvi_core.schemes.storage import to_bytes
+from hjbvi_core.studies.scenario import Scenario
+from hjbvi_core.version import fingerprint
+
+SOLVER_VERSION = fingerprint("*.py", "model/*.py", "schemes/**/*.py", "studies/*.py", "jobs/task.py")
+
+
+@dataclass(frozen=True)
+class Task:
+    request: str
+
+    @classmethod
+    def of(cls, kind: str, **details: Any) -> "Task":
+        return cls(json.dumps({"solver": SOLVER_VERSION, "kind": kind, **details}, sort_keys=True))
+
+    @classmethod
+    def solving(cls, scenario: Scenario) -> "Task":
+        return cls.of("solve", scenario=scenario.to_json())
+
+    @cached_property
+    def key(self) -> str:
+        return hashlib.sha256(self.request.encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Status:
+    """`state` is starting, queued, running, done, failed or cancelled. `field` is the input to blame, if any."""
+
+    state: str
+    progress: float = 0.0
+    message: str = ""
+    field: str | None = None
+
+    @property
+    def pending(self) -> bool:
+        return self.state in ("starting", "queued", "running")
+
+
+CANCELLED = Status("cancelled")
+
+
+class Abandoned(Exception):
+    """Raised from a progress callback when nobody wants the result any more."""
+
+
+def failure(message: str, field: str | None = None) -> Status:
+    return Status("failed", message=message, field=field)
+
+
+def perform(request: str, progress: Callable[[float], None]) -> bytes | Status:
+    """Do the task in this process. Anything but its result comes back as a Status."""
+    details = json.loads(request)
+    try:
+        return _KINDS[details["kind"]](details, progress)
+    except Abandoned:
+        return CANCELLED
+    except InputError as error:
+        return failure(str(error), error.field)
+    except SolveError as error:
+        return failure(str(error))
+    except MemoryError:
+        return failure("The solve ran out of memory. Choose a coarser grid.")
+
+
+def _solve(details: dict[str, Any], progress: Callable[[float], None]) -> bytes:
+    return to_bytes(Scenario.from_json(details["scenario"]).solve(progress))
+
+
+_KINDS = {"solve": _solve}

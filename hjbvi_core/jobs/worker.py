@@ -1,0 +1,38 @@
+"""What runs inside a worker process."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import MutableSequence
+
+from hjbvi_core.jobs.task import Abandoned, Status, perform
+
+PROGRESS, ABANDON = 0, 1  # places in the memory that a worker shares with the server
+
+_shared: MutableSequence[float] = [0.0, 0.0]
+
+
+def start(shared: MutableSequence[float], urgent: bool) -> None:
+    global _shared
+    _shared = shared
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
+    if not urgent and hasattr(os, "nice"):
+        os.nice(15)  # a study yields the cores to a slider
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def work(request: str) -> bytes | Status:
+    return perform(request, _progress)
+
+
+def _progress(share: float) -> None:
+    _shared[PROGRESS] = share
+    if _shared[ABANDON]:
+        raise Abandoned

@@ -1,0 +1,1 @@
+"""A model is data: the file format, its formulas, and what is derived from them."""

@@ -1,0 +1,110 @@
+"""Where models come from: the gallery, a file, or text."""
+
+import codecs
+import os
+import re
+import tomllib
+from functools import lru_cache
+from pathlib import Path
+
+from hjbvi_core.errors import InputError, ModelError, quoted, suggestion
+from hjbvi_core.model.reader import read_model
+from hjbvi_core.model.spec import Model
+
+GALLERY = Path(__file__).resolve().parent.parent / "gallery"
+MAX_FILE_BYTES = 100_000
+
+
+@lru_cache(maxsize=1)
+def gallery_names() -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in GALLERY.glob("*.toml")))
+
+
+@lru_cache(maxsize=256)
+def gallery_model(name: str) -> Model:
+    """A built-in model. Never reads any other file, so a name from a link is safe here."""
+    if name not in gallery_names():
+        raise InputError(f"There is no model {quoted(name)} in the gallery{suggestion(name, gallery_names())}", "model")
+    return _read_file(GALLERY / f"{name}.toml")
+
+
+def load_model(source: str | os.PathLike[str]) -> Model:
+    """The gallery model of this name, or else the model file at this path."""
+    if isinstance(source, str):
+        looks_like_a_path = any(mark in source for mark in "./\\") or os.path.exists(source)
+        if source in gallery_names() or not looks_like_a_path:
+            return gallery_model(source)
+    return _read_file(Path(os.path.expanduser(source)))
+
+
+def _read_file(path: Path) -> Model:
+    try:
+        with path.open("rb") as file:
+            content = file.read(2 * MAX_FILE_BYTES + 4)  # enough to see that even UTF-16 is too long
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read the model file {path}: {cause}. Check the path.", "model") from None
+    return parse_model(decode(content), path.stem)
+
+
+def decode(content: bytes) -> str:
+    """The text of a file as editors save it: UTF-8 or UTF-16, or else Windows-1252."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le", errors="replace")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+@lru_cache(maxsize=128)
+def parse_model(text: str, name: str = "model") -> Model:
+    """The model that this TOML text states."""
+    if len(text) > MAX_FILE_BYTES:
+        raise ModelError(f"The file is longer than {MAX_FILE_BYTES} characters. Is it a model file?")
+    text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise _syntax_error(error, text) from None
+    try:
+        return read_model(document, text, name)
+    except ModelError as error:
+        raise ModelError(error.cause, error.field, _line_of(error.field or "", text)) from None
+
+
+def _syntax_error(error: Exception, text: str) -> ModelError:
+    place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+    lines = text.split("\n")
+    line = int(place[1]) if place else len(lines)
+    cause = "brackets are nested too deeply" if isinstance(error, RecursionError) else str(error).split(" (at ")[0]
+    if re.search("[\u201c\u201d\u2018\u2019]", lines[line - 1]):
+        remedy = 'Type straight quotes (") in place of curly ones.'
+    elif "\\" in lines[line - 1]:
+        remedy = "Formulas take no LaTeX commands; in a description, put text with backslashes in single quotes."
+    else:
+        remedy = "Formulas and text go in quotes, decimals take a point, and each key appears once."
+    return ModelError(f"this is not valid TOML ({cause}). {remedy}", line=line)
+
+
+def _line_of(key: str, text: str) -> int | None:
+    """The line that sets a dotted key, or failing that its nearest parent. tomllib keeps no positions."""
+    wanted = re.sub(r"\[\d+\]", "", key).split(".")
+    best, depth = None, 0
+    section: list[str] = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := re.match(r"\s*\[([^][,=]+)\]\s*(#|$)", line):
+            path = section = _parts(header[1])
+        elif entry := re.match(r"([^=#]+)=", line):
+            path = section + _parts(entry[1])
+        else:
+            continue
+        if len(path) > depth and path == wanted[: len(path)]:
+            best, depth = number, len(path)
+    return best
+
+
+def _parts(key: str) -> list[str]:
+    return [part.strip(" \t\"'") for part in key.split(".")]

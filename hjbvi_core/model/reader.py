@@ -1,0 +1,212 @@
+"""The sections of a model file, from parsed TOML to a Model. docs/models.md describes the format."""
+
+import re
+from typing import Any
+
+from hjbvi_core.errors import ModelError, quoted, suggestion
+from hjbvi_core.model.expression import ZERO, Expr, name
+from hjbvi_core.model.parser import FUNCTIONS, KEYWORDS, NAME, canonical
+from hjbvi_core.model.spec import Boundary, Control, Equation, Jumps, Model, Parameter, Preset, State
+from hjbvi_core.model.table import Table, Vocabulary
+
+FORMAT = 1
+MAX_BROWNIAN_MOTIONS = 6
+MAX_ENTRIES = {"parameters": 100, "definitions": 200, "states": 2, "controls": 6}
+MONOTONE_KEYS = ("h", "dt_ratio", "theta", "penalty", "control_step", "domain", "aspect")
+
+_TOP_KEYS = ("format", "title", "description", "source", "horizon", *MAX_ENTRIES)
+_SECTIONS = ("equation", "jumps", "monotone", "presets")
+_BOUNDARY_KINDS = ("initial", "neumann", "linear", "equation")
+
+Names = list[str]
+
+
+def read_model(document: dict[str, Any], text: str, stem: str) -> Model:
+    _check_format(document)
+    top = Table(document, "", Vocabulary(), _TOP_KEYS + _SECTIONS)
+    parameters, states, controls = _declare_names(top)
+    equation = _read_equation(top, parameters, states, controls)
+    return Model(
+        text=text,
+        name=stem,
+        title=top.text("title", stem),
+        description=top.text("description", "").strip(),
+        source=top.text("source", "").strip(),
+        horizon=top.formula("horizon", parameters),
+        parameters={p.name: p for p in _read_parameters(top.table("parameters"), parameters)},
+        states={
+            canonical(key): _read_state(top.table("states"), key, parameters, states, equation.initial)
+            for key in top.table("states")
+        },
+        controls={
+            canonical(key): _read_control(top.table("controls"), key, parameters) for key in top.table("controls")
+        },
+        equation=equation,
+        jumps=_read_jumps(top, parameters, states, controls) if "jumps" in top else None,
+        monotone=_read_values(top.table("monotone", MONOTONE_KEYS), parameters),
+        presets=tuple(_read_preset(top.table("presets"), key, parameters) for key in top.table("presets")),
+        written=top.vocabulary.written,
+    )
+
+
+def _check_format(document: dict[str, Any]) -> None:
+    version = document.get("format")
+    if type(version) is not int or version < 1:
+        raise ModelError(f"start the file with the line format = {FORMAT}", "format")
+    if version > FORMAT:
+        raise ModelError(
+            f"the file has format {version}, and this version reads up to {FORMAT}; upgrade HJBVI.", "format"
+        )
+
+
+def _declare_names(top: Table) -> tuple[Names, Names, Names]:
+    """Check every declared name and read the definitions. Returns the parameters, states and controls."""
+    vocabulary = top.vocabulary
+    reserved = ["t", "u", *(f"z{n + 1}" for n in range(MAX_BROWNIAN_MOTIONS))]
+    if "jumps" in top:
+        reserved += ["k", "e", "d"] if "transform" in top.table("jumps") else ["k", "e"]
+    for section, most in MAX_ENTRIES.items():
+        table = top.table(section)
+        if len(table.entries) > most:
+            raise top.error(section, f"a model may have at most {most} {section}; remove some.")
+        for key in table:
+            _check_name(table, key, reserved)
+            vocabulary.declared.add(canonical(key))
+    vocabulary.declared.update(reserved)
+    definitions = top.table("definitions")
+    variables = sorted(vocabulary.declared.difference(map(canonical, definitions)))
+    for key in definitions:
+        vocabulary.definitions[canonical(key)] = definitions.formula(key, variables)
+    parameters, states, controls = ([*map(canonical, top.table(s))] for s in ("parameters", "states", "controls"))
+    if not states:
+        raise top.error("states", "a model needs a state; add a section such as [states.x].")
+    return parameters, states, controls
+
+
+def _check_name(table: Table, key: str, reserved: Names) -> None:
+    word = canonical(key)
+    if not NAME.fullmatch(word) or len(word) > 40:
+        raise table.error(key, "a name is a letter and then letters, digits or _, at most 40 in all; rename it.")
+    if word in reserved or word in FUNCTIONS or word in KEYWORDS:
+        raise table.error(key, f"{word} has a fixed meaning in formulas; choose another name.")
+    if word in table.vocabulary.declared:
+        raise table.error(key, f"{word} is declared twice; rename one of the two.")
+
+
+def _read_parameters(section: Table, names: Names) -> list[Parameter]:
+    parameters = []
+    for n, key in enumerate(section):
+        given = section.get(key)
+        entries = given if isinstance(given, dict) else {"default": given}
+        keys = ("default", "min", "max", "label", "slider", "scale")
+        table = Table(entries, section.key(key), section.vocabulary, keys)
+        parameters.append(
+            Parameter(
+                name=names[n],
+                label=table.text("label", ""),
+                default=table.formula("default", names[:n]),
+                min=table.optional("min", names),
+                max=table.optional("max", names),
+                slider=table.interval("slider", names) if "slider" in table else None,
+                scale=table.text("scale", "linear", ("linear", "log")),
+            )
+        )
+    return parameters
+
+
+def _read_state(section: Table, key: str, parameters: Names, states: Names, initial: Expr) -> State:
+    table = section.table(key, ("label", "range", "view", "at", "boundary", "focus"))
+    low, high = table.interval("range", parameters)
+    ends = []
+    for n, end in enumerate(table.items("boundary", count=2, meaning="lower end, upper end")):
+        if isinstance(end, dict):
+            given = Table(end, f"{table.key('boundary')}[{n}]", table.vocabulary, ["value"])
+            ends.append(Boundary("value", given.formula("value", [*parameters, *states, "t"])))
+        elif end in _BOUNDARY_KINDS:
+            ends.append(Boundary(end, initial if end == "initial" else None))
+        else:
+            hint = suggestion(str(end), [*_BOUNDARY_KINDS, '{ value = "formula" }'])
+            raise table.error("boundary", f"{quoted(end)} is not a kind of boundary{hint}")
+    return State(
+        name=canonical(key),
+        label=table.text("label", ""),
+        range=(low, high),
+        view=table.interval("view", parameters) if "view" in table else None,
+        at=table.optional("at", parameters) or (low + high) / 2,
+        boundary=tuple(ends),
+        focus=table.formulas("focus", table.items("focus", []), parameters),
+    )
+
+
+def _read_control(section: Table, key: str, parameters: Names) -> Control:
+    table = section.table(key, ("label", "range", "values", "player"))
+    discrete = "values" in table
+    if discrete == ("range" in table) or table.entries.get("values") == []:
+        raise section.error(key, "give either range = [lowest, highest] or values = [a, b, ...].")
+    values = (
+        table.formulas("values", table.items("values"), parameters)
+        if discrete
+        else table.interval("range", parameters)
+    )
+    player = table.text("player", "max", ("max", "min"))
+    return Control(canonical(key), table.text("label", ""), values, discrete, player)
+
+
+def _read_equation(top: Table, parameters: Names, states: Names, controls: Names) -> Equation:
+    keys = ("requires", "admissible", "drift", "diffusion", "driver", "initial", "obstacle", "upper_obstacle")
+    table = top.table("equation", keys)
+    place = [*parameters, *states, "t"]
+    diffusion = _read_diffusion(table, len(states), place + controls)
+    unknowns = ["u", *(f"z{n + 1}" for n in range(len(diffusion[0]))), *(["k"] if "jumps" in top else [])]
+    drift = table.items("drift", [0] * len(states), len(states), "one for each state")
+    requires = table.items("requires", [])
+    conditions = table.formulas("requires", requires, parameters)
+    return Equation(
+        drift=table.formulas("drift", drift, place + controls),
+        diffusion=diffusion,
+        driver=table.formula("driver", place + controls + unknowns, default=0),
+        initial=table.formula("initial", place).substitute({"t": ZERO}),
+        obstacle=table.optional("obstacle", place),
+        upper_obstacle=table.optional("upper_obstacle", place),
+        admissible=table.optional("admissible", parameters + controls),
+        requires={re.sub(r"\s+", " ", str(text)): tree for text, tree in zip(requires, conditions, strict=True)},
+    )
+
+
+def _read_diffusion(table: Table, states: int, allowed: Names) -> tuple[tuple[Expr, ...], ...]:
+    given = table.items("diffusion", [[0]] * states, states, "a row for each state")
+    if states > 1 and not all(isinstance(row, list) for row in given):
+        raise table.error("diffusion", 'write a row for each state, as in [["a", 0], [0, "b"]].')
+    rows = [row if isinstance(row, list) else [row] for row in given]
+    if len({len(row) for row in rows}) > 1 or not 1 <= len(rows[0]) <= MAX_BROWNIAN_MOTIONS:
+        raise table.error(
+            "diffusion",
+            f"the rows need equally many entries, one for each Brownian motion (1 to {MAX_BROWNIAN_MOTIONS}); "
+            "fill gaps with 0.",
+        )
+    return tuple(table.formulas(f"diffusion[{n}]", row, allowed) for n, row in enumerate(rows))
+
+
+def _read_jumps(top: Table, parameters: Names, states: Names, controls: Names) -> Jumps:
+    table = top.table("jumps", ("density", "size", "weight", "transform"))
+    allowed = [*parameters, *states, *controls, "t", "e"]
+    return Jumps(
+        density=table.formula("density", [*parameters, "e"]),
+        size=table.formulas("size", table.items("size", None, len(states), "one for each state"), allowed),
+        weight=table.formula("weight", allowed, default=1),
+        transform=table.optional("transform", [*parameters, "d"]) or name("d"),
+    )
+
+
+def _read_values(table: Table, parameters: Names) -> dict[str, Expr]:
+    return {canonical(key): table.formula(key, parameters) for key in table}
+
+
+def _read_preset(section: Table, key: str, parameters: Names) -> Preset:
+    table = section.table(key, ("label", "set", "monotone"))
+    values = _read_values(table.table("set"), [])
+    for word in values:
+        if word not in parameters:
+            raise table.error("set", f"{word} is not a parameter{suggestion(word, parameters)}")
+    monotone = _read_values(table.table("monotone", MONOTONE_KEYS), parameters) if "monotone" in table else None
+    return Preset(table.text("label", key), values, monotone)

@@ -1,0 +1,127 @@
+"""Typed access to one TOML table of a model file. Every complaint carries its dotted key."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from hjbvi_core.errors import ModelError, quoted, suggestion
+from hjbvi_core.model.expression import Expr, number
+from hjbvi_core.model.parser import parse
+
+MAX_EXPANDED_SIZE = 5000
+MAX_LIST = 100
+
+
+@contextmanager
+def blaming(key: str) -> Iterator[None]:
+    """Attach a key to errors that lack one."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(error.cause, error.field or key) from None
+
+
+@dataclass
+class Vocabulary:
+    """The names a file declares, and the formulas read so far."""
+
+    declared: set[str] = field(default_factory=set)
+    definitions: dict[str, Expr] = field(default_factory=dict)
+    written: dict[str, Expr] = field(default_factory=dict)
+
+    def read(self, given: Any, key: str, allowed: Collection[str]) -> Expr:
+        """A number or formula, with definitions expanded, that uses only the allowed names."""
+        with blaming(key):
+            tree = self.written[key] = _tree(given)
+            constants = {} if "pi" in self.declared else {"pi": number(math.pi)}
+            expanded = tree.substitute({**constants, **self.definitions})
+            if expanded.size > MAX_EXPANDED_SIZE:
+                raise ModelError(f"with its definitions it has over {MAX_EXPANDED_SIZE} terms; simplify it.")
+            if strangers := sorted(expanded.names.difference(allowed)):
+                raise ModelError(self._complaint(strangers[0], tree, allowed))
+            return expanded
+
+    def _complaint(self, word: str, tree: Expr, allowed: Collection[str]) -> str:
+        if word == "e" and word not in self.declared:
+            return "e is the mark of a jump, known in [jumps] only; type exp(x) for a power of Euler's number."
+        if word not in self.declared:
+            return f"{word} is not defined{suggestion(word, [*allowed, *self.definitions])}"
+        route = "" if word in tree.names else " (it comes in through a definition)"
+        choices = ", ".join(allowed) or "numbers only"
+        return f"{word} cannot be used here{route}; this formula may use {choices}."
+
+
+def _tree(given: Any) -> Expr:
+    if isinstance(given, str):
+        return parse(given)
+    if isinstance(given, bool) or not isinstance(given, int | float) or not abs(given) < 1e308:
+        raise ModelError(f"expected a finite number or a formula in quotes, not {quoted(given)}.")
+    return number(given)
+
+
+class Table:
+    def __init__(self, entries: Any, path: str, vocabulary: Vocabulary, keys: Collection[str] | None) -> None:
+        if not isinstance(entries, dict):
+            raise ModelError(f"expected a table of keys and values, not {quoted(entries)}.", path)
+        self.entries: dict[str, Any] = entries
+        self.path = path
+        self.vocabulary = vocabulary
+        for key in entries:
+            if keys is not None and key not in keys:
+                raise self.error(key, f"this key is not known here{suggestion(key, keys)}")
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.entries)
+
+    def key(self, key: str) -> str:
+        return f"{self.path}.{key}" if self.path else key
+
+    def error(self, key: str, cause: str) -> ModelError:
+        return ModelError(cause, self.key(key))
+
+    def get(self, key: str, default: Any = None) -> Any:
+        if key not in self.entries and default is None:
+            raise self.error(key, f"this key is missing; add {key} = ... to the file.")
+        return self.entries.get(key, default)
+
+    def table(self, key: str, keys: Collection[str] | None = None) -> Table:
+        """A sub-table, empty if absent, that may hold only `keys`."""
+        return Table(self.get(key, {}), self.key(key), self.vocabulary, keys)
+
+    def text(self, key: str, default: str, choices: Collection[str] = ()) -> str:
+        given = self.get(key, default)
+        if not isinstance(given, str):
+            raise self.error(key, f"expected text in quotes, not {quoted(given)}.")
+        if choices and given not in choices:
+            raise self.error(key, f"{quoted(given)} is not known{suggestion(given, choices)}")
+        return given
+
+    def items(self, key: str, default: Any = None, count: int | None = None, meaning: str = "") -> list[Any]:
+        """A list; a lone entry stands for a list of one."""
+        given = self.get(key, default)
+        entries = given if isinstance(given, list) else [given]
+        if count is not None and len(entries) != count:
+            raise self.error(key, f"expected a list of {count} ({meaning}), but it has {len(entries)}.")
+        if len(entries) > MAX_LIST:
+            raise self.error(key, f"a list may have at most {MAX_LIST} entries; shorten it.")
+        return entries
+
+    def formula(self, key: str, allowed: Collection[str], default: Any = None) -> Expr:
+        return self.vocabulary.read(self.get(key, default), self.key(key), allowed)
+
+    def optional(self, key: str, allowed: Collection[str]) -> Expr | None:
+        return self.formula(key, allowed) if key in self else None
+
+    def formulas(self, key: str, entries: list[Any], allowed: Collection[str]) -> tuple[Expr, ...]:
+        read = self.vocabulary.read
+        return tuple(read(entry, f"{self.key(key)}[{n}]", allowed) for n, entry in enumerate(entries))
+
+    def interval(self, key: str, allowed: Collection[str]) -> tuple[Expr, ...]:
+        return self.formulas(key, self.items(key, count=2, meaning="lowest, highest"), allowed)

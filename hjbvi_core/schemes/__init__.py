@@ -1,0 +1,1 @@
+"""Discretizations of the equation, and the solutions that they give."""

@@ -1,0 +1,100 @@
+"""Numba kernels: how they are compiled and cached, how they call a model's formulas, and how they share cores."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import intrinsic
+from platformdirs import user_cache_path
+
+from hjbvi_core import settings
+from hjbvi_core.model.native import SIGNATURE
+from hjbvi_core.version import fingerprint
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Below this many simple operations, waking another thread costs more than it saves.
+THREAD_WORK = 1_500_000
+
+
+@lru_cache(maxsize=1)
+def _cache_folder() -> str | None:
+    """The first writable home for compiled kernels.
+
+    Numba notices changes to a kernel's own file only, so the folder's name covers all that kernels may call.
+    """
+    name = f"kernels-{fingerprint('schemes/**/*kernel*.py')}"
+    homes = [os.environ.get("NUMBA_CACHE_DIR"), Path(__file__).parent / "__pycache__", user_cache_path("hjbvi")]
+    for home in filter(None, homes):
+        try:
+            Path(home, name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=Path(home, name)).close()
+        except OSError:
+            continue
+        return str(Path(home, name))
+    return None
+
+
+def kernel(function: F, inline: str = "never") -> F:
+    """Compile on first use. Kernels live in files named *kernel*.py, release the GIL, and let NaN through."""
+    config: Any = numba.config
+    folder, usual = _cache_folder(), config.CACHE_DIR
+    config.CACHE_DIR = folder or usual  # read once, by the decorator
+    try:
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "inline": inline}
+        return cast(F, numba.njit(cache=folder is not None, **options)(function))
+    finally:
+        config.CACHE_DIR = usual
+
+
+def inlined(function: F) -> F:
+    """A small kernel that is pasted into its callers' inner loops."""
+    return kernel(function, "always")
+
+
+def _run(
+    typing: Any, address: Any, rows: Any, columns: Any, constants: Any, by_row: Any, by_column: Any, by_cell: Any, out: Any
+) -> Any:
+    """Call the `native.Program` at an address. An address is a mere integer, so kernels stay cacheable."""
+    arrays = (constants, by_row, by_column, by_cell, out)
+    if any(array.layout != "C" or array.dtype != numba.float64 for array in arrays):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = [
+            context.make_array(kind)(context, builder, value).data for kind, value in zip(arrays, args[3:], strict=True)
+        ]
+        builder.call(builder.inttoptr(args[0], SIGNATURE.as_pointer()), [*args[1:3], *data])
+
+    return numba.void(numba.int64, numba.int64, numba.int64, *arrays), generate
+
+
+run: Callable[..., None] = intrinsic(_run)
+
+
+@lru_cache(maxsize=1)
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool a process: threads do not survive a fork."""
+    return ThreadPoolExecutor(settings.cores(), thread_name_prefix="hjbvi-kernel")
+
+
+def share(work: float) -> int:
+    """How many threads a kernel call of this many operations deserves."""
+    return max(1, min(settings.threads(), 1 + int(work / THREAD_WORK)))
+
+
+def in_parallel(function: Callable[..., None], count: int, threads: int, *args: Any) -> None:
+    """Run function(first, last, *args) over range(count).
+
+    Plain threads, as Numba's own parallel loops neither survive a fork nor allow two solves at once.
+    """
+    edges = [count * n // threads for n in range(threads + 1)]
+    others = [_pool(os.getpid()).submit(function, *edges[n : n + 2], *args) for n in range(1, threads)]
+    function(0, edges[1], *args)
+    for other in others:
+        other.result()

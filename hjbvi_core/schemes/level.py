@@ -1,0 +1,72 @@
+"""The result of one run on one grid, and what is read off it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.schemes.interpolation_kernels import interpolate
+
+MAX_SLICES, MIN_SLICES, SLICE_BUDGET = 161, 11, 3_000_000
+
+
+def slice_count(nodes: int, steps: int) -> int:
+    """How many time slices a solution keeps, so that memory does not grow with the steps."""
+    return min(steps + 1, max(MIN_SLICES, min(MAX_SLICES, SLICE_BUDGET // nodes)))
+
+
+@dataclass(frozen=True)
+class Level:
+    """Arrays are [time, state, ...]; `controls` has one such for each control.
+
+    `stop` is 1 where the lower obstacle binds, -1 where the upper one does, and 0 elsewhere.
+    """
+
+    times: Floats
+    axes: tuple[Floats, ...]
+    values: Floats
+    controls: Floats
+    stop: NDArray[np.int8]
+
+    def sample(self, data: Floats, points: Floats, width: int) -> Floats:
+        """Data shaped like `values` at points[(t, x, y), n], through `width` nodes an axis (1 nearest, 2 linear)."""
+        second = self.axes[1] if len(self.axes) > 1 else np.zeros(1)
+        cube = np.ascontiguousarray(data, float).reshape(len(self.times), len(self.axes[0]), len(second))
+        return interpolate(self.times, self.axes[0], second, cube, points, width)
+
+    @cached_property
+    def gradient(self) -> list[Floats]:
+        return [self._slope(self.values, n) for n in range(len(self.axes))]
+
+    @cached_property
+    def hessian(self) -> list[list[Floats]]:
+        own = [self._curvature(n) for n in range(len(self.axes))]
+        if len(own) == 1:
+            return [own]
+        mixed = self._slope(self.gradient[0], 1)
+        return [[own[0], mixed], [mixed, own[1]]]
+
+    def _slope(self, data: Floats, state: int) -> Floats:
+        return np.gradient(data, self.axes[state], axis=state + 1, edge_order=2)
+
+    def _curvature(self, state: int) -> Floats:
+        """Three-point second differences; the ends take their neighbours'."""
+        x = self.axes[state]
+        slopes = np.diff(np.moveaxis(self.values, state + 1, -1)) / np.diff(x)
+        inner = 2 * np.diff(slopes) / (x[2:] - x[:-2])
+        whole = np.concatenate([inner[..., :1], inner, inner[..., -1:]], axis=-1)
+        return np.ascontiguousarray(np.moveaxis(whole, -1, state + 1))
+
+
+def fill_edges(level: Level, fixed: list[tuple[bool, ...]]) -> None:
+    """No decision is made at t = 0 or on a prescribed boundary; show the one next to it there."""
+    for data in (*level.controls, level.stop):
+        data[0] = data[1]
+        for state, (low, high) in enumerate(fixed):
+            along = np.moveaxis(data, state + 1, 0)
+            if low:
+                along[0] = along[1]
+            if high:
+                along[-1] = along[-2]

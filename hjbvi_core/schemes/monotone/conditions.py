@@ -1,0 +1,136 @@
+"""The conditions under which the scheme is monotone, measured on the actual weights.
+
+    1 - dt (sum k + C_k sum b) - 2 d theta >= 0       each node keeps a non-negative weight on itself
+    theta >= |diffusion . f_z| dt / h                 and on its neighbours
+    1 - dt sup f_u > 0                                Newton's matrix stays an M-matrix
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.model.derivative import derivative
+from hjbvi_core.model.expression import ZERO, Expr, name
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.spec import Equation
+from hjbvi_core.numerals import round_down, round_up
+from hjbvi_core.schemes.controls import ControlSet
+from hjbvi_core.schemes.quadrature import Rule
+
+SLOPES = ("#p1", "#p2")  # the components of Du; no model can use these names
+
+
+def in_slopes(formula: Expr, equation: Equation) -> Expr:
+    """The formula with z = diffusion^T Du written out."""
+    columns = zip(*equation.diffusion, strict=True)
+    z = [sum((entry * name(p) for entry, p in zip(column, SLOPES, strict=False)), ZERO) for column in columns]
+    return formula.substitute(dict(zip(equation.z_names, z, strict=True)))
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Suprema over nodes and controls, each per unit of time."""
+
+    states: int
+    jumps: float  # sum k + C_k sum b
+    gradient: float  # |diffusion . f_z| / h
+    growth: float  # f_u
+    notes: tuple[str, ...] = ()
+
+    def join(self, other: "Rates") -> "Rates":
+        return Rates(
+            self.states,
+            max(self.jumps, other.jumps),
+            max(self.gradient, other.gradient),
+            max(self.growth, other.growth),
+            tuple(dict.fromkeys(self.notes + other.notes)),
+        )
+
+    def longest_step(self, theta: float | None) -> float:
+        """The longest safe dt with this theta, or with the best theta if none is given. 0 if there is none."""
+        if theta is None:
+            limits = [(1.0, self.jumps + 2.2 * self.states * self.gradient)]  # room to round theta up
+        else:
+            limits = [(1 - 2 * self.states * theta, self.jumps), (theta, self.gradient)]
+        limits.append((0.5, self.growth))
+        if any(room < 0 for room, _ in limits):
+            return 0.0
+        return min((room / rate for room, rate in limits if rate > 0), default=math.inf)
+
+    def breaches(self, dt: float, h: float, theta: float) -> list[str]:
+        """A warning for each broken condition, naming settings that satisfy them all."""
+        own_weight = 1 - dt * self.jumps - 2 * self.states * theta
+        broken = []
+        if own_weight < -1e-12:
+            broken.append(f"1 - dt (jump weights) - {2 * self.states} theta is {own_weight:.2g}, below 0")
+        if theta < dt * self.gradient * (1 - 1e-12):
+            broken.append(f"theta = {theta:g} is below the {dt * self.gradient:.3g} that the driver's slope in z needs")
+        if dt * self.growth >= 1:
+            broken.append(f"dt times the driver's slope in u is {dt * self.growth:.2g}, not below 1")
+        if not broken:
+            return []
+        causes = "; and ".join(broken)
+        return [f"The scheme is not monotone, so the result may be wrong: {causes}. {self._advice(dt, h, theta)}"]
+
+    def _advice(self, dt: float, h: float, theta: float) -> str:
+        if dt <= self.longest_step(None):
+            return f"theta = {round_up(dt * self.gradient):g} is safe."
+        if (step := self.longest_step(theta)) > 0:
+            return f"dt-ratio = {round_down(step / h):g} is safe."
+        ratio = round_down(self.longest_step(None) / h)
+        return f"dt-ratio = {ratio:g} with theta = {round_up(ratio * h * self.gradient):g} is safe."
+
+
+def measure(problem: Problem, axes: tuple[Floats, ...], controls: ControlSet, rule: Rule, t: float, u: Floats) -> Rates:
+    """The rates near one time slice of u: at its own slopes and jump terms, and at their extremes."""
+    equation, states = problem.model.equation, len(axes)
+    picks = np.ix_(*(np.unique(np.linspace(0, len(a) - 1, 200 if states == 1 else 15).astype(int)) for a in axes))
+    places = [np.broadcast_to(axis[pick], u[picks].shape).ravel() for axis, pick in zip(axes, picks, strict=True)]
+    variables: dict[str, Any] = {"t": t, "u": u[picks].ravel(), **dict(zip(problem.model.states, places, strict=True))}
+    variables.update(zip(controls.names, controls.spread(24).T[..., None], strict=True))
+    spread, jump_weight = _jump_weight(problem, rule, variables, float(np.ptp(u)))
+    slopes = [np.gradient(u, axis, axis=n) for n, axis in enumerate(axes)] if equation.uses_z else []
+    probes = [(s[picks].ravel(), abs(s).max(), -abs(s).max()) for s in slopes]
+    cases = list(itertools.product((0.0, spread, -spread) if spread else (0.0,), *probes))
+    variables.update(zip(("k", *SLOPES), map(_stacked, zip(*cases, strict=True)), strict=False))
+    driver = in_slopes(equation.driver, equation)
+
+    def slope(variable: str) -> Floats:
+        values = np.asarray(problem.evaluate(derivative(driver, variable), variables))
+        return np.r_[0, values[np.isfinite(values)]]
+
+    in_k = slope("k")
+    notes = []
+    if in_k.min() < 0:
+        notes.append("The driver falls as k rises, so no setting makes the scheme monotone; the result may be wrong.")
+    own_values = problem.evaluate(driver, {**variables, "k": 0.0, **{p: s[0] for p, s in zip(SLOPES, probes, strict=False)}})
+    if np.isnan(own_values).any():
+        notes.append("The driver is undefined for some controls in some states; those controls were left out there.")
+    return Rates(
+        states,
+        jumps=float(rule.weights.sum() + in_k.max() * jump_weight),
+        gradient=max(float(abs(slope(p)).max() / (a[1] - a[0])) for p, a in zip(SLOPES, axes, strict=False)),
+        growth=float(slope("u").max()),
+        notes=tuple(notes),
+    )
+
+
+def _stacked(cases: tuple[Any, ...]) -> Floats:
+    """Cases along a new first axis, ahead of [control, node]."""
+    return np.array(np.broadcast_arrays(*cases)).reshape(len(cases), 1, -1)
+
+
+def _jump_weight(problem: Problem, rule: Rule, variables: dict[str, Any], span: float) -> tuple[float, float]:
+    """A bound on |k|, and sum b times the transform's Lipschitz constant."""
+    jumps = problem.model.jumps
+    if jumps is None or "k" not in problem.model.equation.driver.names or not len(rule):
+        return 0.0, 0.0
+    weights = problem.evaluate(jumps.weight, {**variables, "e": rule.marks[:, None, None]})
+    total = float(np.nanmax((abs(weights) * rule.weights[:, None, None]).sum(axis=0)))
+    differences = {"d": np.linspace(-1, 1, 40) * (span or 1e-9)}
+    steepest = float(np.max(abs(problem.tabulate(derivative(jumps.transform, "d"), differences, "transform's slope"))))
+    return total * steepest * span, total * steepest

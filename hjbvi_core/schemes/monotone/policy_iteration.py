@@ -1,0 +1,91 @@
+"""One implicit time step, by semismooth Newton (the paper's Algorithm 1)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.errors import SolveError
+from hjbvi_core.model.derivative import derivative
+from hjbvi_core.model.native import compile_formulas
+from hjbvi_core.model.problem import describe
+from hjbvi_core.schemes.monotone import policy_kernels as kernels
+from hjbvi_core.schemes.monotone.operator import Operator
+
+MAX_ITERATIONS = 200
+PLAIN_ITERATIONS = 10  # after these, suspect a cycle
+
+
+class PolicyIteration:
+    """Solves w - u = dt (sup inf [A w + explicit + f(w)] + rho (lower - w)^+ - rho (w - upper)^+) for w.
+
+    Improving both players' moves at once can cycle. So in a game, and whenever the plain iteration drags on, the
+    max player's moves are held until the min player's reply has converged.
+    """
+
+    def __init__(self, operator: Operator) -> None:
+        plan, nodes = operator.plan, len(operator.choice)
+        self.operator = operator
+        self.dt = plan.dt
+        self.is_game = plan.controls.is_game or plan.problem.model.equation.upper_obstacle is not None
+        formulas = (operator.driver, derivative(operator.driver, "u"))
+        self.program = compile_formulas(formulas, operator.constant_names, by_column=operator.names)
+        self.driver = np.zeros((2, nodes))
+        self.system = np.zeros((2, nodes))
+        self.active = np.zeros(nodes, np.int8)
+        self.defined_at: Floats | None = None
+        self.residual = 0.0
+        self.converged = True
+
+    def iterates(self, u: Floats, bounds: Floats) -> Iterator[Floats]:
+        """Yield the result of each policy evaluation; the last is the solution, unless `converged` is then false."""
+        operator, dt, penalty = self.operator, self.dt, self.operator.plan.mesh.penalty
+        self.defined_at = u if self.defined_at is None else self.defined_at
+        v, hold, earlier = operator.first_iterate(u), False, None
+        for count in range(MAX_ITERATIONS):
+            v = self._improve(v, bounds[2], hold)
+            if count >= PLAIN_ITERATIONS:
+                earlier = self._steepen(v, earlier)
+            linearised = operator.terms, self.driver, bounds, dt, penalty, hold, self.active
+            self.residual = kernels.newton_system(u, v, *linearised, self.system)
+            settled = count > 0 and self.residual <= operator.tolerance
+            if not settled:
+                v, before = operator.evaluate(self.system[0], self.system[1]), v
+                change = kernels.relative_change(before, v, self.driver[1], dt)
+                if change == np.inf:
+                    raise SolveError(f"The solution overflowed at t = {operator.constants[0]:.4g}.")
+                yield v
+                settled = change <= operator.tolerance
+            self.converged = settled and not hold
+            if self.converged:
+                return
+            hold = not settled and (self.is_game or count >= PLAIN_ITERATIONS)
+
+    def _improve(self, v: Floats, fixed: Floats, hold: bool) -> Floats:
+        """Improve the policy and linearise the driver, drawing v back wherever it has left the driver's domain."""
+        operator = self.operator
+        assert self.defined_at is not None
+        for share in (0.5,) * 12 + (0.0, 0.0):
+            operator.iterate[:] = v
+            operator.improve(hold)
+            if not kernels.linearise(self.program.address, operator.constants, operator.arguments, fixed, self.driver):
+                self.defined_at = v
+                return v
+            undefined = ~np.isfinite(self.driver[0]) & np.isnan(fixed)
+            v = np.where(undefined, self.defined_at + share * (v - self.defined_at), v)
+        node = operator.arguments[:, np.argmax(undefined)]
+        place = {name: value for name, value in zip(operator.names, node, strict=True) if not name.startswith("#")}
+        raise SolveError(
+            f"The driver is undefined at t = {operator.constants[0]:.4g}, {describe(place)}. "
+            "Choose parameters and a range that keep u inside the driver's domain."
+        )
+
+    def _steepen(self, v: Floats, earlier: tuple[Floats, ...] | None) -> tuple[Floats, ...]:
+        """Take the chord to the last iterate where it is steeper than the tangent, as Newton overshoots there."""
+        now = v, self.driver[0].copy(), self.operator.choice.astype(float)
+        if earlier is not None:
+            with np.errstate(all="ignore"):
+                chord = (now[1] - earlier[1]) / (v - earlier[0])
+                usable = (now[2] == earlier[2]) & (abs(v - earlier[0]) > 1e-9 * abs(v)) & (chord < self.driver[1])
+            self.driver[1, usable] = chord[usable]
+        return now

@@ -1,0 +1,138 @@
+"""The parts of a time step that do not depend on the number of states."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.schemes.kernel import inlined, kernel, run
+
+
+@kernel
+def central_differences(
+    u: Floats, count: int, stride: int, h: float, mirrored: tuple[bool, bool], weight: float, slope: Floats, total: Floats
+) -> None:
+    """Along one axis: slope = Du, and total += weight * (u[i-1] - 2 u[i] + u[i+1]).
+
+    Beyond a Neumann end u is mirrored; beyond any other it goes on straight.
+    """
+    for block in range(0, len(u), count * stride):
+        for i in range(count):
+            for node in range(block + i * stride, block + (i + 1) * stride):
+                back = u[node] - u[node - stride] if i > 0 else 0.0
+                ahead = u[node + stride] - u[node] if i < count - 1 else -back if mirrored[1] else back
+                if i == 0:
+                    back = -ahead if mirrored[0] else ahead
+                slope[node] = (ahead + back) * (0.5 / h)
+                total[node] += weight * (ahead - back)
+
+
+@inlined
+def best_reply(gains: Floats, first: int, last: int) -> int:
+    """The min player's choice among gains[first:last]. Undefined gains are passed over."""
+    reply = first
+    for c in range(first + 1, last):
+        if gains[c] < gains[reply] or np.isnan(gains[reply]):
+            reply = c
+    return reply
+
+
+@kernel
+def sup_inf(gains: Floats, starts: Integers, held: int) -> int:
+    """The combination that attains sup inf; if `held` is a combination, the max player keeps its move."""
+    if held >= 0:
+        move = np.searchsorted(starts, held, side="right") - 1
+        return best_reply(gains, starts[move], starts[move + 1])
+    choice, best = 0, -np.inf
+    for move in range(len(starts) - 1):
+        reply = best_reply(gains, starts[move], starts[move + 1])
+        if gains[reply] > best:
+            choice, best = reply, gains[reply]
+    return choice
+
+
+@kernel
+def linearise(program: int, constants: Floats, arguments: Floats, fixed: Floats, driver: Floats) -> int:
+    """Fill driver[0] with f and driver[1] with f_u. Returns the count of free nodes where f is not finite."""
+    run(program, 1, driver.shape[1], constants, constants, arguments, constants, driver)
+    undefined = 0
+    for i in range(driver.shape[1]):
+        undefined += np.isnan(fixed[i]) and not np.isfinite(driver[0, i])
+        if not np.isfinite(driver[1, i]):  # a vertical tangent: step off it as if f were flat
+            driver[1, i] = 0.0
+    return undefined
+
+
+@kernel
+def newton_system(
+    u: Floats,
+    v: Floats,
+    terms: Floats,
+    driver: Floats,
+    bounds: Floats,
+    dt: float,
+    penalty: float,
+    hold: bool,
+    active: NDArray[np.int8],
+    system: Floats,
+) -> float:
+    """The diagonal and right-hand side of Newton's step w from the iterate v, less the local operator:
+
+        (1 - dt f_u + dt rho 1[active]) w = u + dt (explicit + f - f_u v + rho 1[active] obstacle).
+
+    `bounds` holds the lower and upper obstacles and the prescribed values (NaN at free nodes). Stopping at the
+    lower obstacle is the max player's move, so `hold` keeps that active set.
+
+    Returns the largest residual over row sum, relative to the size of v. For an M-matrix that bounds |w - v|.
+    """
+    typical, largest = mean_size(v), 0.0
+    for i in range(len(u)):
+        lower, upper, fixed = bounds[0, i], bounds[1, i], bounds[2, i]
+        below = (active[i] & 1) == 1 if hold else v[i] < lower
+        above = v[i] > upper
+        active[i] = below + 2 * above
+        slope = min(driver[1, i], 0.9 / dt)
+        diagonal = 1 - dt * slope + dt * penalty * (below + above)
+        pull = penalty * ((lower if below else 0.0) + (upper if above else 0.0))
+        rhs = u[i] + dt * (terms[0, i] + driver[0, i] - slope * v[i] + pull)
+        if not np.isnan(fixed):
+            diagonal, rhs = 1.0, fixed
+        system[0, i], system[1, i] = diagonal, rhs
+        residual = abs(diagonal * v[i] - dt * terms[1, i] - rhs)
+        size = (diagonal + dt * min(slope, 0.0) if np.isnan(fixed) else 1.0) * (abs(v[i]) + typical)
+        if not residual <= largest * size:
+            largest = residual / size if size > 0 else np.inf
+    return largest
+
+
+@kernel
+def mean_size(v: Floats) -> float:
+    total = 0.0
+    for i in range(len(v)):
+        total += abs(v[i])
+    return total / len(v) + 1e-300
+
+
+@kernel
+def relative_change(v: Floats, w: Floats, slope: Floats, dt: float) -> float:
+    """max |w - v| relative to the size of w; infinite if w is not finite.
+
+    A steep driver makes Newton's steps short long before it has converged, so they count dt |f_u| times.
+    """
+    typical, largest = mean_size(w), 0.0
+    if not np.isfinite(typical):
+        return np.inf
+    for i in range(len(w)):
+        change, size = abs(w[i] - v[i]) * max(1.0, -dt * slope[i]), abs(w[i]) + typical
+        if change > largest * size:
+            largest = change / size
+    return largest
+
+
+@kernel
+def overshoot(u: Floats, bounds: Floats) -> float:
+    """How far u passes an obstacle, at worst, over the free nodes."""
+    worst = 0.0
+    for i in range(len(u)):
+        if np.isnan(bounds[2, i]):
+            worst = max(worst, bounds[0, i] - u[i], u[i] - bounds[1, i])
+    return worst

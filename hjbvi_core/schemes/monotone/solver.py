@@ -1,0 +1,70 @@
+"""A whole monotone solve: plan, march, and check the conditions on what came out."""
+
+
+import numpy as np
+
+from hjbvi_core.errors import SolveError
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.schemes.checks import boundary_warnings
+from hjbvi_core.schemes.monotone.conditions import Rates, measure
+from hjbvi_core.schemes.monotone.line import LineOperator
+from hjbvi_core.schemes.monotone.operator import Operator
+from hjbvi_core.schemes.monotone.options import Monotone
+from hjbvi_core.schemes.monotone.plan import Plan
+from hjbvi_core.schemes.monotone.policy_iteration import MAX_ITERATIONS
+from hjbvi_core.schemes.monotone.stepping import Progress, Run, march
+from hjbvi_core.schemes.solution import Solution
+
+
+def make_operator(plan: Plan) -> Operator:
+    return LineOperator(plan)
+
+
+def solve_monotone(problem: Problem, options: Monotone, point: dict[str, float], progress: Progress) -> Solution:
+    plan = Plan.of(problem, options)
+    for attempt in range(3):
+        run = _march(plan, progress)
+        rates = _rates_met(plan, run)
+        breaches = rates.breaches(plan.dt, plan.mesh.h, plan.theta)
+        if not breaches or attempt == 2 or None not in (plan.mesh.dt_ratio, plan.mesh.theta):
+            break
+        # The driver grew steeper than at the payoff. Choose the automatic settings again, if that changes them.
+        safer = Plan.of(problem, options, rates)
+        if safer.options == plan.options:
+            break
+        plan = safer
+    warnings = [*breaches, *rates.notes, *boundary_warnings(problem, plan.controls)]
+    if run.unconverged_steps:
+        warnings.append(
+            f"Policy iteration did not converge in {run.unconverged_steps} of {plan.cost.steps} steps "
+            f"({MAX_ITERATIONS} iterations each), so the result may be wrong. Lower dt-ratio."
+        )
+    return Solution(
+        problem=problem,
+        scheme=plan.options,
+        point=point,
+        levels=(run.level,),
+        iterations=run.iterations,
+        warnings=tuple(warnings),
+        penalty=plan.mesh.penalty,
+        overshoot=run.overshoot,
+    )
+
+
+def _march(plan: Plan, progress: Progress) -> Run:
+    operator = make_operator(plan)
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):  # policy iteration reports an overflow in words
+            return march(operator, progress)
+    except SolveError as error:
+        raise SolveError(" ".join([str(error), *plan.rates.breaches(plan.dt, plan.mesh.h, plan.theta)])) from None
+
+
+def _rates_met(plan: Plan, run: Run) -> Rates:
+    """The driver's slopes depend on u, so the conditions are measured again along the solution."""
+    rates, level = plan.rates, run.level
+    for slot in np.unique(np.linspace(1, len(level.times) - 1, 4).astype(int)):
+        with np.errstate(all="ignore"):
+            met = measure(plan.problem, plan.axes, plan.controls, plan.large_jumps, level.times[slot], level.values[slot])
+        rates = rates.join(met)
+    return rates

@@ -1,0 +1,70 @@
+"""Marching from the payoff to the horizon, for one state or two."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.schemes.level import Level, fill_edges, slice_count
+from hjbvi_core.schemes.monotone.operator import Operator
+from hjbvi_core.schemes.monotone.plan import Plan
+from hjbvi_core.schemes.monotone.policy_iteration import PolicyIteration
+from hjbvi_core.schemes.monotone.policy_kernels import overshoot
+
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Run:
+    level: Level
+    iterations: Integers
+    overshoot: float  # the furthest that u passed an obstacle
+    unconverged_steps: int
+
+
+def march(operator: Operator, progress: Progress) -> Run:
+    plan = operator.plan
+    problem, steps = plan.problem, plan.cost.steps
+    kept = kept_steps(steps, slice_count(plan.cost.nodes, steps))
+    level = _empty_level(plan, kept)
+    slot_of = {step: slot for slot, step in enumerate(kept.tolist())}
+    u = problem.tabulate(problem.model.equation.initial, problem.mesh(plan.axes), "initial value").ravel()
+    level.values[0].flat = u
+    newton = PolicyIteration(operator)
+    iterations, worst, unconverged = np.zeros(steps, np.int64), 0.0, 0
+    bounds, moving = problem.bounds(plan.axes, plan.dt), problem.model.bounds_move
+    for step in range(1, steps + 1):
+        t = problem.horizon * (step / steps)
+        if moving:
+            bounds = problem.bounds(plan.axes, t)
+        operator.begin(t, u)
+        for u in newton.iterates(u, bounds):  # noqa: B007, B020
+            iterations[step - 1] += 1
+        unconverged += not newton.converged
+        worst = max(worst, overshoot(u, bounds))
+        if step in slot_of:
+            _record(level, slot_of[step], u, bounds, operator)
+        progress(step / steps)
+    fill_edges(level, problem.model.prescribed_ends)
+    return Run(level, iterations, worst, unconverged)
+
+
+def kept_steps(steps: int, slices: int) -> Integers:
+    """Which steps to keep: denser near the payoff, where u changes fastest."""
+    rank = np.arange(slices)
+    return rank + np.round((steps + 1 - slices) * (rank / (slices - 1)) ** 1.5).astype(np.int64)
+
+
+def _empty_level(plan: Plan, kept: Integers) -> Level:
+    shape = (len(kept), *plan.cost.shape)
+    times = plan.problem.horizon * (kept / plan.cost.steps)
+    return Level(times, plan.axes, np.empty(shape), np.empty((plan.cost.controls, *shape)), np.zeros(shape, np.int8))
+
+
+def _record(level: Level, slot: int, u: Floats, bounds: Floats, operator: Operator) -> None:
+    shape = level.values.shape[1:]
+    level.values[slot] = u.reshape(shape)
+    level.controls[:, slot] = operator.chosen[1:].reshape(-1, *shape)
+    rounding = 1e-14 * abs(u) + 1e-300
+    level.stop[slot] = ((u + rounding < bounds[0]).astype(np.int8) - (u - rounding > bounds[1])).reshape(shape)

@@ -1,0 +1,172 @@
+"""Quadrature over the jump marks, with positive weights: three Gauss points of the jump measure itself a panel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.errors import InputError
+from hjbvi_core.model.expression import Expr
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.roots import kinks
+from hjbvi_core.model.spec import Jumps
+from hjbvi_core.schemes.controls import ControlSet
+from hjbvi_core.schemes.measure import MARK_SAMPLES, SMALLEST_MARK, resolve
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The integral of f against the jump measure is about sum(weights * f(marks))."""
+
+    marks: Floats
+    weights: Floats
+
+    def __len__(self) -> int:
+        return len(self.marks)
+
+
+NO_JUMPS = Rule(np.zeros(0), np.zeros(0))
+
+
+class Quadrature:
+    """Makes rules for one problem, from how far each mark throws the state."""
+
+    def __init__(self, problem: Problem, jumps: Jumps, controls: ControlSet) -> None:
+        self.problem = problem
+        self.formulas = (*jumps.size, jumps.weight)
+        self.measure = resolve(jumps.density, problem.parameters)
+        self.kinks = kinks(self.formulas, "e", problem.parameters, MARK_SAMPLES)
+        edges = np.union1d(self.measure.edges, self.kinks[abs(self.kinks) > SMALLEST_MARK])
+        masses = self.measure.atoms(edges[:-1], edges[1:])[1].sum(axis=1) * (edges[:-1] * edges[1:] > 0)
+        throws = _throws(problem, jumps, controls, edges)
+        first, last = _support(edges, masses, abs(throws).max(axis=(0, 1)), problem.horizon)
+        self.edges, throws = edges[first : last + 1], throws[..., first : last + 1]
+        if not np.isfinite(throws).all():
+            raise InputError("A jump's size is undefined or infinite where the density is positive. Correct jumps.size.")
+        self.reach: Floats = abs(throws).max(axis=1)  # [state, edge], as a share of the state's range
+        travel = abs(np.diff(np.arcsinh(throws))).max(axis=(0, 1))
+        # A kink in u costs mass * travel^2 on a panel; equal shares of its cube root minimise the sum.
+        self.effort: Floats = np.r_[0, np.cumsum(np.cbrt(masses[first:last] * travel**2))]
+
+    def radius(self, shares: Floats) -> float:
+        """The mark below which no jump exceeds the given share of each state's range."""
+        excess = (self.reach / shares[:, None]).max(axis=0)
+        radii = [float(abs(self.edges).max())]
+        for side in (self.edges > 0, self.edges < 0):
+            order = np.argsort(abs(self.edges[side]))
+            marks, sizes = abs(self.edges[side])[order], excess[side][order]
+            if (beyond := np.flatnonzero(sizes > 1)).size:
+                n = beyond[0]
+                radii.append(float(np.interp(1, sizes[n - 1 : n + 1], marks[n - 1 : n + 1])) if n else 0.0)
+        return min(radii)
+
+    def large(self, radius: float, panels: float) -> Rule:
+        """For |e| > radius, on about this many panels, split at the kinks of size and weight."""
+        if radius == 0 and np.inf in (self.measure.core(-1, 0), self.measure.core(1, 0)):
+            raise InputError("Infinitely many jumps need sizes that vanish at e = 0. Correct jumps.size or the density.")
+        radius = max(radius, SMALLEST_MARK)
+        ends = self._breaks(radius, np.inf)
+        effort = np.interp(ends, self.edges, self.effort)
+        shares = np.diff(effort) * (ends[:-1] * ends[1:] > 0)
+        counts = np.ceil(panels * shares / (shares.sum() or 1) - 1e-6).astype(int)
+        levels = [np.linspace(a, b, n + 1)[1:-1] for a, b, n in zip(effort, effort[1:], counts, strict=False)]
+        cuts = np.interp(np.concatenate([[], *levels]), self.effort, self.edges)
+        return self._merged(*self._gauss(np.union1d(ends, cuts), power=0))
+
+    def small(self, radius: float) -> Rule:
+        """For |e| < radius, and integrands that vanish like e^2."""
+        if radius <= SMALLEST_MARK:
+            return NO_JUMPS
+        return self._merged(*self._gauss(self._breaks(SMALLEST_MARK, radius), power=2))
+
+    def _breaks(self, inner: float, outer: float) -> Floats:
+        """The ends of the stretches of inner < |e| < outer on which size and weight are smooth."""
+        kinks = self.kinks[(abs(self.kinks) > inner) & (abs(self.kinks) < outer)]
+        return np.unique(np.clip(np.r_[-outer, -inner, kinks, inner, outer], self.edges[0], self.edges[-1]))
+
+    def _gauss(self, ends: Floats, power: int) -> tuple[Floats, Floats]:
+        """The Gauss rule of |e|^power nu(de) between each two ends, as a rule for nu."""
+        keep = ends[:-1] * ends[1:] > 0
+        if not keep.any():
+            return NO_JUMPS.marks, NO_JUMPS.weights
+        edges = np.union1d(ends, self.edges[(self.edges > ends[0]) & (self.edges < ends[-1])])
+        panel = np.searchsorted(ends, edges[:-1], side="right") - 1
+        used = keep[panel]
+        marks, masses = self.measure.atoms(edges[:-1][used], edges[1:][used])
+        masses *= abs(marks) ** power
+        if power:
+            for side in (-1, 1):
+                masses.flat[np.argmin(abs(marks - side * SMALLEST_MARK))] += self.measure.core(side, power)
+        nodes, weights = gauss_rules(marks.ravel(), masses.ravel(), np.repeat(panel[used], marks.shape[1]))
+        return nodes, weights / abs(nodes) ** power
+
+    def _merged(self, marks: Floats, weights: Floats) -> Rule:
+        """One mark for all those that size and weight cannot tell apart, such as e and -e under abs."""
+        features = [part for formula in self.formulas for part in _mark_features(formula, self.problem)]
+        seen = np.array([np.zeros_like(marks), *(self.problem.evaluate(part, {"e": marks}) for part in features)])
+        mantissas, exponents = np.frexp(seen)
+        keys = np.ldexp(mantissas.round(8), exponents)
+        _, first, group = np.unique(keys.T, axis=0, return_index=True, return_inverse=True)
+        return Rule(marks[first], np.bincount(group.ravel(), weights, len(first)).astype(float))
+
+
+def gauss_rules(marks: Floats, masses: Floats, panel: Integers) -> tuple[Floats, Floats]:
+    """Three-point Gauss rules of a discrete measure, one for each panel (Stieltjes, then Golub and Welsch)."""
+    total = np.bincount(panel, masses)
+    share = masses / np.maximum(total, 1e-300)[panel]
+    mean = np.bincount(panel, share * marks)
+    centred = marks - mean[panel]
+    jacobi = np.zeros((len(total), 3, 3))
+    previous, current, norm = np.zeros_like(marks), np.ones_like(marks), np.zeros_like(total)
+    for n in range(3):
+        jacobi[:, n, n] = np.bincount(panel, share * centred * current**2)
+        if n < 2:
+            following = (centred - jacobi[panel, n, n]) * current - norm[panel] * previous
+            norm = jacobi[:, n + 1, n] = np.sqrt(np.bincount(panel, share * following**2))
+            previous, current = current, following / np.maximum(norm, 1e-100)[panel]
+    nodes, vectors = np.linalg.eigh(jacobi)
+    weights = total[:, None] * vectors[:, 0] ** 2
+    return (mean[:, None] + nodes)[weights > 1e-200], weights[weights > 1e-200]
+
+
+def _throws(problem: Problem, jumps: Jumps, controls: ControlSet, marks: Floats) -> Floats:
+    """size / range at [state, sample of time, place and control, mark]."""
+    axes = {"t": np.array([problem.horizon / 2, problem.horizon])}
+    for name, (low, high) in zip(problem.model.states, problem.views, strict=True):
+        axes[name] = np.linspace(low, high, 5)
+    used = frozenset().union(*(size.names for size in jumps.size))
+    axes = {name: values for name, values in axes.items() if name in used}
+    rows = controls.spread(5) if used & set(controls.names) else controls.values[:1]
+    *places, row = (a.reshape(-1, 1) for a in np.meshgrid(*axes.values(), np.arange(len(rows))))
+    variables = {**dict(zip(axes, places, strict=True)), **dict(zip(controls.names, rows.T[:, row], strict=True))}
+    throws = np.empty((len(jumps.size), len(row), len(marks)))
+    for n, (low, high) in enumerate(problem.views):
+        throws[n] = problem.evaluate(jumps.size[n], {**variables, "e": marks})
+        throws[n] /= high - low
+    return throws
+
+
+def _support(edges: Floats, masses: Floats, reach: Floats, horizon: float) -> tuple[int, int]:
+    """The first and last edge of the marks that matter."""
+    with np.errstate(all="ignore"):
+        far = np.fmax(reach[:-1], reach[1:])
+        effect = np.where(masses > 0, masses * np.minimum(far, far**2), 0)
+        negligible = 1e-12 * np.nansum(effect)
+    if np.isinf(negligible) or np.nansum(effect[abs(edges[1:]) > 1e8]) > 1e10 * negligible:
+        raise InputError("The jump sizes have no finite mean under this density. Thin its tails, or cap jumps.size.")
+    matters = np.flatnonzero((masses * horizon > 1e-13) | (effect > negligible))
+    centre = int(np.searchsorted(edges, 0))
+    first, last = (matters[0], matters[-1] + 1) if matters.size else (centre - 1, centre)
+    # Marks between 0 and the support are kept, so that the radius of the small jumps can be found there.
+    return min(first, centre), max(last, centre - 1)
+
+
+def _mark_features(formula: Expr, problem: Problem) -> list[Expr]:
+    """The largest subformulas in e and the parameters alone: all that the formula knows of a mark."""
+
+    def pure(part: Expr) -> bool:
+        return part.names.difference(problem.parameters) == {"e"}
+
+    if pure(formula):
+        return [formula]
+    return [arg for part in formula.parts if not pure(part) for arg in part.args if pure(arg)]

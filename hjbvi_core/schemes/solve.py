@@ -1,0 +1,73 @@
+"""The one entry to every scheme."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from numba.core import event
+
+from hjbvi_core.errors import InputError, quoted
+from hjbvi_core.model.native import compile_seconds
+from hjbvi_core.model.problem import Interval, Problem
+from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.monotone.plan import Mesh
+from hjbvi_core.schemes.monotone.solver import solve_monotone
+from hjbvi_core.schemes.scheme import DEFAULT_SCHEME, SCHEMES, Scheme
+from hjbvi_core.schemes.solution import Solution
+
+Point = Mapping[str, Any]
+
+
+def solve(
+    model: Model,
+    parameters: Mapping[str, Any] | None = None,
+    scheme: Scheme | None = None,
+    *,
+    at: Point | Sequence[Point] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Solution:
+    """Solve the model, with `parameters` in place of its defaults.
+
+    `at` is a point of interest, or several; the first becomes the solution's own. `progress` is called with the
+    share done, and may raise to abandon the solve. Raises InputError for bad input, before any work, and SolveError
+    if the numbers break down.
+    """
+    scheme = SCHEMES[DEFAULT_SCHEME]() if scheme is None else scheme
+    _check_kinds(model, parameters, scheme)
+    with _stopwatch() as elapsed:
+        problem = Problem.pose(model, parameters)
+        ranges = domain_of(problem, scheme)
+        points = [problem.locate(point, ranges) for point in ([at] if isinstance(at, Mapping) else at or [{}])]
+        solution = solve_monotone(problem, scheme, points[0], progress or (lambda share: None))
+        return replace(solution, seconds=elapsed())
+
+
+def domain_of(problem: Problem, scheme: Scheme) -> tuple[Interval, ...]:
+    """The ranges on which the scheme will solve."""
+    return Mesh.of(problem, scheme).ranges
+
+
+def _check_kinds(model: object, parameters: object, scheme: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"solve needs a Model, not {quoted(model)}; call load_model first.")
+    if parameters is not None and not isinstance(parameters, Mapping):
+        raise InputError("The second argument of solve is a dict of parameters; pass a scheme as scheme=...")
+    if not isinstance(scheme, tuple(SCHEMES.values())):
+        choices = " or ".join(f"{kind.__name__}()" for kind in SCHEMES.values())
+        raise InputError(f"The scheme must be an object such as {choices}, not {quoted(scheme)}.")
+
+
+@contextmanager
+def _stopwatch() -> Iterator[Callable[[], float]]:
+    """Seconds since the start, less those spent compiling or loading compiled code."""
+    numba_clock = event.TimingListener()
+    started = time.perf_counter() - compile_seconds()
+
+    def elapsed() -> float:
+        compiling = compile_seconds() + (numba_clock.duration if numba_clock.done else 0)
+        return max(time.perf_counter() - compiling - started, 0.0)
+
+    with event.install_listener("numba:compiler_lock", numba_clock):
+        yield elapsed

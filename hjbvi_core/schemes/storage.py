@@ -1,0 +1,81 @@
+"""Solutions as .npz files: plain arrays and one JSON header, never pickle. docs/formats.md has the layout."""
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.errors import InputError
+from hjbvi_core.model.loading import parse_model
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.schemes.level import Level
+from hjbvi_core.schemes.scheme import make_scheme, settings_of
+from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.version import __version__
+
+FORMAT = 1
+_LEVEL_ARRAYS = ("times", "values", "controls", "stop")
+
+
+def to_bytes(solution: Solution, compress: bool = False) -> bytes:
+    header = {
+        "format": FORMAT,
+        "hjbvi": __version__,
+        "model": {"name": solution.model.name, "text": solution.model.text},
+        "parameters": solution.parameters,
+        "scheme": {"name": solution.scheme.name, "settings": settings_of(solution.scheme)},
+        "levels": len(solution.levels),
+        **{key: getattr(solution, key) for key in ("point", "warnings", "penalty", "overshoot", "seconds")},
+    }
+    arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    arrays["iterations"] = solution.iterations
+    for n, level in enumerate(reversed(solution.levels)):
+        prefix = f"coarse{n}_" if n else ""
+        arrays.update({prefix + key: getattr(level, key) for key in _LEVEL_ARRAYS})
+        arrays.update({f"{prefix}axis{m}": axis for m, axis in enumerate(level.axes)})
+    buffer = io.BytesIO()
+    (np.savez_compressed if compress else np.savez)(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def from_bytes(content: bytes) -> Solution:
+    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+        header = json.loads(arrays["header"].tobytes())
+        if header["format"] > FORMAT:
+            raise InputError(f"This solution has format {header['format']}, newer than {FORMAT}; upgrade HJBVI.")
+        model = parse_model(header["model"]["text"], header["model"]["name"])
+        prefixes = [f"coarse{n}_" if n else "" for n in reversed(range(header["levels"]))]
+        return Solution(
+            problem=Problem.pose(model, header["parameters"]),
+            scheme=make_scheme(header["scheme"]["name"], header["scheme"]["settings"]),
+            levels=tuple(_level(arrays, prefix, len(model.states), len(model.controls)) for prefix in prefixes),
+            iterations=arrays["iterations"],
+            warnings=tuple(header["warnings"]),
+            **{key: header[key] for key in ("point", "penalty", "overshoot", "seconds")},
+        )
+
+
+def _level(arrays: Any, prefix: str, states: int, controls: int) -> Level:
+    axes = tuple(arrays[f"{prefix}axis{m}"] for m in range(states))
+    level = Level(axes=axes, **{key: arrays[prefix + key] for key in _LEVEL_ARRAYS})
+    shape = (len(level.times), *map(len, axes))
+    if (level.values.shape, level.stop.shape, level.controls.shape) != (shape, shape, (controls, *shape)):
+        raise ValueError("the arrays do not match the grid")
+    return level
+
+
+def load_solution(path: str | os.PathLike[str]) -> Solution:
+    """Open a file written by `Solution.save`, `hjbvi solve --out` or the dashboard."""
+    try:
+        with open(path, "rb") as file:
+            return from_bytes(file.read())
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {os.fspath(path)}: {error.strerror or error}. Check the path.") from None
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise InputError(f"{os.fspath(path)} is not a saved HJBVI solution, or is damaged. Save it again.") from None

@@ -1,0 +1,18 @@
+"""Loading or compiling the kernels ahead of the first real solve."""
+
+from hjbvi_core.model.loading import parse_model
+from hjbvi_core.schemes.monotone.options import Monotone
+from hjbvi_core.schemes.solve import solve
+
+_EVERY_TERM = """
+format = 1
+horizon = 0.1
+states.x = { range = [0, 1], boundary = ["initial", "linear"] }
+controls.a = { range = [0, 1] }
+equation = { diffusion = "a", driver = "k - abs(z1) - u", initial = "x", obstacle = "x" }
+jumps = { density = "exp(-e^2)", size = "a*e", weight = "abs(e)" }
+"""
+
+
+def warm_up() -> None:
+    solve(parse_model(_EVERY_TERM), scheme=Monotone(h=0.25)).value()

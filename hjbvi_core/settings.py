@@ -1,0 +1,45 @@
+"""Settings from the environment. Each is read when it is needed."""
+
+import os
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from hjbvi_core.errors import InputError
+from hjbvi_core.numerals import read_number
+
+DEFAULTS = {
+    "HJBVI_MAX_WORK": 1e12,
+    "HJBVI_MAX_MEMORY_MB": 2000,
+    "HJBVI_JOB_SECONDS": 900,
+    "HJBVI_CACHE_MB": 1000,
+}
+
+
+def limit(name: str) -> float:
+    return _positive(name, DEFAULTS[name])
+
+
+def threads() -> int:
+    """How many threads one solve may use."""
+    return max(1, int(_positive("HJBVI_THREADS", min(cores(), 8))))
+
+
+def workers() -> int:
+    """How many worker processes serve sliders; as many again serve studies."""
+    return max(1, int(_positive("HJBVI_WORKERS", min(cores(), 4))))
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("HJBVI_CACHE_DIR") or user_cache_path("hjbvi")).expanduser()
+
+
+def _positive(name: str, default: float) -> float:
+    value = read_number(os.environ.get(name) or default, name)
+    if value <= 0:
+        raise InputError(f"{name} must be positive, not {value:g}; change or unset it.")
+    return value

@@ -1,0 +1,1 @@
+"""Questions that take several solves, and the scenarios that they are made of."""

@@ -1,0 +1,178 @@
+"""Refining one setting of the monotone scheme, level by level."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hjbvi_core.errors import InputError, quoted, suggestion
+from hjbvi_core.schemes.controls import control_values
+from hjbvi_core.schemes.monotone.cost import Cost
+from hjbvi_core.schemes.monotone.options import Monotone
+from hjbvi_core.schemes.monotone.plan import Mesh, Plan
+from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.studies.scenario import Scenario
+from hjbvi_core.studies.trend import Trend, ratio, trend
+
+
+@dataclass(frozen=True)
+class Kind:
+    title: str
+    setting: str
+    step: float  # from one level to the next
+    coarser: int  # levels before the scenario's own
+    order: float | None  # what the theory gives
+
+    @property
+    def flag(self) -> str:
+        return self.setting.replace("_", "-")
+
+    @property
+    def factor(self) -> float:
+        return max(self.step, 1 / self.step)
+
+
+KINDS = {
+    "mesh": Kind("Mesh size", "h", 1 / 2, 3, 1),
+    "time": Kind("Time step", "dt_ratio", 1 / 2, 0, 1),
+    "penalty": Kind("Penalty", "penalty", 4, 2, 1),
+    "control": Kind("Control step", "control_step", 1 / 2, 1, 2),
+    "domain": Kind("Domain size", "domain", 2, 0, None),
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """Level n has the setting at first * step^n; all else is as in the scenario."""
+
+    kind: Kind
+    scenario: Scenario
+    first: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, name: str) -> Study:
+        if name not in KINDS:
+            raise InputError(f"{quoted(name)} is not a study{suggestion(name, KINDS)}", "study")
+        kind, mesh = KINDS[name], Mesh.of(scenario.problem, _options(scenario))
+        own, coarser = _own_setting(scenario, mesh, kind), kind.coarser
+        if name == "mesh":
+            mesh.admit()
+            coarser = min(coarser, max(0, int(np.log2((min(mesh.shape) - 1) / 5))))
+        return cls(kind, scenario, own / kind.step**coarser)
+
+    def setting(self, level: int) -> float:
+        return self.first * self.kind.step**level
+
+    def level(self, level: int) -> Scenario:
+        scenario, value = self.scenario, self.setting(level)
+        options = replace(_options(scenario), **{self.kind.setting: value})
+        if self.kind.setting == "dt_ratio":
+            # The viscosity is theta h^2 / dt. It must stay as it is, or a shorter step would add more of it.
+            theta = Plan.of(scenario.problem, _options(scenario)).theta
+            options = replace(options, theta=theta * value / self.first)
+        return replace(scenario, scheme=options)
+
+    def cost(self, level: int) -> Cost:
+        """Raises InputError if that level is past the limits."""
+        scenario = self.level(level)
+        return Plan.of(scenario.problem, _options(scenario)).cost
+
+
+def _options(scenario: Scenario) -> Monotone:
+    return scenario.scheme if isinstance(scenario.scheme, Monotone) else Monotone()
+
+
+def _own_setting(scenario: Scenario, mesh: Mesh, kind: Kind) -> float:
+    problem, equation = scenario.problem, scenario.model.equation
+    if kind.setting == "penalty" and not (mesh.penalty and (equation.obstacle or equation.upper_obstacle)):
+        raise InputError("The penalty study needs an obstacle and a positive penalty; choose another study.", "study")
+    if kind.setting == "control_step":
+        ranges = [control_values(problem, c) for c in scenario.model.controls.values() if not c.discrete]
+        if not (widest := max((high - low for low, high in ranges), default=0)):
+            raise InputError("This model has no control with a range to refine; choose another study.", "study")
+        return mesh.control_step or widest / 10
+    return getattr(mesh, kind.setting) or getattr(Plan.of(problem, _options(scenario)).options, kind.setting)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One level. Increments are from the level before; `sup_` is the largest over the nodes in view at the horizon."""
+
+    setting: float
+    solution: Solution | None
+    value: float | None = None
+    increment: float | None = None
+    ratio: float | None = None
+    sup_increment: float | None = None
+    sup_ratio: float | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: Kind
+    point: dict[str, float]
+    rows: tuple[Row, ...]
+
+    @classmethod
+    def of(cls, kind: Kind, point: dict[str, float], levels: Sequence[tuple[float, Solution | None]]) -> Table:
+        """From each level's setting and its solution, or None where that is not in yet."""
+        rows: list[Row] = []
+        for setting, solution in levels:
+            rows.append(_row(setting, solution, point, rows[-1] if rows else None))
+        return cls(kind, point, tuple(rows))
+
+    @cached_property
+    def finished(self) -> tuple[Row, ...]:
+        """The last unbroken run of solved levels."""
+        run: list[Row] = []
+        for row in reversed(self.rows):
+            if row.solution is not None:
+                run.append(row)
+            elif run:
+                break
+        return tuple(reversed(run))
+
+    @property
+    def at_point(self) -> Trend:
+        return self._trend([row.increment for row in self.finished])
+
+    @property
+    def in_sup_norm(self) -> Trend:
+        return self._trend([row.sup_increment for row in self.finished])
+
+    @property
+    def limit(self) -> float | None:
+        remainder = self.at_point.remainder
+        return None if remainder is None else (self.finished[-1].value or 0.0) + remainder
+
+    def _trend(self, increments: list[float | None]) -> Trend:
+        noise = _noise(self.finished[-1].solution) if self.finished else 0.0
+        return trend([step for step in increments if step is not None], self.kind.factor, noise)
+
+
+def _noise(solution: Solution | None) -> float:
+    return 0.0 if solution is None else 1e-12 * float(np.median(abs(solution.levels[-1].values[-1])))
+
+
+def _row(setting: float, solution: Solution | None, point: dict[str, float], before: Row | None) -> Row:
+    if solution is None:
+        return Row(setting, None)
+    value = solution.value(**point)
+    if before is None or before.solution is None or before.value is None:
+        return Row(setting, solution, value)
+    step, sup, noise = value - before.value, sup_difference(before.solution, solution), _noise(solution)
+    ratios = ratio(before.increment, step, noise), ratio(before.sup_increment, sup, noise)
+    return Row(setting, solution, value, step, ratios[0], sup, ratios[1])
+
+
+def sup_difference(coarse: Solution, fine: Solution) -> float:
+    """max |fine - coarse| at the horizon, over the coarse nodes in view."""
+    axes = []
+    for axis, (low, high) in zip(coarse.grid.values(), coarse.problem.views, strict=True):
+        inside = axis[(axis >= low) & (axis <= high)]
+        axes.append(inside if len(inside) else axis)
+    nodes = coarse.problem.mesh(tuple(axes))
+    return float(abs(fine.value(**nodes) - coarse.value(**nodes)).max())

@@ -1,0 +1,93 @@
+"""A scenario as a link, a command line, or Python. docs/formats.md describes links."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import fields
+from urllib.parse import urlencode
+
+from hjbvi_core.errors import InputError, quoted, suggestion
+from hjbvi_core.model.loading import gallery_model, gallery_names
+from hjbvi_core.model.spec import Model
+from hjbvi_core.numerals import read_number, write_number, write_step
+from hjbvi_core.schemes.scheme import SCHEMES, flags_of, make_scheme, settings_of
+from hjbvi_core.studies.scenario import Scenario
+
+FORMAT = 1
+SETTING_FLAGS = tuple(dict.fromkeys(flag for name in SCHEMES for flag in flags_of(name)))
+_KEYS = ("v", "model", "scheme", *SETTING_FLAGS)
+
+Query = Mapping[str, str]
+
+
+def model_of(query: Query) -> Model:
+    if query.get("v", str(FORMAT)) != str(FORMAT):
+        raise InputError(f"This link has format {quoted(query['v'])}, and we read {FORMAT}; upgrade HJBVI.", "v")
+    return gallery_model(query.get("model") or gallery_names()[0])
+
+
+def from_query(query: Query, view_keys: tuple[str, ...] = ()) -> Scenario:
+    """The checked scenario of a link. `view_keys` belong to a page, and are passed over."""
+    model = model_of(query)
+    groups: dict[str, dict[str, float]] = {"set": {}, "at": {}, "": {}}
+    for key, text in query.items():
+        group, _, name = key.rpartition(".")
+        if (name and group in ("set", "at")) or key in SETTING_FLAGS:
+            groups[group][name] = read_number(text, name, key, comma=True)
+        elif key not in (*_KEYS, *view_keys):
+            known = [*_KEYS, *view_keys, *(f"set.{p}" for p in model.parameters), *(f"at.{s}" for s in model.states)]
+            raise InputError(f"The link holds {quoted(key)}, which is not known{suggestion(key, known)}", key)
+    return Scenario(model, groups["set"], make_scheme(query.get("scheme"), groups[""]), groups["at"]).minimal()
+
+
+def to_query(scenario: Scenario) -> dict[str, str]:
+    """What differs from the defaults. The monotone scheme is always named."""
+    scenario = scenario.minimal()
+    return {
+        "model": scenario.model.name,
+        **{f"set.{name}": write_number(value) for name, value in scenario.parameters.items()},
+        "scheme": scenario.scheme.name,
+        **{flag: write_setting(flag, value) for flag, value in settings_of(scenario.scheme).items()},
+        **{f"at.{name}": write_number(value) for name, value in scenario.at.items()},
+    }
+
+
+def encode(query: Query) -> str:
+    return "?" + urlencode(query, safe="/")
+
+
+def write_setting(flag: str, value: float) -> str:
+    return write_step(value) if flag in ("h", "control-step") else write_number(value)
+
+
+def to_command(scenario: Scenario, verb: str = "solve") -> str:
+    scenario = scenario.minimal()
+    words = ["hjbvi", verb, _source(scenario.model)]
+    for name, value in scenario.parameters.items():
+        words += ["--set", f"{name}={write_number(value)}"]
+    words += ["--scheme", scenario.scheme.name]
+    for flag, value in settings_of(scenario.scheme).items():
+        words += [f"--{flag}", write_setting(flag, value)]
+    words += ["--at", ",".join(f"{name}={write_number(value)}" for name, value in scenario.point.items())]
+    return shlex.join(words)
+
+
+def to_python(scenario: Scenario, t: float | None = None) -> str:
+    scenario = scenario.minimal()
+    kind = type(scenario.scheme).__name__
+    given = [(f.name, v) for f in fields(scenario.scheme) if (v := getattr(scenario.scheme, f.name)) is not None]
+    settings = ", ".join(f"{key}={write_setting(key.replace('_', '-'), value)}" for key, value in given)
+    time = "" if t is None else f"t={write_number(t)}"
+    return (
+        f"from hjbvi_core import {kind}, load_model, solve\n\n"
+        f"model = load_model({_source(scenario.model)!r})\n"
+        f"solution = solve(model, {dict(scenario.parameters)!r}, {kind}({settings}), at={scenario.point!r})\n"
+        f"print(solution.value({time}), *solution.warnings)\n"
+    )
+
+
+def in_gallery(model: Model) -> bool:
+    return model.name in gallery_names() and gallery_model(model.name) == model
+
+
+def _source(model: Model) -> str:
+    return model.name if in_gallery(model) else f"{model.name}.toml"

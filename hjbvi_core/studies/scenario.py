@@ -1,0 +1,77 @@
+"""A model with its parameters, scheme and point of interest: the unit of links, jobs and studies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from hjbvi_core.model.loading import parse_model
+from hjbvi_core.model.problem import Interval, Problem, parameter_values
+from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.scheme import Scheme, make_scheme, settings_of
+from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.schemes.solve import domain_of, solve
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`parameters` and `at` hold only what was given; the model supplies the rest."""
+
+    model: Model
+    parameters: Mapping[str, float]
+    scheme: Scheme
+    at: Mapping[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem.pose(self.model, self.parameters)
+
+    @cached_property
+    def ranges(self) -> tuple[Interval, ...]:
+        return domain_of(self.problem, self.scheme)
+
+    @cached_property
+    def point(self) -> dict[str, float]:
+        return self.problem.locate(self.at, self.ranges)
+
+    def minimal(self) -> Scenario:
+        """The same scenario, less whatever equals its default."""
+        problem, parameters = self.problem, dict(self.parameters)
+        for name in self.parameters:
+            others = {key: value for key, value in parameters.items() if key != name}
+            if parameter_values(self.model, others) == problem.parameters:
+                parameters = others
+        defaults = {"domain": 1.0, **{key: problem.number(value) for key, value in self.model.monotone.items()}}
+        settings = {f: v for f, v in settings_of(self.scheme).items() if v != defaults.get(f.replace("-", "_"))}
+        at = {name: value for name, value in self.point.items() if value != problem.point[name]}
+        return Scenario(self.model, parameters, make_scheme(self.scheme.name, settings), at)
+
+    def with_settings(self, **settings: float | None) -> Scenario:
+        return replace(self, scheme=replace(self.scheme, **settings))
+
+    def solve(self, progress: Callable[[float], None] | None = None) -> Solution:
+        return solve(self.model, self.parameters, self.scheme, at=self.at, progress=progress)
+
+    def to_json(self) -> dict[str, Any]:
+        """All that determines the solution, spelt the same for equal scenarios.
+
+        The monotone grid does not depend on the point of interest, so moving the point needs no new solve.
+        """
+        return {
+            "model": {"name": self.model.name, "text": self.model.text},
+            "parameters": self.problem.parameters,
+            "scheme": {"name": self.scheme.name, "settings": settings_of(self.minimal().scheme)},
+            "at": self._anchor(),
+        }
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Scenario:
+        scheme = make_scheme(data["scheme"]["name"], data["scheme"]["settings"])
+        return cls(parse_model(data["model"]["text"], data["model"]["name"]), data["parameters"], scheme, data["at"])
+
+    def _anchor(self) -> dict[str, float]:
+        own = self.problem.point
+        inside = all(low <= value <= high for value, (low, high) in zip(own.values(), self.ranges, strict=True))
+        return {} if inside else self.point
