@@ -20,9 +20,7 @@ def read_number(given: object, name: str, field: str | None = None, *, comma: bo
         except (TypeError, ValueError, OverflowError):
             value = math.nan
     if not math.isfinite(value):
-        raise InputError(
-            f"{name} must be a finite number, such as 0.2, 1e-3, 1/40 or 5%, not {quoted(given)}.", field
-        )
+        raise InputError(f"{name} must be a finite number, such as 0.2, 1e-3, 1/40 or 5%, not {quoted(given)}.", field)
     return value
 
 
@@ -51,6 +49,12 @@ def write_step(value: float) -> str:
     if 1e-9 < value < 0.5 and 1 / round(1 / value) == value:
         return f"1/{round(1 / value)}"
     return write_number(value)
+
+
+def write_seconds(seconds: float) -> str:
+    if seconds < 0.9995:
+        return f"{seconds * 1000:.0f} ms" if seconds >= 0.01 else f"{seconds * 1000:.1f} ms"
+    return f"{seconds:.1f} s" if seconds < 100 else f"{seconds / 60:.1f} min"
 
 
 def round_up(value: float) -> float:

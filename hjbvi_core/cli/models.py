@@ -4,12 +4,14 @@ from argparse import Namespace
 from typing import Any
 
 from hjbvi_core.cli import common
+from hjbvi_core.errors import InputError, quoted
 from hjbvi_core.model.loading import gallery_model, gallery_names, load_model
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.schemes.checks import boundary_warnings
 from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.solver import make_operator
+from hjbvi_core.studies.scenario import Scenario
 
 
 def register(commands: Any) -> None:
@@ -30,6 +32,11 @@ def check(options: Namespace) -> None:
     problem = Problem.pose(model, common.assignments(options.set, "--set"))
     plan = Plan.of(problem, Monotone())
     make_operator(plan)
+    for preset in model.presets:
+        try:
+            Scenario.of_preset(model, preset)
+        except InputError as error:
+            raise InputError(f"The preset {quoted(preset.label)} cannot be used. {error}") from None
     spans = (f"{name} from {low:g} to {high:g}" for name, (low, high) in zip(model.states, problem.ranges, strict=True))
     print(f"{model.name} is a valid model: {model.title}")
     print(f"  parameters  {describe(problem.parameters) or 'none'}")

@@ -14,10 +14,14 @@ from hjbvi_core.schemes.solution import Solution
 def spans(solution: Solution) -> list[Interval]:
     """What to show of each state: its view, widened to take in the point of interest, or else the whole domain."""
     shown = []
-    for state, view, domain in zip(solution.model.states.values(), solution.problem.views, solution.ranges, strict=True):
+    for state, view, domain in zip(
+        solution.model.states.values(), solution.problem.views, solution.ranges, strict=True
+    ):
         low, high = view if state.view else domain
         margin, at = 0.05 * (high - low), solution.point[state.name]
-        shown.append((max(domain[0], low if at >= low else at - margin), min(domain[1], high if at <= high else at + margin)))
+        shown.append(
+            (max(domain[0], low if at >= low else at - margin), min(domain[1], high if at <= high else at + margin))
+        )
     return shown
 
 

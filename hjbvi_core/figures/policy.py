@@ -18,13 +18,15 @@ def policy_map(solution: Solution, t: float) -> Figure:
     plane = Plane.of(solution, t, 161, 81)
     stopped = solution.stopped(**plane.at)
     fields = _fields(solution, plane)
-    layout: dict[str, Any] = {}
+    layout: dict[str, Any] = {"margin": {**style.MARGIN, "r": 84}}
     traces: list[Trace] = []
-    for n, ((name, title, values, limits), share) in enumerate(zip(fields, style.panels(len(fields), 0.08)[::-1], strict=True)):
+    for n, ((name, title, values, limits), share) in enumerate(
+        zip(fields, style.panels(len(fields), 0.08)[::-1], strict=True)
+    ):
         heatmap = {
             "type": "heatmap",
-            "x": packed(plane.x),
-            "y": packed(plane.y),
+            **{"x0": plane.x[0], "dx": plane.x[1] - plane.x[0], "y0": plane.y[0], "dy": plane.y[1] - plane.y[0]},
+            "zsmooth": "fast",
             "z": packed(np.where(stopped, np.nan, values)),
             "colorscale": style.SEQUENTIAL,
             "hoverongaps": False,
@@ -38,6 +40,7 @@ def policy_map(solution: Solution, t: float) -> Figure:
         layout[f"yaxis{suffix(n)}"] = axis(label, domain=share, range=[plane.y[0], plane.y[-1]], showgrid=False)
     anchor = f"y{suffix(len(fields) - 1)}"
     layout["xaxis"] = axis(plane.titles[0], range=[plane.x[0], plane.x[-1]], showgrid=False, anchor=anchor)
+    layout["meta"] = {"keys": [name if name == "t" else f"at.{name}" for name in plane.names]}
     if stopped.mean() > 0.995:
         layout["annotations"] = style.message("Stop everywhere")["layout"]["annotations"]
     return style.figure(traces, f"{solution.model.name}{plane.x[-1]}{plane.y[-1]}", showlegend=True, **layout)

@@ -30,7 +30,9 @@ def time_slice(solution: Solution, t: float) -> Figure:
             traces += [{**trace, "xaxis": across, "yaxis": f"y{up}", "showlegend": not up} for trace in lines]
             layout[f"yaxis{up}"] = axis(title, domain=share, anchor=across, nticks=4 if row else 6)
         share = style.panels(len(states), 0.2)[column]
-        layout[f"xaxis{suffix(column)}"] = axis(style.title_of(state), domain=share, anchor=f"y{3 * column + 3}", range=span)
+        layout[f"xaxis{suffix(column)}"] = axis(
+            style.title_of(state), domain=share, anchor=f"y{3 * column + 3}", range=span
+        )
         layout["shapes"].append(_rule(across, solution.point[state.name]))
     return style.figure(traces, f"{solution.model.name}{spans(solution)}", hovermode="x", showlegend=True, **layout)
 

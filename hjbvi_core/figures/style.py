@@ -18,6 +18,8 @@ DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 GREY = "#858c96"
 SEQUENTIAL = "Viridis"
 TIME = "Time left, t"
+# Fixed margins keep a plot from jumping as its labels change, and spare Plotly a second pass.
+MARGIN = {"l": 66, "r": 14, "t": 30, "b": 44, "autoexpand": False}
 
 
 def plain(text: str) -> str:
@@ -36,16 +38,23 @@ def title_of(item: State | Control | Parameter) -> str:
     return plain(f"{label}, {letter(item.name)}" if label else letter(item.name))
 
 
-def packed(values: Any) -> dict[str, str]:
-    """An array as Plotly's base64 float32: a quarter of the bytes of JSON, and no parsing."""
+def packed(values: Any, kind: str = "f4") -> dict[str, str]:
+    """An array as Plotly's base64, by default float32: a quarter of the bytes of JSON, and no parsing."""
     with np.errstate(over="ignore"):
-        array = np.ascontiguousarray(values, "<f4")
-    spec = {"dtype": "f4", "bdata": base64.b64encode(array.tobytes()).decode()}
+        array = np.ascontiguousarray(values, f"<{kind}")
+    spec = {"dtype": kind, "bdata": base64.b64encode(array.tobytes()).decode()}
     return spec if array.ndim == 1 else {**spec, "shape": ",".join(map(str, array.shape))}
 
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
-    return {"title": {"text": title, "standoff": 6}, "automargin": True, "zeroline": False, "exponentformat": "e", **more}
+    return {
+        "title": {"text": title},
+        "automargin": False,
+        "zeroline": False,
+        "exponentformat": "e",
+        "minexponent": 3,
+        **more,
+    }
 
 
 def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> dict[str, Any]:
@@ -56,8 +65,8 @@ def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", **more: An
 def figure(traces: list[dict[str, Any]], revision: str, **layout: Any) -> Figure:
     """The viewer's zoom and camera last for as long as `revision` stays the same."""
     legend = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
-    margin = {"l": 8, "r": 12, "t": 28, "b": 8}
-    return {"data": traces, "layout": {"uirevision": revision, "legend": legend, "margin": margin, **layout}}
+    traces = [{"uid": f"trace{n}", **trace} for n, trace in enumerate(traces)]  # lets Plotly reuse what it drew
+    return {"data": traces, "layout": {"uirevision": revision, "legend": legend, "margin": MARGIN, **layout}}
 
 
 def message(text: str) -> Figure:

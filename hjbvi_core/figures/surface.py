@@ -1,19 +1,34 @@
 """The value function in three dimensions."""
 
+import numpy as np
+
+from hjbvi_core.arrays import Integers
 from hjbvi_core.figures.plane import Plane
 from hjbvi_core.figures.style import SEQUENTIAL, Figure, figure, packed
 from hjbvi_core.schemes.solution import Solution
 
 
 def value_surface(solution: Solution, t: float) -> Figure:
-    plane = Plane.of(solution, t, 61, 25)
+    """Drawn as a mesh: Plotly resamples a surface trace to 120 x 120 or more, which slows a slider down."""
+    plane = Plane.of(solution, t, 61, 17 if len(solution.point) == 1 else 25)
+    x, y = np.meshgrid(plane.x, plane.y)
+    values = packed(solution.value(**plane.at).ravel())
     surface = {
-        "type": "surface",
-        "x": packed(plane.x),
-        "y": packed(plane.y),
-        "z": packed(solution.value(**plane.at)),
+        "type": "mesh3d",
+        "x": packed(x.ravel()),
+        "y": packed(y.ravel()),
+        "z": values,
+        **{name: packed(corner, "u2") for name, corner in zip("ijk", _triangles(*x.shape), strict=True)},
+        "intensity": values,
         "colorscale": SEQUENTIAL,
         "showscale": False,
+        "lighting": {
+            "ambient": 0.95,
+            "diffuse": 0.2,
+            "specular": 0,
+            "vertexnormalsepsilon": 0,
+            "facenormalsepsilon": 0,
+        },
         "hovertemplate": plane.hover("u"),
     }
     titles = zip("xyz", (*plane.titles, "Value, u"), strict=True)
@@ -24,3 +39,8 @@ def value_surface(solution: Solution, t: float) -> Figure:
         "camera": {"eye": {"x": -1.15, "y": -1.75, "z": 0.65}, "center": {"x": 0, "y": 0, "z": -0.22}},
     }
     return figure([surface], solution.model.name, scene=scene, margin=dict.fromkeys("lrtb", 0))
+
+
+def _triangles(rows: int, columns: int) -> Integers:
+    corner = np.arange(rows * columns).reshape(rows, columns)[:-1, :-1].ravel()
+    return np.hstack([[corner, corner + 1, corner + columns], [corner + 1, corner + columns + 1, corner + columns]])

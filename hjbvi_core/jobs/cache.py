@@ -88,7 +88,9 @@ def _open(folder: Path, limit: int) -> diskcache.Cache | None:
             return diskcache.Cache(str(folder), timeout=2, disk=_BytesOnly, size_limit=limit)
         except _DISK_ERRORS as error:
             if last_try or type(error) is not sqlite3.DatabaseError:
-                log.warning("Results will not outlive this server: %s is unusable (%s). Set HJBVI_CACHE_DIR.", folder, error)
+                log.warning(
+                    "Results will not outlive this server: %s is unusable (%s). Set HJBVI_CACHE_DIR.", folder, error
+                )
                 break
             for path in (*folder.glob("cache.db*"), *folder.glob("*/*/*.val")):  # the index is damaged: start afresh
                 with suppress(OSError):

@@ -40,7 +40,9 @@ class LocalJobs:
         count = workers or settings.workers()
         self._slots = [_Slot(self, urgent, n == 0) for urgent in (True, False) for n in range(count)]
 
-    def want(self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool = True, wait: float = 0) -> list[Status]:
+    def want(
+        self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool = True, wait: float = 0
+    ) -> list[Status]:
         """Make these the owner's tasks, in place of any with a lower serial, and say how each stands.
 
         Call it again to poll. It waits up to `wait` seconds for one of the pending tasks to end.
@@ -94,7 +96,7 @@ class _Slot(Thread):
     def _serve(self, job: Job) -> None:
         jobs, started = self.jobs, time.monotonic()
         self.shared[:] = [0, 0]
-        outcome = jobs.cache.get(job.task.key)  # it may have come in since the job was claimed
+        outcome: Any = jobs.cache.get(job.task.key)  # it may have come in since the job was claimed
         if outcome is None:
             outcome = self._call(worker.work, (job.task.request,), jobs.seconds, self._watcher(job))
         if isinstance(outcome, bytes):
@@ -103,7 +105,9 @@ class _Slot(Thread):
             jobs.cache.store(job.task.key, outcome)
             outcome = DONE
         jobs.board.report(job, outcome)
-        log.info("job %s %s in %.2f s %s", job.task.key[:12], outcome.state, time.monotonic() - started, outcome.message)
+        log.info(
+            "job %s %s in %.2f s %s", job.task.key[:12], outcome.state, time.monotonic() - started, outcome.message
+        )
 
     def _watcher(self, job: Job) -> Callable[[], bool]:
         """Passes progress up and cancellation down; says when the worker has to be killed."""
@@ -145,7 +149,7 @@ class _Slot(Thread):
         if self.pool is not None and not self.pool.active:
             self._stop_pool()
         if self.pool is None:
-            self.pool = ProcessPool(1, 0, worker.start, (self.shared, self.urgent), self.context)  # type: ignore[arg-type]
+            self.pool = ProcessPool(1, 0, worker.start, (self.shared, self.urgent), self.context)
         return self.pool
 
     def _stop_pool(self) -> None:

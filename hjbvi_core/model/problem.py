@@ -127,14 +127,14 @@ def describe(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
 
 
-def check_inside(name: str, values: Any, span: Interval) -> None:
+def check_inside(name: str, values: Any, span: Interval, field: str | None = None) -> None:
     slack = 1e-12 * (span[1] - span[0])
     inside = (values >= span[0] - slack) & (values <= span[1] + slack)
     if not np.all(inside):
         outlier = np.extract(np.logical_not(inside), values)[0]
         raise InputError(
             f"{name} = {outlier:g} is outside the domain; choose a value from {span[0]:g} to {span[1]:g}.",
-            f"at.{name}",
+            field or f"at.{name}",
         )
 
 
@@ -165,7 +165,9 @@ def check_bounds(model: Model, values: Mapping[str, float], name: str) -> None:
     low, high = parameter_bounds(model, values, name)
     if not low <= values[name] <= high:
         limits = [f"at least {low:g}"] * (low != -math.inf) + [f"at most {high:g}"] * (high != math.inf)
-        raise InputError(f"{name} = {values[name]:.10g} is out of range; it must be {' and '.join(limits)}.", f"set.{name}")
+        raise InputError(
+            f"{name} = {values[name]:.10g} is out of range; it must be {' and '.join(limits)}.", f"set.{name}"
+        )
 
 
 def _range(state: State, values: dict[str, float]) -> Interval:

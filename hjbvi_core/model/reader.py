@@ -144,9 +144,7 @@ def _read_control(section: Table, key: str, parameters: Names) -> Control:
     if discrete == ("range" in table) or table.entries.get("values") == []:
         raise section.error(key, "give either range = [lowest, highest] or values = [a, b, ...].")
     values = (
-        table.formulas("values", table.items("values"), parameters)
-        if discrete
-        else table.interval("range", parameters)
+        table.formulas("values", table.items("values"), parameters) if discrete else table.interval("range", parameters)
     )
     player = table.text("player", "max", ("max", "min"))
     return Control(canonical(key), table.text("label", ""), values, discrete, player)

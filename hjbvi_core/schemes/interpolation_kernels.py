@@ -10,7 +10,7 @@ from hjbvi_core.schemes.kernel import kernel
 def lagrange_weights(axis: Floats, x: float, width: int, weights: Floats) -> tuple[int, int]:
     """The first index and the count of the `width` nodes around x, with their weights; width 1 is the nearest."""
     width = min(width, len(axis))
-    cell = min(max(np.searchsorted(axis, x) - 1, 0), max(len(axis) - 2, 0))
+    cell = min(max(int(np.searchsorted(axis, x)) - 1, 0), max(len(axis) - 2, 0))
     first = min(max(cell + 1 - width // 2, 0), len(axis) - width)
     if width == 1 and first > 0 and x - axis[first - 1] < axis[first] - x:
         first -= 1

@@ -58,7 +58,15 @@ def inlined(function: F) -> F:
 
 
 def _run(
-    typing: Any, address: Any, rows: Any, columns: Any, constants: Any, by_row: Any, by_column: Any, by_cell: Any, out: Any
+    typing: Any,
+    address: Any,
+    rows: Any,
+    columns: Any,
+    constants: Any,
+    by_row: Any,
+    by_column: Any,
+    by_cell: Any,
+    out: Any,
 ) -> Any:
     """Call the `native.Program` at an address. An address is a mere integer, so kernels stay cacheable."""
     arrays = (constants, by_row, by_column, by_cell, out)

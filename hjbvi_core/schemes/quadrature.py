@@ -42,7 +42,9 @@ class Quadrature:
         first, last = _support(edges, masses, abs(throws).max(axis=(0, 1)), problem.horizon)
         self.edges, throws = edges[first : last + 1], throws[..., first : last + 1]
         if not np.isfinite(throws).all():
-            raise InputError("A jump's size is undefined or infinite where the density is positive. Correct jumps.size.")
+            raise InputError(
+                "A jump's size is undefined or infinite where the density is positive. Correct jumps.size."
+            )
         self.reach: Floats = abs(throws).max(axis=1)  # [state, edge], as a share of the state's range
         travel = abs(np.diff(np.arcsinh(throws))).max(axis=(0, 1))
         # A kink in u costs mass * travel^2 on a panel; equal shares of its cube root minimise the sum.
@@ -63,7 +65,9 @@ class Quadrature:
     def large(self, radius: float, panels: float) -> Rule:
         """For |e| > radius, on about this many panels, split at the kinks of size and weight."""
         if radius == 0 and np.inf in (self.measure.core(-1, 0), self.measure.core(1, 0)):
-            raise InputError("Infinitely many jumps need sizes that vanish at e = 0. Correct jumps.size or the density.")
+            raise InputError(
+                "Infinitely many jumps need sizes that vanish at e = 0. Correct jumps.size or the density."
+            )
         radius = max(radius, SMALLEST_MARK)
         ends = self._breaks(radius, np.inf)
         effort = np.interp(ends, self.edges, self.effort)
@@ -112,8 +116,12 @@ class Quadrature:
 
 def gauss_rules(marks: Floats, masses: Floats, panel: Integers) -> tuple[Floats, Floats]:
     """Three-point Gauss rules of a discrete measure, one for each panel (Stieltjes, then Golub and Welsch)."""
+    held = masses > 1e-200
+    if not held.any():
+        return NO_JUMPS.marks, NO_JUMPS.weights
+    marks, masses, panel = marks[held], masses[held], panel[held]
     total = np.bincount(panel, masses)
-    share = masses / np.maximum(total, 1e-300)[panel]
+    share = masses / total[panel]
     mean = np.bincount(panel, share * marks)
     centred = marks - mean[panel]
     jacobi = np.zeros((len(total), 3, 3))
@@ -123,7 +131,7 @@ def gauss_rules(marks: Floats, masses: Floats, panel: Integers) -> tuple[Floats,
         if n < 2:
             following = (centred - jacobi[panel, n, n]) * current - norm[panel] * previous
             norm = jacobi[:, n + 1, n] = np.sqrt(np.bincount(panel, share * following**2))
-            previous, current = current, following / np.maximum(norm, 1e-100)[panel]
+            previous, current = current, following / np.maximum(norm, 1e-30)[panel]
     nodes, vectors = np.linalg.eigh(jacobi)
     weights = total[:, None] * vectors[:, 0] ** 2
     return (mean[:, None] + nodes)[weights > 1e-200], weights[weights > 1e-200]

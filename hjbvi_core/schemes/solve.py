@@ -49,6 +49,11 @@ def domain_of(problem: Problem, scheme: Scheme) -> tuple[Interval, ...]:
     return Mesh.of(problem, scheme).ranges
 
 
+def admit(problem: Problem, scheme: Scheme) -> None:
+    """Raise InputError if the grid is plainly past the limits, without allocating anything."""
+    Mesh.of(problem, scheme).admit()
+
+
 def _check_kinds(model: object, parameters: object, scheme: object) -> None:
     if not isinstance(model, Model):
         raise InputError(f"solve needs a Model, not {quoted(model)}; call load_model first.")

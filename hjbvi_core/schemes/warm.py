@@ -16,3 +16,8 @@ jumps = { density = "exp(-e^2)", size = "a*e", weight = "abs(e)" }
 
 def warm_up() -> None:
     solve(parse_model(_EVERY_TERM), scheme=Monotone(h=0.25)).value()
+
+
+def compile_all() -> None:
+    """Fill the kernels' cache on disk."""
+    warm_up()

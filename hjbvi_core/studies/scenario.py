@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from hjbvi_core.model.evaluate import evaluate
 from hjbvi_core.model.loading import parse_model
 from hjbvi_core.model.problem import Interval, Problem, parameter_values
-from hjbvi_core.model.spec import Model
+from hjbvi_core.model.spec import Model, Preset
 from hjbvi_core.schemes.scheme import Scheme, make_scheme, settings_of
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.solve import domain_of, solve
@@ -23,6 +24,13 @@ class Scenario:
     parameters: Mapping[str, float]
     scheme: Scheme
     at: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of_preset(cls, model: Model, preset: Preset) -> Scenario:
+        parameters = {name: float(evaluate(value, {})) for name, value in preset.parameters.items()}
+        problem = Problem.pose(model, parameters)
+        settings = {key.replace("_", "-"): problem.number(value) for key, value in (preset.monotone or {}).items()}
+        return cls(model, parameters, make_scheme(None if preset.monotone is None else "monotone", settings))
 
     @cached_property
     def problem(self) -> Problem:
@@ -38,6 +46,10 @@ class Scenario:
 
     def minimal(self) -> Scenario:
         """The same scenario, less whatever equals its default."""
+        return self._minimal
+
+    @cached_property
+    def _minimal(self) -> Scenario:
         problem, parameters = self.problem, dict(self.parameters)
         for name in self.parameters:
             others = {key: value for key, value in parameters.items() if key != name}
@@ -46,7 +58,10 @@ class Scenario:
         defaults = {"domain": 1.0, **{key: problem.number(value) for key, value in self.model.monotone.items()}}
         settings = {f: v for f, v in settings_of(self.scheme).items() if v != defaults.get(f.replace("-", "_"))}
         at = {name: value for name, value in self.point.items() if value != problem.point[name]}
-        return Scenario(self.model, parameters, make_scheme(self.scheme.name, settings), at)
+        scheme = make_scheme(self.scheme.name, settings)
+        if (parameters, scheme, at) == (self.parameters, self.scheme, self.at):
+            return self
+        return Scenario(self.model, parameters, scheme, at)
 
     def with_settings(self, **settings: float | None) -> Scenario:
         return replace(self, scheme=replace(self.scheme, **settings))

@@ -1,8 +1,8 @@
 """The conditions under which the scheme is monotone, measured on the actual weights.
 
-    1 - dt (sum k + C_k sum b) - 2 d theta >= 0       each node keeps a non-negative weight on itself
-    theta >= |diffusion . f_z| dt / h                 and on its neighbours
-    1 - dt sup f_u > 0                                Newton's matrix stays an M-matrix
+1 - dt (sum k + C_k sum b) - 2 d theta >= 0       each node keeps a non-negative weight on itself
+theta >= |diffusion . f_z| dt / h                 and on its neighbours
+1 - dt sup f_u > 0                                Newton's matrix stays an M-matrix
 """
 
 import itertools
@@ -107,8 +107,11 @@ def measure(problem: Problem, axes: tuple[Floats, ...], controls: ControlSet, ru
     notes = []
     if in_k.min() < 0:
         notes.append("The driver falls as k rises, so no setting makes the scheme monotone; the result may be wrong.")
-    own_values = problem.evaluate(driver, {**variables, "k": 0.0, **{p: s[0] for p, s in zip(SLOPES, probes, strict=False)}})
-    if np.isnan(own_values).any():
+    own_values = problem.evaluate(
+        driver, {**variables, "k": 0.0, **{p: s[0] for p, s in zip(SLOPES, probes, strict=False)}}
+    )
+    undefined = np.atleast_2d(np.isnan(own_values))
+    if (undefined.any(axis=0) & ~undefined.all(axis=0)).any():
         notes.append("The driver is undefined for some controls in some states; those controls were left out there.")
     return Rates(
         states,

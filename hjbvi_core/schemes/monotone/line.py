@@ -16,7 +16,7 @@ from hjbvi_core.schemes.monotone.plan import Plan
 class LineOperator(Operator):
     """A u = down (u[i-1] - u[i]) + up (u[i+1] - u[i]), where
 
-        down, up = (diffusion^2 + small jumps' variance) / (2 h^2) + (drift - large jumps' mean)^(-, +) / h.
+    down, up = (diffusion^2 + small jumps' variance) / (2 h^2) + (drift - large jumps' mean)^(-, +) / h.
     """
 
     tolerance = 1e-10
@@ -26,7 +26,9 @@ class LineOperator(Operator):
         model, shape = plan.problem.model, (len(plan.controls), plan.cost.nodes)
         self.state = next(iter(model.states.values()))
         self.jumps = LineJumps(plan, model.jumps, self.constant_names) if model.jumps else None
-        self.program = compile_formulas((self.driver,), self.constant_names, plan.controls.names, self.names[:3], ("k",))
+        self.program = compile_formulas(
+            (self.driver,), self.constant_names, plan.controls.names, self.names[:3], ("k",)
+        )
         self.tables = np.zeros((4, *shape))  # down, up, explicit, k
         self.gains = np.zeros(shape)
         self.rows = np.zeros((4, shape[1]))  # down, up, explicit and A v under the chosen controls

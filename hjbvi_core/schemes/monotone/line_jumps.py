@@ -34,7 +34,7 @@ class LineJumps:
         self.program = compile_formulas(sums, constant_names, *layout)
 
     def aim(self, t: float) -> tuple[Floats, Floats]:
-        """Locate the landings at time t. Returns the large jumps' mean and the small ones' variance, [control, node]."""
+        """Locate the landings at t. Returns the large jumps' mean and the small ones' variance, [control, node]."""
         large, small = self.plan.large_jumps, self.plan.small_jumps
         sizes = self._sizes(large.marks, t)
         self._locate(self.x + sizes)

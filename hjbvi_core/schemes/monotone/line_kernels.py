@@ -79,7 +79,7 @@ def improve(
     choice: Integers,
     rows: Floats,
 ) -> None:
-    """Choose each node's control. Write its down, up, explicit and A v to `rows`, and its k and controls to `arguments`."""
+    """Choose each node's control. Write its down, up, explicit and A v to `rows`, its k and value to `arguments`."""
     if len(controls) > 1:
         run(driver, len(controls), len(choice), constants, controls, arguments, tables[3], gains)
         add_local_gains(tables, arguments[2], gains)

@@ -70,8 +70,11 @@ class Mesh:
         kinds = min(combinations, math.prod(count for name, count in counts.items() if name in used))
         return Cost(self.shape, self.steps(longest), combinations, len(counts), marks * kinds)
 
-    def admit(self, marks: int = 0, admissible: float = 1, longest: float = math.inf) -> Cost:
-        """The cost, or a refusal that names a setting that would fit."""
+    def admit(self, marks: int = 0, admissible: float | None = None, longest: float = math.inf) -> Cost:
+        """The cost, or a refusal that names a setting that would fit. With no arguments, a first, lenient look."""
+        likely = 1 if admissible is None else admissible
+        if admissible is None:
+            admissible = 1 if self.problem.model.equation.admissible is None else 0.1
         if min(self.shape) < 3:
             fitting = min((high - low) / a for (low, high), a in zip(self.ranges, (1, self.aspect), strict=False))
             advice = f"take h = {write_step(round_down(fitting / 2))} or less"
@@ -86,7 +89,7 @@ class Mesh:
             {
                 key.replace("_", "-"): (
                     value,
-                    lambda v, key=key: replace(self, **{key: v}).cost(marks or self.most_marks, admissible, longest),  # type: ignore[misc]
+                    lambda v, key=key: replace(self, **{key: v}).cost(marks or self.most_marks, likely, longest),  # type: ignore[misc]
                 )
                 for key in sorted(strain, key=lambda key: -strain[key])
                 if (value := knobs[key])
@@ -118,7 +121,7 @@ class Plan:
     def of(cls, problem: Problem, options: Monotone, known: Rates | None = None) -> Plan:
         """`known` holds rates seen in an earlier run, which automatic settings then respect too."""
         mesh = Mesh.of(problem, options)
-        mesh.admit(admissible=1 if problem.model.equation.admissible is None else 0.1)
+        mesh.admit()
         counts = control_counts(problem, mesh.control_step)
         controls = control_set(problem, counts)
         axes = tuple(

@@ -35,23 +35,27 @@ class PolicyIteration:
         self.active = np.zeros(nodes, np.int8)
         self.defined_at: Floats | None = None
         self.residual = 0.0
+        self.floor = 0.0  # a u that dies out is measured against the size it once had
         self.converged = True
 
     def iterates(self, u: Floats, bounds: Floats) -> Iterator[Floats]:
         """Yield the result of each policy evaluation; the last is the solution, unless `converged` is then false."""
         operator, dt, penalty = self.operator, self.dt, self.operator.plan.mesh.penalty
         self.defined_at = u if self.defined_at is None else self.defined_at
+        self.floor = max(self.floor, 1e-3 * kernels.mean_size(u))
         v, hold, earlier = operator.first_iterate(u), False, None
         for count in range(MAX_ITERATIONS):
-            v = self._improve(v, bounds[2], hold)
+            proposed, v = v, self._improve(v, bounds[2], hold, patient=count < MAX_ITERATIONS - 1)
             if count >= PLAIN_ITERATIONS:
                 earlier = self._steepen(v, earlier)
-            linearised = operator.terms, self.driver, bounds, dt, penalty, hold, self.active
+            linearised = operator.terms, self.driver, bounds, dt, penalty, hold, self.active, self.floor
             self.residual = kernels.newton_system(u, v, *linearised, self.system)
             settled = count > 0 and self.residual <= operator.tolerance
-            if not settled:
+            if settled and v is not proposed:
+                yield v
+            elif not settled:
                 v, before = operator.evaluate(self.system[0], self.system[1]), v
-                change = kernels.relative_change(before, v, self.driver[1], dt)
+                change = kernels.relative_change(before, v, self.driver[1], dt, self.floor)
                 if change == np.inf:
                     raise SolveError(f"The solution overflowed at t = {operator.constants[0]:.4g}.")
                 yield v
@@ -61,11 +65,11 @@ class PolicyIteration:
                 return
             hold = not settled and (self.is_game or count >= PLAIN_ITERATIONS)
 
-    def _improve(self, v: Floats, fixed: Floats, hold: bool) -> Floats:
+    def _improve(self, v: Floats, fixed: Floats, hold: bool, patient: bool) -> Floats:
         """Improve the policy and linearise the driver, drawing v back wherever it has left the driver's domain."""
         operator = self.operator
         assert self.defined_at is not None
-        for share in (0.5,) * 12 + (0.0, 0.0):
+        for share in (0.5,) * 12 + (0.0, 0.0) if patient else (0.0,):
             operator.iterate[:] = v
             operator.improve(hold)
             if not kernels.linearise(self.program.address, operator.constants, operator.arguments, fixed, self.driver):

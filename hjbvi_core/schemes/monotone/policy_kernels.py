@@ -9,7 +9,14 @@ from hjbvi_core.schemes.kernel import inlined, kernel, run
 
 @kernel
 def central_differences(
-    u: Floats, count: int, stride: int, h: float, mirrored: tuple[bool, bool], weight: float, slope: Floats, total: Floats
+    u: Floats,
+    count: int,
+    stride: int,
+    h: float,
+    mirrored: tuple[bool, bool],
+    weight: float,
+    slope: Floats,
+    total: Floats,
 ) -> None:
     """Along one axis: slope = Du, and total += weight * (u[i-1] - 2 u[i] + u[i+1]).
 
@@ -40,7 +47,7 @@ def best_reply(gains: Floats, first: int, last: int) -> int:
 def sup_inf(gains: Floats, starts: Integers, held: int) -> int:
     """The combination that attains sup inf; if `held` is a combination, the max player keeps its move."""
     if held >= 0:
-        move = np.searchsorted(starts, held, side="right") - 1
+        move = int(np.searchsorted(starts, held, side="right")) - 1
         return best_reply(gains, starts[move], starts[move + 1])
     choice, best = 0, -np.inf
     for move in range(len(starts) - 1):
@@ -73,6 +80,7 @@ def newton_system(
     penalty: float,
     hold: bool,
     active: NDArray[np.int8],
+    floor: float,
     system: Floats,
 ) -> float:
     """The diagonal and right-hand side of Newton's step w from the iterate v, less the local operator:
@@ -84,7 +92,7 @@ def newton_system(
 
     Returns the largest residual over row sum, relative to the size of v. For an M-matrix that bounds |w - v|.
     """
-    typical, largest = mean_size(v), 0.0
+    typical, largest = mean_size(v) + floor, 0.0
     for i in range(len(u)):
         lower, upper, fixed = bounds[0, i], bounds[1, i], bounds[2, i]
         below = (active[i] & 1) == 1 if hold else v[i] < lower
@@ -113,12 +121,12 @@ def mean_size(v: Floats) -> float:
 
 
 @kernel
-def relative_change(v: Floats, w: Floats, slope: Floats, dt: float) -> float:
+def relative_change(v: Floats, w: Floats, slope: Floats, dt: float, floor: float) -> float:
     """max |w - v| relative to the size of w; infinite if w is not finite.
 
     A steep driver makes Newton's steps short long before it has converged, so they count dt |f_u| times.
     """
-    typical, largest = mean_size(w), 0.0
+    typical, largest = mean_size(w) + floor, 0.0
     if not np.isfinite(typical):
         return np.inf
     for i in range(len(w)):

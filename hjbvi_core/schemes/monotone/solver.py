@@ -1,6 +1,5 @@
 """A whole monotone solve: plan, march, and check the conditions on what came out."""
 
-
 import numpy as np
 
 from hjbvi_core.errors import SolveError
@@ -63,8 +62,10 @@ def _march(plan: Plan, progress: Progress) -> Run:
 def _rates_met(plan: Plan, run: Run) -> Rates:
     """The driver's slopes depend on u, so the conditions are measured again along the solution."""
     rates, level = plan.rates, run.level
-    for slot in np.unique(np.linspace(1, len(level.times) - 1, 4).astype(int)):
+    for slot in {1 + (len(level.times) - 2) * n // 3 for n in range(4)}:
         with np.errstate(all="ignore"):
-            met = measure(plan.problem, plan.axes, plan.controls, plan.large_jumps, level.times[slot], level.values[slot])
+            met = measure(
+                plan.problem, plan.axes, plan.controls, plan.large_jumps, level.times[slot], level.values[slot]
+            )
         rates = rates.join(met)
     return rates

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint bench requirements browser
+
+run: .venv/run-ready
+	$(BIN)/hjbvi serve $(ARGS)
+
+test: .venv/dev-ready browser
+	$(BIN)/python -c "from hjbvi_core.schemes.warm import compile_all; compile_all()"
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/dev-ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/dev-ready browser
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Pin again after a change to the dependencies in pyproject.toml.
+PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make requirements"
+requirements: .venv/dev-ready
+	$(PIN) -o requirements.txt
+	$(PIN) --extra dev -c requirements.txt -o requirements-dev.txt
+
+browser: .venv/dev-ready
+	@test -n "$$HJBVI_CHROMIUM" || command -v chromium || command -v chromium-browser || command -v google-chrome \
+		|| $(BIN)/playwright install chromium \
+		|| echo "The browser tests need Chromium: install it, or set HJBVI_CHROMIUM."
+
+$(BIN)/pip:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'HJBVI needs Python 3.11 or later: try make PYTHON=python3.11')"
+	$(PYTHON) -m venv .venv
+
+.venv/run-ready: requirements.txt pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -r requirements.txt -e .
+	@touch $@
+
+.venv/dev-ready: requirements-dev.txt .venv/run-ready
+	$(BIN)/pip install --quiet -r requirements-dev.txt
+	@touch $@

@@ -1,0 +1,107 @@
+// The tab's end of the conversation with the server; pages/_widgets/channel.py describes it.
+window.hjbvi = window.hjbvi || {};
+
+hjbvi.set = (id, props) => window.dash_clientside.set_props(id, props);
+
+hjbvi.channel = (() => {
+  const DRAG_PATIENCE = 700; // while a slider moves, a solve gets this long to finish before the next replaces it
+  const SILENCE = 60000; // after this long without a reply, ask again
+  const tab = [...crypto.getRandomValues(new Uint32Array(4))].map((n) => n.toString(36)).join("");
+  const state = { page: null, query: {}, snippets: {}, stale: true };
+  let serial = 0, shown = {}, request = {};
+  let askedAt = 0, answered = true, deferred = false, timer = null;
+
+  async function send() {
+    clearTimeout(timer);
+    const message = { ...request, page: state.page, tab, serial, shown };
+    const prefix = JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
+    try {
+      const response = await fetch(`${prefix}_ask`, {
+        method: "POST",
+        headers: { "Content-Type": "application/json" },
+        body: JSON.stringify(message),
+        signal: AbortSignal.timeout(SILENCE),
+      });
+      if (response.ok) return receive(await response.json());
+      if (response.status <= 500) return refused(message, response.status);
+    } catch (error) {
+      if (!["TypeError", "TimeoutError"].includes(error.name)) throw error;
+    }
+    if (message.serial !== serial) return;
+    hjbvi.status.show({ stale: state.stale, note: "The server is not answering. Trying again…" });
+    timer = setTimeout(send, 1500);
+  }
+
+  function refused(message, status) {
+    const cause = status === 413 ? "This request is too large for the server." : `The server could not answer (HTTP ${status}).`;
+    if (message.serial !== serial) return;
+    answered = true;
+    hjbvi.status.show({ stale: state.stale, error: { message: cause } });
+  }
+
+  function ask(details = {}) {
+    serial += 1;
+    request = { query: { ...state.query }, ...details };
+    [askedAt, answered, deferred] = [performance.now(), false, false];
+    if (!details.command) {
+      state.stale = true;
+      hjbvi.status.show({ stale: true, note: "Solving…", progress: 0 });
+    }
+    send();
+  }
+
+  // Change keys of the link; null or "" removes one.
+  function change(changes, { dragging = false } = {}) {
+    const before = JSON.stringify(state.query);
+    for (const [key, text] of Object.entries(changes)) {
+      if (text === null || text === "") delete state.query[key];
+      else state.query[key] = text;
+    }
+    const changed = Object.keys(changes)[0];
+    if (dragging && !answered && performance.now() - askedAt < DRAG_PATIENCE) deferred = changed;
+    else if (deferred || JSON.stringify(state.query) !== before) ask({ changed });
+    else if (!dragging && answered) hjbvi.fields.restore();
+  }
+
+  function replace(query) {
+    state.query = query;
+    ask();
+  }
+
+  function open({ page, title, visit }) {
+    state.page = page;
+    shown = {};
+    hjbvi.fields.forget();
+    hjbvi.plots.forget();
+    hjbvi.links.opened(page, title);
+    serial += 1;
+    clearTimeout(timer);
+    const entries = [...new URLSearchParams(location.search)].filter(([key]) => !/^utm_|clid$/.test(key));
+    const start = () => (document.getElementById(visit) ? replace(Object.fromEntries(entries)) : (timer = setTimeout(start, 20)));
+    if (visit) start(); // once Dash has drawn the page
+  }
+
+  function receive(reply) {
+    if (reply.serial !== serial) return; // an older answer never overwrites a newer
+    clearTimeout(timer);
+    [state.stale, state.snippets] = [reply.stale, reply.snippets];
+    answered = reply.done || !reply.stale;
+    if (!deferred) {
+      if (!reply.error) state.query = { ...reply.query };
+      hjbvi.fields.show(reply);
+      hjbvi.links.follow(state.query);
+    }
+    hjbvi.status.show(reply);
+    for (const [id, { signature, props }] of Object.entries(reply.parts)) {
+      shown[id] = signature;
+      if (props.figure) hjbvi.plots.draw(id, props.figure);
+      else if (Object.keys(props).length) hjbvi.set(id, props);
+    }
+    if (deferred && (answered || performance.now() - askedAt > DRAG_PATIENCE)) ask({ changed: deferred });
+    else if (!reply.done) timer = setTimeout(send, reply.delay);
+    if (answered) document.dispatchEvent(new CustomEvent("hjbvi:answered", { detail: reply }));
+  }
+
+  window.dash_clientside = { ...window.dash_clientside, hjbvi: { open } };
+  return { state, ask, change, replace };
+})();

@@ -1,0 +1,100 @@
+// Sliders, number boxes and drop-down lists, each bound to a key of the link.
+window.hjbvi = window.hjbvi || {};
+
+hjbvi.fields = (() => {
+  let last = null, held = null, typing = null;
+
+  const rowOf = (element) => element.closest?.(".field");
+  const make = (tag, properties, ...children) => {
+    const element = Object.assign(document.createElement(tag), properties);
+    element.append(...children);
+    return element;
+  };
+
+  function makeRow(key, { label, symbol }) {
+    const id = key.replace(".", "-"), name = `${key.split(".").pop()}: ${label}`;
+    const row = make("div", { className: "field" });
+    row.dataset.key = key;
+    row.slider = make("input", { id: `slider-${id}`, type: "range", min: 0, ariaLabel: `${symbol} ${label} (slider)` });
+    row.box = make("input", { id: `box-${id}`, type: "text", autocomplete: "off", spellcheck: false });
+    row.note = make("p", { id: `error-${id}`, className: "error", role: "alert" });
+    row.box.setAttribute("aria-describedby", row.note.id);
+    const caption = make("label", { htmlFor: row.box.id, title: name }, make("span", { className: "symbol" }, symbol), ` ${label}`);
+    row.append(caption, row.slider, row.box, row.note);
+    return row;
+  }
+
+  function showField(row, field, error) {
+    const { slider, box, note } = row;
+    if (slider !== held) {
+      row.stops = field.stops;
+      Object.assign(slider, { max: field.stops.length - 1, value: field.position });
+      if (box !== typing) Object.assign(box, { value: field.text, placeholder: field.placeholder });
+    }
+    slider.ariaValueText = field.text || field.placeholder;
+    box.ariaInvalid = Boolean(error);
+    if (note.textContent !== error) {
+      note.textContent = error;
+      if (error && innerWidth > 800) row.scrollIntoView({ block: "nearest" });
+    }
+  }
+
+  // Rebuild an element's children only when they would differ, so that focus stays where it is.
+  function fill(element, plan, children) {
+    const signature = JSON.stringify(plan);
+    if (element.signature !== signature) element.replaceChildren(...children());
+    element.signature = signature;
+  }
+
+  function show(reply) {
+    last = reply;
+    for (const group of document.querySelectorAll("[data-fields]")) {
+      const fields = Object.entries(reply.fields).filter(([, field]) => field.group === group.dataset.fields);
+      fill(group, fields.map(([key, { label }]) => [key, label]), () => fields.map((entry) => makeRow(...entry)));
+      fields.forEach(([key, field], n) => showField(group.children[n], field, reply.error?.field === key ? reply.error.message : ""));
+    }
+    for (const [key, { value, options }] of Object.entries(reply.selects)) {
+      const select = document.getElementById(`select-${key}`);
+      if (!select) continue;
+      fill(select, options, () => options.map(([value, text]) => make("option", { value, disabled: !value }, text)));
+      select.value = value;
+    }
+  }
+
+  function slide(slider, dragging) {
+    const row = rowOf(slider);
+    row.box.value = row.stops[+slider.value];
+    hjbvi.channel.change({ [row.dataset.key]: row.box.value }, { dragging });
+  }
+
+  function choose({ dataset: { key }, value }) {
+    const view = hjbvi.links.view(hjbvi.channel.state.query);
+    if (key === "model") hjbvi.channel.replace({ model: value });
+    else if (key === "preset") value && hjbvi.channel.replace({ ...JSON.parse(value), ...view });
+    else hjbvi.channel.change({ [key]: value });
+  }
+
+  document.addEventListener("pointerdown", ({ target }) => (held = target.type === "range" ? target : null));
+  for (const name of ["pointerup", "pointercancel"]) document.addEventListener(name, () => (held = null));
+
+  document.addEventListener("input", ({ target }) => {
+    if (!rowOf(target)) return;
+    if (target.type === "range") slide(target, true);
+    else typing = target;
+  });
+
+  function commit(box) {
+    if (typing !== box) return;
+    typing = null;
+    hjbvi.channel.change({ [rowOf(box).dataset.key]: box.value.trim() });
+  }
+
+  document.addEventListener("keydown", ({ key, target }) => key === "Enter" && commit(target));
+  document.addEventListener("focusout", ({ target }) => commit(target));
+  document.addEventListener("change", ({ target }) => {
+    if (target.matches("select[data-key]")) choose(target);
+    else if (target.type === "range" && rowOf(target)) slide(target, false);
+  });
+
+  return { show, make, restore: () => last && show(last), forget: () => (last = null) };
+})();

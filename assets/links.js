@@ -1,0 +1,41 @@
+// The address bar and the page links follow the scenario.
+window.hjbvi = window.hjbvi || {};
+
+hjbvi.links = (() => {
+  const SCENARIO = /^(v|model|source|scheme|tol|h|dt-ratio|theta|penalty|control-step|domain|aspect|set\..*|at\..*)$/;
+  let timer = null;
+
+  const only = (query, wanted) => Object.fromEntries(Object.entries(query).filter(([key]) => wanted(key)));
+  const scenario = (query) => only(query, (key) => SCENARIO.test(key));
+  const view = (query) => only(query, (key) => !SCENARIO.test(key) && key !== "t");
+
+  function search(query) {
+    const text = new URLSearchParams(query).toString().replaceAll("%2F", "/");
+    return text && `?${text}`;
+  }
+
+  function follow(query) {
+    clearTimeout(timer);
+    const path = location.pathname;
+    // Browsers limit how often the address may change, so wait for a pause.
+    timer = setTimeout(() => {
+      if (location.pathname !== path) return;
+      history.replaceState(history.state, "", path + search(query));
+      for (const link of document.querySelectorAll("header nav a")) {
+        const href = link.pathname + search(link.pathname === path ? query : scenario(query));
+        if (link.getAttribute("href") !== href) hjbvi.set(link.id, { href });
+      }
+    }, 120);
+  }
+
+  function opened(page, title) {
+    document.title = `${title} · HJBVI`;
+    for (const link of document.querySelectorAll("header nav a")) {
+      if (link.id === `link-${page}`) link.setAttribute("aria-current", "page");
+      else link.removeAttribute("aria-current");
+    }
+  }
+
+  const current = () => location.origin + location.pathname + search(hjbvi.channel.state.query);
+  return { follow, opened, current, scenario, view };
+})();

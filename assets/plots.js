@@ -1,0 +1,94 @@
+// Figures in the current theme. The server sends them without colours for text and grid.
+window.hjbvi = window.hjbvi || {};
+
+hjbvi.plots = (() => {
+  const root = document.documentElement;
+  const dark = matchMedia("(prefers-color-scheme: dark)");
+  const CONFIG = {
+    displaylogo: false,
+    showSendToCloud: false,
+    scrollZoom: false,
+    typesetMath: false,
+    plotGlPixelRatio: devicePixelRatio,
+    modeBarButtonsToRemove: ["select2d", "lasso2d", "toImage", "zoomIn2d", "zoomOut2d", "resetCameraLastSave3d"],
+  };
+  const drawn = new Set();
+  const resizer = new ResizeObserver((entries) => {
+    for (const { target, contentRect: { width, height } } of entries) {
+      const size = target._fullLayout;
+      if (width && size && Math.abs(size.width - width) + Math.abs(size.height - height) > 2) Plotly.Plots.resize(target);
+    }
+  });
+  let figures = {}, template = null;
+
+  function readTemplate() {
+    const style = getComputedStyle(root), token = (name) => style.getPropertyValue(`--${name}`).trim();
+    const axis = { gridcolor: token("grid"), linecolor: token("edge"), showline: true, ticks: "outside", tickcolor: token("edge"), ticklen: 3 };
+    const wall = { gridcolor: token("edge"), showbackground: false, zeroline: false };
+    return {
+      data: { scatter: [{ line: { width: +token("plot-line") } }] },
+      layout: {
+        paper_bgcolor: token("card"),
+        plot_bgcolor: token("card"),
+        font: { color: token("text"), size: +token("plot-type"), family: token("font") },
+        modebar: { bgcolor: token("card"), color: token("muted"), activecolor: token("text") },
+        xaxis: axis,
+        yaxis: axis,
+        scene: { xaxis: wall, yaxis: wall, zaxis: wall },
+      },
+    };
+  }
+
+  // Plots in view are drawn at once, and the others when the browser has shown those.
+  function draw(id, figure) {
+    figures[id] = figure;
+    const { top, bottom } = element(id).getBoundingClientRect();
+    if (top < innerHeight - 40 && bottom > 0) queueMicrotask(() => render(id, figure));
+    else requestAnimationFrame(() => setTimeout(render, 0, id, figure));
+  }
+
+  function render(id, figure) {
+    if (figures[id] !== figure) return;
+    const plot = element(id), { data, layout } = structuredClone(figure); // Plotly writes into what it is given
+    Plotly.react(plot, data, { ...layout, template: (template ??= readTemplate()) }, CONFIG);
+    if (drawn.has(plot)) return;
+    drawn.add(plot);
+    resizer.observe(plot);
+    plot.on("plotly_click", ({ points: [point] }) => clicked(plot, point));
+  }
+
+  // A click on a map moves the point of interest; the figure's meta names the link keys of its two axes.
+  function clicked(plot, { x, y }) {
+    const keys = plot.layout.meta?.keys, round = (value) => String(+value.toPrecision(4));
+    if (keys) hjbvi.channel.change({ [keys[0]]: round(x), [keys[1]]: round(y) });
+  }
+
+  // A browser has few WebGL contexts, so give back those of the page that was left.
+  function forget() {
+    for (const plot of drawn) Plotly.purge(plot);
+    resizer.disconnect();
+    drawn.clear();
+    figures = {};
+  }
+
+  function restyle() {
+    template = null;
+    for (const [id, figure] of Object.entries(figures)) draw(id, figure);
+  }
+
+  function setTheme(theme) {
+    root.dataset.theme = theme;
+    restyle();
+  }
+
+  function toggleTheme() {
+    setTheme(root.dataset.theme === "dark" ? "light" : "dark");
+    hjbvi.storage.write("theme", root.dataset.theme);
+  }
+
+  const element = (id) => document.getElementById(id);
+  const preferred = () => hjbvi.storage.read("theme") ?? (dark.matches ? "dark" : "light");
+  dark.addEventListener("change", () => setTheme(preferred()));
+  setTheme(preferred());
+  return { draw, element, restyle, toggleTheme, forget };
+})();

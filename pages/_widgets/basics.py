@@ -1,0 +1,45 @@
+"""Buttons, cards and graphs. A control says what it does in data attributes, which assets/actions.js reads."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from dash import html
+
+
+def data(**attributes: Any) -> dict[str, Any]:
+    """aria_label="a", key="b" as the attributes aria-label and data-key."""
+    return {(key if key.startswith("aria_") else f"data_{key}").replace("_", "-"): v for key, v in attributes.items()}
+
+
+def _named(id: str | None) -> dict[str, Any]:
+    return {"id": id} if id else {}
+
+
+def button(label: Any, action: str, id: str | None = None, **details: Any) -> html.Button:
+    return html.Button(label, type="button", **_named(id), **data(action=action, **details))
+
+
+def setter(label: Any, changes: Mapping[str, str | None], **details: Any) -> html.Button:
+    """A button that changes keys of the link; None removes one."""
+    return button(label, "change", changes=json.dumps(changes), **details)
+
+
+def select(label: str, key: str) -> html.Div:
+    """A drop-down list bound to a key of the link. `Reply.select` fills it."""
+    menu = html.Select(id=f"select-{key}", **data(key=key))
+    return html.Div([html.Label(label, htmlFor=f"select-{key}"), menu], className="choice")
+
+
+def card(title: str, *content: Any, note: str = "", id: str | None = None) -> html.Section:
+    heading = html.Div([html.H2(title), html.Span(note, className="note")], className="heading")
+    return html.Section([heading, *content], className="card", **_named(id))
+
+
+def graph(id: str, name: str) -> html.Figure:
+    """A place for assets/plots.js to draw in; it calls Plotly directly, which is quicker than through dcc.Graph."""
+    return html.Figure(html.Div(id=id), className="plot", **data(aria_label=f"Plot: {name}", plot=id, name=name))
+
+
+def warnings(texts: tuple[str, ...] | list[str]) -> list[html.P]:
+    return [html.P([html.Strong("Warning. "), text], className="warning") for text in texts]

@@ -1,0 +1,166 @@
+"""The conversation between a tab and the server; assets/channel.js is the other end.
+
+A tab asks with its whole state and a serial number, and asks again until the reply says it is done. The server keeps
+nothing about a tab but its claim on jobs, so it may restart at any point. A reply carries only the parts of the page
+whose signature differs from what the tab says it shows.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections import OrderedDict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from threading import Lock
+from typing import Any
+
+from hjbvi_core.jobs.local import LocalJobs
+from hjbvi_core.jobs.task import Status, Task
+from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.schemes.storage import from_bytes
+
+WAIT_SECONDS = 0.25  # a quick solve comes back in the first reply
+_OPEN_BYTES = 100_000_000
+
+_NOTES = {
+    "starting": "Starting the solver. Its very first start compiles it, which takes a while.",
+    "queued": "Waiting for a worker…",
+}
+
+
+@dataclass(frozen=True)
+class Ask:
+    page: str
+    tab: str
+    serial: int
+    query: dict[str, str]
+    shown: dict[str, str]
+    changed: str  # the key that the user last touched
+    command: str  # "cancel", or an export
+
+    @classmethod
+    def read(cls, message: Any) -> Ask | None:
+        try:
+            query, shown = ({str(k): str(v) for k, v in message.get(key, {}).items()} for key in ("query", "shown"))
+            changed, command = (str(message.get(key) or "") for key in ("changed", "command"))
+            return cls(
+                str(message["page"]), str(message["tab"])[:64], int(message["serial"]), query, shown, changed, command
+            )
+        except (AttributeError, KeyError, TypeError, ValueError):
+            return None
+
+
+class Reply:
+    def __init__(self, ask: Ask, jobs: LocalJobs) -> None:
+        self.ask, self.jobs = ask, jobs
+        self.done = True
+        self.stale = True  # the results on the page are not those of this query
+        self.delay = 0  # milliseconds before the tab should ask again
+        self.note = ""
+        self.progress: float | None = None
+        self.error: dict[str, Any] | None = None
+        self.query: dict[str, str] = {}  # the canonical form, once it is known to be valid
+        self.fields: dict[str, dict[str, Any]] = {}
+        self.selects: dict[str, dict[str, Any]] = {}
+        self.snippets: dict[str, str] = {}
+        self._parts: dict[str, dict[str, Any]] = {}
+        self._lanes: set[str] = set()
+
+    def shows(self, id: str, signature: str) -> bool:
+        return self.ask.shown.get(id) == _digest(signature)
+
+    def part(self, id: str, signature: str, props: Callable[[], dict[str, Any]]) -> None:
+        """Set a component's properties, unless the tab already shows this signature there."""
+        self._parts.pop(id, None)
+        if not self.shows(id, signature):
+            self._parts[id] = {"signature": _digest(signature), "props": props()}
+
+    def children(self, id: str, children: Any) -> None:
+        self.part(id, repr(children), lambda: {"children": children})
+
+    def figure(self, id: str, signature: str, figure: Callable[[], dict[str, Any]]) -> None:
+        self.part(id, signature, lambda: {"figure": figure()})
+
+    def select(self, key: str, value: str, options: Mapping[str, str]) -> None:
+        self.selects[key] = {"value": value, "options": list(options.items())}
+
+    def mark(self, name: str, signature: str) -> None:
+        """Have the tab remember a signature that belongs to no component."""
+        self.part(name, signature, dict)
+
+    def later(self) -> None:
+        """There is more to show, but it can wait until the user pauses."""
+        self.done, self.delay = False, 350
+
+    def fail(self, message: str, field: str | None = None) -> None:
+        self.error = {"message": message, "field": field, "droppable": field in self.ask.query}
+
+    def want(self, tasks: Sequence[Task], lane: str = "main", urgent: bool = True) -> list[Status]:
+        """Claim these tasks for one of the tab's lanes, and keep the tab asking while any is pending."""
+        ask = self.ask
+        self._lanes.add(lane)
+        if ask.command == "cancel":
+            self.jobs.want(f"{ask.tab}/{lane}", ask.serial, [])
+            statuses = [Status("cancelled" if self.jobs.result(task) is None else "done") for task in tasks]
+        else:
+            statuses = self.jobs.want(f"{ask.tab}/{lane}", ask.serial, tasks, urgent, WAIT_SECONDS)
+        self.done &= not any(status.pending for status in statuses)
+        return statuses
+
+    def solutions(
+        self, tasks: Sequence[Task], lane: str = "main", urgent: bool = True, quiet: bool = False
+    ) -> list[Solution | None]:
+        """The solutions that are in. Unless `quiet`, the status line reports on the rest."""
+        statuses = self.want(tasks, lane, urgent)
+        if not quiet:
+            self.report(statuses)
+        return [
+            self.solution(task) if status.state == "done" else None
+            for task, status in zip(tasks, statuses, strict=True)
+        ]
+
+    def report(self, statuses: Sequence[Status], weights: Sequence[float] | None = None) -> None:
+        if pending := [status for status in statuses if status.pending]:
+            weights = weights or [1.0] * len(statuses)
+            shares = [status.progress if status.pending else 1 for status in statuses]
+            self.progress = sum(share * weight for share, weight in zip(shares, weights, strict=True)) / sum(weights)
+            self.note = _NOTES.get(pending[0].state, f"Solving… {self.progress:.0%}")
+        elif any(status.state == "cancelled" for status in statuses):
+            self.note = "Cancelled."
+        if failed := next((status for status in statuses if status.state == "failed"), None):
+            self.fail(failed.message, failed.field)
+
+    def solution(self, task: Task) -> Solution | None:
+        solution = _opened(task, self.jobs)
+        self.done &= solution is not None  # evicted a moment ago: the next ask solves it again
+        return solution
+
+    def finish(self) -> dict[str, Any]:
+        for lane in {"main", "table"} - self._lanes if self.error or self.ask.command == "cancel" else ():
+            self.jobs.want(f"{self.ask.tab}/{lane}", self.ask.serial, [])
+        plain = ("done", "stale", "delay", "note", "progress", "error", "query", "fields", "selects", "snippets")
+        return {"serial": self.ask.serial, "parts": self._parts, **{key: getattr(self, key) for key in plain}}
+
+
+def _digest(signature: str) -> str:
+    return hashlib.blake2s(signature.encode(errors="replace"), digest_size=8).hexdigest()
+
+
+_OPEN: OrderedDict[str, tuple[Solution, int]] = OrderedDict()
+_LOCK = Lock()
+
+
+def _opened(task: Task, jobs: LocalJobs) -> Solution | None:
+    """The task's solution, decoded once while it is in use: playing through time asks for it many times a second."""
+    with _LOCK:
+        if task.key in _OPEN:
+            _OPEN.move_to_end(task.key)
+            return _OPEN[task.key][0]
+    if (content := jobs.result(task)) is None:
+        return None
+    solution = from_bytes(content)
+    with _LOCK:
+        _OPEN[task.key] = solution, 4 * len(content)  # derivatives and margins are added as they are needed
+        while len(_OPEN) > 1 and sum(size for _, size in _OPEN.values()) > _OPEN_BYTES:
+            _OPEN.popitem(last=False)
+    return solution

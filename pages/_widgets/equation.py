@@ -1,0 +1,38 @@
+"""A model's title, description and typeset equation."""
+
+from typing import Any
+
+from dash import dcc, html
+
+from hjbvi_core.model.latex import main_equation, supporting_equations
+from hjbvi_core.model.spec import Model
+from pages._widgets.basics import data
+
+
+def statement(model: Model, unfolded: bool = False) -> list[Any]:
+    parts = " ".join(f"${line}$" for line in supporting_equations(model))
+    details = [html.Summary("Terms and source"), dcc.Markdown(parts, mathjax=True, className="terms")]
+    if model.source:
+        details.append(html.P(f"Source: {model.source}", className="note"))
+    return [
+        html.H1(model.title),
+        prose(model.description),
+        html.Div(
+            [
+                html.Div(
+                    dcc.Markdown(f"$\\displaystyle {main_equation(model)}$", mathjax=True),
+                    className="formula",
+                    tabIndex=0,
+                    role="group",
+                    **data(aria_label="The equation"),
+                ),
+                html.Details(details, open=unfolded),
+            ],
+            className="statement",
+        ),
+    ]
+
+
+def prose(markdown: str) -> dcc.Markdown:
+    """Markdown with mathematics. It holds no HTML, and an image becomes a link, which loads nothing by itself."""
+    return dcc.Markdown(markdown.replace("![", "!\u200b["), mathjax=True, link_target="_blank", className="prose")

@@ -1,0 +1,79 @@
+"""A slider with a number box. The slider picks among `stops`, so linear, logarithmic and 1/n scales are all alike."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from dash import html
+
+from hjbvi_core.numerals import write_number
+from pages._widgets.basics import data
+
+
+@dataclass(frozen=True)
+class Field:
+    """`key` is the field's name in a link. An `automatic` value shows as a placeholder."""
+
+    key: str
+    label: str
+    symbol: str
+    value: float = math.nan
+    stops: tuple[float, ...] = (0.0, 1.0)
+    automatic: bool = False
+    write: Callable[[float], str] = write_number
+
+    def state(self, group: str) -> dict[str, Any]:
+        """What assets/fields.js needs to show the field."""
+        known = math.isfinite(self.value)
+        nearest = min(range(len(self.stops)), key=lambda n: abs(self.stops[n] - self.value)) if known else 0
+        return {
+            "group": group,
+            "label": self.label,
+            "symbol": self.symbol,
+            "text": self.write(self.value) if known and not self.automatic else "",
+            "placeholder": "" if not self.automatic else f"auto {self.value:.2g}" if known else "auto",
+            "stops": [self.write(stop) for stop in self.stops],
+            "position": nearest,
+        }
+
+
+TIME = Field("t", "Time left", "t")
+
+
+def time_field(horizon: float, t: float) -> Field:
+    return Field("t", TIME.label, TIME.symbol, t, (*(tidy(horizon * n / 40) for n in range(40)), horizon))
+
+
+def group(name: str) -> html.Div:
+    """The place where assets/fields.js draws the fields of a group, as plain inputs.
+
+    Dash's own inputs would send each movement through its renderer, which costs more than many a solve.
+    """
+    return html.Div(className="fields", **data(fields=name))
+
+
+def tidy(value: float) -> float:
+    return float(f"{value:.10g}")
+
+
+def linear_stops(low: float, high: float, about: int = 100) -> tuple[float, ...]:
+    """The ends, and round numbers between them."""
+    if not 1e-290 < high - low < math.inf:
+        return (low, low)
+    unit = 10 ** math.floor(math.log10((high - low) / about))
+    step = next(unit * m for m in (1, 2, 5, 10) if unit * m * about * 1.5 >= high - low)
+    inner = (tidy(n * step) for n in range(math.ceil(low / step), math.floor(high / step) + 1))
+    return sorted_stops([low, high, *(value for value in inner if low < value < high)])
+
+
+def log_stops(low: float, high: float) -> tuple[float, ...]:
+    """The ends, and round numbers between them that are about evenly spaced on a logarithmic scale."""
+    decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
+    steps = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8) if len(decades) < 9 else (1, 2, 5)
+    inner = (float(f"{m}e{decade}") for decade in decades for m in steps)
+    return sorted_stops([low, high, *(value for value in inner if low < value < high)])
+
+
+def sorted_stops(values: Iterable[float]) -> tuple[float, ...]:
+    return tuple(sorted(set(values)))

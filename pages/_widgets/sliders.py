@@ -1,0 +1,91 @@
+"""The fields of the side panel, generated from the model."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+
+from hjbvi_core.errors import InputError, SolveError
+from hjbvi_core.figures.style import letter
+from hjbvi_core.model.evaluate import evaluate
+from hjbvi_core.model.problem import Problem, parameter_bounds, parameter_values
+from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.controls import control_values
+from hjbvi_core.schemes.monotone.options import Monotone
+from hjbvi_core.schemes.monotone.plan import Mesh, Plan
+from hjbvi_core.studies.links import write_setting
+from hjbvi_core.studies.scenario import Scenario
+from pages._widgets.fields import Field, linear_stops, log_stops, sorted_stops, tidy
+
+
+def parameter_fields(model: Model, values: Mapping[str, float]) -> list[Field]:
+    defaults = parameter_values(model, {})
+    return [
+        Field(f"set.{name}", p.label, letter(name), values[name], _stops(model, name, {**values, name: defaults[name]}))
+        for name, p in model.parameters.items()
+    ]
+
+
+def _stops(model: Model, name: str, values: Mapping[str, float]) -> tuple[float, ...]:
+    """The file's slider span, else min to max, else a span around the default."""
+    parameter, default = model.parameters[name], values[name]
+    least, most = parameter_bounds(model, values, name)
+    logarithmic = parameter.scale == "log" and default > 0
+    reach = abs(default) or 1.0
+    low, high = (default / 10, default * 10) if logarithmic else (default - reach, default + reach)
+    if parameter.slider:
+        low, high = (float(evaluate(end, values)) for end in parameter.slider)
+    else:
+        low, high = (least if math.isfinite(least) else low), (most if math.isfinite(most) else high)
+    low, high = max(low, least), min(high, most)
+    if logarithmic and 0 < high < math.inf:
+        stops = log_stops(low if low > 0 else min(default, high) / 100, high)
+    else:
+        stops = linear_stops(low, high)
+    return sorted_stops([default, *(stop for stop in stops if math.isfinite(stop))])
+
+
+def point_fields(scenario: Scenario) -> list[Field]:
+    fields = []
+    for state, view, domain in zip(
+        scenario.model.states.values(), scenario.problem.views, scenario.ranges, strict=True
+    ):
+        low, high = (max(view[0], domain[0]), min(view[1], domain[1])) if state.view else domain
+        stops = sorted_stops([*linear_stops(low, high), scenario.point[state.name]])
+        fields.append(Field(f"at.{state.name}", state.label, letter(state.name), scenario.point[state.name], stops))
+    return fields
+
+
+def scheme_fields(scenario: Scenario) -> list[Field]:
+    problem, equation = scenario.problem, scenario.model.equation
+    mesh, usual = Mesh.of(problem, scenario.scheme), Mesh.of(problem, Monotone())
+    chosen = Monotone()
+    if None in (mesh.dt_ratio, mesh.theta):
+        with suppress(InputError, SolveError):  # the solve itself will say so
+            chosen = Plan.of(problem, scenario.scheme).options
+    ratio = usual.dt_ratio or problem.horizon / (problem.views[0][1] - problem.views[0][0])
+    specs = [
+        ("h", "Mesh size", "h", [usual.h * 2.0**n for n in range(-3, 5 if len(mesh.shape) == 1 else 2)]),
+        ("dt_ratio", "Step ratio", "Δt/h", [ratio, *log_stops(tidy(ratio / 20), tidy(ratio * 50))]),
+        ("theta", "Viscosity", "θ", linear_stops(0, 0.5)),
+    ]
+    if equation.obstacle or equation.upper_obstacle:
+        specs.append(("penalty", "Penalty", "ρ", [(usual.penalty or 1000) * 2.0**n for n in range(-12, 7)]))
+    if any(not control.discrete for control in scenario.model.controls.values()):
+        specs.append(("control_step", "Control step", "Δa", _control_steps(problem, usual)))
+    specs.append(("domain", "Domain width", "×", [0.75, 1, 1.25, 1.5, 2, 3, 4]))
+    fields = []
+    for key, label, symbol, stops in specs:
+        flag, given = key.replace("_", "-"), getattr(mesh, key)
+        value = getattr(chosen, key) if given is None else given
+        write = partial(write_setting, flag)
+        fields.append(
+            Field(flag, label, symbol, math.nan if value is None else value, sorted_stops(stops), given is None, write)
+        )
+    return fields
+
+
+def _control_steps(problem: Problem, usual: Mesh) -> list[float]:
+    ranges = [control_values(problem, control) for control in problem.model.controls.values() if not control.discrete]
+    widest = max(high - low for low, high in ranges) or 1.0
+    return [usual.control_step or widest / 10, *(widest / n for n in (1, 2, 4, 5, 10, 20, 40, 50, 100))]

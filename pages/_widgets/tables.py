@@ -1,0 +1,54 @@
+"""Tables of numbers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dash import html
+
+from hjbvi_core.studies.convergence import Table
+from hjbvi_core.studies.links import write_setting
+from pages._widgets.basics import data
+
+
+def table(name: str, heads: Sequence[Any], rows: Sequence[Sequence[Any]], current: int | None = None) -> html.Div:
+    """Scrolls sideways when it must; `current` is a row to highlight."""
+    body = [
+        html.Tr([html.Th(first, scope="row"), *map(html.Td, rest)], className="current" if n == current else "")
+        for n, (first, *rest) in enumerate(rows)
+    ]
+    grid = html.Table([html.Thead(html.Tr([html.Th(head, scope="col") for head in heads])), html.Tbody(body)])
+    return html.Div(grid, className="table", tabIndex=0, role="group", **data(aria_label=name))
+
+
+def cell(value: float | None, style: str) -> str:
+    return "" if value is None else format(value, style)
+
+
+def brief(study: Table, current: float | None, finished: bool) -> list[Any]:
+    """The Explore page's small table of mesh sizes."""
+    rows: list[list[Any]] = []
+    for row in study.rows:
+        if row.solution is None:
+            rows.append([write_setting("h", row.setting), "not solved" if finished else "…", "", "", ""])
+            continue
+        value = cell(row.value, "#.7g") + " ⚠" * bool(row.solution.warnings)
+        rows.append(
+            [
+                write_setting("h", row.setting),
+                value,
+                cell(row.increment, ".2e"),
+                cell(row.ratio, ".2f"),
+                row.solution.max_iterations,
+            ]
+        )
+    own = next((n for n, row in enumerate(study.rows) if row.setting == current), None)
+    verdict = f"At the horizon: {study.at_point.verdict}" + (
+        "." if study.limit is None else f"; limit {study.limit:.5g}."
+    )
+    if any(row.solution and row.solution.warnings for row in study.rows):
+        verdict += " ⚠ marks a level with a warning."
+    heads = ("h", "Value", "Increment", "Ratio", "Iterations")
+    return [
+        table("Mesh levels", heads, rows, own),
+        html.P(verdict if finished else "Solving the other levels…", className="note"),
+    ]

@@ -1,0 +1,104 @@
+"""The layout that scenario pages share: the side panel of sliders, the equation, and the status line."""
+
+import json
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+from dash import html
+
+from hjbvi_core.errors import InputError
+from hjbvi_core.model.loading import gallery_model, gallery_names
+from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.scheme import make_scheme
+from hjbvi_core.schemes.solve import admit
+from hjbvi_core.studies import links
+from hjbvi_core.studies.scenario import Scenario
+from pages._widgets import equation, fields, sliders
+from pages._widgets.basics import button, data, select
+from pages._widgets.channel import Ask, Reply
+
+_GROUPS = {"parameters": "Parameters", "point": "Point of interest", "discretization": "Discretization"}
+
+
+def layout(*content: Any) -> html.Div:
+    panel = [
+        select("Model", "model"),
+        html.Div([select("Preset", "preset"), button("Reset", "reset")], className="presets"),
+        *(html.Fieldset([html.Legend(title), fields.group(group)]) for group, title in _GROUPS.items()),
+    ]
+    return html.Div(
+        [
+            html.Aside(panel, className="panel", **data(aria_label="Scenario")),
+            html.Main([html.Section(id="equation", className="card"), *content]),
+        ],
+        className="workbench",
+    )
+
+
+def status() -> html.Div:
+    """Progress and errors that belong to no field; assets/status.js fills it in."""
+    buttons = [
+        button("Cancel", "cancel", id="cancel"),
+        button("Solve again", "retry", id="retry"),
+        button("Remove it", "change", id="drop"),
+    ]
+    return html.Div([html.Span(id="note", role="status"), *buttons, html.Div(id="progress")], id="status")
+
+
+def respond(ask: Ask, reply: Reply, view_keys: tuple[str, ...] = ()) -> Scenario:
+    """Fill in the panel and the equation. Bad input raises InputError, with the user's text left in its box."""
+    models = {name: gallery_model(name).title for name in gallery_names()}
+    reply.select("model", "", {"": "Choose a model", **models})
+    model = links.model_of(ask.query)
+    reply.select("model", model.name, models)
+    reply.part("equation", model.text, lambda: {"children": equation.statement(model)})
+    try:
+        scenario = links.from_query(ask.query, view_keys)
+        admit(scenario.problem, scenario.scheme)
+    except InputError:
+        _panel(reply, _nearest_valid(ask, model), keep_text=True)
+        raise
+    _panel(reply, scenario, keep_text=False)
+    reply.query = links.to_query(scenario)
+    return scenario
+
+
+def _nearest_valid(ask: Ask, model: Model) -> Scenario:
+    """The scenario without the keys that are wrong, so that the other fields stay as they are."""
+    query = dict(ask.query)
+    while True:
+        try:
+            return links.from_query(query)
+        except InputError as error:
+            if error.field not in query or error.field == "model":
+                return Scenario(model, {}, make_scheme(None, {}))
+            del query[error.field]
+
+
+def _panel(reply: Reply, scenario: Scenario, keep_text: bool) -> None:
+    groups = {
+        "parameters": sliders.parameter_fields(scenario.model, scenario.problem.parameters),
+        "point": sliders.point_fields(scenario),
+        "discretization": sliders.scheme_fields(scenario),
+    }
+    for group, listed in groups.items():
+        for field in listed:
+            typed = {"text": reply.ask.query[field.key]} if keep_text and field.key in reply.ask.query else {}
+            reply.fields[field.key] = field.state(group) | typed
+    presets = _presets(scenario.model)
+    current = _preset_value(scenario)
+    reply.select("preset", current if current in presets and not keep_text else "", {"": "Custom", **presets})
+
+
+@lru_cache(maxsize=64)
+def _presets(model: Model) -> dict[str, str]:
+    presets = {_preset_value(Scenario(model, {}, make_scheme(None, {}))): "Defaults"}
+    for preset in model.presets:
+        with suppress(InputError):  # `hjbvi check` reports a preset that is out of range
+            presets.setdefault(_preset_value(Scenario.of_preset(model, preset)), preset.label)
+    return presets
+
+
+def _preset_value(scenario: Scenario) -> str:
+    return json.dumps({key: text for key, text in links.to_query(scenario).items() if not key.startswith("at.")})

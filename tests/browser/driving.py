@@ -1,0 +1,36 @@
+"""Things a user does on any page."""
+
+from playwright.sync_api import expect
+
+
+def settled(page):
+    expect(page.locator("body:not(.stale) #status[data-state=idle]")).to_be_attached()
+    return page
+
+
+def type_in(page, key, text):
+    box = page.locator(f"#box-{key.replace('.', '-')}")
+    box.fill(text)
+    box.press("Enter")
+
+
+def exported(page, name):
+    page.locator("#export summary").click()
+    with page.expect_download() as download:
+        page.locator("#export").get_by_role("button", name=name, exact=True).click()
+    return download.value.path()
+
+
+def copied(page, name):
+    if name != "Copy link":
+        page.locator("#export summary").click()
+    page.evaluate("navigator.clipboard.writeText('')")
+    page.get_by_role("button", name=name, exact=True).click()
+    expect(page.locator("#toast")).to_contain_text("Copied")
+    return page.evaluate("navigator.clipboard.readText()")
+
+
+def plotted(page, plot, expression):
+    """An expression in `p`, the plot's element, once it is drawn."""
+    page.wait_for_function(f"document.getElementById('{plot}')?._fullData?.length > 0")
+    return page.evaluate(f"(p => {expression})(document.getElementById('{plot}'))")

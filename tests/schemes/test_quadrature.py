@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from scipy.special import gamma
+
+from hjbvi_core import InputError
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.schemes.controls import control_set
+from hjbvi_core.schemes.quadrature import Quadrature
+from tests.support import make_model
+
+
+def quadrature(density, size="e"):
+    problem = Problem.pose(make_model(jumps={"density": density, "size": size}))
+    return Quadrature(problem, problem.model.jumps, control_set(problem, []))
+
+
+@pytest.mark.parametrize(
+    ("density", "second_moment"),
+    [
+        ("exp(-5*abs(e))/abs(e)", 2 / 25),
+        ("exp(-5*abs(e))/abs(e)^2.9", 2 * gamma(0.1) / 5**0.1),
+        ("exp(-(e + 0.9)^2/2e-12)/sqrt(2e-12*pi)", 0.81),
+        ("where(abs(e - 300) < 0.01, 50, 0)", 90000 + 1e-4 / 3),
+        ("where(e > 0.2 and e < 0.5, 1, 0)", 0.039),
+        ("where(e > 0, exp(-log(e)^2/2)/(e*sqrt(2*pi)), 0)", np.e**2),
+        ("0", 0),
+    ],
+)
+def test_rules_have_positive_weights_and_the_right_variance(density, second_moment):
+    maker = quadrature(density)
+    rules = maker.large(0.01, 8), maker.small(0.01)
+    assert all((rule.weights > 0).all() for rule in rules)
+    assert sum(rule.weights @ rule.marks**2 for rule in rules) == pytest.approx(second_moment, rel=1e-6)
+
+
+def test_panels_end_at_the_kinks_and_like_marks_merge():
+    rule = quadrature("exp(-abs(e))", "min(abs(e), 0.7)").large(0, 4)
+    assert rule.weights @ np.minimum(abs(rule.marks), 0.7) == pytest.approx(2 * (1 - np.exp(-0.7)), rel=1e-8)
+    assert len(rule) == 7
+
+
+@pytest.mark.parametrize(
+    ("density", "size", "message"),
+    [
+        ("e*exp(-e^2)", "e", "not negative"),
+        ("exp(-abs(e))/abs(e)^3", "e", "no finite variance"),
+        ("1/(1 + e^2)", "e", "no finite mean"),
+        ("exp(-0.5*abs(e))", "exp(e) - 1", "no finite mean"),
+        ("exp(-abs(e))/abs(e)", "1", "vanish at e = 0"),
+    ],
+)
+def test_impossible_measures_are_named(density, size, message):
+    with pytest.raises(InputError, match=message):
+        maker = quadrature(density, size)
+        maker.large(maker.radius(np.array([0.01])), 8)

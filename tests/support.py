@@ -1,0 +1,41 @@
+"""Small models for tests, written as keyword arguments."""
+
+import json
+
+from hjbvi_core import parse_model
+
+
+def toml(value):
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f'"{key}" = {toml(item)}' for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def model_text(span=(0, 1), boundary=("linear", "linear"), horizon=1, **entries):
+    """Sections go by their names; all other keywords go in [equation]. The state is x unless `states` is given."""
+    top = {"format": 1, "horizon": horizon, "states": {"x": {"range": span, "boundary": boundary}}}
+    sections = (
+        "title",
+        "description",
+        "states",
+        "parameters",
+        "definitions",
+        "controls",
+        "jumps",
+        "monotone",
+        "presets",
+    )
+    top.update({key: entries.pop(key) for key in sections if key in entries})
+    top["equation"] = {"initial": "x", **entries}
+    return "".join(f"{key} = {toml(value)}\n" for key, value in top.items())
+
+
+def make_model(**entries):
+    return parse_model(model_text(**entries))
+
+
+def ratios(values):
+    """Of each increment to the next."""
+    return [(b - a) / (c - b) for a, b, c in zip(values, values[1:], values[2:], strict=False)]

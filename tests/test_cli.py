@@ -1,0 +1,91 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+import termios
+
+import pandas as pd
+import pytest
+
+from hjbvi_core import gallery_names, load_solution
+from hjbvi_core.cli import main
+from tests.support import model_text
+
+QUICK = ["solve", "ambiguity-best", "--scheme", "monotone", "--h", "1/80"]
+
+
+def test_json(capsys, best):
+    assert main([*QUICK, "--set", "sigma=20%", "--at", "x=1/2", "--at", "x=1.9", "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert report["points"][0] == {
+        "at": {"x": 0.5},
+        "value": best.value(x=0.5),
+        "error_estimate": None,
+        "gradient": best.gradient(x=0.5).tolist(),
+        "hessian": best.hessian(x=0.5).tolist(),
+        "controls": {"alpha": 1.0},
+        "stopped": False,
+    }
+    assert report["points"][1]["stopped"] is True
+    assert (report["max_iterations"], report["warnings"]) == (best.max_iterations, [])
+    assert report["seconds"] > 0
+
+
+def test_files(tmp_path, best):
+    for name in ("u.csv", "u.npz"):
+        assert main([*QUICK, "--out", str(tmp_path / name)]) == 0
+    assert load_solution(tmp_path / "u.npz").value() == best.value()
+    assert pd.read_csv(tmp_path / "u.csv").query("t == 1 and x == 1")["u"].item() == pytest.approx(
+        best.value(), rel=1e-11
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["solve", "ambiguity-bst"], "did you mean ambiguity-best"),
+        (["check", "missing.toml"], "No such file"),
+        ([*QUICK, "--set", "sigma"], "NAME=VALUE"),
+        ([*QUICK, "--set", "sigma=nan"], "finite number"),
+        ([*QUICK, "--set", "r=0.1"], "requires r <= R"),
+        ([*QUICK, "--at", "x=1", "--at", "x=3"], "outside the domain"),
+        ([*QUICK, "--at", "y=1"], "not a state"),
+        ([*QUICK, "--h", "1e-8"], "would fit"),
+        ([*QUICK, "--out", "u.xlsx"], ".csv or .npz"),
+        ([*QUICK, "--out", "nowhere/u.csv"], "folder that exists"),
+        (["serve", "--port", "70000"], "--port"),
+    ],
+)
+def test_bad_input_exits_2(capsys, words, message):
+    assert main(words) == 2
+    output = capsys.readouterr()
+    assert message in output.err
+    assert not output.out
+
+
+def test_a_failed_solve_exits_1(capsys, tmp_path):
+    (tmp_path / "m.toml").write_text(model_text(driver="log(u - 5)"))
+    assert main(["solve", str(tmp_path / "m.toml")]) == 1
+    assert "driver is undefined" in capsys.readouterr().err
+
+
+def test_models_and_check(capsys):
+    assert main(["models"]) == 0
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == list(gallery_names())
+    for name in gallery_names():
+        assert main(["check", name]) == 0
+        assert not capsys.readouterr().err
+
+
+def test_a_long_solve_shows_a_bar_on_a_terminal_and_stops_on_interrupt():
+    terminal, end = pty.openpty()
+    termios.tcsetwinsize(end, (24, 80))
+    with subprocess.Popen([sys.executable, "-m", "hjbvi_core", *QUICK, "--h", "1/4000"], stderr=end) as process:
+        os.close(end)
+        seen = b""
+        while b"%|" not in seen:
+            seen += os.read(terminal, 100)
+        process.send_signal(2)
+        assert process.wait(30) == 130
+    os.close(terminal)
