@@ -30,8 +30,8 @@ window.hjbvi = window.hjbvi || {};
 
   hjbvi.actions = {
     ...hjbvi.actions,
-    change: ({ changes }) => hjbvi.channel.change(JSON.parse(changes)),
-    cancel: () => hjbvi.channel.ask({ command: "cancel" }),
+    change: ({ changes }) => hjbvi.channel.change(JSON.parse(changes), { always: true }),
+    cancel: () => hjbvi.channel.ask({ command: "cancel", cancelled: true }),
     retry: () => hjbvi.channel.ask(),
     command: ({ command }) => fresh() && hjbvi.channel.ask({ command }),
     picture: ({ of, format }) => fresh() && hjbvi.exports.picture(of, format),

@@ -41,6 +41,8 @@ hjbvi.channel = (() => {
 
   function ask(details = {}) {
     serial += 1;
+    // An export after a cancellation must not start the work again.
+    details.cancelled ??= Boolean(details.command && request.cancelled);
     request = { query: { ...state.query }, ...details };
     [askedAt, answered, deferred] = [performance.now(), false, false];
     if (!details.command) {
@@ -51,7 +53,7 @@ hjbvi.channel = (() => {
   }
 
   // Change keys of the link; null or "" removes one.
-  function change(changes, { dragging = false } = {}) {
+  function change(changes, { dragging = false, always = false } = {}) {
     const before = JSON.stringify(state.query);
     for (const [key, text] of Object.entries(changes)) {
       if (text === null || text === "") delete state.query[key];
@@ -59,7 +61,7 @@ hjbvi.channel = (() => {
     }
     const changed = Object.keys(changes)[0];
     if (dragging && !answered && performance.now() - askedAt < DRAG_PATIENCE) deferred = changed;
-    else if (deferred || JSON.stringify(state.query) !== before) ask({ changed });
+    else if (always || deferred || JSON.stringify(state.query) !== before) ask({ changed });
     else if (!dragging && answered) hjbvi.fields.restore();
   }
 

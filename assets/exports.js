@@ -44,7 +44,9 @@ hjbvi.exports = (() => {
     });
     document.getElementById("export-plots").replaceChildren(...rows);
     document.getElementById("export-solution").hidden = !document.getElementById("readout");
-    document.getElementById("export-code").hidden = !hjbvi.channel.state.snippets.command;
+    const { snippets } = hjbvi.channel.state;
+    document.getElementById("export-code").hidden = !snippets.command;
+    document.querySelector("[data-what=python]").hidden = !snippets.python;
   }
 
   const menu = () => document.getElementById("export");

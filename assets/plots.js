@@ -50,11 +50,23 @@ hjbvi.plots = (() => {
   function render(id, figure) {
     if (figures[id] !== figure) return;
     const plot = element(id), { data, layout } = structuredClone(figure); // Plotly writes into what it is given
-    Plotly.react(plot, data, { ...layout, template: (template ??= readTemplate()) }, CONFIG);
+    const overflow = legendOverflow(plot, data, layout);
+    layout.margin.t += overflow;
+    Plotly.react(plot, data, { ...layout, template }, CONFIG);
     if (drawn.has(plot)) return;
     drawn.add(plot);
     resizer.observe(plot);
     plot.on("plotly_click", ({ points: [point] }) => clicked(plot, point));
+  }
+
+  // Margins are fixed, so make room for the further rows of a legend that wraps.
+  function legendOverflow(plot, data, { margin, scene }) {
+    const type = (template ??= readTemplate()).layout.font.size;
+    for (const side of scene ? "" : "lrtb") margin[side] *= type / 12;
+    const widths = data.filter((trace) => trace.name && trace.showlegend !== false).map(({ name }) => 46 + 0.6 * type * name.length);
+    const room = plot.clientWidth - margin.l - margin.r;
+    if (widths.reduce((a, b) => a + b, 0) < room) return 0;
+    return 1.6 * type * (Math.ceil(widths.length / Math.max(1, Math.floor(room / Math.max(...widths)))) - 1);
   }
 
   // A click on a map moves the point of interest; the figure's meta names the link keys of its two axes.

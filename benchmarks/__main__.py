@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ("monotone", "redraw")
+SUITES = ("monotone", "paper", "redraw")
 
 
 def main(names: list[str]) -> int:

@@ -16,7 +16,7 @@ from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies.convergence import Study, Table
 from hjbvi_core.studies.scenario import Scenario
 from pages._widgets import exports, fields, readout, tables, workbench
-from pages._widgets.basics import button, card, graph
+from pages._widgets.basics import card, graph
 from pages._widgets.channel import Ask, Reply
 
 TITLE = "Explore"
@@ -26,11 +26,10 @@ TABLE_WORK = 3e9  # the small table never starts a level that takes more than a 
 
 
 def layout() -> html.Div:
-    time = html.Div([button("Play", "play", id="play"), fields.group("time")], className="timeline")
     plots = [
         card("Value function", graph("surface", "value surface")),
         card("Optimal policy", graph("policy", "optimal policy"), note="Blank where it is best to stop"),
-        card("Slice in time", time, graph("slice", "time slice")),
+        card("Slices through the point", graph("slice", "time slice")),
         card("Convergence", html.Div(id="levels"), graph("increments", "convergence"), id="convergence"),
     ]
     return workbench.layout(readout.layout(), html.Div(plots, className="grid results"))
@@ -76,20 +75,25 @@ def _time(ask: Ask, reply: Reply, scenario: Scenario) -> float:
 
 def _convergence(reply: Reply, scenario: Scenario, solution: Solution, task: Task, t: float) -> None:
     study = Study.of(scenario, "mesh")
-    levels = [n for n in range(TABLE_LEVELS) if _affordable(study, n, solution)]
-    solved = reply.solutions([Task.solving(study.level(n)) for n in levels], lane="table", urgent=False, quiet=True)
+    levels = [n for n in range(TABLE_LEVELS) if _affordable(study, n)]
+    solved = reply.solutions(
+        [task if n == study.own else Task.tabulating(study.level(n)) for n in levels],
+        lane="table",
+        urgent=False,
+        quiet=True,
+    )
     table = Table.of(study.kind, scenario.point, [(study.setting(n), s) for n, s in zip(levels, solved, strict=True)])
     signature = f"{task.key}{scenario.point}{[s is None for s in solved]}{reply.done}"
     reply.mark("levels-for", task.key)
-    reply.part("levels", signature, lambda: {"children": tables.brief(table, solution.scheme.h, reply.done)})
+    reply.part("levels", signature, lambda: {"children": tables.brief(table, study.setting(study.own), reply.done)})
     reply.figure("increments", signature, lambda: increments_plot(table))
     if reply.done and t == solution.horizon:
         readout.show(reply, solution, t, table)
 
 
-def _affordable(study: Study, level: int, solution: Solution) -> bool:
+def _affordable(study: Study, level: int) -> bool:
     try:
         inside = study.level(level).point is not None
-        return inside and (study.setting(level) >= (solution.scheme.h or 0) or study.cost(level).work < TABLE_WORK)
+        return inside and (level <= study.own or study.cost(level).work < TABLE_WORK)
     except InputError:
         return False

@@ -11,13 +11,13 @@ from plotly.io.json import to_json_plotly
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.local import LocalJobs
-from pages import explore
+from pages import convergence, explore, paper
 from pages._widgets import exports
 from pages._widgets.basics import button, data
 from pages._widgets.channel import Ask, Reply
 from pages.server import harden, serve_plotly
 
-PAGES: dict[str, ModuleType] = {"": explore}
+PAGES: dict[str, ModuleType] = {"": explore, "convergence": convergence, "paper": paper}
 
 _INDEX = """<!DOCTYPE html>
 <html lang="en">

@@ -39,3 +39,7 @@ def make_model(**entries):
 def ratios(values):
     """Of each increment to the next."""
     return [(b - a) / (c - b) for a, b, c in zip(values, values[1:], values[2:], strict=False)]
+
+
+def two_states(ends, span=(0, 1)):
+    return {name: {"range": span, "boundary": [ends, ends]} for name in "xy"}

@@ -44,7 +44,12 @@ def increments_plot(table: Table) -> Figure:
     ticks = [row.setting for row in table.rows]
     labels = [write_setting(kind.flag, tick) for tick in ticks]
     labels = [label if len(label) < 9 else f"{tick:.3g}" for label, tick in zip(labels, ticks, strict=True)]
-    across = style.axis(f"{kind.title}, {kind.flag}", type="log", tickvals=ticks, ticktext=labels)
+    across = style.axis(
+        kind.title + (f", {kind.flag}" if kind.flag in ("h", "dt-ratio") else ""),
+        type="log",
+        tickvals=ticks,
+        ticktext=labels,
+    )
     return style.figure(traces, "", xaxis=across, yaxis=log_axis("|Increment|", [y for _, y in at_point + in_sup]))
 
 
@@ -52,3 +57,15 @@ def _reference(points: Points, order: int, sign: int) -> dict[str, Any]:
     (first, _), (last, height) = points[0], points[-1]
     ends = [1.6 * height * (x / last) ** (sign * order) for x in (first, last)]
     return style.line([first, last], ends, f"Order {order}", style.GREY, style.DASHES[order], hoverinfo="skip")
+
+
+def cost_plot(curves: dict[str, Points]) -> Figure:
+    """Error against computing time, a series for each entry."""
+    drawn = {name: points for name, points in curves.items() if points}
+    if not drawn:
+        return style.message("Two different levels are needed")
+    seconds, errors = ([point[n] for points in drawn.values() for point in points] for n in (0, 1))
+    traces = [series(points, name, n) for n, (name, points) in enumerate(curves.items()) if points]
+    return style.figure(
+        traces, "", xaxis=log_axis("Seconds", seconds), yaxis=log_axis("Error", errors), showlegend=True
+    )

@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from hjbvi_core.arrays import Floats
 from hjbvi_core.figures import style
-from hjbvi_core.figures.plane import Plane
+from hjbvi_core.figures.plane import Plane, spans
 from hjbvi_core.figures.style import Figure, axis, packed, suffix
 from hjbvi_core.schemes.controls import control_values
 from hjbvi_core.schemes.solution import Solution
 
 Trace = dict[str, Any]
+
+_CAPTION = {"xref": "paper", "yref": "paper", "x": 1, "xanchor": "right", "yanchor": "bottom", "showarrow": False}
 
 
 def policy_map(solution: Solution, t: float) -> Figure:
@@ -20,8 +23,9 @@ def policy_map(solution: Solution, t: float) -> Figure:
     fields = _fields(solution, plane)
     layout: dict[str, Any] = {"margin": {**style.MARGIN, "r": 84}}
     traces: list[Trace] = []
+    captions = []
     for n, ((name, title, values, limits), share) in enumerate(
-        zip(fields, style.panels(len(fields), 0.08)[::-1], strict=True)
+        zip(fields, style.panels(len(fields), 0.1)[::-1], strict=True)
     ):
         heatmap = {
             "type": "heatmap",
@@ -31,18 +35,23 @@ def policy_map(solution: Solution, t: float) -> Figure:
             "colorscale": style.SEQUENTIAL,
             "hoverongaps": False,
             "hovertemplate": plane.hover(name),
-            "colorbar": _colour_bar(title if len(fields) == 1 else style.letter(name), share),
+            "colorbar": _colour_bar(title if len(fields) == 1 else "", share),
             **limits,
         }
         overlays = [{**trace, "showlegend": n == 0 and trace["showlegend"]} for trace in _overlays(solution, plane)]
         traces += [{**trace, "yaxis": f"y{suffix(n)}"} for trace in (heatmap, *overlays)]
+        captions.append({"text": title, "y": share[1], **_CAPTION})
         label = plane.titles[1] if len(fields) < 3 else style.letter(plane.names[1])
         layout[f"yaxis{suffix(n)}"] = axis(label, domain=share, range=[plane.y[0], plane.y[-1]], showgrid=False)
     anchor = f"y{suffix(len(fields) - 1)}"
     layout["xaxis"] = axis(plane.titles[0], range=[plane.x[0], plane.x[-1]], showgrid=False, anchor=anchor)
     layout["meta"] = {"keys": [name if name == "t" else f"at.{name}" for name in plane.names]}
+    layout["margin"]["b"] += 36 * len(_edge_note(solution))
+    layout["annotations"] = _edge_note(solution) + captions * (len(fields) > 1)
+    layout["margin"]["t"] += 14 * (len(fields) > 1)
+    layout["legend"] = {**style.LEGEND, "y": 1.08 if len(fields) > 1 else 1.01}
     if stopped.mean() > 0.995:
-        layout["annotations"] = style.message("Stop everywhere")["layout"]["annotations"]
+        layout["annotations"] += style.message("Stop everywhere")["layout"]["annotations"]
     return style.figure(traces, f"{solution.model.name}{plane.x[-1]}{plane.y[-1]}", showlegend=True, **layout)
 
 
@@ -61,7 +70,7 @@ def _colour_bar(title: str, share: list[float]) -> dict[str, Any]:
 
 
 def _overlays(solution: Solution, plane: Plane) -> list[Trace]:
-    traces = free_boundary_lines(solution, "Free boundary", style.VERMILION)
+    traces = free_boundary_lines(solution, plane, "Free boundary", style.VERMILION)
     outline = {"color": "#ffffff", "width": 1.5}
     marker = {"symbol": "diamond", "size": 10, "color": "#111111", "line": outline}
     x, y = plane.marker
@@ -69,11 +78,40 @@ def _overlays(solution: Solution, plane: Plane) -> list[Trace]:
     return [*traces, {**point, "name": "Point of interest", "hoverinfo": "name", "showlegend": True}]
 
 
-def free_boundary_lines(solution: Solution, name: str, colour: str, dash: str = "solid") -> list[Trace]:
-    """One trace for the branches of each obstacle, with gaps between them."""
+def free_boundary_lines(solution: Solution, plane: Plane, name: str, colour: str, dash: str = "solid") -> list[Trace]:
+    """A trace for each obstacle that binds: its branches with gaps between them, or with two states its outline."""
     traces = []
-    for obstacle, label, pattern in (("lower", name, dash), ("upper", f"{name} (upper)", "dot")):
-        if branches := [branch for branch in solution.free_boundary.branches if branch.obstacle == obstacle]:
+    for obstacle, margins in solution.margins.items():
+        label, pattern = (name, dash) if obstacle == "lower" else (f"{name} (upper)", "dot")
+        if len(solution.point) > 1:
+            field = solution.sample(margins, **plane.at)
+            traces += [_outline(plane, field, label, colour, pattern)] * bool(field.min() < 0 < field.max())
+        elif branches := [branch for branch in solution.free_boundary.branches if branch.obstacle == obstacle]:
             x, t = (np.concatenate([np.r_[getattr(b, part), np.nan] for b in branches]) for part in "xt")
             traces.append(style.line(x, t, label, colour, pattern, showlegend=True))
     return traces
+
+
+def _outline(plane: Plane, field: Floats, name: str, colour: str, dash: str) -> Trace:
+    return {
+        "type": "contour",
+        **{"x": packed(plane.x), "y": packed(plane.y), "z": packed(field)},
+        "contours": {"start": 0, "end": 0, "size": 1, "coloring": "none"},
+        "line": {"color": colour, "dash": dash, "width": 2},
+        **{"name": name, "showlegend": True, "showscale": False, "hoverinfo": "skip"},
+    }
+
+
+def _edge_note(solution: Solution) -> list[dict[str, Any]]:
+    """A Neumann end flattens u, which changes the best control near it although the value inside barely moves."""
+    edges = [
+        f"{style.letter(state.name)} = {end:g}"
+        for state, domain, shown in zip(solution.model.states.values(), solution.ranges, spans(solution), strict=True)
+        for boundary, end in zip(state.boundary, domain, strict=True)
+        if boundary.kind == "neumann" and end in shown
+    ]
+    if not edges or not solution.model.controls:
+        return []
+    text = f"Controls near {' and '.join(edges)} are distorted<br>by the Neumann boundary"
+    place = {"xref": "paper", "yref": "paper", "x": 0, "y": 0, "yanchor": "top", "yshift": -44, "xanchor": "left"}
+    return [{"text": text, "showarrow": False, "align": "left", **place}]

@@ -17,9 +17,10 @@ SERIES = (BLUE, VERMILION, GREEN, ORANGE, PINK, SKY)
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 GREY = "#858c96"
 SEQUENTIAL = "Viridis"
+LEGEND = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
 TIME = "Time left, t"
 # Fixed margins keep a plot from jumping as its labels change, and spare Plotly a second pass.
-MARGIN = {"l": 66, "r": 14, "t": 30, "b": 44, "autoexpand": False}
+MARGIN = {"l": 70, "r": 14, "t": 30, "b": 44, "autoexpand": False}
 
 
 def plain(text: str) -> str:
@@ -48,7 +49,7 @@ def packed(values: Any, kind: str = "f4") -> dict[str, str]:
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
     return {
-        "title": {"text": title},
+        "title": {"text": title, "standoff": 6},
         "automargin": False,
         "zeroline": False,
         "exponentformat": "e",
@@ -64,9 +65,8 @@ def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", **more: An
 
 def figure(traces: list[dict[str, Any]], revision: str, **layout: Any) -> Figure:
     """The viewer's zoom and camera last for as long as `revision` stays the same."""
-    legend = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
     traces = [{"uid": f"trace{n}", **trace} for n, trace in enumerate(traces)]  # lets Plotly reuse what it drew
-    return {"data": traces, "layout": {"uirevision": revision, "legend": legend, "margin": MARGIN, **layout}}
+    return {"data": traces, "layout": {"uirevision": revision, "legend": LEGEND, "margin": MARGIN, **layout}}
 
 
 def message(text: str) -> Figure:

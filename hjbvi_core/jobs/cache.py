@@ -43,8 +43,15 @@ class ResultCache:
     def __init__(self, folder: Path, megabytes: float) -> None:
         self._limit = int(megabytes * 1e6)
         self._recent: OrderedDict[str, bytes] = OrderedDict()
+        self._damaged: set[str] = set()
         self._lock = Lock()
         self._disk = _open(folder / "results", self._limit)
+
+    def has(self, key: str) -> bool:
+        """Cheap, and hopeful: `get` may yet find the entry damaged, and then it counts as missing."""
+        with suppress(*_DISK_ERRORS):
+            return key in self._recent or (self._disk is not None and key not in self._damaged and key in self._disk)
+        return False
 
     def get(self, key: str) -> bytes | None:
         with self._lock:
@@ -57,6 +64,8 @@ class ResultCache:
             if (content := unseal(key, self._disk.get(key))) is not None:
                 self.remember(key, content)
                 return content
+        if self.has(key):
+            self._damaged.add(key)
         return None
 
     def remember(self, key: str, content: bytes) -> None:
@@ -72,6 +81,7 @@ class ResultCache:
             return
         try:
             self._disk.set(key, seal(key, content))
+            self._damaged.discard(key)
         except _DISK_ERRORS as error:
             log.warning("A result could not be written to the cache: %s", error)
 

@@ -32,13 +32,15 @@ DONE = Status("done", 1.0)
 class LocalJobs:
     """Two lanes of workers, so that a slider never queues behind a study."""
 
-    def __init__(self, folder: Path | None = None, workers: int | None = None, seconds: float | None = None) -> None:
+    def __init__(
+        self, folder: Path | None = None, workers: int | None = None, lanes: tuple[bool, ...] = (True, False)
+    ) -> None:
         self.cache = ResultCache(folder or settings.cache_folder(), settings.limit("HJBVI_CACHE_MB"))
-        self.seconds = seconds or settings.limit("HJBVI_JOB_SECONDS")
+        self.seconds = settings.limit("HJBVI_JOB_SECONDS")
         self.board = Board()
         self.warm = Event()
         count = workers or settings.workers()
-        self._slots = [_Slot(self, urgent, n == 0) for urgent in (True, False) for n in range(count)]
+        self._slots = [_Slot(self, urgent, n == 0) for urgent in lanes for n in range(count)]
 
     def want(
         self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool = True, wait: float = 0
@@ -47,7 +49,7 @@ class LocalJobs:
 
         Call it again to poll. It waits up to `wait` seconds for one of the pending tasks to end.
         """
-        missing = [task for task in tasks if self.cache.get(task.key) is None]
+        missing = [task for task in tasks if not self.has(task)]
         jobs = self.board.claim(owner, serial, missing, urgent)
         if jobs is None:
             return [CANCELLED] * len(tasks)
@@ -56,6 +58,9 @@ class LocalJobs:
                 self.board.changed.wait_for(lambda: not all(job.status.pending for job in pending), wait)
         statuses = [jobs[task.key].status if task.key in jobs else DONE for task in tasks]
         return [Status("starting") if s.pending and not self.warm.is_set() else s for s in statuses]
+
+    def has(self, task: Task) -> bool:
+        return self.cache.has(task.key)
 
     def result(self, task: Task) -> bytes | None:
         return self.cache.get(task.key)

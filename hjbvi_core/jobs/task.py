@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +27,13 @@ class Task:
     def solving(cls, scenario: Scenario) -> "Task":
         return cls.of("solve", scenario=scenario.to_json())
 
+    @classmethod
+    def tabulating(cls, scenario: Scenario) -> "Task":
+        """For tables, which read the horizon only. With two states, the other slices would be most of the bytes."""
+        return (
+            cls.solving(scenario) if len(scenario.model.states) == 1 else cls.of("final", scenario=scenario.to_json())
+        )
+
     @cached_property
     def key(self) -> str:
         return hashlib.sha256(self.request.encode()).hexdigest()
@@ -44,6 +51,11 @@ class Status:
     @property
     def pending(self) -> bool:
         return self.state in ("starting", "queued", "running")
+
+    @property
+    def word(self) -> str:
+        """For a table's cell."""
+        return f"{self.progress:.0%}" if self.state == "running" else "queued" if self.pending else self.state
 
 
 CANCELLED = Status("cancelled")
@@ -76,4 +88,9 @@ def _solve(details: dict[str, Any], progress: Callable[[float], None]) -> bytes:
     return to_bytes(Scenario.from_json(details["scenario"]).solve(progress))
 
 
-_KINDS = {"solve": _solve}
+def _final(details: dict[str, Any], progress: Callable[[float], None]) -> bytes:
+    solution = Scenario.from_json(details["scenario"]).solve(progress)
+    return to_bytes(replace(solution, levels=tuple(level.ends() for level in solution.levels)))
+
+
+_KINDS = {"solve": _solve, "final": _final}

@@ -10,20 +10,21 @@ Every program fills a table, out[formula, row, column], and has the C signature
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from threading import Lock, local
 from typing import Any
 
 from llvmlite import binding, ir
 
+from hjbvi_core.model import elementary
 from hjbvi_core.model.expression import COMPARISONS, Expr
 
 Names = tuple[str, ...]
 
-_REAL, _INDEX = ir.DoubleType(), ir.IntType(64)
+_REAL, _INDEX = elementary.REAL, elementary.INTEGER
 SIGNATURE = ir.FunctionType(ir.VoidType(), [_INDEX] * 2 + [_REAL.as_pointer()] * 5)
 
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv", "negate": "fneg"}
@@ -31,6 +32,7 @@ _LIBRARY = {
     **{op: f"llvm.{op}.f64" for op in ("exp", "log", "sqrt", "sin", "cos")},
     **{"abs": "llvm.fabs.f64", "^": "llvm.pow.f64", "tanh": "tanh", "erf": "erf", "gammafn": "tgamma"},
 }
+_VECTORIZED: dict[str, Callable[..., ir.Value]] = {"exp": elementary.exp, "log": elementary.log, "^": elementary.power}
 _LOCK = Lock()
 _CLOCK = local()
 
@@ -72,6 +74,7 @@ class _Writer:
         self.code = ir.IRBuilder(function.append_basic_block())
         self.named: dict[str, ir.Value] = {}
         self.values: dict[Expr, ir.Value] = {}
+        self.innermost = False
 
     def write(self, constants: Names, by_row: Names, by_column: Names, by_cell: Names) -> None:
         code = self.code
@@ -83,6 +86,7 @@ class _Writer:
         with self.loop(rows) as row:
             self.read(by_row, arrays[1], code.mul(row, _INDEX(len(by_row))), _INDEX(1))
             with self.loop(columns) as column:
+                self.innermost = True
                 cell = code.add(code.mul(row, columns), column)
                 self.read(by_column, arrays[2], column, columns)
                 self.read(by_cell, arrays[3], cell, cells)
@@ -123,18 +127,13 @@ class _Writer:
         args = [self.values[arg] for arg in node.args]
         if node.op in _ARITHMETIC:
             return getattr(self.code, _ARITHMETIC[node.op])(*args)
-        if node.op == "^" and node.args[1].leaf in (3.0, 4.0):  # LLVM does 1 and 2 itself
-            square = self.code.fmul(args[0], args[0])
-            return self.code.fmul(square, args[0] if node.args[1].leaf == 3 else square)
+        if node.op == "^" and node.args[1].leaf in (1.0, 2.0, 3.0, 4.0):
+            return reduce(self.code.fmul, [args[0]] * int(node.args[1].leaf))
+        if node.op in _VECTORIZED and self.innermost:
+            return _VECTORIZED[node.op](self.code, *args)
         if node.op in _LIBRARY:
-            return self.library(_LIBRARY[node.op], args)
+            return elementary.library(self.code, _LIBRARY[node.op], *args)
         return self.piecewise(node.op, *args)
-
-    def library(self, symbol: str, args: list[ir.Value]) -> ir.Value:
-        module = self.function.module
-        if symbol not in module.globals:
-            ir.Function(module, ir.FunctionType(_REAL, [_REAL] * len(args)), symbol)
-        return self.code.call(module.globals[symbol], args)
 
     def piecewise(self, op: str, a: ir.Value, *rest: ir.Value) -> ir.Value:
         """Branch-free selections that pass NaN on, as NumPy's do."""

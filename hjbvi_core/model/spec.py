@@ -75,6 +75,11 @@ class Equation:
     def z_names(self) -> tuple[str, ...]:
         return tuple(f"z{n + 1}" for n in range(len(self.diffusion[0])))
 
+    def variance(self, first: int, second: int | None = None) -> Expr:
+        """An entry of diffusion diffusion^T, by default on the diagonal."""
+        rows = self.diffusion[first], self.diffusion[first if second is None else second]
+        return sum((a * b for a, b in zip(*rows, strict=True)), ZERO)
+
     @property
     def uses_z(self) -> bool:
         return not self.driver.names.isdisjoint(self.z_names)

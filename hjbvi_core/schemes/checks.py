@@ -1,12 +1,31 @@
-"""Doubts about a problem that hold whatever the scheme."""
+"""Samples of a problem's coefficients, and doubts about it that hold whatever the scheme."""
 
 from typing import Any
 
 import numpy as np
 
-from hjbvi_core.model.expression import ZERO
+from hjbvi_core.arrays import Floats
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.schemes.controls import ControlSet
+
+
+def sample_variables(problem: Problem, controls: ControlSet, axes: tuple[Floats, ...]) -> dict[str, Any]:
+    """Times, controls and the nodes of these axes, shaped to broadcast as [time, control, node]."""
+    nodes = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
+    return {
+        "t": np.array([0.01, 0.5, 1])[:, None, None] * problem.horizon,
+        **dict(zip(controls.names, controls.spread(24).T[..., None], strict=True)),
+        **dict(zip(problem.model.states, nodes, strict=True)),
+    }
+
+
+def sample_coefficients(problem: Problem, controls: ControlSet) -> tuple[Floats, Floats]:
+    """The variance and the drift of each state, [state, sample], across the view. Raises if any is not finite."""
+    variables = sample_variables(problem, controls, tuple(np.linspace(*span, 9) for span in problem.views))
+    equation = problem.model.equation
+    variance = [problem.tabulate(equation.variance(n), variables, "diffusion") for n in range(len(equation.drift))]
+    drift = [problem.tabulate(entry, variables, "drift") for entry in equation.drift]
+    return np.reshape(variance, (len(drift), -1)), np.reshape(drift, (len(drift), -1))
 
 
 def boundary_warnings(problem: Problem, controls: ControlSet) -> list[str]:
@@ -26,11 +45,8 @@ def _escape(problem: Problem, controls: ControlSet, n: int, side: int) -> str | 
     model = problem.model
     (low, high), horizon = problem.ranges[n], problem.horizon
     axes = [np.array([span[side]]) if m == n else np.linspace(*span, 7) for m, span in enumerate(problem.ranges)]
-    variables: dict[str, Any] = {name: axis.ravel() for name, axis in problem.mesh(tuple(axes)).items()}
-    variables.update(zip(controls.names, controls.spread(24).T[..., None], strict=True))
-    variables["t"] = np.array([0.1, 0.5, 1])[:, None, None] * horizon
-    variance = sum((entry * entry for entry in model.equation.diffusion[n]), ZERO)
-    if np.any(problem.evaluate(variance, variables) * horizon > 1e-16 * (high - low) ** 2):
+    variables = sample_variables(problem, controls, tuple(axes))
+    if np.any(problem.evaluate(model.equation.variance(n), variables) * horizon > 1e-16 * (high - low) ** 2):
         return "the diffusion does not vanish"
     if np.any((2 * side - 1) * problem.evaluate(model.equation.drift[n], variables) * horizon > 1e-9 * (high - low)):
         return "the drift points out of the domain"

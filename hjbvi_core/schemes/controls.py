@@ -36,6 +36,8 @@ class ControlSet:
         if keys.size == 0:
             return self.values[:1], np.zeros(len(self), np.int64)
         _, first, index = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        if len(first) == len(self):
+            return self.values, np.arange(len(self))
         return self.values[first], index.ravel().astype(np.int64)
 
     def spread(self, most: int) -> Floats:

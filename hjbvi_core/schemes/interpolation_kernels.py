@@ -3,10 +3,10 @@
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.schemes.kernel import kernel
+from hjbvi_core.schemes.kernel import allocating, inner
 
 
-@kernel
+@inner
 def lagrange_weights(axis: Floats, x: float, width: int, weights: Floats) -> tuple[int, int]:
     """The first index and the count of the `width` nodes around x, with their weights; width 1 is the nearest."""
     width = min(width, len(axis))
@@ -22,7 +22,7 @@ def lagrange_weights(axis: Floats, x: float, width: int, weights: Floats) -> tup
     return first, width
 
 
-@kernel
+@allocating
 def interpolate(times: Floats, xs: Floats, ys: Floats, data: Floats, points: Floats, width: int) -> Floats:
     """data[t, x, y] at points[(t, x, y), n], through `width` nodes along each axis."""
     out = np.zeros(points.shape[1])

@@ -20,6 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Below this many simple operations, waking another thread costs more than it saves.
 THREAD_WORK = 1_500_000
+PIECES = 8  # for each thread, so that one held up by other work does not hold up the rest
 
 
 @lru_cache(maxsize=1)
@@ -40,21 +41,35 @@ def _cache_folder() -> str | None:
     return None
 
 
-def kernel(function: F, inline: str = "never") -> F:
-    """Compile on first use. Kernels live in files named *kernel*.py, release the GIL, and let NaN through."""
+def _compiled(function: F, **options: Any) -> F:
     config: Any = numba.config
     folder, usual = _cache_folder(), config.CACHE_DIR
     config.CACHE_DIR = folder or usual  # read once, by the decorator
     try:
-        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "inline": inline}
+        options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, **options}
         return cast(F, numba.njit(cache=folder is not None, **options)(function))
     finally:
         config.CACHE_DIR = usual
 
 
+def allocating(function: F) -> F:
+    """A kernel that makes arrays. Kernels live in files named *kernel*.py, release the GIL, and let NaN through."""
+    return _compiled(function, _nrt=True)
+
+
+def kernel(function: F) -> F:
+    """A kernel that makes no array, and so counts no references: that would cost more than most inner loops."""
+    return _compiled(function, _nrt=False)
+
+
+def inner(function: F) -> F:
+    """The same, for other kernels alone to call. Leaving out Python's way in shortens the compilation."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def inlined(function: F) -> F:
-    """A small kernel that is pasted into its callers' inner loops."""
-    return kernel(function, "always")
+    """The same, merged into its callers' loops."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 def _run(
@@ -101,8 +116,16 @@ def in_parallel(function: Callable[..., None], count: int, threads: int, *args: 
 
     Plain threads, as Numba's own parallel loops neither survive a fork nor allow two solves at once.
     """
-    edges = [count * n // threads for n in range(threads + 1)]
-    others = [_pool(os.getpid()).submit(function, *edges[n : n + 2], *args) for n in range(1, threads)]
-    function(0, edges[1], *args)
+    if threads == 1:
+        return function(0, count, *args)
+    pieces = min(count, PIECES * threads)
+    queue = iter(range(pieces))
+
+    def drain() -> None:
+        for piece in queue:
+            function(count * piece // pieces, count * (piece + 1) // pieces, *args)
+
+    others = [_pool(os.getpid()).submit(drain) for _ in range(1, threads)]
+    drain()
     for other in others:
         other.result()

@@ -36,6 +36,11 @@ class Level:
         cube = np.ascontiguousarray(data, float).reshape(len(self.times), len(self.axes[0]), len(second))
         return interpolate(self.times, self.axes[0], second, cube, points, width)
 
+    def ends(self) -> "Level":
+        """The first and the last slice alone."""
+        kept = [0, -1]
+        return Level(self.times[kept], self.axes, self.values[kept], self.controls[:, kept], self.stop[kept])
+
     @cached_property
     def gradient(self) -> list[Floats]:
         return [self._slope(self.values, n) for n in range(len(self.axes))]

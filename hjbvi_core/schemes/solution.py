@@ -112,6 +112,11 @@ class Solution:
             stopped |= self.levels[-1].sample(margins, points, 2) < 0
         return _shaped(stopped, shape)
 
+    def sample(self, field: Floats, /, **at: Any) -> Any:
+        """Any field on the grid, [time, state, ...], interpolated linearly."""
+        points, shape = self._points(at)
+        return _shaped(self.levels[-1].sample(field, points, 2), shape)
+
     @cached_property
     def free_boundary(self) -> FreeBoundary:
         level = self.levels[-1]

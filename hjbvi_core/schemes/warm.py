@@ -13,6 +13,14 @@ equation = { diffusion = "a", driver = "k - abs(z1) - u", initial = "x", obstacl
 jumps = { density = "exp(-e^2)", size = "a*e", weight = "abs(e)" }
 """
 
+_TWO_STATES = """
+format = 1
+horizon = 0.1
+states.x = { range = [0, 1], boundary = ["initial", "linear"] }
+states.y = { range = [0, 1], boundary = ["neumann", "neumann"] }
+equation = { diffusion = [[1], [0.5]], initial = "x*y" }
+"""
+
 
 def warm_up() -> None:
     solve(parse_model(_EVERY_TERM), scheme=Monotone(h=0.25)).value()
@@ -21,3 +29,4 @@ def warm_up() -> None:
 def compile_all() -> None:
     """Fill the kernels' cache on disk."""
     warm_up()
+    solve(parse_model(_TWO_STATES), scheme=Monotone(h=0.25)).value()

@@ -9,13 +9,18 @@ from functools import cached_property
 import numpy as np
 
 from hjbvi_core.errors import InputError, quoted, suggestion
+from hjbvi_core.numerals import write_seconds
 from hjbvi_core.schemes.controls import control_values
 from hjbvi_core.schemes.monotone.cost import Cost
 from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.monotone.plan import Mesh, Plan
 from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.trend import Trend, ratio, trend
+
+MAX_LEVELS = 12
+USUAL_WORK = 1.5e10  # a level that takes longer, about ten seconds, is started on request only
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Kind:
     step: float  # from one level to the next
     coarser: int  # levels before the scenario's own
     order: float | None  # what the theory gives
+    growth: float  # of the work from level to level, roughly
 
     @property
     def flag(self) -> str:
@@ -36,11 +42,11 @@ class Kind:
 
 
 KINDS = {
-    "mesh": Kind("Mesh size", "h", 1 / 2, 3, 1),
-    "time": Kind("Time step", "dt_ratio", 1 / 2, 0, 1),
-    "penalty": Kind("Penalty", "penalty", 4, 2, 1),
-    "control": Kind("Control step", "control_step", 1 / 2, 1, 2),
-    "domain": Kind("Domain size", "domain", 2, 0, None),
+    "mesh": Kind("Mesh size", "h", 1 / 2, 3, 1, 5),
+    "time": Kind("Time step", "dt_ratio", 1 / 2, 0, 1, 2),
+    "penalty": Kind("Penalty", "penalty", 4, 2, 1, 1),
+    "control": Kind("Control step", "control_step", 1 / 2, 1, 2, 2),
+    "domain": Kind("Domain size", "domain", 2, 0, None, 3),
 }
 
 
@@ -51,6 +57,7 @@ class Study:
     kind: Kind
     scenario: Scenario
     first: float
+    own: int  # the level of the scenario itself
 
     @classmethod
     def of(cls, scenario: Scenario, name: str) -> Study:
@@ -61,7 +68,7 @@ class Study:
         if name == "mesh":
             mesh.admit()
             coarser = min(coarser, max(0, int(np.log2((min(mesh.shape) - 1) / 5))))
-        return cls(kind, scenario, own / kind.step**coarser)
+        return cls(kind, scenario, own / kind.step**coarser, coarser)
 
     def setting(self, level: int) -> float:
         return self.first * self.kind.step**level
@@ -79,6 +86,26 @@ class Study:
         """Raises InputError if that level is past the limits."""
         scenario = self.level(level)
         return Plan.of(scenario.problem, _options(scenario)).cost
+
+    def usual_levels(self) -> int:
+        """Four, the fewest that can show a settled order; but no slow level that the scenario did not name."""
+        for level in range(self.own + 1, 4):
+            try:
+                if self.cost(level).work > USUAL_WORK:
+                    return level
+            except InputError:
+                return level
+        return 4
+
+    def next_level(self, level: int, before: Solution) -> tuple[str, bool]:
+        """What this level would take, in words, going by the one before; and whether it can be run."""
+        name = f"{self.kind.flag} = {write_setting(self.kind.flag, self.setting(level))}"
+        try:
+            cost = self.cost(level)
+        except InputError as error:
+            return f"The next level, {name}, cannot be run. {error}", False
+        seconds = write_seconds(before.seconds * cost.work / self.cost(level - 1).work)
+        return f"The next level, {name}, will take about {seconds} and {cost.megabytes:.0f} MB.", level < MAX_LEVELS
 
 
 def _options(scenario: Scenario) -> Monotone:

@@ -11,10 +11,11 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import read_number, write_number, write_step
 from hjbvi_core.schemes.scheme import SCHEMES, flags_of, make_scheme, settings_of
 from hjbvi_core.studies.scenario import Scenario
+from hjbvi_core.studies.source import model_in, pack
 
 FORMAT = 1
 SETTING_FLAGS = tuple(dict.fromkeys(flag for name in SCHEMES for flag in flags_of(name)))
-_KEYS = ("v", "model", "scheme", *SETTING_FLAGS)
+_KEYS = ("v", "model", "source", "scheme", *SETTING_FLAGS)
 
 Query = Mapping[str, str]
 
@@ -22,7 +23,12 @@ Query = Mapping[str, str]
 def model_of(query: Query) -> Model:
     if query.get("v", str(FORMAT)) != str(FORMAT):
         raise InputError(f"This link has format {quoted(query['v'])}, and we read {FORMAT}; upgrade HJBVI.", "v")
-    return gallery_model(query.get("model") or gallery_names()[0])
+    return model_in(query["source"]) if "source" in query else gallery_model(query.get("model") or gallery_names()[0])
+
+
+def model_query(model: Model) -> dict[str, str]:
+    """A gallery model goes by its name, and any other travels whole."""
+    return {"model": model.name} if in_gallery(model) else {"source": pack(model.name, model.text)}
 
 
 def from_query(query: Query, view_keys: tuple[str, ...] = ()) -> Scenario:
@@ -43,7 +49,7 @@ def to_query(scenario: Scenario) -> dict[str, str]:
     """What differs from the defaults. The monotone scheme is always named."""
     scenario = scenario.minimal()
     return {
-        "model": scenario.model.name,
+        **model_query(scenario.model),
         **{f"set.{name}": write_number(value) for name, value in scenario.parameters.items()},
         "scheme": scenario.scheme.name,
         **{flag: write_setting(flag, value) for flag, value in settings_of(scenario.scheme).items()},

@@ -25,6 +25,14 @@ def setter(label: Any, changes: Mapping[str, str | None], **details: Any) -> htm
     return button(label, "change", changes=json.dumps(changes), **details)
 
 
+def tabs(name: str, choices: Mapping[str, tuple[str, Mapping[str, str | None]]], current: str) -> html.Div:
+    """A row of buttons, of which one is pressed. Each choice is a label and what it changes."""
+    row = [
+        setter(label, changes, aria_pressed=str(key == current).lower()) for key, (label, changes) in choices.items()
+    ]
+    return html.Div(row, className="row", role="group", **data(aria_label=name))
+
+
 def select(label: str, key: str) -> html.Div:
     """A drop-down list bound to a key of the link. `Reply.select` fills it."""
     menu = html.Select(id=f"select-{key}", **data(key=key))

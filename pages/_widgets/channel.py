@@ -36,7 +36,8 @@ class Ask:
     query: dict[str, str]
     shown: dict[str, str]
     changed: str  # the key that the user last touched
-    command: str  # "cancel", or an export
+    command: str  # such as an export
+    cancelled: bool
 
     @classmethod
     def read(cls, message: Any) -> Ask | None:
@@ -44,7 +45,14 @@ class Ask:
             query, shown = ({str(k): str(v) for k, v in message.get(key, {}).items()} for key in ("query", "shown"))
             changed, command = (str(message.get(key) or "") for key in ("changed", "command"))
             return cls(
-                str(message["page"]), str(message["tab"])[:64], int(message["serial"]), query, shown, changed, command
+                str(message["page"]),
+                str(message["tab"])[:64],
+                int(message["serial"]),
+                query,
+                shown,
+                changed,
+                command,
+                bool(message.get("cancelled")),
             )
         except (AttributeError, KeyError, TypeError, ValueError):
             return None
@@ -99,9 +107,9 @@ class Reply:
         """Claim these tasks for one of the tab's lanes, and keep the tab asking while any is pending."""
         ask = self.ask
         self._lanes.add(lane)
-        if ask.command == "cancel":
+        if ask.cancelled:
             self.jobs.want(f"{ask.tab}/{lane}", ask.serial, [])
-            statuses = [Status("cancelled" if self.jobs.result(task) is None else "done") for task in tasks]
+            statuses = [Status("done" if self.jobs.has(task) else "cancelled") for task in tasks]
         else:
             statuses = self.jobs.want(f"{ask.tab}/{lane}", ask.serial, tasks, urgent, WAIT_SECONDS)
         self.done &= not any(status.pending for status in statuses)
@@ -136,7 +144,7 @@ class Reply:
         return solution
 
     def finish(self) -> dict[str, Any]:
-        for lane in {"main", "table"} - self._lanes if self.error or self.ask.command == "cancel" else ():
+        for lane in {"main", "table"} - self._lanes if self.error or self.ask.cancelled else ():
             self.jobs.want(f"{self.ask.tab}/{lane}", self.ask.serial, [])
         plain = ("done", "stale", "delay", "note", "progress", "error", "query", "fields", "selects", "snippets")
         return {"serial": self.ask.serial, "parts": self._parts, **{key: getattr(self, key) for key in plain}}

@@ -10,6 +10,7 @@ from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.storage import to_bytes
 from hjbvi_core.studies import links
 from hjbvi_core.studies.scenario import Scenario
+from hjbvi_core.studies.sheet import WRITERS, Sheet
 from pages._widgets.basics import button
 from pages._widgets.channel import Ask, Reply
 
@@ -28,6 +29,18 @@ def menu() -> html.Details:
         html.Section(id="export-plots"),
     ]
     return html.Details([html.Summary("Export"), html.Div(entries, className="menu")], id="export")
+
+
+def table_buttons(table: str = "table") -> html.Div:
+    formats = {"csv": "CSV", "tex": "LaTeX", "md": "Markdown"}
+    buttons = [button(label, "command", command=f"{table}.{suffix}") for suffix, label in formats.items()]
+    return html.Div([html.Span("Save the table as", className="note"), *buttons], className="row")
+
+
+def send_sheet(ask: Ask, reply: Reply, name: str, sheet: Sheet) -> None:
+    _, dot, suffix = ask.command.partition(".")
+    if dot and suffix in WRITERS:
+        download(reply, name, suffix, WRITERS[suffix](sheet))
 
 
 def offer(reply: Reply, scenario: Scenario, t: float) -> None:

@@ -8,14 +8,15 @@ from hjbvi_core.figures.style import letter
 from hjbvi_core.numerals import write_seconds
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies.convergence import Table
-from pages._widgets import workbench
-from pages._widgets.basics import warnings
+from pages._widgets import fields, workbench
+from pages._widgets.basics import button, warnings
 from pages._widgets.channel import Reply
 
 
 def layout() -> html.Section:
     numbers = html.Div([html.Dl(id="readout"), html.Div(id="warnings")], className="results")
-    return html.Section([numbers, workbench.status()], className="card readout")
+    time = html.Div([button("Play", "play", id="play"), fields.group("time")], className="timeline")
+    return html.Section([numbers, html.Div([time, workbench.status()], className="row")], className="card readout")
 
 
 def show(reply: Reply, solution: Solution, t: float, table: Table | None = None) -> None:

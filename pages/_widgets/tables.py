@@ -7,6 +7,7 @@ from dash import html
 
 from hjbvi_core.studies.convergence import Table
 from hjbvi_core.studies.links import write_setting
+from hjbvi_core.studies.sheet import Sheet
 from pages._widgets.basics import data
 
 
@@ -18,6 +19,14 @@ def table(name: str, heads: Sequence[Any], rows: Sequence[Sequence[Any]], curren
     ]
     grid = html.Table([html.Thead(html.Tr([html.Th(head, scope="col") for head in heads])), html.Tbody(body)])
     return html.Div(grid, className="table", tabIndex=0, role="group", **data(aria_label=name))
+
+
+def sheet(content: Sheet, extras: Sequence[Any] = (), caption: bool = True) -> list[Any]:
+    """`extras` fill a further column, such as links."""
+    heads: list[Any] = [*content.heads, *[html.Span("Link", className="unseen")] * bool(extras)]
+    rows = [[*map(str, row), *extras[n : n + 1]] for n, row in enumerate(content.rows)]
+    notes = [html.P(note, className="warning" if note.startswith("Warning") else "finding") for note in content.notes]
+    return [*[html.P(content.caption, className="note")] * caption, table(content.caption, heads, rows), *notes]
 
 
 def cell(value: float | None, style: str) -> str:

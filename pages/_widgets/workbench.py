@@ -46,12 +46,13 @@ def status() -> html.Div:
     return html.Div([html.Span(id="note", role="status"), *buttons, html.Div(id="progress")], id="status")
 
 
-def respond(ask: Ask, reply: Reply, view_keys: tuple[str, ...] = ()) -> Scenario:
+def respond(ask: Ask, reply: Reply, view_keys: tuple[str, ...] = (), monotone: bool = False) -> Scenario:
     """Fill in the panel and the equation. Bad input raises InputError, with the user's text left in its box."""
     models = {name: gallery_model(name).title for name in gallery_names()}
     reply.select("model", "", {"": "Choose a model", **models})
     model = links.model_of(ask.query)
-    reply.select("model", model.name, models)
+    own = {} if links.in_gallery(model) else {"": model.title}
+    reply.select("model", "" if own else model.name, {**own, **models})
     reply.part("equation", model.text, lambda: {"children": equation.statement(model)})
     try:
         scenario = links.from_query(ask.query, view_keys)
@@ -71,7 +72,7 @@ def _nearest_valid(ask: Ask, model: Model) -> Scenario:
         try:
             return links.from_query(query)
         except InputError as error:
-            if error.field not in query or error.field == "model":
+            if error.field not in query or error.field in ("model", "source"):
                 return Scenario(model, {}, make_scheme(None, {}))
             del query[error.field]
 

@@ -86,6 +86,15 @@ def test_machine_code_agrees_with_numpy_on_each_operation(shape):
     np.testing.assert_allclose(compiled(parse(shape), 0.7, values, values), expected, rtol=1e-13)
 
 
+@pytest.mark.parametrize("text", ["exp(c)", "log(c)", "c^b"])
+def test_inline_exp_log_and_power_hold_over_the_whole_range(text):
+    b = np.array([-3, -0.37, 0, 0.5, 1, 2, 7])
+    c = np.r_[0, np.inf, 5e-324, np.logspace(-310, 308, 500), np.linspace(-760, 720, 500), np.linspace(0.5, 2, 99)]
+    expected = evaluate(parse(text), {"b": b[:, None], "c": c}) + np.zeros((len(b), 1))
+    tolerance = 3e-13 if text == "c^b" else 7e-16
+    np.testing.assert_allclose(compiled(parse(text), 0, b, c), expected, rtol=tolerance, atol=1e-320)
+
+
 @settings(max_examples=60)
 @given(formulas)
 def test_machine_code_agrees_with_numpy_on_generated_formulas(text):

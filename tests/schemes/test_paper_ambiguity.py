@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.baseline import ambiguity
-from benchmarks.references import PRINTED, REFERENCES
+from benchmarks.references import REFERENCES
 from hjbvi_core import Monotone, load_model, solve
+from hjbvi_core.studies.paper import PRINTED
 from tests.support import ratios
 
 

@@ -27,7 +27,7 @@ class LineOperator(Operator):
         self.state = next(iter(model.states.values()))
         self.jumps = LineJumps(plan, model.jumps, self.constant_names) if model.jumps else None
         self.program = compile_formulas(
-            (self.driver,), self.constant_names, plan.controls.names, self.names[:3], ("k",)
+            (self.driver,), self.constant_names, plan.controls.names, self.names[:3], self.names[3:4]
         )
         self.tables = np.zeros((4, *shape))  # down, up, explicit, k
         self.gains = np.zeros(shape)

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.schemes.kernel import kernel, run
+from hjbvi_core.schemes.kernel import allocating, run
 from hjbvi_core.schemes.monotone.policy_kernels import sup_inf
 
 
-@kernel
+@allocating
 def jump_sums(
     first: int,
     last: int,
@@ -39,7 +39,7 @@ def jump_sums(
             sums[0, kind, i], sums[1, kind, i] = before[0, i], before[1, i]
 
 
-@kernel
+@allocating
 def add_local_gains(tables: Floats, v: Floats, gains: Floats) -> None:
     """gains += down (v[i-1] - v[i]) + up (v[i+1] - v[i]) + explicit."""
     steps = np.zeros(len(v) + 1)
@@ -51,7 +51,7 @@ def add_local_gains(tables: Floats, v: Floats, gains: Floats) -> None:
             gain[i] += up[i] * steps[i + 1] - down[i] * steps[i] + explicit[i]
 
 
-@kernel
+@allocating
 def choose(gains: Floats, starts: Integers, hold: bool, choice: Integers) -> None:
     if hold or len(starts) <= len(gains):
         for i in range(len(choice)):
@@ -66,7 +66,7 @@ def choose(gains: Floats, starts: Integers, hold: bool, choice: Integers) -> Non
             best[i] = gain[i] if better else best[i]
 
 
-@kernel
+@allocating
 def improve(
     driver: int,
     constants: Floats,

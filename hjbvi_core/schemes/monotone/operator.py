@@ -23,10 +23,10 @@ class Operator(ABC):
         problem, model = plan.problem, plan.problem.model
         self.plan = plan
         self.driver = in_slopes(model.equation.driver, model.equation)
-        self.constant_names = ("t", *problem.parameters)
+        self.constant_names: tuple[str, ...] = ("t", *problem.parameters)
         self.constants = np.array([0.0, *problem.parameters.values()])
         states, nodes = len(plan.axes), plan.cost.nodes
-        self.names = (*model.states, *SLOPES[:states], "u", "k", *model.controls)
+        self.names = (*model.states, *SLOPES[:states], "u", "k" if model.jumps else "#k0", *model.controls)
         self.arguments = np.zeros((len(self.names), nodes))
         self.arguments[:states] = [axis.ravel() for axis in np.meshgrid(*plan.axes, indexing="ij")]
         self.slopes = self.arguments[states : 2 * states]

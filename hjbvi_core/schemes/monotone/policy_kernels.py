@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.schemes.kernel import inlined, kernel, run
+from hjbvi_core.schemes.kernel import inlined, inner, kernel, run
 
 
 @kernel
@@ -43,13 +43,18 @@ def best_reply(gains: Floats, first: int, last: int) -> int:
     return reply
 
 
-@kernel
+@inner
 def sup_inf(gains: Floats, starts: Integers, held: int) -> int:
     """The combination that attains sup inf; if `held` is a combination, the max player keeps its move."""
     if held >= 0:
         move = int(np.searchsorted(starts, held, side="right")) - 1
         return best_reply(gains, starts[move], starts[move + 1])
     choice, best = 0, -np.inf
+    if len(starts) > len(gains):  # there is no min player
+        for c in range(len(gains)):
+            if gains[c] > best:
+                choice, best = c, gains[c]
+        return choice
     for move in range(len(starts) - 1):
         reply = best_reply(gains, starts[move], starts[move + 1])
         if gains[reply] > best:

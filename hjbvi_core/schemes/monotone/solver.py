@@ -1,6 +1,9 @@
 """A whole monotone solve: plan, march, and check the conditions on what came out."""
 
+from functools import lru_cache
+
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem
@@ -10,13 +13,14 @@ from hjbvi_core.schemes.monotone.line import LineOperator
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.monotone.plan import Plan
+from hjbvi_core.schemes.monotone.plane import PlaneOperator
 from hjbvi_core.schemes.monotone.policy_iteration import MAX_ITERATIONS
 from hjbvi_core.schemes.monotone.stepping import Progress, Run, march
 from hjbvi_core.schemes.solution import Solution
 
 
 def make_operator(plan: Plan) -> Operator:
-    return LineOperator(plan)
+    return LineOperator(plan) if len(plan.axes) == 1 else PlaneOperator(plan)
 
 
 def solve_monotone(problem: Problem, options: Monotone, point: dict[str, float], progress: Progress) -> Solution:
@@ -50,10 +54,16 @@ def solve_monotone(problem: Problem, options: Monotone, point: dict[str, float],
     )
 
 
+@lru_cache(maxsize=1)
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 def _march(plan: Plan, progress: Progress) -> Run:
     operator = make_operator(plan)
     try:
-        with np.errstate(over="ignore", invalid="ignore"):  # policy iteration reports an overflow in words
+        # Policy iteration reports an overflow in words. BLAS's threads would spin on the cores that ours need.
+        with np.errstate(over="ignore", invalid="ignore"), _blas().limit(limits=1, user_api="blas"):
             return march(operator, progress)
     except SolveError as error:
         raise SolveError(" ".join([str(error), *plan.rates.breaches(plan.dt, plan.mesh.h, plan.theta)])) from None

@@ -1,0 +1,30 @@
+"""hjbvi paper"""
+
+from argparse import Namespace
+from typing import Any
+
+from hjbvi_core.cli import common
+from hjbvi_core.jobs.batch import solve_all
+from hjbvi_core.jobs.task import Task
+from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.studies import paper
+from hjbvi_core.studies.comparison import side_by_side
+from hjbvi_core.studies.scenario import Scenario
+
+
+def register(commands: Any) -> None:
+    parser = common.add_command(commands, "paper", run)
+    parser.add_argument("--full", action="store_true", help="the finest levels too, which take several minutes")
+
+
+def run(options: Namespace) -> None:
+    """Recompute the tables of Reisinger and Zhang's paper, beside the printed values."""
+    entries = [entry for section in paper.sections() for entry in section.entries if options.full or entry.quick]
+    work = {Task.tabulating(scenario): paper.work(scenario) for entry in entries for scenario in entry.scenarios}
+    with common.progress_bar("Solving") as progress:
+        solutions = solve_all(sorted(work, key=lambda task: -work[task]), sorted(work.values(), reverse=True), progress)
+
+    def lookup(scenario: Scenario) -> Solution | str:
+        return solutions.get(Task.tabulating(scenario).key, "needs --full")
+
+    print(*(side_by_side(section, lookup).to_text() for section in paper.sections()), sep="\n", end="")

@@ -1,0 +1,105 @@
+"""The two-state operator: implicit and semi-Lagrangian, so that it is monotone whatever the correlation."""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.errors import SolveError
+from hjbvi_core.schemes.checks import sample_coefficients
+from hjbvi_core.schemes.kernel import in_parallel, share
+from hjbvi_core.schemes.monotone import plane_kernels, stencil_kernels
+from hjbvi_core.schemes.monotone.operator import Operator, central_terms
+from hjbvi_core.schemes.monotone.plan import Plan
+from hjbvi_core.schemes.monotone.plane_terms import RUN_CONSTANTS, pack_terms
+from hjbvi_core.schemes.monotone.stencil_kernels import CLAMPED, LINEAR, PRESCRIBED, Box
+
+_ENDS = {"initial": PRESCRIBED, "value": PRESCRIBED, "linear": LINEAR, "neumann": CLAMPED, "equation": CLAMPED}
+_LINEAR_TOLERANCE = 1e-10
+
+
+class PlaneOperator(Operator):
+    """With bilinear interpolation I, the columns s_p of the diffusion, and the drift b less the large jumps' mean:
+
+    A u(y) = sum_p [I u(y + sqrt(k) s_p) - 2 u(y) + I u(y - sqrt(k) s_p)] / (2k) + [I u(y + k b) - u(y)] / k.
+    """
+
+    tolerance = 5e-7
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        (x, y), states, cost = plan.axes, plan.problem.model.states.values(), plan.cost
+        ends = tuple(_ENDS[end.kind] for state in states for end in state.boundary)
+        sides = zip(ends, (0, len(x) - 1, 0, len(y) - 1), (-1e15, 1e15) * 2, strict=True)
+        limits = tuple(far if end == LINEAR else float(edge) for end, edge, far in sides)
+        self.box = Box(len(x), len(y), ends, limits, stencil_time(plan))  # type: ignore[arg-type]
+        self.constant_names += RUN_CONSTANTS
+        self.constants = np.r_[self.constants, plan.dt, self.box.k, x[1] - x[0], y[1] - y[0], x[[0, -1]], y[[0, -1]]]
+        self.packed, self.programs = pack_terms(self)
+        legs = 1 + 2 * (len(self.packed.counts) - plane_kernels.DIFFUSION) + (4 if len(plan.small_jumps) else 0)
+        self.corners, self.rates = np.zeros((cost.nodes, legs), np.uint32), np.zeros((cost.nodes, legs, 4))
+        self.threads = share(cost.work / cost.steps), share(cost.nodes * legs * 2)
+        self.old = self.viscosity = np.zeros(0)
+        self.history: list[Floats] = []
+
+    def begin(self, t: float, u: Floats) -> None:
+        self.constants[0] = t
+        self.old, self.history = u, [u, *self.history[:2]]
+        self.viscosity = central_terms(self.plan, u, self.slopes)
+
+    def first_iterate(self, u: Floats) -> Floats:
+        """Extrapolate in time: the policy there is so nearly right that one improvement often suffices."""
+        weights = ((1,), (2, -1), (3, -3, 1))[len(self.history) - 1]
+        return sum((weight * past for weight, past in zip(weights, self.history, strict=True)), np.zeros(len(u)))
+
+    def improve(self, hold: bool) -> None:
+        policy = plane_kernels.Policy(self.choice, self.arguments, self.terms, self.corners, self.rates)
+        self.terms[0] = 0
+
+        def improve_nodes(first: int, last: int) -> None:
+            work = plane_kernels.scratch_for(self.packed)
+            plane_kernels.improve(first, last, self.box, self.packed, self.constants, self.old, hold, policy, work)
+
+        in_parallel(improve_nodes, len(self.choice), self.threads[0])
+        self.terms[0] += self.viscosity
+
+    def evaluate(self, diagonal: Floats, rhs: Floats) -> Floats:
+        """Solve for the correction to the iterate. Rows are scaled to sum to one, so the residual bounds the error."""
+        matrix, steps = (self.box.ny, self.corners, self.rates), self.plan.dt / diagonal
+        residual = rhs / diagonal - self.iterate + steps * self.terms[1]
+        if not np.isfinite(residual).all():
+            return residual
+        pivots = 1 + steps * stencil_kernels.leaving_rates(*matrix)
+
+        def product(v: Floats) -> Floats:
+            out = np.empty(len(v))
+            in_parallel(stencil_kernels.scaled_product, len(v), self.threads[1], *matrix, steps, v / pivots, out)
+            return out
+
+        size = np.abs(self.iterate).mean() + np.abs(residual).mean()
+        if size == 0:
+            return self.iterate.copy()
+        operator = LinearOperator((len(rhs), len(rhs)), product, dtype=float)
+        scale = np.abs(residual).max() or 1.0  # SciPy's tests for breakdown assume numbers near one
+        for method in (bicgstab, lgmres):
+            goal = _LINEAR_TOLERANCE * size * len(rhs) ** 0.5 / scale
+            correction, failed = method(operator, residual / scale, rtol=0, atol=goal, maxiter=2000)
+            if not failed:
+                return self.iterate + scale * correction / pivots
+        raise SolveError(f"The linear system at t = {self.constants[0]:.4g} did not converge. Lower dt-ratio.")
+
+
+def stencil_time(plan: Plan) -> float:
+    """k, which is h in the paper.
+
+    That takes a length for a time, so it is kept only while it makes sense in the model's units: a diffusion leg
+    spans at most sqrt(cells) cells and a drift leg eight, and k is not far below the time in which anything moves.
+    """
+    variance, speed = (
+        np.max(abs(table), axis=1) + 1e-300 for table in sample_coefficients(plan.problem, plan.controls)
+    )
+    h = np.array([axis[1] - axis[0] for axis in plan.axes])
+    width = np.diff(plan.problem.views).ravel()
+    with np.errstate(over="ignore"):
+        longest = min((h * width / variance).min(), (8 * h / speed).min())
+    shortest = min(longest / 100, plan.problem.horizon * h[0] / width[0])
+    return float(np.clip(h[0], shortest, longest))

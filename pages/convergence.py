@@ -1,0 +1,98 @@
+"""Convergence: how far the number can be trusted."""
+
+from dash import html
+
+from hjbvi_core.errors import InputError
+from hjbvi_core.figures.convergence import cost_plot, increments_plot
+from hjbvi_core.figures.penalty import band_plot, boundaries_plot
+from hjbvi_core.jobs.task import Task
+from hjbvi_core.studies import links, summary
+from hjbvi_core.studies.convergence import KINDS, MAX_LEVELS, Study, Table
+from pages._widgets import exports, tables, workbench
+from pages._widgets.basics import card, graph, setter, tabs
+from pages._widgets.channel import Ask, Reply
+
+TITLE = "Convergence"
+
+
+def layout() -> html.Div:
+    levels = html.Div(
+        [
+            html.Div(id="levels"),
+            html.Div([html.Div(id="more", className="row"), exports.table_buttons()], className="row spread"),
+        ],
+        className="results",
+    )
+    plots = [
+        card("Increments", graph("increments", "increments"), note="The change from each level to the next"),
+        card(
+            "Error against time", graph("cost", "error against time"), note="From the limit, or else the finest level"
+        ),
+    ]
+    penalty = [
+        card("The band closes in", graph("band", "penalty band"), note="Shaded: within C₀/ρ of the obstacle"),
+        card("The band's edge", graph("edges", "free boundaries"), note="It tends to the free boundary"),
+    ]
+    return workbench.layout(
+        html.Section(
+            [html.Div([html.Div(id="studies"), workbench.status()], className="row bar"), levels], className="card"
+        ),
+        html.Div(plots, className="grid results"),
+        html.Div(penalty, className="grid results", id="penalty-plots", hidden=True),
+    )
+
+
+def respond(ask: Ask, reply: Reply) -> None:
+    name = ask.query.get("study", "mesh")
+    choices = {key: (kind.title, {"study": key, "levels": None}) for key, kind in KINDS.items()}
+    reply.children("studies", tabs("What to refine", choices, name))
+    scenario = workbench.respond(ask, reply, view_keys=("study", "levels"), monotone=True)
+    study = Study.of(scenario, name)
+    count = _level_count(ask, reply, study)
+    reply.query |= {"study": name} if name != "mesh" else {}
+    reply.snippets["command"] = f"{links.to_command(scenario, 'converge')} --study {name} --levels {count}"
+    tasks = [Task.tabulating(study.level(n)) for n in range(count)]
+    statuses = reply.want(tasks, urgent=False)
+    reply.report(statuses, [study.kind.growth**n for n in range(count)])
+    solutions = [reply.solution(task) if s.state == "done" else None for task, s in zip(tasks, statuses, strict=True)]
+    table = Table.of(study.kind, scenario.point, [(study.setting(n), s) for n, s in enumerate(solutions)])
+    sheet = summary.sheet(table, scenario, [status.word for status in statuses])
+    reply.stale = False
+    reply.children("levels", tables.sheet(sheet))
+    exports.send_sheet(ask, reply, f"{scenario.model.name}-{name}", sheet)
+    signature = f"{[task.key for task, s in zip(tasks, solutions, strict=True) if s]}{scenario.point}"
+    reply.part("more", f"{signature}{count}{reply.done}", lambda: {"children": _more(study, table, reply.done)})
+    _plots(reply, table, signature)
+
+
+def _level_count(ask: Ask, reply: Reply, study: Study) -> int:
+    """Levels that were asked for last only as long as the scenario does: each can cost minutes."""
+    if "levels" not in ask.query or (ask.changed not in ("", "levels") and not ask.changed.startswith("at.")):
+        return study.usual_levels()
+    text = reply.query["levels"] = ask.query["levels"]
+    if text not in map(str, range(1, MAX_LEVELS + 1)):
+        raise InputError(f"levels must be a whole number from 1 to {MAX_LEVELS}.", "levels")
+    return int(text)
+
+
+def _more(study: Study, table: Table, done: bool) -> list[object]:
+    count, last = len(table.rows), table.rows[-1].solution
+    if last is None:
+        return [setter("Drop the last level", {"levels": str(count - 1)})] if done and count > 1 else []
+    forecast, possible = study.next_level(count, last)
+    return [setter("Add a level", {"levels": str(count + 1)})] * possible + [html.Span(forecast, className="note")]
+
+
+def _plots(reply: Reply, table: Table, signature: str) -> None:
+    reply.figure("increments", signature, lambda: increments_plot(table))
+    reply.figure(
+        "cost",
+        signature,
+        lambda: cost_plot(dict(zip(("At the point", "Sup norm"), summary.errors(table), strict=True))),
+    )
+    fit = summary.penalty_fit(table)
+    reply.part("penalty-plots", str(fit is None), lambda: {"hidden": fit is None})
+    if fit:
+        solutions = [row.solution for row in table.finished if row.solution]
+        reply.figure("band", signature, lambda: band_plot(solutions, table.point, fit.in_sup_norm))
+        reply.figure("edges", signature, lambda: boundaries_plot(solutions))
