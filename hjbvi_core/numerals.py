@@ -51,6 +51,20 @@ def write_step(value: float) -> str:
     return write_number(value)
 
 
+def write_estimate(value: float, error: float | None) -> str:
+    """The value to the first digit of its error, with that error: 9.56944 ± 2e-05. The error covers the rounding."""
+    if error is None or not math.isfinite(error):
+        return f"{value:#.7g}"
+    error = max(error, 1e-10 * abs(value))
+    if error == 0:
+        return "0"
+    place = math.floor(math.log10(error))
+    rounded = round(value, -place) + 0.0
+    bound = math.ceil((error + abs(rounded - value)) / 10.0**place - 1e-9) * 10.0**place
+    digits = f"{rounded:.{max(-place, 0)}f}" if -12 < place < 6 else f"{rounded:.10g}"
+    return f"{digits} ± {bound:.2g}" if bound >= 0.01 else f"{digits} ± {bound:.1e}".replace(".0e", "e")
+
+
 def write_seconds(seconds: float) -> str:
     if seconds < 0.9995:
         return f"{seconds * 1000:.0f} ms" if seconds >= 0.01 else f"{seconds * 1000:.1f} ms"

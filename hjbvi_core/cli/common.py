@@ -17,6 +17,7 @@ from hjbvi_core.studies.links import SETTING_FLAGS
 from hjbvi_core.studies.scenario import Scenario
 
 _SETTING_HELP = {
+    "tol": "the absolute error to reach at the points of interest (default: 1e-4)",
     "h": "mesh size, such as 1/40",
     "dt-ratio": "time step over mesh size",
     "theta": "Lax-Friedrichs viscosity",

@@ -6,6 +6,7 @@ from typing import Any
 
 from hjbvi_core.cli import common
 from hjbvi_core.model.problem import describe
+from hjbvi_core.numerals import write_estimate
 from hjbvi_core.schemes.scheme import settings_of
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.solve import solve
@@ -54,7 +55,8 @@ def _text(solution: Solution, points: list[dict[str, Any]]) -> str:
     lines = []
     for point in points:
         decision = "stop" if point["stopped"] else ", ".join(filter(None, ["continue", describe(point["controls"])]))
-        lines.append(f"u({describe({'t': solution.horizon, **point['at']})}) = {point['value']:.8g}   {decision}")
+        value = write_estimate(point["value"], point["error_estimate"])
+        lines.append(f"u({describe({'t': solution.horizon, **point['at']})}) = {value}   {decision}")
     lines.append(f"{solution.scheme.name} scheme: {describe(settings_of(solution.scheme))}")
     lines.append(f"at most {solution.max_iterations} policy iterations a step; {solution.seconds:.3g} s")
     return "\n".join(lines)

@@ -20,7 +20,7 @@ from hjbvi_core.jobs import worker
 from hjbvi_core.jobs.board import Board, Job
 from hjbvi_core.jobs.cache import ResultCache
 from hjbvi_core.jobs.task import CANCELLED, Status, Task, failure
-from hjbvi_core.schemes.warm import warm_up
+from hjbvi_core.schemes.warm import compile_all, warm_up
 
 log = logging.getLogger("hjbvi")
 
@@ -96,7 +96,7 @@ class _Slot(Thread):
 
     def _warm_up(self) -> None:
         if not self.jobs.board.closed:
-            self._call(warm_up, (), None, lambda: False)
+            self._call(compile_all if self.first and not self.urgent else warm_up, (), None, lambda: False)
 
     def _serve(self, job: Job) -> None:
         jobs, started = self.jobs, time.monotonic()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from hjbvi_core.model.expression import ZERO, Expr
 
@@ -60,6 +61,11 @@ class Jumps:
         return self.weight.names.union(*(size.names for size in self.size))
 
 
+@lru_cache(maxsize=512)
+def _inner_product(left: tuple[Expr, ...], right: tuple[Expr, ...]) -> Expr:
+    return sum((a * b for a, b in zip(left, right, strict=True)), ZERO)
+
+
 @dataclass(frozen=True)
 class Equation:
     drift: tuple[Expr, ...]
@@ -77,8 +83,7 @@ class Equation:
 
     def variance(self, first: int, second: int | None = None) -> Expr:
         """An entry of diffusion diffusion^T, by default on the diagonal."""
-        rows = self.diffusion[first], self.diffusion[first if second is None else second]
-        return sum((a * b for a, b in zip(*rows, strict=True)), ZERO)
+        return _inner_product(self.diffusion[first], self.diffusion[first if second is None else second])
 
     @property
     def uses_z(self) -> bool:

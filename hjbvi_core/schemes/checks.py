@@ -19,9 +19,9 @@ def sample_variables(problem: Problem, controls: ControlSet, axes: tuple[Floats,
     }
 
 
-def sample_coefficients(problem: Problem, controls: ControlSet) -> tuple[Floats, Floats]:
-    """The variance and the drift of each state, [state, sample], across the view. Raises if any is not finite."""
-    variables = sample_variables(problem, controls, tuple(np.linspace(*span, 9) for span in problem.views))
+def sample_coefficients(problem: Problem, controls: ControlSet, axes: tuple[Floats, ...] = ()) -> tuple[Floats, Floats]:
+    """The variance and the drift of each state, [state, sample], by default across the view. They must be finite."""
+    variables = sample_variables(problem, controls, axes or tuple(np.linspace(*span, 9) for span in problem.views))
     equation = problem.model.equation
     variance = [problem.tabulate(equation.variance(n), variables, "diffusion") for n in range(len(equation.drift))]
     drift = [problem.tabulate(entry, variables, "drift") for entry in equation.drift]
@@ -43,11 +43,15 @@ def boundary_warnings(problem: Problem, controls: ControlSet) -> list[str]:
 
 def _escape(problem: Problem, controls: ControlSet, n: int, side: int) -> str | None:
     model = problem.model
-    (low, high), horizon = problem.ranges[n], problem.horizon
-    axes = [np.array([span[side]]) if m == n else np.linspace(*span, 7) for m, span in enumerate(problem.ranges)]
-    variables = sample_variables(problem, controls, tuple(axes))
-    if np.any(problem.evaluate(model.equation.variance(n), variables) * horizon > 1e-16 * (high - low) ** 2):
+    horizon = problem.horizon
+    variance, drift = model.equation.variance(n), model.equation.drift[n]
+    variables: dict[str, Any] = {list(model.states)[n]: problem.ranges[n][side]}
+    if (variance.names | drift.names) - {*problem.parameters, *variables}:
+        axes = [np.array([span[side]]) if m == n else np.linspace(*span, 7) for m, span in enumerate(problem.ranges)]
+        variables = sample_variables(problem, controls, tuple(axes))
+    low, high = problem.views[n]
+    if np.any(problem.evaluate(variance, variables) * horizon > 1e-16 * (high - low) ** 2):
         return "the diffusion does not vanish"
-    if np.any((2 * side - 1) * problem.evaluate(model.equation.drift[n], variables) * horizon > 1e-9 * (high - low)):
+    if np.any((2 * side - 1) * problem.evaluate(drift, variables) * horizon > 1e-9 * (high - low)):
         return "the drift points out of the domain"
     return None

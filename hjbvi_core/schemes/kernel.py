@@ -47,9 +47,13 @@ def _compiled(function: F, **options: Any) -> F:
     config.CACHE_DIR = folder or usual  # read once, by the decorator
     try:
         options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, **options}
-        return cast(F, numba.njit(cache=folder is not None, **options)(function))
+        dispatcher = numba.njit(cache=folder is not None, **options)(function)
     finally:
         config.CACHE_DIR = usual
+    # Numba would compile a kernel, and all that it calls, once more for each constant that is passed to it.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, named: template(tuple(map(numba.types.unliteral, args)), named)
+    return cast(F, dispatcher)
 
 
 def allocating(function: F) -> F:

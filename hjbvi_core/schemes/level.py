@@ -6,15 +6,29 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hjbvi_core.arrays import Floats
+from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.schemes.interpolation_kernels import interpolate
 
 MAX_SLICES, MIN_SLICES, SLICE_BUDGET = 161, 11, 3_000_000
+_ONE_NODE = np.zeros(1)
+
+
+def as_plane(axes: tuple[Floats, ...]) -> tuple[Floats, Floats]:
+    """One state is a grid with a single node across."""
+    return axes[0], axes[1] if len(axes) > 1 else _ONE_NODE
 
 
 def slice_count(nodes: int, steps: int) -> int:
     """How many time slices a solution keeps, so that memory does not grow with the steps."""
     return min(steps + 1, max(MIN_SLICES, min(MAX_SLICES, SLICE_BUDGET // nodes)))
+
+
+def kept_steps(steps: int, slices: int) -> Integers:
+    """Which steps to keep: denser near the payoff, where u changes fastest."""
+    rank = np.arange(slices)
+    if slices > steps:
+        return rank
+    return rank + np.round((steps + 1 - slices) * (rank / (slices - 1)) ** 1.5).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -32,14 +46,22 @@ class Level:
 
     def sample(self, data: Floats, points: Floats, width: int) -> Floats:
         """Data shaped like `values` at points[(t, x, y), n], through `width` nodes an axis (1 nearest, 2 linear)."""
-        second = self.axes[1] if len(self.axes) > 1 else np.zeros(1)
-        cube = np.ascontiguousarray(data, float).reshape(len(self.times), len(self.axes[0]), len(second))
-        return interpolate(self.times, self.axes[0], second, cube, points, width)
+        x, y = self.plane
+        return interpolate(self.times, x, y, np.ascontiguousarray(data).reshape(-1, len(x), len(y)), points, width)
+
+    @property
+    def plane(self) -> tuple[Floats, Floats]:
+        return as_plane(self.axes)
 
     def ends(self) -> "Level":
         """The first and the last slice alone."""
         kept = [0, -1]
         return Level(self.times[kept], self.axes, self.values[kept], self.controls[:, kept], self.stop[kept])
+
+    @cached_property
+    def is_non_negative(self) -> bool:
+        """Up to errors of the size that a vanishing tail has."""
+        return bool(self.values[0].min() >= 0 and self.values.min() >= -1e-9 * np.median(self.values.max(axis=0)))
 
     @cached_property
     def gradient(self) -> list[Floats]:
@@ -70,7 +92,7 @@ def fill_edges(level: Level, fixed: list[tuple[bool, ...]]) -> None:
     for data in (*level.controls, level.stop):
         data[0] = data[1]
         for state, (low, high) in enumerate(fixed):
-            along = np.moveaxis(data, state + 1, 0)
+            along = data.swapaxes(state + 1, 0)
             if low:
                 along[0] = along[1]
             if high:

@@ -1,7 +1,13 @@
 """Linear solvers for policy evaluation."""
 
+from typing import Any
+
+import numpy as np
+
 from hjbvi_core.arrays import Floats
-from hjbvi_core.schemes.kernel import kernel
+from hjbvi_core.schemes.kernel import inlined, inner, kernel
+
+KRYLOV_ROWS = 16
 
 
 @kernel
@@ -30,3 +36,99 @@ def solve_tridiagonal(down: Floats, up: Floats, diagonal: Floats, rhs: Floats, d
         value_high = w[middle + n] = w[middle + n] + diagonal[middle + n] * value_high
         if n <= middle:
             value_low = w[middle - n] = w[middle - n] + diagonal[middle - n] * value_low
+
+
+@inlined
+def neighbours(ny: int) -> tuple[Any, ...]:
+    """The offsets of west, east, south, north, and the corners, each lower one before its opposite."""
+    return -ny, ny, np.int64(-1), np.int64(1), -ny - 1, ny + 1, 1 - ny, ny - 1
+
+
+@inner
+def solve_nine_point(
+    rates: Floats, ny: int, diagonal: Floats, rhs: Floats, dt: float, goal: float, work: Floats, w: Floats
+) -> int:
+    """diagonal w - dt sum rates (w[neighbour] - w) = rhs, by BiCGSTAB on an incomplete LU. Returns the iterations.
+
+    Rows are scaled to sum to one. It stops at a residual of `goal`, or at a thousandth of the first: the caller's own
+    iteration sees to the rest. Vectors in `work` have a margin of zeros, so that every neighbour can be read.
+    """
+    count = len(w)
+    r, shadow, p, v, y, t = work[10], work[11], work[12], work[13], work[14], work[15]
+    factorise(rates, ny, diagonal, dt, work)
+    largest = 0.0
+    for i in range(count):
+        r[i] = shadow[i] = p[i] = rhs[i] / diagonal[i]
+        w[i], largest = 0.0, max(largest, abs(r[i]))
+    goal, rho = max(goal, 1e-3 * largest), dot(r, r, count)
+    for iteration in range(1, 200 if largest > 0 else 0):
+        precondition_and_multiply(work, ny, count, p, y, v)
+        alpha = rho / dot(shadow, v, count)
+        if not np.isfinite(alpha) or step(w, r, alpha, y[ny + 1 :], v) <= goal:
+            return iteration
+        precondition_and_multiply(work, ny, count, r, y, t)
+        omega = dot(t, r, count) / dot(t, t, count)
+        if not np.isfinite(omega) or step(w, r, omega, y[ny + 1 :], t) <= goal:
+            return iteration
+        before, rho = rho, dot(shadow, r, count)
+        beta = rho / before * alpha / omega
+        for i in range(count):
+            p[i] = r[i] + beta * (p[i] - omega * v[i])
+    return 200
+
+
+@inner
+def factorise(rates: Floats, ny: int, diagonal: Floats, dt: float, work: Floats) -> None:
+    """work[:8] = minus the off-diagonals, work[8] = the diagonal, work[9] = the inverse pivots of diagonal ILU."""
+    offsets, count = neighbours(ny), len(diagonal)
+    for i in range(count):
+        work[8, i], work[9, i] = 1.0, dt / diagonal[i]
+    for n in range(8):
+        for i in range(count):
+            work[n, i] = work[9, i] * rates[n, i]
+            work[8, i] += work[n, i]
+    for i in range(count):
+        pivot = work[8, i]
+        for n in range(0, 8, 2):
+            j = i + offsets[n]
+            if j >= 0:
+                pivot -= work[n, i] * work[n + 1, j] * work[9, j]
+        work[9, i] = 1 / (pivot if abs(pivot) > 0.1 else 1.0)
+
+
+@inner
+def precondition_and_multiply(work: Floats, ny: int, count: int, r: Floats, y: Floats, out: Floats) -> None:
+    """y = (LU)^-1 r, behind a margin of ny + 1, and out = A y."""
+    west, east, south, north, sw, ne, nw, se = work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7]
+    left, middle, right, inverse, value = y, y[ny:], y[2 * ny :], work[9], 0.0
+    for i in range(count):
+        out[i] = west[i] * left[i + 1] + sw[i] * left[i] + nw[i] * left[i + 2]
+        value = middle[i + 1] = (r[i] + out[i]) * inverse[i] + south[i] * inverse[i] * value
+    value = 0.0
+    for back in range(count):
+        i = np.uint64(count - 1 - back)
+        above = east[i] * right[i + np.uint64(1)] + se[i] * right[i] + ne[i] * right[i + np.uint64(2)]
+        value = middle[i + np.uint64(1)] = middle[i + np.uint64(1)] + above * inverse[i] + north[i] * inverse[i] * value
+        out[i] = above
+    for i in range(count):
+        beside = south[i] * middle[i] + north[i] * middle[i + 2] + out[i]
+        out[i] = work[8, i] * middle[i + 1] - beside - west[i] * left[i + 1] - sw[i] * left[i] - nw[i] * left[i + 2]
+
+
+@inner
+def dot(a: Floats, b: Floats, count: int) -> float:
+    even = odd = 0.0
+    for i in range(count // 2):
+        even, odd = even + a[2 * i] * b[2 * i], odd + a[2 * i + 1] * b[2 * i + 1]
+    return even + odd + (a[count - 1] * b[count - 1] if count % 2 else 0.0)
+
+
+@inner
+def step(w: Floats, r: Floats, length: float, direction: Floats, image: Floats) -> float:
+    """Move w along a direction and update its residual r. Returns the largest residual."""
+    largest = 0.0
+    for i in range(len(w)):
+        w[i] += length * direction[i]
+        r[i] -= length * image[i]
+        largest = max(largest, abs(r[i]))
+    return largest

@@ -5,11 +5,12 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from hjbvi_core.errors import InputError, quoted, suggestion
+from hjbvi_core.schemes.accurate.options import Accurate
 from hjbvi_core.schemes.monotone.options import Monotone
 
-Scheme = Monotone
-SCHEMES: dict[str, type[Scheme]] = {Monotone.name: Monotone}
-DEFAULT_SCHEME = Monotone.name
+Scheme = Accurate | Monotone
+SCHEMES: dict[str, type[Scheme]] = {Accurate.name: Accurate, Monotone.name: Monotone}
+DEFAULT_SCHEME = Accurate.name
 
 
 def flags_of(name: str) -> list[str]:

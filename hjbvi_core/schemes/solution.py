@@ -15,8 +15,10 @@ from hjbvi_core.model.expression import Expr
 from hjbvi_core.model.parser import canonical
 from hjbvi_core.model.problem import Interval, Problem, check_inside, describe
 from hjbvi_core.model.spec import Model
+from hjbvi_core.numerals import write_estimate
 from hjbvi_core.schemes.free_boundary import FreeBoundary, margin, trace
 from hjbvi_core.schemes.level import Level
+from hjbvi_core.schemes.richardson import estimate, extrapolate
 from hjbvi_core.schemes.scheme import Scheme
 
 if TYPE_CHECKING:
@@ -75,18 +77,21 @@ class Solution:
     def value(self, /, **at: Any) -> Any:
         points, shape = self._points(at)
         level = self.levels[-1]
+        if len(self.levels) > 1:
+            return _shaped(extrapolate(self.problem, self.levels, points), shape)
         return _shaped(level.sample(level.values, points, 2), shape)
 
     def error_estimate(self, /, **at: Any) -> Any:
         """The estimated absolute error of `value`, or None from a scheme that makes no estimate."""
-        self._points(at)
-        return None
+        points, shape = self._points(at)
+        return _shaped(estimate(self.problem, self.levels, points), shape) if len(self.levels) > 1 else None
 
     def gradient(self, /, **at: Any) -> Floats:
         """Du, with the states along the last axis."""
         points, shape = self._points(at)
         level = self.levels[-1]
-        return np.stack([level.sample(slope, points, 2) for slope in level.gradient], axis=-1).reshape(*shape, -1)
+        slopes = [level.sample(slope, points, 4 if len(self.levels) > 1 else 2) for slope in level.gradient]
+        return np.stack(slopes, axis=-1).reshape(*shape, -1)
 
     def hessian(self, /, **at: Any) -> Floats:
         """D2u, with the states along the last two axes."""
@@ -99,10 +104,14 @@ class Solution:
         """The optimal controls by name. Where one stops, they are what would be best if one went on."""
         points, shape = self._points(at)
         level = self.levels[-1]
-        return {
-            name: _shaped(level.sample(data, points, 1), shape)
-            for name, data in zip(self.model.controls, level.controls, strict=True)
-        }
+        chosen = {}
+        for (name, control), data in zip(self.model.controls.items(), level.controls, strict=True):
+            values = level.sample(data, points, 1)
+            if len(self.levels) > 1 and not control.discrete:  # interpolate, but not across a switch
+                smooth, (low, high) = level.sample(data, points, 2), map(self.problem.number, control.values)
+                values = np.where(abs(smooth - values) < 0.05 * (high - low), np.clip(smooth, low, high), values)
+            chosen[name] = _shaped(values, shape)
+        return chosen
 
     def stopped(self, /, **at: Any) -> Any:
         """Whether an obstacle binds."""
@@ -159,7 +168,7 @@ class Solution:
 
     def __repr__(self) -> str:
         place = describe({"t": self.horizon, **self.point})
-        headline = f"<Solution of {self.model.name}, {self.scheme.name} scheme: u({place}) = {self.value():.8g}>"
+        headline = f"<Solution of {self.model.name}, {self.scheme.name} scheme: u({place}) = {write_estimate(self.value(), self.error_estimate())}>"
         return "\n".join([headline, *(f"Warning: {warning}" for warning in self.warnings)])
 
     @property

@@ -12,6 +12,8 @@ from hjbvi_core.errors import InputError, quoted
 from hjbvi_core.model.native import compile_seconds
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.accurate.solver import solve_accurate
+from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.monotone.plan import Mesh
 from hjbvi_core.schemes.monotone.solver import solve_monotone
 from hjbvi_core.schemes.scheme import DEFAULT_SCHEME, SCHEMES, Scheme
@@ -30,7 +32,8 @@ def solve(
 ) -> Solution:
     """Solve the model, with `parameters` in place of its defaults.
 
-    `at` is a point of interest, or several; the first becomes the solution's own. `progress` is called with the
+    The scheme is `Accurate()` unless given. `at` is a point of interest, or several: the tolerance applies at each,
+    and the first becomes the solution's own. `progress` is called with the
     share done, and may raise to abandon the solve. Raises InputError for bad input, before any work, and SolveError
     if the numbers break down.
     """
@@ -40,18 +43,23 @@ def solve(
         problem = Problem.pose(model, parameters)
         ranges = domain_of(problem, scheme)
         points = [problem.locate(point, ranges) for point in ([at] if isinstance(at, Mapping) else at or [{}])]
-        solution = solve_monotone(problem, scheme, points[0], progress or (lambda share: None))
+        report = progress or (lambda share: None)
+        if isinstance(scheme, Monotone):
+            solution = solve_monotone(problem, scheme, points[0], report)
+        else:
+            solution = solve_accurate(problem, scheme, points, report)
         return replace(solution, seconds=elapsed())
 
 
 def domain_of(problem: Problem, scheme: Scheme) -> tuple[Interval, ...]:
     """The ranges on which the scheme will solve."""
-    return Mesh.of(problem, scheme).ranges
+    return Mesh.of(problem, scheme).ranges if isinstance(scheme, Monotone) else problem.ranges
 
 
 def admit(problem: Problem, scheme: Scheme) -> None:
     """Raise InputError if the grid is plainly past the limits, without allocating anything."""
-    Mesh.of(problem, scheme).admit()
+    if isinstance(scheme, Monotone):
+        Mesh.of(problem, scheme).admit()
 
 
 def _check_kinds(model: object, parameters: object, scheme: object) -> None:

@@ -1,6 +1,7 @@
 """Loading or compiling the kernels ahead of the first real solve."""
 
 from hjbvi_core.model.loading import parse_model
+from hjbvi_core.schemes.accurate.options import Accurate
 from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.solve import solve
 
@@ -23,10 +24,12 @@ equation = { diffusion = [[1], [0.5]], initial = "x*y" }
 
 
 def warm_up() -> None:
-    solve(parse_model(_EVERY_TERM), scheme=Monotone(h=0.25)).value()
+    """What the default scheme needs."""
+    solve(parse_model(_EVERY_TERM), scheme=Accurate(1)).stopped()
 
 
 def compile_all() -> None:
     """Fill the kernels' cache on disk."""
     warm_up()
-    solve(parse_model(_TWO_STATES), scheme=Monotone(h=0.25)).value()
+    for text in (_EVERY_TERM, _TWO_STATES):
+        solve(parse_model(text), scheme=Monotone(h=0.25)).value()

@@ -9,7 +9,7 @@ from hjbvi_core.errors import InputError, quoted, suggestion
 from hjbvi_core.model.loading import gallery_model, gallery_names
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import read_number, write_number, write_step
-from hjbvi_core.schemes.scheme import SCHEMES, flags_of, make_scheme, settings_of
+from hjbvi_core.schemes.scheme import DEFAULT_SCHEME, SCHEMES, flags_of, make_scheme, settings_of
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.source import model_in, pack
 
@@ -46,12 +46,12 @@ def from_query(query: Query, view_keys: tuple[str, ...] = ()) -> Scenario:
 
 
 def to_query(scenario: Scenario) -> dict[str, str]:
-    """What differs from the defaults. The monotone scheme is always named."""
+    """What differs from the defaults."""
     scenario = scenario.minimal()
     return {
         **model_query(scenario.model),
         **{f"set.{name}": write_number(value) for name, value in scenario.parameters.items()},
-        "scheme": scenario.scheme.name,
+        **({} if scenario.scheme.name == DEFAULT_SCHEME else {"scheme": scenario.scheme.name}),
         **{flag: write_setting(flag, value) for flag, value in settings_of(scenario.scheme).items()},
         **{f"at.{name}": write_number(value) for name, value in scenario.at.items()},
     }
@@ -70,7 +70,7 @@ def to_command(scenario: Scenario, verb: str = "solve") -> str:
     words = ["hjbvi", verb, _source(scenario.model)]
     for name, value in scenario.parameters.items():
         words += ["--set", f"{name}={write_number(value)}"]
-    words += ["--scheme", scenario.scheme.name]
+    words += ["--scheme", scenario.scheme.name] * (scenario.scheme.name != DEFAULT_SCHEME)
     for flag, value in settings_of(scenario.scheme).items():
         words += [f"--{flag}", write_setting(flag, value)]
     words += ["--at", ",".join(f"{name}={write_number(value)}" for name, value in scenario.point.items())]
@@ -87,7 +87,7 @@ def to_python(scenario: Scenario, t: float | None = None) -> str:
         f"from hjbvi_core import {kind}, load_model, solve\n\n"
         f"model = load_model({_source(scenario.model)!r})\n"
         f"solution = solve(model, {dict(scenario.parameters)!r}, {kind}({settings}), at={scenario.point!r})\n"
-        f"print(solution.value({time}), *solution.warnings)\n"
+        f"print(solution.value({time}), solution.error_estimate({time}), *solution.warnings)\n"
     )
 
 

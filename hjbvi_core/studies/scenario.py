@@ -11,6 +11,8 @@ from hjbvi_core.model.evaluate import evaluate
 from hjbvi_core.model.loading import parse_model
 from hjbvi_core.model.problem import Interval, Problem, parameter_values
 from hjbvi_core.model.spec import Model, Preset
+from hjbvi_core.schemes.accurate.options import DEFAULT_TOLERANCE
+from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.scheme import Scheme, make_scheme, settings_of
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.solve import domain_of, solve
@@ -55,7 +57,7 @@ class Scenario:
             others = {key: value for key, value in parameters.items() if key != name}
             if parameter_values(self.model, others) == problem.parameters:
                 parameters = others
-        defaults = {"domain": 1.0, **{key: problem.number(value) for key, value in self.model.monotone.items()}}
+        defaults = {"tol": DEFAULT_TOLERANCE, "domain": 1.0, **{key: problem.number(value) for key, value in self.model.monotone.items()}}
         settings = {f: v for f, v in settings_of(self.scheme).items() if v != defaults.get(f.replace("-", "_"))}
         at = {name: value for name, value in self.point.items() if value != problem.point[name]}
         scheme = make_scheme(self.scheme.name, settings)
@@ -63,7 +65,10 @@ class Scenario:
             return self
         return Scenario(self.model, parameters, scheme, at)
 
-    def with_settings(self, **settings: float | None) -> Scenario:
+    def with_scheme(self, scheme: Scheme) -> Scenario:
+        return replace(self, scheme=scheme)
+
+    def with_settings(self, **settings: Any) -> Scenario:
         return replace(self, scheme=replace(self.scheme, **settings))
 
     def solve(self, progress: Callable[[float], None] | None = None) -> Solution:
@@ -87,6 +92,8 @@ class Scenario:
         return cls(parse_model(data["model"]["text"], data["model"]["name"]), data["parameters"], scheme, data["at"])
 
     def _anchor(self) -> dict[str, float]:
+        if not isinstance(self.scheme, Monotone):
+            return self.point
         own = self.problem.point
         inside = all(low <= value <= high for value, (low, high) in zip(own.values(), self.ranges, strict=True))
         return {} if inside else self.point

@@ -107,7 +107,8 @@ def test_an_idle_second_state_gives_the_one_state_limit(idle_first):
 
     def limit(model):
         coarse, fine = (
-            solve(model, scheme=Monotone(h=1 / n, dt_ratio=2, theta=0.2, control_step=0.5, aspect=1)) for n in (320, 640)
+            solve(model, scheme=Monotone(h=1 / n, dt_ratio=2, theta=0.2, control_step=0.5, aspect=1))
+            for n in (320, 640)
         )
         assert not fine.warnings
         assert fine.stopped(x=x).tolist() == [False, False, True]

@@ -44,4 +44,4 @@ def test_the_copied_code_reproduces_the_value(capsys):
     value = scenario.solve().value()
     assert main([*shlex.split(links.to_command(scenario))[1:], "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["points"][0]["value"] == value
-    assert float(subprocess.check_output([sys.executable, "-c", links.to_python(scenario)])) == value
+    assert float(subprocess.check_output([sys.executable, "-c", links.to_python(scenario)]).split()[0]) == value

@@ -14,21 +14,11 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.model.derivative import derivative
-from hjbvi_core.model.expression import ZERO, Expr, name
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.spec import Equation
 from hjbvi_core.numerals import round_down, round_up
 from hjbvi_core.schemes.controls import ControlSet
 from hjbvi_core.schemes.quadrature import Rule
-
-SLOPES = ("#p1", "#p2")  # the components of Du; no model can use these names
-
-
-def in_slopes(formula: Expr, equation: Equation) -> Expr:
-    """The formula with z = diffusion^T Du written out."""
-    columns = zip(*equation.diffusion, strict=True)
-    z = [sum((entry * name(p) for entry, p in zip(column, SLOPES, strict=False)), ZERO) for column in columns]
-    return formula.substitute(dict(zip(equation.z_names, z, strict=True)))
+from hjbvi_core.schemes.terms import SLOPES, in_slopes
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """The formulas of a two-state model, compiled and packed as the terms of its Hamiltonian."""
 
-import math
-
 import numpy as np
 
 from hjbvi_core.model.expression import ZERO, Expr, call, name, number
@@ -9,9 +7,10 @@ from hjbvi_core.model.native import Program, compile_formulas
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plane_kernels import JUMPS, Terms
+from hjbvi_core.schemes.terms import ENDS, exterior_value
 
 # Constants of a run. Formulas take them by name, so that another mesh compiles nothing.
-RUN_CONSTANTS = ("#dt", "#k", "#h1", "#h2", "#low1", "#high1", "#low2", "#high2")
+RUN_CONSTANTS = ("#dt", "#k", "#h1", "#h2", *ENDS)
 
 
 def pack_terms(operator: Operator) -> tuple[Terms, list[Program]]:
@@ -67,16 +66,3 @@ def _landing(model: Model) -> tuple[Expr, ...]:
     if model.jumps is None:
         return (ZERO,)
     return *_in_cells(model.jumps.size, number(1)), exterior_value(model, name("t") - name("#dt"))
-
-
-def exterior_value(model: Model, time: Expr) -> Expr:
-    """u where a jump lands beyond a prescribed end, and infinity where it lands anywhere else."""
-    assert model.jumps is not None
-    landing = {state: name(state) + size for state, size in zip(model.states, model.jumps.size, strict=True)}
-    value = number(math.inf)
-    for n, state in reversed(list(enumerate(model.states.values(), start=1))):
-        for end, beyond, limit in zip(state.boundary, "<>", (f"#low{n}", f"#high{n}"), strict=True):
-            if end.value is not None:
-                there = end.value.substitute({**landing, "t": time})
-                value = call("where", call(beyond, landing[state.name], name(limit)), there, value)
-    return value

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.schemes.level import Level, fill_edges, slice_count
+from hjbvi_core.schemes.level import Level, fill_edges, kept_steps, slice_count
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.policy_iteration import PolicyIteration
@@ -48,12 +48,6 @@ def march(operator: Operator, progress: Progress) -> Run:
         progress(step / steps)
     fill_edges(level, problem.model.prescribed_ends)
     return Run(level, iterations, worst, unconverged)
-
-
-def kept_steps(steps: int, slices: int) -> Integers:
-    """Which steps to keep: denser near the payoff, where u changes fastest."""
-    rank = np.arange(slices)
-    return rank + np.round((steps + 1 - slices) * (rank / (slices - 1)) ** 1.5).astype(np.int64)
 
 
 def _empty_level(plan: Plan, kept: Integers) -> Level:

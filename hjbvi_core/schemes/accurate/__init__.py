@@ -1,0 +1,1 @@
+"""The accurate scheme: second order on stretched grids, refined until a tolerance is met."""

@@ -1,0 +1,124 @@
+"""Finite differences on a stretched grid."""
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.schemes.accurate.layout_kernels import (
+    CORNER,
+    CROSS,
+    FIRST,
+    HALF,
+    INSIDE,
+    LINEAR,
+    NEUMANN,
+    OLD_M,
+    OLD_P,
+    OLD_U,
+    SECOND,
+    Grid,
+    M,
+    P,
+    U,
+    X,
+)
+from hjbvi_core.schemes.kernel import inlined, inner
+
+
+@inner
+def lay_out(grid: Grid) -> None:
+    """Fill the table's rows that depend on the grid alone."""
+    table, x, y = grid.table, grid.x, grid.y
+    for i in range(len(x)):
+        for j in range(len(y)):
+            node = i * len(y) + j
+            weigh(table, node, 0, x, i, grid.ends[0], grid.ends[1])
+            if len(y) > 1:
+                weigh(table, node, 1, y, j, grid.ends[2], grid.ends[3])
+            if 0 < i < len(x) - 1 and 0 < j < len(y) - 1:
+                left, right, below, above = x[i] - x[i - 1], x[i + 1] - x[i], y[j] - y[j - 1], y[j + 1] - y[j]
+                for n, area in enumerate((right * above, left * below, right * below, left * above)):
+                    table[CORNER + n, node] = 0.5 / area
+
+
+@inner
+def weigh(table: Floats, node: int, state: int, axis: Floats, i: int, low: int, high: int) -> None:
+    """Three-point weights. A Neumann end mirrors u; any other end has a one-sided slope and no diffusion."""
+    second, first, half = SECOND + 2 * state, FIRST + 2 * state, HALF + 2 * state
+    table[X + state, node] = axis[i]
+    if 0 < i < len(axis) - 1:
+        back, ahead = axis[i] - axis[i - 1], axis[i + 1] - axis[i]
+        table[second, node], table[second + 1, node] = 2 / (back * (back + ahead)), 2 / (ahead * (back + ahead))
+        table[first, node], table[first + 1, node] = -ahead / (back * (back + ahead)), back / (ahead * (back + ahead))
+        table[half, node], table[half + 1, node], table[INSIDE + state, node] = back / 2, ahead / 2, 1.0
+        return
+    side, kind = (1, low) if i == 0 else (0, high)
+    h = axis[i + 2 * side - 1] - axis[i]
+    table[half + side, node] = abs(h) / 2
+    if kind == NEUMANN:
+        table[second + side, node], table[INSIDE + state, node] = 2 / (h * h), 1.0
+    else:
+        table[first + side, node] = 1 / h
+
+
+@inner
+def differentiate(grid: Grid) -> None:
+    """P, M and CROSS from U. A weight across an edge is zero, so the wrapped neighbour there does not count."""
+    table, ny = grid.table, len(grid.y)
+    u = table[U]
+    for state in range(1 + (ny > 1)):
+        stride = 1 if state else ny
+        for out, weights in ((table[P + state], FIRST + 2 * state), (table[M + state], SECOND + 2 * state)):
+            for i in range(len(u)):
+                out[i] = 0.0
+            add_differences(table[weights], u, -stride, out)
+            add_differences(table[weights + 1], u, stride, out)
+    for i in range(ny + 1, len(u) - ny - 1 if ny > 1 else 0):
+        east, west, north, south = u[i + ny], u[i - ny], u[i + 1] - u[i], u[i - 1] - u[i]
+        rising = table[CORNER, i] * (u[i + ny + 1] - east - north) + table[CORNER + 1, i] * (
+            u[i - ny - 1] - west - south
+        )
+        falling = table[CORNER + 2, i] * (u[i + ny - 1] - east - south)
+        table[CROSS, i], table[CROSS + 1, i] = rising, -falling - table[CORNER + 3, i] * (u[i - ny + 1] - west - north)
+
+
+@inner
+def add_differences(weights: Floats, u: Floats, offset: int, out: Floats) -> None:
+    """out[i] += weights[i] (u[i + offset] - u[i]), wherever that neighbour exists."""
+    first, last = max(0, -offset), len(u) - max(0, offset)
+    w, here, there, total = weights[first:last], u[first:last], u[first + offset : last + offset], out[first:last]
+    for i in range(len(total)):
+        total[i] += w[i] * (there[i] - here[i])
+
+
+@inlined
+def minmod(a: float, b: float) -> float:
+    return 0.0 if a * b <= 0 else a if abs(a) < abs(b) else b
+
+
+@inner
+def remember(grid: Grid) -> None:
+    """Keep U and P as the old ones, and the part of M that is smooth.
+
+    Upwinding adds a diffusion of order h. Taking it off again on this limited M restores second order where u is
+    smooth, and leaves the damping in place at a kink or a wiggle.
+    """
+    table, nx, ny = grid.table, len(grid.x), len(grid.y)
+    for node in range(nx * ny):
+        table[OLD_U, node], table[OLD_P, node], table[OLD_P + 1, node] = (
+            table[U, node],
+            table[P, node],
+            table[P + 1, node],
+        )
+    for state in range(1 + (ny > 1)):
+        count, stride, lines, gap = (ny, 1, nx, ny) if state else (nx, ny, ny, 1)
+        m, limited = table[M + state], table[OLD_M + state]
+        for start in range(0, lines * gap, gap):
+            for i in range(count):
+                before, here, after = (
+                    start + max(i - 1, 1) * stride,
+                    start + i * stride,
+                    start + min(i + 1, count - 2) * stride,
+                )
+                if 0 < i < count - 1:
+                    limited[here] = minmod(m[here], minmod(2 * m[before], 2 * m[after]))
+                elif grid.ends[2 * state + (i > 0)] != LINEAR:
+                    near = before if i else after
+                    limited[here] = minmod(m[near], 2 * m[near - stride if i else near + stride])

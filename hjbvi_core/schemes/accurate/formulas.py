@@ -1,0 +1,175 @@
+"""The discrete Hamiltonian of a model as formulas in the node table, compiled once for each model.
+
+With a = variance / 2 and b = drift, both including the jumps' share, and central differences P and M:
+
+    H = f + GAIN + sum over states of (b P + a M + upwind (M - OLD_M)) + covariance * CROSS
+
+`upwind` is the least extra diffusion that keeps the weights of both neighbours non-negative.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from hjbvi_core.arrays import Integers
+from hjbvi_core.model.derivative import derivative
+from hjbvi_core.model.evaluate import forgiving
+from hjbvi_core.model.expression import ZERO, Expr, call, name, number
+from hjbvi_core.model.native import Program, compile_formulas
+from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.accurate import layout_kernels as rows
+from hjbvi_core.schemes.terms import ENDS, SLOPES, exterior_value, in_slopes
+
+
+@dataclass(frozen=True)
+class Compiled:
+    programs: tuple[Program | None, ...]
+    addresses: Integers
+    is_static: bool
+    jumps_move: bool
+
+
+@lru_cache(maxsize=128)
+def compile_model(model: Model) -> Compiled:
+    constants = ("t", "#smoothing", *ENDS, *model.parameters)
+    names = _row_names(model)
+    terms = _Terms(model, names)
+    programs: list[Program | None] = [None] * 6
+
+    def add(slot: int, formulas: tuple[Expr, ...], by_cell: tuple[str, ...] = ()) -> None:
+        by_row = ("e", "#weight") if slot in (rows.SIZES, rows.INTEGRAND) else ()
+        programs[slot] = compile_formulas(formulas, constants, by_row, names, by_cell)
+
+    add(rows.BOUNDS, _bounds(model))
+    add(rows.LINEARISED, linearised := terms.linearised())
+    admissible = model.equation.admissible
+    if model.controls:
+        value = terms.hamiltonian()
+        add(rows.HAMILTONIAN, (call("where", forgiving(admissible), value, math.nan) if admissible else value,))
+    if admissible and any(not control.discrete for control in model.controls.values()):
+        add(rows.SLACK, (_slack(admissible), *(derivative(_slack(admissible), c) for c in model.controls)))
+    landing: tuple[Expr, ...] = ()
+    if model.jumps:
+        add(rows.SIZES, landing := (*(*model.jumps.size, ZERO)[:2], exterior_value(model, name("t"))))
+    if (integrand := model.jump_integrand(name("#d")) * name("#weight")) is not ZERO:
+        add(rows.INTEGRAND, (integrand, derivative(integrand, "#d")), ("#d",))
+    unknowns = {"u", *SLOPES}
+    is_linear = all(unknowns.isdisjoint(derivative(terms.driver, variable).names) for variable in unknowns)
+    is_linear &= all(_is_affine_in(terms.driver, variable) for variable in unknowns)
+    varies = any("t" in formula.names for formula in linearised)
+    return Compiled(
+        programs=tuple(programs),
+        addresses=np.array([program.address if program else 0 for program in programs], np.int64),
+        is_static=is_linear and not (varies or model.controls or model.jumps),
+        jumps_move=any("t" in formula.names for formula in landing),
+    )
+
+
+def _is_affine_in(formula: Expr, variable: str) -> bool:
+    """A step such as sign(u) has a constant slope too, so look at how the variable is used."""
+    return all(part.op in ("name", "+", "-", "*", "/", "negate") for part in formula.parts if variable in part.names)
+
+
+def _row_names(model: Model) -> tuple[str, ...]:
+    names = [f"#row{n}" for n in range(rows.CONTROL)]
+    names[rows.X : rows.X + len(model.states)] = model.states
+    names[rows.U], names[rows.P : rows.P + 2] = "u", SLOPES
+    if model.jumps:
+        names[rows.K] = "k"
+    return (*names, *model.controls)
+
+
+def _bounds(model: Model) -> tuple[Expr, ...]:
+    equation, prescribed = model.equation, number(math.nan)
+    for n, state in reversed(list(enumerate(model.states.values()))):
+        for end, limit in zip(state.boundary, ENDS[2 * n :], strict=False):
+            if end.value is not None:  # an undefined value must not pass for a free node
+                value = call("where", call("==", end.value, end.value), end.value, math.inf)
+                prescribed = call("where", call("==", name(state.name), name(limit)), value, prescribed)
+    lower, upper = equation.obstacle or number(-math.inf), equation.upper_obstacle or number(math.inf)
+    return lower, upper, prescribed, equation.initial
+
+
+def _slack(condition: Expr) -> Expr:
+    """A formula that is positive inside the admissible set, and passes through zero at its edge."""
+    op, args = condition.op, condition.args
+    if op in ("and", "or"):
+        return call("min" if op == "and" else "max", *map(_slack, args))
+    if op == "not":
+        return -_slack(args[0])
+    if op in ("<", "<=", ">", ">="):
+        return args[1] - args[0] if op[0] == "<" else args[0] - args[1]
+    return -call("abs", args[0] - args[1]) if op == "==" else call("where", condition, 1, -1)
+
+
+def _finite(slope: Expr) -> Expr:
+    """Zero in place of a vertical tangent, which Newton could not step off."""
+    return slope if slope.op == "number" else call("where", call("<", call("abs", slope), math.inf), slope, 0)
+
+
+class _Terms:
+    def __init__(self, model: Model, names: tuple[str, ...]) -> None:
+        self.model, self.names, self.states = model, names, range(len(model.states))
+        equation = model.equation
+        self.driver = in_slopes(equation.driver, equation)
+        self.drift = [equation.drift[n] - self.jumps(rows.MEAN + n) for n in self.states]
+        self.half_variance = [
+            (equation.variance(n) + self.jumps(rows.SPREAD + n)) * self.row(rows.INSIDE + n) * 0.5 for n in self.states
+        ]
+        self.covariance = equation.variance(0, 1) + self.jumps(rows.SPREAD + 2) if len(self.states) > 1 else ZERO
+
+    def row(self, index: int) -> Expr:
+        return name(self.names[index])
+
+    def jumps(self, index: int) -> Expr:
+        return self.row(index) if self.model.jumps else ZERO
+
+    def slope(self, variable: str) -> Expr:
+        return _finite(derivative(self.driver, variable)) if variable != "k" or self.model.jumps else ZERO
+
+    def upwind(self, n: int) -> Expr:
+        """The driver's slope in Du acts as a drift. Taken at the old u, it keeps H continuous in the iterate."""
+        old = {"u": self.row(rows.OLD_U), **{p: self.row(rows.OLD_P + m) for m, p in enumerate(SLOPES)}}
+        b = self.drift[n] + self.slope(SLOPES[n]).substitute(old)
+        needed = call("max", -b * self.row(rows.HALF + 2 * n), b * self.row(rows.HALF + 2 * n + 1))
+        return call("pos", needed - self.half_variance[n])
+
+    def hamiltonian(self) -> Expr:
+        total = self.driver + self.jumps(rows.GAIN)
+        for n in self.states:
+            m = self.row(rows.M + n)
+            total += self.drift[n] * self.row(rows.P + n) + self.half_variance[n] * m
+            total += self.upwind(n) * (m - self.row(rows.OLD_M + n))
+        if self.covariance is not ZERO:
+            total += call("pos", self.covariance) * self.row(rows.CROSS)
+            total -= call("neg", self.covariance) * self.row(rows.CROSS + 1)
+        return total
+
+    def linearised(self) -> tuple[Expr, ...]:
+        """The rows SLOPE, SOURCE, UPWIND and RATES.
+
+        Where a jump lands is left to the iteration, which is slow to pass on smooth errors if jumps are frequent.
+        So every other iteration (`smoothing`) takes the frequent ones as a diffusion, which is slow on rough errors.
+        """
+        smoothing, in_k = name("#smoothing"), self.slope("k")
+        slope = self.slope("u") + in_k * self.jumps(rows.K_U) - self.jumps(rows.RATE)
+        slope += smoothing * self.jumps(rows.NEAR_RATE)
+        source, rates = self.driver + self.jumps(rows.GAIN) - slope * name("u"), []
+        for n in self.states:
+            b = self.slope(SLOPES[n]) + in_k * self.jumps(rows.K_P + n) + smoothing * self.jumps(rows.NEAR_MEAN + n)
+            a = smoothing * self.jumps(rows.NEAR_SPREAD + n) * 0.5
+            source -= b * self.row(rows.P + n) + a * self.row(rows.M + n)
+            b, a = b + self.drift[n], a + self.half_variance[n] + self.upwind(n)
+            rates += [a * self.row(rows.SECOND + 2 * n + s) + b * self.row(rows.FIRST + 2 * n + s) for s in (0, 1)]
+        upwind = [*map(self.upwind, self.states), ZERO][:2]
+        return slope, source, *upwind, *(rates if len(self.states) == 1 else self._with_corners(rates))
+
+    def _with_corners(self, rates: list[Expr]) -> list[Expr]:
+        """The seven-point mixed difference that leans along the correlation, in the order of `neighbours`."""
+        rising, falling = call("pos", self.covariance), call("neg", self.covariance)
+        sides = (rising, rising, falling, falling)
+        ne, sw, se, nw = (side * self.row(rows.CORNER + n) for n, side in enumerate(sides))
+        west, east, south, north = rates
+        return [west - sw - nw, east - ne - se, south - sw - se, north - ne - nw, sw, ne, nw, se]

@@ -1,0 +1,175 @@
+"""The jump integrals, for any controls that the table holds.
+
+A jump within the adjacent cells is a diffusion: its difference is size.P + size.M.size / 2. A longer one is
+interpolated with cubic accuracy, since the variance that linear interpolation adds would cost an order.
+"""
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.schemes.accurate.layout_kernels import (
+    CONTROL,
+    CROSS,
+    GAIN,
+    INTEGRAND,
+    K_P,
+    K_U,
+    LINEAR,
+    NEAR_RATE,
+    NEAR_SPREAD,
+    RATE,
+    SIZES,
+    SPREAD,
+    Grid,
+    K,
+    Landings,
+    M,
+    P,
+    U,
+)
+from hjbvi_core.schemes.kernel import inlined, inner, run
+
+SMALL, OUTSIDE = -1, -2  # in place of a cell; `places` then holds the size, or the prescribed value
+
+
+@inner
+def controls_moved(grid: Grid, landings: Landings) -> bool:
+    """Whether a control that jumps depend on has changed since the last call."""
+    changes = 0
+    for n, control in enumerate(landings.controlled):
+        now, before = grid.table[CONTROL + control], landings.aimed_at[n]
+        for i in range(len(now)):
+            changes += now[i] != before[i]
+            before[i] = now[i]
+    return changes > 0
+
+
+@inlined
+def is_adjacent(axis: Floats, i: int, size: float) -> bool:
+    cell = min(max(i if size > 0 else i - 1, 0), len(axis) - 2)
+    return abs(size) <= axis[cell + 1] - axis[cell]
+
+
+@inlined
+def find(axis: Floats, cell: int, target: float, low: int, high: int) -> tuple[int, float, float]:
+    """The target's cell, walking from a guess; its offset there; and the weight of u'' in cubic interpolation."""
+    while cell > 0 and target < axis[cell]:
+        cell -= 1
+    while cell < len(axis) - 2 and target > axis[cell + 1]:
+        cell += 1
+    h = axis[cell + 1] - axis[cell]
+    offset = (target - axis[cell]) / h
+    if offset < 0:
+        return cell, offset if low == LINEAR else 0.0, 0.0
+    if offset > 1:
+        return cell, offset if high == LINEAR else 1.0, 0.0
+    return cell, offset, 0.5 * h * h * offset * (offset - 1)
+
+
+@inner
+def aim(grid: Grid, landings: Landings) -> None:
+    """Locate every landing, and add up the rates and moments."""
+    table, sizes, x, y, places = grid.table, grid.out, grid.x, grid.y, landings.places
+    table[RATE:K] = 0.0
+    for q in range(len(landings.marks)):
+        weight, frequent, column, row = landings.marks[q, 1], landings.marks[q, 2], 0, 0
+        run(grid.programs[SIZES], 1, table.shape[1], grid.constants, landings.marks[q], table, table, sizes)
+        for i in range(len(x)):
+            for j in range(len(y)):
+                node = i * len(y) + j
+                dx, dy, outside = sizes[0, node], sizes[1, node], sizes[2, node]
+                if is_adjacent(x, i, dx) and (len(y) == 1 or is_adjacent(y, j, dy)):
+                    landings.cells[q, node], places[0, q, node], places[1, q, node] = SMALL, dx, dy
+                    add_moments(table, SPREAD, node, weight * dx * dx, weight * dy * dy, weight * dx * dy, len(y))
+                    continue
+                add_rates(table, RATE, node, weight, dx, dy, len(y))
+                if frequent:
+                    add_rates(table, NEAR_RATE, node, weight, dx, dy, len(y))
+                    table[NEAR_SPREAD, node] += weight * dx * dx
+                    table[NEAR_SPREAD + 1, node] += weight * dy * dy
+                if outside != np.inf:
+                    landings.cells[q, node], places[0, q, node] = OUTSIDE, outside
+                    continue
+                column, places[0, q, node], places[1, q, node] = find(x, column, x[i] + dx, grid.ends[0], grid.ends[1])
+                if len(y) > 1:
+                    row, places[2, q, node], places[3, q, node] = find(
+                        y, j - (j > 0), y[j] + dy, grid.ends[2], grid.ends[3]
+                    )
+                landings.cells[q, node] = column * len(y) + row
+
+
+@inlined
+def add_moments(table: Floats, row: int, node: int, xx: float, yy: float, xy: float, ny: int) -> None:
+    table[row, node] += xx
+    if ny > 1:
+        table[row + 1, node] += yy
+        table[row + 2, node] += xy
+
+
+@inlined
+def add_rates(table: Floats, row: int, node: int, weight: float, dx: float, dy: float, ny: int) -> None:
+    table[row, node] += weight
+    table[row + 1, node] += weight * dx
+    if ny > 1:
+        table[row + 2, node] += weight * dy
+
+
+@inlined
+def along(u: Floats, m: Floats, cell: np.uint64, stride: np.uint64, offset: float, bend: float) -> float:
+    """The cubic between two nodes that has their values and second differences."""
+    curvature = m[cell] + (m[cell + stride] - m[cell]) * (1 + offset) * (1 / 3)
+    return u[cell] + offset * (u[cell + stride] - u[cell]) + bend * curvature
+
+
+@inlined
+def landed(grid: Grid, places: Floats, q: int, node: int, first: int) -> float:
+    table, cell, stride, one = grid.table, np.uint64(first), np.uint64(len(grid.y)), np.uint64(1)
+    s, bend = places[0, q, node], places[1, q, node]
+    value = along(table[U], table[M], cell, stride, s, bend)
+    if len(grid.y) == 1:
+        return value
+    t, m, s = places[2, q, node], table[M + 1], min(max(s, 0.0), 1.0)
+    below, above = (
+        m[cell] + s * (m[cell + stride] - m[cell]),
+        m[cell + one] + s * (m[cell + stride + one] - m[cell + one]),
+    )
+    value += t * (along(table[U], table[M], cell + one, stride, places[0, q, node], bend) - value)
+    return value + places[3, q, node] * (below + (above - below) * (1 + t) * (1 / 3))
+
+
+@inner
+def integrate(grid: Grid, landings: Landings) -> None:
+    """GAIN = sum of w d over the large jumps, and k with its slopes in u and P."""
+    table, d, places, nodes = grid.table, grid.out[2], landings.places, grid.table.shape[1]
+    table[GAIN] = 0.0
+    table[K:CONTROL] = 0.0
+    for q in range(len(landings.marks)):
+        weight, cells = landings.marks[q, 1], landings.cells[q]
+        for i in range(nodes):
+            if cells[i] == SMALL:
+                dx, dy = places[0, q, i], places[1, q, i]
+                d[i] = dx * (table[P, i] + 0.5 * dx * table[M, i])
+                if dy != 0:
+                    d[i] += dy * (
+                        table[P + 1, i] + 0.5 * (dy * table[M + 1, i] + dx * (table[CROSS, i] + table[CROSS + 1, i]))
+                    )
+            else:
+                d[i] = (places[0, q, i] if cells[i] == OUTSIDE else landed(grid, places, q, i, cells[i])) - table[U, i]
+                table[GAIN, i] += weight * d[i]
+        if grid.programs[INTEGRAND]:
+            run(grid.programs[INTEGRAND], 1, nodes, grid.constants, landings.marks[q], table, d, grid.out)
+            add_nonlinear(table, grid.out, cells, places[0, q], places[1, q])
+
+
+@inner
+def add_nonlinear(table: Floats, integrand: Floats, cells: Floats, dx: Floats, dy: Floats) -> None:
+    """`integrand` holds w transform(d) weight, and its slope in d."""
+    value, slope = integrand[0], integrand[1]
+    k, in_u, in_x, in_y = table[K], table[K_U], table[K_P], table[K_P + 1]
+    for i in range(len(k)):
+        k[i] += value[i]
+        if cells[i] == SMALL:
+            in_x[i] += slope[i] * dx[i]
+            in_y[i] += slope[i] * dy[i]
+        else:
+            in_u[i] -= slope[i]

@@ -1,0 +1,130 @@
+"""One implicit step: v - base = dt (H(v) + penalty terms), by policy iteration in residual form."""
+
+import numpy as np
+
+from hjbvi_core.schemes.accurate.difference_kernels import add_differences, differentiate
+from hjbvi_core.schemes.accurate.hamiltonian_kernels import evaluate, improve
+from hjbvi_core.schemes.accurate.layout_kernels import (
+    C0,
+    LINEARISED,
+    OLD_M,
+    RATES,
+    SLOPE,
+    SMOOTHING,
+    SOURCE,
+    SUMMED,
+    UPWIND,
+    Grid,
+    Landings,
+    March,
+    Player,
+    Traits,
+    U,
+)
+from hjbvi_core.schemes.kernel import inner
+from hjbvi_core.schemes.linear_kernels import neighbours, solve_nine_point, solve_tridiagonal
+
+CONVERGED, UNCONVERGED, UNDEFINED = 0, 1, 2
+MAX_ITERATIONS, PLAIN_ITERATIONS = 400, 12
+ROUNDING = 1e-13
+
+
+@inner
+def newton(
+    grid: Grid, landings: Landings, player: Player, opponent: Player, march: March, traits: Traits, step: int, dt: float
+) -> int:
+    """Iterate on the table's U. In a game, the max player's moves are held until the reply has converged."""
+    hold, failures, change = False, 0, np.inf
+    for count in range(MAX_ITERATIONS):
+        if not traits.is_static:
+            grid.constants[SMOOTHING] = count % 2
+            differentiate(grid)
+            landings.current[SUMMED] = 0
+            if change > traits.policy_tolerance or traits.is_game:
+                improve(grid, landings, player, opponent, hold, 2 if step == 1 else int(count == 0 or change > 1e3 * traits.policy_tolerance), traits.policy_tolerance / dt)
+            evaluate(grid, landings, LINEARISED, march.rows)
+        residual = assemble(grid, march, traits, dt, hold)
+        if np.isnan(residual):
+            failures += 1
+            if failures > 40:
+                return UNDEFINED
+            retreat(grid, march, 0.5 if failures % 10 else 0.0)
+            continue
+        settled = march.iterations[step - 1] > 0 and residual <= traits.tolerance
+        if not settled:
+            change = correct(grid, march, traits, dt, count >= PLAIN_ITERATIONS)
+            march.iterations[step - 1] += 1
+            settled = change <= 0.01 * traits.tolerance
+        if settled and not hold:
+            return CONVERGED
+        hold = not settled and traits.is_game
+    return UNCONVERGED
+
+
+@inner
+def assemble(grid: Grid, march: March, traits: Traits, dt: float, hold: bool) -> float:
+    """Update the active sets, and fill the diagonal and the residual. Returns a bound on the correction, or NaN.
+
+    A penalised node is released when the equation alone would lift it off the obstacle. That is the usual test,
+    u > obstacle, free of the rounding that a huge penalty would bring to it.
+    """
+    v, rows, bounds, diagonal, residual = grid.table[U], march.rows, march.bounds, march.system[0], march.system[1]
+    for i in range(len(v)):
+        residual[i] = rows[SOURCE, i] + rows[SLOPE, i] * v[i] - rows[UPWIND, i] * grid.table[OLD_M, i]
+    for i in range(len(v) if len(grid.y) > 1 else 0):
+        residual[i] -= rows[UPWIND + 1, i] * grid.table[OLD_M + 1, i]
+    for n in range(len(rows) - RATES):
+        add_differences(rows[RATES + n], v, neighbours(len(grid.y))[n], residual)
+    largest, stiffness, pressure, undefined = 0.0, dt * traits.penalty, 0.0, False
+    for i in range(len(v)):
+        push, was = dt * residual[i] + march.history[2, i] - v[i], march.active[i]
+        diagonal[i] = 1 - min(dt * rows[SLOPE, i], 0.9)
+        if not np.isnan(bounds[2, i]):
+            diagonal[i], residual[i] = 1.0, bounds[2, i] - v[i]
+            rows[RATES:, i] = 0.0
+            continue
+        now = was if was * push < 0 or (hold and was == 1) else 0
+        if was == 0:
+            now = 1 if v[i] < bounds[0, i] and not hold else -1 if v[i] > bounds[1, i] else 0
+        error = abs(push)
+        if now:
+            gap = bounds[0 if now == 1 else 1, i] - v[i]
+            error, pressure = abs(gap + push / stiffness), max(pressure, abs(push))
+            diagonal[i] += stiffness
+            residual[i] = push + stiffness * gap
+        else:
+            residual[i] = push
+        march.active[i] = now
+        undefined |= not np.isfinite(push)
+        largest = max(largest, error - ROUNDING * abs(v[i]))
+    march.tally[C0 + 1] = pressure / dt
+    grid.work[0] += 10 * len(v)
+    return np.nan if undefined else largest
+
+
+@inner
+def retreat(grid: Grid, march: March, share: float) -> None:
+    """Draw the iterate back towards the last step's u wherever it has left the driver's domain."""
+    v, u = grid.table[U], march.history[0]
+    for i in range(len(v)):
+        if not np.isfinite(march.system[1, i]):
+            v[i] = u[i] + share * (v[i] - u[i]) if np.isfinite(v[i]) else u[i]
+
+
+@inner
+def correct(grid: Grid, march: March, traits: Traits, dt: float, damped: bool) -> float:
+    """Solve for the correction and add it. Returns its size. If `damped`, one that turns back is halved."""
+    v, rows, system = grid.table[U], march.rows, march.system
+    if len(grid.y) == 1:
+        solve_tridiagonal(rows[RATES], rows[RATES + 1], system[0], system[1], dt, system[2])
+        grid.work[0] += 10 * len(v)
+    else:
+        goal = 0.2 * traits.tolerance
+        sweeps = solve_nine_point(rows[RATES:], len(grid.y), system[0], system[1], dt, goal, march.krylov, system[2])
+        grid.work[0] += (20 + 40 * sweeps) * len(v)
+    largest = 0.0
+    for i in range(len(v)):
+        step = system[2, i] * (0.5 if damped and system[2, i] * system[3, i] < 0 and not march.active[i] else 1.0)
+        v[i], system[3, i] = v[i] + step, step
+        largest = max(largest, abs(step) * max(1.0, -dt * rows[SLOPE, i]) - 100 * ROUNDING * abs(v[i]))
+    return largest

@@ -1,0 +1,81 @@
+"""The node density of `stretching`, and the grids that it gives."""
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.schemes.interpolation_kernels import cell_of
+from hjbvi_core.schemes.kernel import allocating, inner
+
+EVEN_SHARE = 0.2
+GROWTH = 1.08  # of the gap between probe points, away from an anchor
+
+
+@allocating
+def probe_points(anchors: Floats, width: float) -> Floats:
+    """Points that hold the anchors, and resolve every scale around each."""
+    low, high = anchors.min(), anchors.max()
+    points = np.empty(len(anchors) * 1200)
+    points[0], count = low, 1
+    while points[count - 1] < high and count < len(points) - 1:
+        x, nearest, following = points[count - 1], np.inf, high
+        for anchor in anchors:
+            nearest = min(nearest, abs(anchor - x))
+            following = min(following, anchor) if anchor > x else following
+        growth = GROWTH if nearest > 1e-3 * width else 1.5
+        points[count] = min(x + (growth - 1) * nearest + 1e-9 * width + 1e-14 * abs(x), following)
+        count += 1
+    points[count - 1] = high
+    return points[:count]
+
+
+@inner
+def lookup(x: float, xs: Floats, ys: Floats) -> float:
+    """Linear interpolation."""
+    n = cell_of(xs, x)
+    return ys[n] + (ys[n + 1] - ys[n]) * (x - xs[n]) / (xs[n + 1] - xs[n] + 1e-300)
+
+
+@allocating
+def cumulative_density(
+    x: Floats, variance: Floats, travel: Floats, foci: Floats, cores: Floats, weights: Floats, low: float, high: float
+) -> tuple[Floats, Floats]:
+    """The share of the nodes below each x, and y(x). `low` to `high` is the view."""
+    reach, y, share = np.empty(len(x)), np.zeros(len(x)), np.zeros(len(x))
+    longest = 0.0
+    for i in range(len(x)):
+        reach[i] = np.sqrt(variance[i] + travel[i] ** 2)
+        longest = max(longest, reach[i]) if low <= x[i] <= high else longest
+    floor = max(3e-3 * longest, 1e-7 * (high - low)) if longest > 0 else high - low
+    for i in range(1, len(x)):
+        y[i] = y[i - 1] + (x[i] - x[i - 1]) / (0.5 * (reach[i] + reach[i - 1]) + floor)
+    for n in range(len(foci)):
+        centre, total = lookup(foci[n], x, y), 0.0
+        for i in range(1, len(x)):
+            distance = 0.5 * (y[i] + y[i - 1]) - centre
+            total += (y[i] - y[i - 1]) / (np.sqrt(cores[n] ** 2 + distance**2) * (1 + distance**2 / 9))
+            share[i] += weights[n] * total
+    whole = share[-1]
+    for i in range(len(x)):
+        share[i] = (1 - EVEN_SHARE) * share[i] / whole + EVEN_SHARE * evenly(x[i], x[0], x[-1], low, high)
+    return share, y
+
+
+@inner
+def evenly(x: float, first: float, last: float, low: float, high: float) -> float:
+    """A share that rises about linearly across the view, and tails off smoothly beyond it."""
+    middle, half = 0.5 * (low + high), 0.7 * (high - low)
+    start = np.arctan((first - middle) / half)
+    return (np.arctan((x - middle) / half) - start) / (np.arctan((last - middle) / half) - start)
+
+
+@allocating
+def nodes_at(x: Floats, share: Floats, pins: Floats, cells: Integers) -> Floats:
+    """Nodes at equal steps of the share, between each two pins."""
+    nodes, count = np.empty(cells.sum() + 1), 0
+    for n in range(len(cells)):
+        first, last = lookup(pins[n], x, share), lookup(pins[n + 1], x, share)
+        for i in range(cells[n]):
+            nodes[count] = lookup(first + (last - first) * i / cells[n], share, x) if i else pins[n]
+            count += 1
+    nodes[-1] = pins[-1]
+    return nodes

@@ -1,0 +1,29 @@
+"""Formulas that both schemes derive from a model. Names that start with # are ours: no model can use them."""
+
+import math
+
+from hjbvi_core.model.expression import ZERO, Expr, call, name, number
+from hjbvi_core.model.spec import Equation, Model
+
+ENDS = ("#low1", "#high1", "#low2", "#high2")  # of the grid
+SLOPES = ("#p1", "#p2")  # the components of Du
+
+
+def in_slopes(formula: Expr, equation: Equation) -> Expr:
+    """The formula with z = diffusion^T Du written out."""
+    columns = zip(*equation.diffusion, strict=True)
+    z = [sum((entry * name(p) for entry, p in zip(column, SLOPES, strict=False)), ZERO) for column in columns]
+    return formula.substitute(dict(zip(equation.z_names, z, strict=True)))
+
+
+def exterior_value(model: Model, time: Expr) -> Expr:
+    """u where a jump lands beyond a prescribed end, and infinity where it lands anywhere else."""
+    assert model.jumps is not None
+    landing = {state: name(state) + size for state, size in zip(model.states, model.jumps.size, strict=True)}
+    value = number(math.inf)
+    for n, state in reversed(list(enumerate(model.states.values()))):
+        for end, beyond, limit in zip(state.boundary, "<>", ENDS[2 * n :], strict=False):
+            if end.value is not None:
+                there = end.value.substitute({**landing, "t": time})
+                value = call("where", call(beyond, landing[state.name], name(limit)), there, value)
+    return value
