@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ("monotone", "paper", "redraw")
+SUITES = ("accurate", "honesty", "monotone", "paper", "redraw")
 
 
 def main(names: list[str]) -> int:

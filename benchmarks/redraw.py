@@ -9,33 +9,42 @@ from playwright.sync_api import Page
 
 from benchmarks.dashboard import chromium, serving
 from benchmarks.report import Result
+from hjbvi_core import gallery_names, load_model
+from hjbvi_core.schemes.warm import compile_all
 
-MOVES = 11
+MOVES = 9
+IDLE = "body:not(.stale) #status[data-state=idle]"
 
-# Resolves once Plotly has redrawn all three plots, with the milliseconds since the slider's change event.
+# The milliseconds from the slider's change event until Plotly has redrawn the two plots in view, and all three.
 _STOPWATCH = """() => {
     const released = new Promise((go) => document.addEventListener("change", (e) => go(e.timeStamp), {once: true}));
     const drawn = ["surface", "policy", "slice"].map(
-        (id) => new Promise((go) => hjbvi.plots.element(id).once("plotly_afterplot", go)));
-    window.lap = Promise.all([released, ...drawn]).then(([start]) => performance.now() - start);
+        (id) => new Promise((go) => hjbvi.plots.element(id).once("plotly_afterplot", () => go(performance.now()))));
+    window.lap = Promise.all([released, ...drawn]).then(
+        ([start, ...ends]) => [Math.max(ends[0], ends[1]) - start, Math.max(...ends) - start]);
 }"""
 
 
-def median_redraw(page: Page, slider: str) -> float:
+def median_redraw(page: Page, slider: str) -> list[float]:
     laps = []
-    for _ in range(MOVES):
-        page.wait_for_selector("body:not(.stale) #status[data-state=idle]", timeout=120_000)
-        page.wait_for_timeout(1500)  # the convergence table fills in
+    for _ in range(MOVES + 2):
+        page.wait_for_selector(IDLE, timeout=120_000)
+        page.wait_for_timeout(900)  # the convergence card fills in
         page.evaluate(_STOPWATCH)
         page.press(slider, "ArrowRight")
         laps.append(page.evaluate("window.lap"))
-    return statistics.median(laps[1:])
+    return [statistics.median(column) for column in zip(*laps[2:], strict=True)]
 
 
 def run() -> Iterator[Result]:
+    compile_all()
     with tempfile.TemporaryDirectory() as cache, serving(Path(cache)) as server, chromium() as browser:
         page = browser.new_page(viewport={"width": 1280, "height": 720})
         page.goto(server.url)
-        page.wait_for_timeout(8000)
-        milliseconds = median_redraw(page, "#slider-set-sigma")
-        yield Result("Slider to plots, ambiguity-best", f"{milliseconds:.0f} ms", "300 ms", milliseconds <= 300)
+        page.wait_for_timeout(8000)  # every worker starts
+        for name in gallery_names():
+            page.select_option("#select-model", name)
+            most = 200 if len(load_model(name).states) == 1 else 1000
+            in_view, every = median_redraw(page, "#slider-set-T")
+            measured = f"{in_view:.0f} ms in view, {every:.0f} ms with the one below"
+            yield Result(f"Slider to plots, {name}", measured, f"{most} ms in view", in_view <= most)

@@ -10,7 +10,7 @@ from hjbvi_core.numerals import read_number
 
 DEFAULTS = {
     "HJBVI_MAX_WORK": 1e12,
-    "HJBVI_ACCURATE_WORK": 1e10,
+    "HJBVI_ACCURATE_WORK": 6e9,
     "HJBVI_MAX_MEMORY_MB": 2000,
     "HJBVI_JOB_SECONDS": 900,
     "HJBVI_CACHE_MB": 1000,

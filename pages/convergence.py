@@ -6,11 +6,16 @@ from hjbvi_core.errors import InputError
 from hjbvi_core.figures.convergence import cost_plot, increments_plot
 from hjbvi_core.figures.penalty import band_plot, boundaries_plot
 from hjbvi_core.jobs.task import Task
+from hjbvi_core.schemes.accurate.options import DEFAULT_TOLERANCE, Accurate
+from hjbvi_core.schemes.scheme import settings_of
+from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies import links, summary
 from hjbvi_core.studies.convergence import KINDS, MAX_LEVELS, Study, Table
+from hjbvi_core.studies.scenario import Scenario
 from pages._widgets import exports, tables, workbench
 from pages._widgets.basics import card, graph, setter, tabs
 from pages._widgets.channel import Ask, Reply
+from pages._widgets.fields import tidy
 
 TITLE = "Convergence"
 
@@ -25,9 +30,7 @@ def layout() -> html.Div:
     )
     plots = [
         card("Increments", graph("increments", "increments"), note="The change from each level to the next"),
-        card(
-            "Error against time", graph("cost", "error against time"), note="From the limit, or else the finest level"
-        ),
+        card("Error against time", graph("cost", "error against time"), note="Measured from the best value at hand"),
     ]
     penalty = [
         card("The band closes in", graph("band", "penalty band"), note="Shaded: within C₀/ρ of the obstacle"),
@@ -46,23 +49,24 @@ def respond(ask: Ask, reply: Reply) -> None:
     name = ask.query.get("study", "mesh")
     choices = {key: (kind.title, {"study": key, "levels": None}) for key, kind in KINDS.items()}
     reply.children("studies", tabs("What to refine", choices, name))
-    scenario = workbench.respond(ask, reply, view_keys=("study", "levels"), monotone=True)
+    scenario = workbench.respond(ask, reply, view_keys=("study", "levels"))
     study = Study.of(scenario, name)
     count = _level_count(ask, reply, study)
     reply.query |= {"study": name} if name != "mesh" else {}
     reply.snippets["command"] = f"{links.to_command(scenario, 'converge')} --study {name} --levels {count}"
     tasks = [Task.tabulating(study.level(n)) for n in range(count)]
+    tasks += [Task.tabulating(peer) for peer in _accurate_peers(scenario)] * (name == "mesh")
     statuses = reply.want(tasks, urgent=False)
-    reply.report(statuses, [study.kind.growth**n for n in range(count)])
+    reply.report(statuses, [study.kind.growth**n if n < count else 1 for n in range(len(tasks))])
     solutions = [reply.solution(task) if s.state == "done" else None for task, s in zip(tasks, statuses, strict=True)]
-    table = Table.of(study.kind, scenario.point, [(study.setting(n), s) for n, s in enumerate(solutions)])
+    table = Table.of(study.kind, scenario.point, [(study.setting(n), s) for n, s in enumerate(solutions[:count])])
     sheet = summary.sheet(table, scenario, [status.word for status in statuses])
     reply.stale = False
     reply.children("levels", tables.sheet(sheet))
     exports.send_sheet(ask, reply, f"{scenario.model.name}-{name}", sheet)
     signature = f"{[task.key for task, s in zip(tasks, solutions, strict=True) if s]}{scenario.point}"
     reply.part("more", f"{signature}{count}{reply.done}", lambda: {"children": _more(study, table, reply.done)})
-    _plots(reply, table, signature)
+    _plots(reply, table, [solution for solution in solutions[count:] if solution], signature)
 
 
 def _level_count(ask: Ask, reply: Reply, study: Study) -> int:
@@ -75,6 +79,16 @@ def _level_count(ask: Ask, reply: Reply, study: Study) -> int:
     return int(text)
 
 
+def _accurate_peers(scenario: Scenario) -> list[Scenario]:
+    """The accurate scheme at tolerances around the scenario's, to set against the mesh study."""
+    tol = settings_of(scenario.scheme).get("tol", DEFAULT_TOLERANCE)
+    try:
+        scenario.with_scheme(Accurate()).minimal()
+    except InputError:  # the point lies in a widened domain only
+        return []
+    return [scenario.with_scheme(Accurate(tidy(tol * 10.0**n))) for n in (2, 1, 0, -1)]
+
+
 def _more(study: Study, table: Table, done: bool) -> list[object]:
     count, last = len(table.rows), table.rows[-1].solution
     if last is None:
@@ -83,13 +97,9 @@ def _more(study: Study, table: Table, done: bool) -> list[object]:
     return [setter("Add a level", {"levels": str(count + 1)})] * possible + [html.Span(forecast, className="note")]
 
 
-def _plots(reply: Reply, table: Table, signature: str) -> None:
+def _plots(reply: Reply, table: Table, accurate: list[Solution], signature: str) -> None:
     reply.figure("increments", signature, lambda: increments_plot(table))
-    reply.figure(
-        "cost",
-        signature,
-        lambda: cost_plot(dict(zip(("At the point", "Sup norm"), summary.errors(table), strict=True))),
-    )
+    reply.figure("cost", signature, lambda: cost_plot(summary.cost_curves(table, accurate)))
     fit = summary.penalty_fit(table)
     reply.part("penalty-plots", str(fit is None), lambda: {"hidden": fit is None})
     if fit:

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hjbvi_core import InputError
-from hjbvi_core.numerals import read_number, round_down, round_up, write_number, write_step
+from hjbvi_core.numerals import read_number, round_down, round_up, write_estimate, write_number, write_step
 
 
 @pytest.mark.parametrize(
@@ -31,3 +31,17 @@ def test_writing_is_exact_and_rounding_is_one_sided(value):
     assert read_number(write_number(value), "a") == value == read_number(write_step(value), "a")
     assert 0.9 * value <= round_down(value) <= value * (1 + 1e-9)
     assert value * (1 - 1e-9) <= round_up(value) <= 1.101 * value
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (9.5694373, 2.6e-5, "9.56944 ± 3e-05"),
+        (9569.4, 31, "9570 ± 40"),
+        (-1e-9, 2e-4, "0.0000 ± 3e-04"),
+        (0, 0, "0"),
+        (0.5, None, "0.5000000"),
+    ],
+)
+def test_only_justified_digits_are_written(value, error, text):
+    assert write_estimate(value, error) == text

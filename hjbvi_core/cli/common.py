@@ -12,6 +12,7 @@ from tqdm import tqdm
 from hjbvi_core.errors import InputError, quoted
 from hjbvi_core.model.loading import load_model
 from hjbvi_core.numerals import read_number
+from hjbvi_core.schemes.kernel import has_compiled
 from hjbvi_core.schemes.scheme import SCHEMES, make_scheme
 from hjbvi_core.studies.links import SETTING_FLAGS
 from hjbvi_core.studies.scenario import Scenario
@@ -94,6 +95,11 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     layout = "{desc} {percentage:3.0f}%|{bar}| {remaining} left"
     with tqdm(desc=label, total=1.0, delay=1, leave=False, disable=None, bar_format=layout, miniters=0) as bar:
         yield lambda share: bar.update(min(share, 1.0) - bar.n)
+
+
+def announce_compilation() -> None:
+    if sys.stderr.isatty() and not has_compiled():
+        print("Compiling the solver. That takes about half a minute, this once.", file=sys.stderr)
 
 
 def warn(warnings: Iterable[str]) -> None:

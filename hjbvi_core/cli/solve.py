@@ -24,6 +24,7 @@ def run(options: Namespace) -> None:
     """Solve a model, and print the value and the policy at the points of interest."""
     scenario, out = common.scenario_of(options), common.output_path(options.out, (".csv", ".npz"))
     at = common.points_of(options)
+    common.announce_compilation()
     with common.progress_bar("Solving") as progress:
         solution = solve(scenario.model, scenario.parameters, scenario.scheme, at=at, progress=progress)
     points = [_report(solution, solution.problem.locate(point, solution.ranges)) for point in at]

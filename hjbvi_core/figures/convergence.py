@@ -1,5 +1,6 @@
 """Log-log plots of a convergence study."""
 
+import math
 from typing import Any
 
 from hjbvi_core.figures import style
@@ -26,8 +27,10 @@ def series(points: Points, name: str, n: int, **more: Any) -> dict[str, Any]:
 
 def log_axis(title: str, values: list[float]) -> dict[str, Any]:
     """Whole decades where the data span enough of them; Plotly's own minor labels are hard to read."""
-    decades = {"dtick": 1} if values and 30 < max(values) / min(values) < 1e7 else {"nticks": 5}
-    return style.axis(title, type="log", tickformat=".0e" if "dtick" in decades else ".2~g", **decades)
+    decades = math.log10(max(values) / min(values)) if values else 0
+    if decades > 1.5:
+        return style.axis(title, type="log", tickformat=".0e", dtick=math.ceil(decades / 6))
+    return style.axis(title, type="log", tickformat=".2~g", **({"dtick": "D2"} if decades > 0.6 else {"nticks": 4}))
 
 
 def increments_plot(table: Table) -> Figure:

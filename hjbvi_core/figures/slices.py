@@ -54,3 +54,15 @@ def _value_lines(solution: Solution, x: Any, at: dict[str, Any]) -> list[dict[st
 def _rule(across: str, at: float) -> dict[str, Any]:
     ends = {"xref": across, "x0": at, "x1": at, "yref": "paper", "y0": 0, "y1": 1}
     return {"type": "line", "line": {"color": style.GREY, "width": 1, "dash": "dot"}, **ends}
+
+
+def error_profile(solution: Solution, tol: float) -> Figure:
+    """The estimated error along the first state at the horizon. The tolerance binds at the point of interest only."""
+    state = next(iter(solution.model.states.values()))
+    x = np.linspace(*spans(solution)[0], 201)
+    errors = np.maximum(solution.error_estimate(**{state.name: x}), 1e-4 * tol)
+    traces = [line(x, errors, "Estimate", style.BLUE), line(x[[0, -1]], [tol, tol], "Tolerance", style.GREY, "dash")]
+    up = axis("Error", type="log", tickformat=".0e", dtick=1 + (errors.max() > 100 * tol))
+    return style.figure(
+        traces, "", xaxis=axis(style.title_of(state)), yaxis=up, shapes=[_rule("x", solution.point[state.name])]
+    )

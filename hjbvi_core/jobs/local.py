@@ -7,6 +7,7 @@ import logging
 import multiprocessing
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor
 from concurrent.futures import wait as wait_for
 from contextlib import suppress
 from pathlib import Path
@@ -141,14 +142,14 @@ class _Slot(Thread):
             return future.result()
         except TimeoutError:
             return failure(f"The solve was stopped after {seconds:g} s (HJBVI_JOB_SECONDS). Choose a coarser grid.")
-        except Exception as error:
-            if not isinstance(error, ProcessExpired):
-                log.exception("A job broke down")
+        except (ProcessExpired, BrokenExecutor):
             self._stop_pool()
             return failure(
-                f"The solver's process ended unexpectedly ({type(error).__name__}). "
-                "It may have run out of memory: try again, or choose a coarser grid."
+                "The solver's process ended unexpectedly, perhaps out of memory. Try again, or ask for less."
             )
+        except Exception as error:
+            log.exception("A job broke down")
+            return failure(f"The solver has a fault ({type(error).__name__}); the server's log has the details.")
 
     def _live_pool(self) -> ProcessPool:
         if self.pool is not None and not self.pool.active:

@@ -97,12 +97,12 @@ class Problem:
         return tuple(views)
 
     def stretched(self, factor: float) -> tuple[Interval, ...]:
-        """The ranges at `factor` times their width. Ends at zero and "equation" ends stay; none crosses zero."""
+        """The ranges at `factor` times their width. Ends at zero and exact ends stay; none crosses zero."""
         if factor == 1:
             return self.ranges
         ranges = []
         for state, (low, high) in zip(self.model.states.values(), self.ranges, strict=True):
-            free = [end != 0 and b.kind != "equation" for end, b in zip((low, high), state.boundary, strict=True)]
+            free = [end != 0 and not b.exact for end, b in zip((low, high), state.boundary, strict=True)]
             extra = (factor - 1) * (high - low) / max(sum(free), 1)
             wider = low - extra * free[0], high + extra * free[1]
             ranges.append(

@@ -115,15 +115,18 @@ def _read_parameters(section: Table, names: Names) -> list[Parameter]:
 
 
 def _read_state(section: Table, key: str, parameters: Names, states: Names, initial: Expr) -> State:
-    table = section.table(key, ("label", "range", "view", "at", "boundary", "focus"))
+    table = section.table(key, ("label", "range", "view", "at", "boundary", "exact", "focus"))
     low, high = table.interval("range", parameters)
     ends = []
+    exact = table.items("exact", [False, False], 2, "lower end, upper end")
+    if not all(isinstance(flag, bool) for flag in exact):
+        raise table.error("exact", "expected true or false for each end, as in [true, false].")
     for n, end in enumerate(table.items("boundary", count=2, meaning="lower end, upper end")):
         if isinstance(end, dict):
             given = Table(end, f"{table.key('boundary')}[{n}]", table.vocabulary, ["value"])
-            ends.append(Boundary("value", given.formula("value", [*parameters, *states, "t"])))
+            ends.append(Boundary("value", given.formula("value", [*parameters, *states, "t"]), exact[n]))
         elif end in _BOUNDARY_KINDS:
-            ends.append(Boundary(end, initial if end == "initial" else None))
+            ends.append(Boundary(end, initial if end == "initial" else None, exact[n] or end == "equation"))
         else:
             hint = suggestion(str(end), [*_BOUNDARY_KINDS, '{ value = "formula" }'])
             raise table.error("boundary", f"{quoted(end)} is not a kind of boundary{hint}")

@@ -24,6 +24,7 @@ class Boundary:
 
     kind: str
     value: Expr | None = None
+    exact: bool = False  # part of the problem, as a barrier is, and not a cut in a larger domain
 
 
 @dataclass(frozen=True)

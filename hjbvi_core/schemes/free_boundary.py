@@ -33,21 +33,24 @@ class FreeBoundary:
     band: float
 
 
-def margin(gap: Floats, stopped: Flags, axes: tuple[Floats, ...]) -> Floats:
+def margin(gap: Floats, stopped: Flags, axes: tuple[Floats, ...], between_nodes: bool) -> Floats:
     """A field that is negative where stopped, and whose linear interpolant vanishes on the free boundary.
 
     u leaves the obstacle quadratically (smooth fit), so sqrt(gap) is linear there: continue it into the region.
+    With `between_nodes`, the boundary may lie a little behind the last stopped node.
     """
     root = np.sqrt(np.maximum(gap, 1e-200))
     inner = np.full(gap.shape, -np.inf)
     for state, axis in enumerate(axes):
         for way in (slice(None), slice(None, None, -1)):
             r, stop, out = (np.moveaxis(a, state + 1, -1)[..., way] for a in (root, stopped, inner))
-            steps = abs(np.diff(axis[way]))
-            continued = r[..., 1:-1] - (r[..., 2:] - r[..., 1:-1]) * steps[:-1] / steps[1:]
-            edge = stop[..., :-2] & ~stop[..., 1:-1]
-            limited = np.minimum(continued, -1e-3 * r[..., 1:-1])
-            out[..., :-2] = np.where(edge, np.maximum(out[..., :-2], limited), out[..., :-2])
+            *line, i = np.nonzero(stop[..., :-2] & ~stop[..., 1:-1])
+            x, near, behind = axis[way], r[*line, i + 1], np.maximum(i - 1, 0)
+            slope = (r[*line, i + 2] - near) / (x[i + 2] - x[i + 1])
+            edge, deeper = near + slope * (x[i] - x[i + 1]), near + slope * (x[behind] - x[i + 1])
+            is_smooth = between_nodes & (edge < 0.4 * near) & (deeper < 0) & stop[*line, behind] & (i > 0)
+            out[*line, behind] = np.maximum(out[*line, behind], np.where(is_smooth, deeper, -np.inf))
+            out[*line, i] = np.maximum(out[*line, i], np.where(is_smooth, edge, np.minimum(edge, -1e-3 * near)))
     return np.where(stopped, np.where(np.isfinite(inner), inner, -root.max()), root)
 
 

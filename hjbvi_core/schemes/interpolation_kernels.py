@@ -5,7 +5,6 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.schemes.kernel import allocating, inlined, inner
 
-
 NEIGHBOURLY = 0.5  # how much a neighbouring node's error estimate counts
 
 
@@ -41,10 +40,14 @@ def roughness(axis: Floats, line: Floats, first: int) -> float:
 @inner
 def off_kinks(axis: Floats, line: Floats, x: float, first: int) -> int:
     """Shift a cubic's stencil by a node if that is far smoother: across a kink it would be first order only."""
-    if cell_of(axis, x) != first + 1:
+    if cell_of(axis, x) != first + 1 or len(axis) < 4:
         return first
     left, own, right = roughness(axis, line, first - 1), roughness(axis, line, first), roughness(axis, line, first + 1)
-    return first if own <= 4 * min(left, right) else first - 1 if left < right else first + 1
+    x0, x1, x3, u = axis[first], axis[first + 1], axis[first + 3], line[first:]
+    bend = abs((u[3] - u[1]) / (x3 - x1) - (u[1] - u[0]) / (x1 - x0)) / (x3 - x0)
+    if own <= 4 * min(left, right) or own * (x3 - x0) < 0.3 * bend:  # the latter: u''' merely changes sign
+        return first
+    return first - 1 if left < right else first + 1
 
 
 @inner
@@ -102,7 +105,7 @@ def error_bounds(values: Floats, count: int) -> Floats:
     for n in range(values.shape[1]):
         before, last = values[1, n] - values[0, n], values[2, n] - values[1, n]
         disagreement = abs(4 * last - before) / 3
-        error = max(0.5 * disagreement, 0.04 * abs(last))
+        error = max(0.5 * disagreement, 0.07 * abs(last))
         if abs(before) < 3 * abs(last):  # slower than second order: what remains at the ratio seen
             error = max(
                 error,
@@ -110,5 +113,7 @@ def error_bounds(values: Floats, count: int) -> Floats:
                 if before * last > 0
                 else disagreement,
             )
-        errors[n % count] = max(errors[n % count], error * (1 if n < count else NEIGHBOURLY) + 1e-12 * abs(values[2, n]))
+        errors[n % count] = max(
+            errors[n % count], error * (1 if n < count else NEIGHBOURLY) + 1e-12 * abs(values[2, n])
+        )
     return errors

@@ -41,6 +41,12 @@ def _cache_folder() -> str | None:
     return None
 
 
+def has_compiled() -> bool:
+    """Whether any kernel is in the cache on disk."""
+    folder = _cache_folder()
+    return folder is not None and any(Path(folder).rglob("*.nbi"))
+
+
 def _compiled(function: F, **options: Any) -> F:
     config: Any = numba.config
     folder, usual = _cache_folder(), config.CACHE_DIR

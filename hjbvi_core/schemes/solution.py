@@ -140,7 +140,7 @@ class Solution:
         times = level.times.reshape(-1, *[1] * len(level.axes))
         for which, (sign, obstacle) in self._obstacles.items():
             gap = sign * (level.values - self.problem.evaluate(obstacle, {"t": times, **self.problem.mesh(level.axes)}))
-            fields[which] = margin(np.nan_to_num(gap), level.stop == sign, level.axes)
+            fields[which] = margin(np.nan_to_num(gap), level.stop == sign, level.axes, len(self.levels) > 1)
         return fields
 
     def to_frame(self, t: Any = None) -> pd.DataFrame:
@@ -168,7 +168,8 @@ class Solution:
 
     def __repr__(self) -> str:
         place = describe({"t": self.horizon, **self.point})
-        headline = f"<Solution of {self.model.name}, {self.scheme.name} scheme: u({place}) = {write_estimate(self.value(), self.error_estimate())}>"
+        value = write_estimate(self.value(), self.error_estimate())
+        headline = f"<Solution of {self.model.name}, {self.scheme.name} scheme: u({place}) = {value}>"
         return "\n".join([headline, *(f"Warning: {warning}" for warning in self.warnings)])
 
     @property

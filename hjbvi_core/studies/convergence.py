@@ -67,7 +67,9 @@ class Study:
         own, coarser = _own_setting(scenario, mesh, kind), kind.coarser
         if name == "mesh":
             mesh.admit()
-            coarser = min(coarser, max(0, int(np.log2((min(mesh.shape) - 1) / 5))))
+            in_view = np.diff(scenario.problem.views).ravel() / np.diff(mesh.ranges).ravel()
+            cells = (np.minimum(in_view, 1) * (np.array(mesh.shape) - 1)).min()
+            coarser = min(coarser, max(0, int(np.log2(cells / 4.99))))
         return cls(kind, scenario, own / kind.step**coarser, coarser)
 
     def setting(self, level: int) -> float:

@@ -62,6 +62,8 @@ def encode(query: Query) -> str:
 
 
 def write_setting(flag: str, value: float) -> str:
+    if flag == "tol" and float(short := f"{value:.0e}") == value < 0.01:
+        return short.replace("e-0", "e-")
     return write_step(value) if flag in ("h", "control-step") else write_number(value)
 
 

@@ -177,12 +177,15 @@ def _domains() -> Section:
         wide, usual = (_ambiguity(case, 640, 64e3, domain) for domain in (2, None))
         entries.append(Entry(f"{case} case", "(0, 4), h = 1/640", wide, table[f"ambiguity-{case}"], against=usual))
     usual = _epstein_zin(400)
-    wide = usual.with_settings(domain=2)
-    entries.append(
-        Entry("Epstein–Zin", "twice as wide, h = 1/400", wide, table["epstein-zin"], against=usual, is_bound=True)
-    )
+    for setting, old, new in (("x up to 4", "[0, 2]", "[0, 4]"), ("v up to 0.1", "[0, 0.05]", "[0, 0.1]")):
+        wide = replace(usual, model=parse_model(usual.model.text.replace(old, new), "epstein-zin-wide"))
+        entries.append(
+            Entry("Epstein–Zin", f"{setting}, h = 1/400", wide, table["epstein-zin"], against=usual, is_bound=True)
+        )
     notes = (
         "Each number is the relative change of the value at the point when the domain is enlarged.",
-        "For Epstein–Zin the text gives a bound, and not the larger domain; we double both ranges.",
+        "Shown: under ambiguity the change is smaller still than printed.",
+        "The text bounds the change for Epstein–Zin without naming the larger domain. Shown: the bound holds for "
+        "a wider range of wealth, and not for a wider range of variance. Inferred: it refers to wealth.",
     )
     return Section("domains", "The size of the domain", tuple(entries), notes)

@@ -57,7 +57,11 @@ class Scenario:
             others = {key: value for key, value in parameters.items() if key != name}
             if parameter_values(self.model, others) == problem.parameters:
                 parameters = others
-        defaults = {"tol": DEFAULT_TOLERANCE, "domain": 1.0, **{key: problem.number(value) for key, value in self.model.monotone.items()}}
+        defaults = {
+            "tol": DEFAULT_TOLERANCE,
+            "domain": 1.0,
+            **{key: problem.number(value) for key, value in self.model.monotone.items()},
+        }
         settings = {f: v for f, v in settings_of(self.scheme).items() if v != defaults.get(f.replace("-", "_"))}
         at = {name: value for name, value in self.point.items() if value != problem.point[name]}
         scheme = make_scheme(self.scheme.name, settings)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbvi_core.model.problem import describe
+from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies.convergence import Row, Table, sup_difference
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.scenario import Scenario
@@ -54,6 +55,19 @@ def findings(table: Table) -> list[str]:
     return notes
 
 
+def cross_check(table: Table, accurate: Solution) -> str:
+    """Whether the monotone scheme's levels head for the accurate scheme's value."""
+    values = [row.value for row in table.finished if row.value is not None]
+    if len(values) < 2:
+        return "The monotone scheme has too few levels within the limits to compare."
+    value, last = accurate.value(), abs(values[-1] - values[-2])
+    best, doubt = (values[-1], 3 * last) if table.limit is None else (table.limit, last / 2)
+    agrees = abs(best - value) <= doubt + 2 * accurate.error_estimate()
+    whose = "finest value" if table.limit is None else "limit"
+    verdict = "which its own mesh error explains" if agrees else "more than its mesh error explains: look into both"
+    return f"The monotone scheme's {whose} is {abs(best - value):.0e} from the accurate value, {verdict}."
+
+
 @dataclass(frozen=True)
 class PenaltyFit:
     in_sup_norm: float
@@ -82,3 +96,16 @@ def errors(table: Table) -> tuple[list[tuple[float, float]], list[tuple[float, f
     at_point = [(solution.seconds, abs(value - target)) for solution, value in solved]
     in_sup = [(solution.seconds, sup_difference(solution, finest) + beyond) for solution, _ in solved]
     return [pair for pair in at_point if min(pair) > 0], [pair for pair in in_sup if min(pair) > 0]
+
+
+def cost_curves(table: Table, accurate: list[Solution]) -> dict[str, list[tuple[float, float]]]:
+    """Error against seconds. The accurate scheme's tightest run, if there is one, is the reference at the point."""
+    at_point, in_sup = errors(table)
+    if not accurate:
+        return {"At the point": at_point, "Sup norm": in_sup}
+    best = accurate[-1].value()
+    at_point = [(row.solution.seconds, abs((row.value or 0.0) - best)) for row in table.finished if row.solution]
+    distinct = {solution.value(): solution for solution in accurate}.values()
+    own = [(s.seconds, abs(s.value() - best) or s.error_estimate()) for s in distinct]
+    curves = {"Monotone": at_point, "Monotone, sup norm": in_sup, "Accurate": own}
+    return {name: [pair for pair in points if min(pair) > 0] for name, points in curves.items()}

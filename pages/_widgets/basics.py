@@ -27,6 +27,7 @@ def setter(label: Any, changes: Mapping[str, str | None], **details: Any) -> htm
 
 def tabs(name: str, choices: Mapping[str, tuple[str, Mapping[str, str | None]]], current: str) -> html.Div:
     """A row of buttons, of which one is pressed. Each choice is a label and what it changes."""
+    choices = {key: (label, {} if key == current else changes) for key, (label, changes) in choices.items()}
     row = [
         setter(label, changes, aria_pressed=str(key == current).lower()) for key, (label, changes) in choices.items()
     ]

@@ -23,7 +23,7 @@ WAIT_SECONDS = 0.25  # a quick solve comes back in the first reply
 _OPEN_BYTES = 100_000_000
 
 _NOTES = {
-    "starting": "Starting the solver. Its very first start compiles it, which takes a while.",
+    "starting": "Starting the solver. Its very first start compiles it, which takes half a minute.",
     "queued": "Waiting for a worker…",
 }
 
@@ -103,7 +103,9 @@ class Reply:
     def fail(self, message: str, field: str | None = None) -> None:
         self.error = {"message": message, "field": field, "droppable": field in self.ask.query}
 
-    def want(self, tasks: Sequence[Task], lane: str = "main", urgent: bool = True) -> list[Status]:
+    def want(
+        self, tasks: Sequence[Task], lane: str = "main", urgent: bool = True, wait: float = WAIT_SECONDS
+    ) -> list[Status]:
         """Claim these tasks for one of the tab's lanes, and keep the tab asking while any is pending."""
         ask = self.ask
         self._lanes.add(lane)
@@ -111,7 +113,7 @@ class Reply:
             self.jobs.want(f"{ask.tab}/{lane}", ask.serial, [])
             statuses = [Status("done" if self.jobs.has(task) else "cancelled") for task in tasks]
         else:
-            statuses = self.jobs.want(f"{ask.tab}/{lane}", ask.serial, tasks, urgent, WAIT_SECONDS)
+            statuses = self.jobs.want(f"{ask.tab}/{lane}", ask.serial, tasks, urgent, wait)
         self.done &= not any(status.pending for status in statuses)
         return statuses
 
@@ -144,7 +146,7 @@ class Reply:
         return solution
 
     def finish(self) -> dict[str, Any]:
-        for lane in {"main", "table"} - self._lanes if self.error or self.ask.cancelled else ():
+        for lane in {"main", "table", "preview"} - self._lanes if self.error or self.ask.cancelled else ():
             self.jobs.want(f"{self.ask.tab}/{lane}", self.ask.serial, [])
         plain = ("done", "stale", "delay", "note", "progress", "error", "query", "fields", "selects", "snippets")
         return {"serial": self.ask.serial, "parts": self._parts, **{key: getattr(self, key) for key in plain}}

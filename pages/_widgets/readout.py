@@ -5,7 +5,7 @@ from typing import Any
 from dash import html
 
 from hjbvi_core.figures.style import letter
-from hjbvi_core.numerals import write_seconds
+from hjbvi_core.numerals import write_estimate, write_seconds
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies.convergence import Table
 from pages._widgets import fields, workbench
@@ -22,15 +22,15 @@ def layout() -> html.Section:
 def show(reply: Reply, solution: Solution, t: float, table: Table | None = None) -> None:
     place = ", ".join(f"{letter(name)} = {value:g}" for name, value in {"t": t, **solution.point}.items())
     stopped = solution.stopped(t=t)
-    tiles = [
-        _tile(f"Value at {place}", f"{solution.value(t=t):#.7g}", id="value"),
-        _tile("Mesh error", _mesh_error(solution, table), id="error-estimate"),
-    ]
+    error = solution.error_estimate(t=t)
+    tiles = [_tile(f"Value at {place}", write_estimate(solution.value(t=t), error), id="value")]
+    if error is None:
+        tiles.append(_tile("Mesh error", _mesh_error(solution, table), id="error-estimate"))
     if solution.margins:
         tiles.append(_tile("Decision", "Stop" if stopped else "Continue", id="decision"))
     for name, value in solution.controls(t=t).items():
         tiles.append(_tile(f"Control {letter(name)}", "–" if stopped else f"{value:.3g}"))
-    if solution.margins:
+    if solution.margins and error is None:
         tiles.append(_tile("Band C₀/ρ", f"{solution.free_boundary.band:.1e}"))
     tiles += [
         _tile("Iterations a step", f"≤ {solution.max_iterations}"),

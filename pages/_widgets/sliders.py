@@ -10,6 +10,7 @@ from hjbvi_core.figures.style import letter
 from hjbvi_core.model.evaluate import evaluate
 from hjbvi_core.model.problem import Problem, parameter_bounds, parameter_values
 from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.accurate.options import DEFAULT_TOLERANCE
 from hjbvi_core.schemes.controls import control_values
 from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.monotone.plan import Mesh, Plan
@@ -57,6 +58,17 @@ def point_fields(scenario: Scenario) -> list[Field]:
 
 
 def scheme_fields(scenario: Scenario) -> list[Field]:
+    if not isinstance(scenario.scheme, Monotone):
+        return [
+            Field(
+                "tol",
+                "Tolerance",
+                "ε",
+                scenario.scheme.tol or DEFAULT_TOLERANCE,
+                log_stops(1e-9, 1),
+                write=partial(write_setting, "tol"),
+            )
+        ]
     problem, equation = scenario.problem, scenario.model.equation
     mesh, usual = Mesh.of(problem, scenario.scheme), Mesh.of(problem, Monotone())
     chosen = Monotone()

@@ -3,11 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from dash import html
 
+from hjbvi_core.schemes.richardson import values_on
+from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies.convergence import Table
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.sheet import Sheet
+from hjbvi_core.studies.trend import ratio
 from pages._widgets.basics import data
 
 
@@ -31,6 +35,24 @@ def sheet(content: Sheet, extras: Sequence[Any] = (), caption: bool = True) -> l
 
 def cell(value: float | None, style: str) -> str:
     return "" if value is None else format(value, style)
+
+
+def ladder(solution: Solution) -> html.Div:
+    """The accurate scheme's last three runs, at the point of interest and the horizon."""
+    where = np.array([[solution.horizon, *solution.point.values(), 0.0][:3]]).T.copy()
+    values = values_on(solution.problem, solution.levels, where)[:, 0]
+    steps = [None, *np.diff(values)]
+    rows = [
+        [
+            " × ".join(str(len(axis)) for axis in level.axes),
+            len(solution.iterations) >> (2 - n),
+            cell(values[n], "#.8g"),
+            cell(steps[n], ".2e"),
+            cell(ratio(steps[n - 1], steps[n], 0) if n else None, ".2f"),
+        ]
+        for n, level in enumerate(solution.levels)
+    ]
+    return table("Runs", ("Nodes", "Steps", "Value", "Increment", "Ratio"), rows)
 
 
 def brief(study: Table, current: float | None, finished: bool) -> list[Any]:

@@ -15,9 +15,10 @@ from hjbvi_core.schemes.solve import admit
 from hjbvi_core.studies import links
 from hjbvi_core.studies.scenario import Scenario
 from pages._widgets import equation, fields, sliders
-from pages._widgets.basics import button, data, select
+from pages._widgets.basics import button, data, select, tabs
 from pages._widgets.channel import Ask, Reply
 
+_SCHEMES = {"accurate": "Accurate", "monotone": "Monotone (paper)"}
 _GROUPS = {"parameters": "Parameters", "point": "Point of interest", "discretization": "Discretization"}
 
 
@@ -25,7 +26,10 @@ def layout(*content: Any) -> html.Div:
     panel = [
         select("Model", "model"),
         html.Div([select("Preset", "preset"), button("Reset", "reset")], className="presets"),
-        *(html.Fieldset([html.Legend(title), fields.group(group)]) for group, title in _GROUPS.items()),
+        *(
+            html.Fieldset([html.Legend(title), html.Div(id=f"{group}-extra"), fields.group(group)])
+            for group, title in _GROUPS.items()
+        ),
     ]
     return html.Div(
         [
@@ -46,7 +50,7 @@ def status() -> html.Div:
     return html.Div([html.Span(id="note", role="status"), *buttons, html.Div(id="progress")], id="status")
 
 
-def respond(ask: Ask, reply: Reply, view_keys: tuple[str, ...] = (), monotone: bool = False) -> Scenario:
+def respond(ask: Ask, reply: Reply, view_keys: tuple[str, ...] = ()) -> Scenario:
     """Fill in the panel and the equation. Bad input raises InputError, with the user's text left in its box."""
     models = {name: gallery_model(name).title for name in gallery_names()}
     reply.select("model", "", {"": "Choose a model", **models})
@@ -87,6 +91,9 @@ def _panel(reply: Reply, scenario: Scenario, keep_text: bool) -> None:
         for field in listed:
             typed = {"text": reply.ask.query[field.key]} if keep_text and field.key in reply.ask.query else {}
             reply.fields[field.key] = field.state(group) | typed
+    blank = dict.fromkeys(links.SETTING_FLAGS)
+    schemes = {name: (label, {"scheme": name, **blank}) for name, label in _SCHEMES.items()}
+    reply.children("discretization-extra", tabs("Scheme", schemes, scenario.scheme.name))
     presets = _presets(scenario.model)
     current = _preset_value(scenario)
     reply.select("preset", current if current in presets and not keep_text else "", {"": "Custom", **presets})

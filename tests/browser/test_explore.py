@@ -18,14 +18,33 @@ def value(parameters=None, h=1 / 80, **at):
 def test_the_first_visit_is_solved_with_no_click(visit):
     page = settled(visit("/"))
     expect(page.locator("h1")).to_have_text("Ambiguity: best case")
-    expect(page.locator("#value")).to_contain_text("0.7")
+    expect(page.locator("#value")).to_have_text(re.compile(r"^0\.7521[89]\d* ± \S+e-0[56]$"))
     expect(page.locator(".formula mjx-container")).to_be_visible()
-    expect(page.locator("#levels")).to_contain_text("At the horizon")
+    expect(page.locator("#levels")).to_contain_text("not provably monotone")
     assert [plotted(page, plot, "p.data[0].type") for plot in ("surface", "policy", "slice")] == [
         "mesh3d",
         "heatmap",
         "scatter",
     ]
+
+
+def test_one_click_cross_checks_and_another_changes_the_scheme(visit):
+    page = settled(visit("/?model=american-put"))
+    page.get_by_role("button", name="Cross-check").click()
+    expect(page.locator("#levels")).to_contain_text("which its own mesh error explains")
+    page.get_by_role("button", name="Monotone (paper)").click()
+    expect(page.locator("#box-h")).to_have_value("1")
+    expect(page.locator("#error-estimate")).to_contain_text("about")
+
+
+def test_a_rough_answer_comes_first_and_sharpens(visit):
+    page = visit("/?model=heston-put&tol=1e-7")
+    expect(page.locator("#note")).to_contain_text("A rough answer")
+    rough = page.locator("#value").inner_text()
+    assert "Free boundary" in plotted(page, "policy", "p.data.map(trace => trace.name)")
+    settled(page)
+    assert float(page.locator("#value").inner_text().split("±")[1]) < float(rough.split("±")[1]) / 10
+    expect(page.locator("#warnings")).to_contain_text("tolerance 1e-07 was not met")
 
 
 def test_sliders_boxes_and_links_agree_and_the_camera_stays(visit):

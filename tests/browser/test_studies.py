@@ -21,7 +21,9 @@ def test_the_scenario_follows_into_a_study_that_grows_and_exports(visit):
     expect(page.locator("#levels")).to_contain_text("lies in the stopping region")
     page.get_by_role("button", name="Add a level").click()
     expect(page.locator("#levels tbody tr").nth(4)).to_contain_text("0.7292985")
+    settled(page)
     assert "Order 1" in plotted(page, "increments", "p.data.map(trace => trace.name)")
+    assert "Accurate" in plotted(page, "cost", "p.data.map(trace => trace.name)")
     for name, mark in (("CSV", "1/160,0.7292985"), ("LaTeX", r"\midrule"), ("Markdown", "| 1/160 |")):
         assert mark in saved(page, page.locator("main").get_by_role("button", name=name))
 

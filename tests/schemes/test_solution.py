@@ -96,7 +96,7 @@ def test_progress_rises_to_one_and_may_abandon_the_solve():
     solve(load_model("ambiguity-best"), scheme=Monotone(h=0.1), progress=shares.append)
     assert shares == sorted(shares) and shares[-1] == 1
     with pytest.raises(ZeroDivisionError):
-        solve(load_model("ambiguity-best"), progress=lambda share: 1 / 0)
+        solve(load_model("american-put"), progress=lambda share: 1 / 0)
 
 
 def test_threads_change_no_digit(best, monkeypatch):

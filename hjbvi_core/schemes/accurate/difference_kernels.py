@@ -1,6 +1,6 @@
 """Finite differences on a stretched grid."""
 
-from hjbvi_core.arrays import Floats
+from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.schemes.accurate.layout_kernels import (
     CORNER,
     CROSS,
@@ -34,8 +34,19 @@ def lay_out(grid: Grid) -> None:
                 weigh(table, node, 1, y, j, grid.ends[2], grid.ends[3])
             if 0 < i < len(x) - 1 and 0 < j < len(y) - 1:
                 left, right, below, above = x[i] - x[i - 1], x[i + 1] - x[i], y[j] - y[j - 1], y[j + 1] - y[j]
+                share = max(0.0, 1 - 3 * nearness(i, len(x), grid.ends[:2]) * nearness(j, len(y), grid.ends[2:]))
                 for n, area in enumerate((right * above, left * below, right * below, left * above)):
-                    table[CORNER + n, node] = 0.5 / area
+                    table[CORNER + n, node] = 0.5 * share / area
+
+
+@inner
+def nearness(i: int, count: int, ends: Integers) -> float:
+    """1 at a "linear" end, falling to 0 a fifth of the way along.
+
+    Correlation fades out towards a corner of two such ends: drifting out through it, it would make u blow up.
+    """
+    low, high = 1 - 5 * i / (count - 1), 5 * i / (count - 1) - 4
+    return max(0.0, low * (ends[0] == LINEAR), high * (ends[1] == LINEAR))
 
 
 @inner
@@ -118,7 +129,7 @@ def remember(grid: Grid) -> None:
                     start + min(i + 1, count - 2) * stride,
                 )
                 if 0 < i < count - 1:
-                    limited[here] = minmod(m[here], minmod(2 * m[before], 2 * m[after]))
+                    limited[here] = minmod(m[here], minmod(m[before], m[after]))
                 elif grid.ends[2 * state + (i > 0)] != LINEAR:
                     near = before if i else after
-                    limited[here] = minmod(m[near], 2 * m[near - stride if i else near + stride])
+                    limited[here] = minmod(m[near], m[near - stride if i else near + stride])

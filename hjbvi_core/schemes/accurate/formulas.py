@@ -130,9 +130,12 @@ class _Terms:
         return _finite(derivative(self.driver, variable)) if variable != "k" or self.model.jumps else ZERO
 
     def upwind(self, n: int) -> Expr:
-        """The driver's slope in Du acts as a drift. Taken at the old u, it keeps H continuous in the iterate."""
+        """The driver's slope in Du acts as a drift. Taken at the old u, it keeps H continuous in the iterate.
+
+        Frequent jumps damp wiggles themselves, so their compensator needs no upwinding.
+        """
         old = {"u": self.row(rows.OLD_U), **{p: self.row(rows.OLD_P + m) for m, p in enumerate(SLOPES)}}
-        b = self.drift[n] + self.slope(SLOPES[n]).substitute(old)
+        b = self.drift[n] + self.jumps(rows.NEAR_MEAN + n) + self.slope(SLOPES[n]).substitute(old)
         needed = call("max", -b * self.row(rows.HALF + 2 * n), b * self.row(rows.HALF + 2 * n + 1))
         return call("pos", needed - self.half_variance[n])
 

@@ -11,14 +11,18 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     CONTROL,
     CROSS,
     GAIN,
+    HALF,
     INTEGRAND,
     K_P,
     K_U,
     LINEAR,
+    MEAN,
+    NEAR_MEAN,
     NEAR_RATE,
     NEAR_SPREAD,
     RATE,
     SIZES,
+    SKEW,
     SPREAD,
     Grid,
     K,
@@ -72,21 +76,22 @@ def aim(grid: Grid, landings: Landings) -> None:
     table, sizes, x, y, places = grid.table, grid.out, grid.x, grid.y, landings.places
     table[RATE:K] = 0.0
     for q in range(len(landings.marks)):
-        weight, frequent, column, row = landings.marks[q, 1], landings.marks[q, 2], 0, 0
+        weight, frequent, column, row = landings.marks[q, 1], landings.marks[q, 2] > 0, 0, 0
         run(grid.programs[SIZES], 1, table.shape[1], grid.constants, landings.marks[q], table, table, sizes)
         for i in range(len(x)):
             for j in range(len(y)):
                 node = i * len(y) + j
                 dx, dy, outside = sizes[0, node], sizes[1, node], sizes[2, node]
-                if is_adjacent(x, i, dx) and (len(y) == 1 or is_adjacent(y, j, dy)):
+                small = is_adjacent(x, i, dx) and (len(y) == 1 or is_adjacent(y, j, dy))
+                add_moments(table, node, 0, weight, dx, small, frequent)
+                if len(y) > 1:
+                    add_moments(table, node, 1, weight, dy, small, frequent)
+                    table[SPREAD + 2, node] += weight * dx * dy * small
+                if small:
                     landings.cells[q, node], places[0, q, node], places[1, q, node] = SMALL, dx, dy
-                    add_moments(table, SPREAD, node, weight * dx * dx, weight * dy * dy, weight * dx * dy, len(y))
                     continue
-                add_rates(table, RATE, node, weight, dx, dy, len(y))
-                if frequent:
-                    add_rates(table, NEAR_RATE, node, weight, dx, dy, len(y))
-                    table[NEAR_SPREAD, node] += weight * dx * dx
-                    table[NEAR_SPREAD + 1, node] += weight * dy * dy
+                table[RATE, node] += weight
+                table[NEAR_RATE, node] += weight * frequent
                 if outside != np.inf:
                     landings.cells[q, node], places[0, q, node] = OUTSIDE, outside
                     continue
@@ -99,19 +104,16 @@ def aim(grid: Grid, landings: Landings) -> None:
 
 
 @inlined
-def add_moments(table: Floats, row: int, node: int, xx: float, yy: float, xy: float, ny: int) -> None:
-    table[row, node] += xx
-    if ny > 1:
-        table[row + 1, node] += yy
-        table[row + 2, node] += xy
-
-
-@inlined
-def add_rates(table: Floats, row: int, node: int, weight: float, dx: float, dy: float, ny: int) -> None:
-    table[row, node] += weight
-    table[row + 1, node] += weight * dx
-    if ny > 1:
-        table[row + 2, node] += weight * dy
+def add_moments(table: Floats, node: int, state: int, weight: float, size: float, small: bool, frequent: bool) -> None:
+    table[(SPREAD if small else MEAN) + state, node] += weight * size * (size if small else 1.0)
+    if frequent and small:
+        table[SKEW + state, node] += weight * size**3 / 6
+    elif frequent:
+        table[NEAR_MEAN + state, node] += weight * size
+        table[NEAR_SPREAD + state, node] += weight * size * size
+        table[SKEW + state, node] += (
+            weight * size * 4 * table[HALF + 2 * state, node] * table[HALF + 2 * state + 1, node] / 6
+        )
 
 
 @inlined
@@ -138,10 +140,30 @@ def landed(grid: Grid, places: Floats, q: int, node: int, first: int) -> float:
 
 
 @inner
+def skew_gains(grid: Grid) -> None:
+    """GAIN = SKEW u'''. It is the next term of a small jump, and the error of a large one's central compensator.
+
+    For frequent jumps of about a cell, either would be of order h.
+    """
+    table, x, y, ny = grid.table, grid.x, grid.y, len(grid.y)
+    table[GAIN] = 0.0
+    for i in range(len(x)):
+        for j in range(ny):
+            node = i * ny + j
+            if 2 <= i < len(x) - 2:
+                table[GAIN, node] = (
+                    table[SKEW, node] * (table[M, node + ny] - table[M, node - ny]) / (x[i + 1] - x[i - 1])
+                )
+            if 2 <= j < ny - 2:
+                third = (table[M + 1, node + 1] - table[M + 1, node - 1]) / (y[j + 1] - y[j - 1])
+                table[GAIN, node] += table[SKEW + 1, node] * third
+
+
+@inner
 def integrate(grid: Grid, landings: Landings) -> None:
     """GAIN = sum of w d over the large jumps, and k with its slopes in u and P."""
     table, d, places, nodes = grid.table, grid.out[2], landings.places, grid.table.shape[1]
-    table[GAIN] = 0.0
+    skew_gains(grid)
     table[K:CONTROL] = 0.0
     for q in range(len(landings.marks)):
         weight, cells = landings.marks[q, 1], landings.cells[q]

@@ -15,8 +15,9 @@ SECOND, FIRST = 14, 18  # the weights of u[i-1] - u and u[i+1] - u in each diffe
 HALF, INSIDE, CORNER = 22, 26, 28  # half cells upwind; 0 where diffusion is dropped; weights of the four quadrants
 GAIN, RATE, MEAN, SPREAD = 32, 33, 34, 36  # sums over the large jumps; covariance (11, 22, 12) of the small ones
 NEAR_RATE, NEAR_MEAN, NEAR_SPREAD = 39, 40, 42  # sums over the frequent among the large jumps
-K, K_U, K_P = 44, 45, 46  # the driver's k, and its slopes
-CONTROL = 48
+SKEW = 44  # the weight of the third derivative that the jump sums miss
+K, K_U, K_P = 46, 47, 48  # the driver's k, and its slopes
+CONTROL = 50
 
 # The rows of the linearisation H(v) = sum of rates * (v[neighbour] - v) + SLOPE v + SOURCE - sum UPWIND * OLD_M.
 SLOPE, SOURCE, UPWIND, RATES = 0, 1, 2, 4

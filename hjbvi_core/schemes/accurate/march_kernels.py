@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from hjbvi_core.arrays import Floats
 from hjbvi_core.schemes.accurate.difference_kernels import differentiate, lay_out, remember
+from hjbvi_core.schemes.accurate.edge_kernels import restore_smooth_fit
 from hjbvi_core.schemes.accurate.layout_kernels import (
     AIMED,
     BOUNDS,
@@ -46,12 +48,15 @@ def advance(
             remember(grid)
         # Two backward Euler steps damp the payoff's kinks; and BDF2 may extrapolate out of a driver's domain.
         for order in range(2 if step > 2 else 1, 0, -1):
-            outcome = newton(grid, landings, player, opponent, march, traits, step, predict(grid, march, step, order))
+            dt = predict(grid, march, step, order)
+            outcome = newton(grid, landings, player, opponent, march, traits, step, dt)
             if outcome != UNDEFINED:
                 break
         if outcome == UNDEFINED:
             return -step
         march.tally[UNCONVERGED_STEPS] += outcome == UNCONVERGED
+        if len(grid.y) == 1:
+            restore_smooth_fit(grid, march, dt)
         finish(grid, march, step)
         if grid.work[0] > pause:
             return step
@@ -112,6 +117,13 @@ def finish(grid: Grid, march: March, step: int) -> None:
     march.tally[C0] = max(march.tally[C0], march.tally[C0 + 1])
     for i in range(len(v) if slot >= 0 else 0):
         march.kept[0, slot, i] = v[i]
-        march.stop[slot, i] = march.active[i] if abs(v[i]) > 1e-200 else 0  # where nothing is at stake, one may go on
+        march.stop[slot, i] = march.active[i] if is_at_stake(v, i, len(grid.y)) else 0
         for control in range(len(march.kept) - 1):
             march.kept[1 + control, slot, i] = grid.table[CONTROL + control, i]
+
+
+@inner
+def is_at_stake(u: Floats, i: int, ny: int) -> bool:
+    """Not where u fades to nothing from above, as far out of the money: only rounding touches the obstacle there."""
+    before, after = u[max(i - ny, 0)], u[min(i + ny, len(u) - 1)]
+    return u[i] != 0 or (min(before, after) < 0)

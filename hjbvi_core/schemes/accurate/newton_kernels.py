@@ -41,24 +41,32 @@ def newton(
             differentiate(grid)
             landings.current[SUMMED] = 0
             if change > traits.policy_tolerance or traits.is_game:
-                improve(grid, landings, player, opponent, hold, 2 if step == 1 else int(count == 0 or change > 1e3 * traits.policy_tolerance), traits.policy_tolerance / dt)
+                improve(
+                    grid,
+                    landings,
+                    player,
+                    opponent,
+                    hold,
+                    2 if step == 1 else int(count == 0 or change > 1e3 * traits.policy_tolerance),
+                    traits.policy_tolerance / dt,
+                )
             evaluate(grid, landings, LINEARISED, march.rows)
         residual = assemble(grid, march, traits, dt, hold)
         if np.isnan(residual):
             failures += 1
-            if failures > 40:
-                return UNDEFINED
-            retreat(grid, march, 0.5 if failures % 10 else 0.0)
+            if failures > 2 and change == np.inf:  # not even the last step's u will do
+                break
+            retreat(grid, march, change < np.inf)
             continue
         settled = march.iterations[step - 1] > 0 and residual <= traits.tolerance
         if not settled:
             change = correct(grid, march, traits, dt, count >= PLAIN_ITERATIONS)
             march.iterations[step - 1] += 1
-            settled = change <= 0.01 * traits.tolerance
+            settled = change <= 0.01 * traits.tolerance and not failures
         if settled and not hold:
             return CONVERGED
         hold = not settled and traits.is_game
-    return UNCONVERGED
+    return UNDEFINED if failures else UNCONVERGED
 
 
 @inner
@@ -95,7 +103,7 @@ def assemble(grid: Grid, march: March, traits: Traits, dt: float, hold: bool) ->
         else:
             residual[i] = push
         march.active[i] = now
-        undefined |= not np.isfinite(push)
+        undefined |= not np.isfinite(push) or np.isnan(bounds[0, i]) or np.isnan(bounds[1, i])
         largest = max(largest, error - ROUNDING * abs(v[i]))
     march.tally[C0 + 1] = pressure / dt
     grid.work[0] += 10 * len(v)
@@ -103,12 +111,13 @@ def assemble(grid: Grid, march: March, traits: Traits, dt: float, hold: bool) ->
 
 
 @inner
-def retreat(grid: Grid, march: March, share: float) -> None:
-    """Draw the iterate back towards the last step's u wherever it has left the driver's domain."""
-    v, u = grid.table[U], march.history[0]
+def retreat(grid: Grid, march: March, corrected: bool) -> None:
+    """Wherever the iterate has left the driver's domain, undo half of the last correction, or else the prediction."""
+    v, last = grid.table[U], march.system[3]
     for i in range(len(v)):
         if not np.isfinite(march.system[1, i]):
-            v[i] = u[i] + share * (v[i] - u[i]) if np.isfinite(v[i]) else u[i]
+            last[i] *= 0.5
+            v[i] = v[i] - last[i] if corrected else march.history[0, i]
 
 
 @inner

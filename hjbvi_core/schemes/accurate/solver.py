@@ -86,7 +86,7 @@ def _near_ends(ladder: Ladder, refinement: int, where: Floats, tol: float) -> li
         return []
     return [
         f"A boundary ({' or '.join(moved)}) is close enough to move the answer: a wider domain changes it by about "
-        f"{effect:.0e}, which the error estimate leaves out. Widen the range, unless that end is part of the problem."
+        f"{effect:.0e}, which the error estimate leaves out. Widen the range, or mark a real end as `exact`."
     ]
 
 

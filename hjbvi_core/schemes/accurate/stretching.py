@@ -19,6 +19,7 @@ from hjbvi_core.schemes.quadrature import Rule
 
 CORE = 0.5
 MAX_KINKS = 12
+FREQUENT = 12  # with this many jumps expected, hardly a path has none
 
 
 @dataclass(frozen=True)
@@ -39,17 +40,17 @@ class Stretch:
 def stretch(
     problem: Problem, n: int, points: list[dict[str, float]], controls: ControlSet, jumps: Rule, cells: int
 ) -> Stretch:
-    state, (low, high), view = list(problem.model.states.values())[n], problem.ranges[n], problem.views[n]
+    state, view = list(problem.model.states.values())[n], problem.views[n]
     pins = _pins(problem, n)
     interest = np.array(sorted({point[state.name] for point in points}))
     x = probe_points(np.concatenate((pins, interest[:: len(interest) // 8 + 1], view)), view[1] - view[0])
-    spread, travel = _motion(problem, n, x, points[0], controls, jumps)
+    spread, smoothing, travel = _motion(problem, n, x, points[0], controls, jumps)
     at_pins = np.searchsorted(x, pins[1:-1])
     cores = np.full(len(at_pins) + len(interest), CORE)
-    variance, drift = spread[at_pins], travel[at_pins] + 1e-300
+    variance, drift = smoothing[at_pins], travel[at_pins] + 1e-300
     if problem.model.equation.obstacle or problem.model.equation.upper_obstacle:
         # Against a drift, u leaves an obstacle's kink within a layer of width variance / (2 drift).
-        layer = variance / (drift * np.sqrt(variance + drift**2) + 1e-300)
+        layer = 0.25 * variance / (drift * np.sqrt(spread[at_pins] + drift**2) + 1e-300)
         cores[: len(at_pins)] = np.where(variance > 0, np.clip(layer, 1e-6, CORE), CORE)
     weights = np.concatenate((np.ones(len(at_pins)), np.full(len(interest), 1 / len(interest))))
     share, y = cumulative_density(x, spread, travel, np.concatenate((pins[1:-1], interest)), cores, weights, *view)
@@ -82,8 +83,8 @@ def _pins(problem: Problem, n: int) -> Floats:
 
 def _motion(
     problem: Problem, n: int, x: Floats, point: dict[str, float], controls: ControlSet, jumps: Rule
-) -> tuple[Floats, Floats]:
-    """The variance and the drift's travel over the horizon along one state, under the liveliest control."""
+) -> list[Floats]:
+    """The variance, its part that smooths u, and the drift's travel, by the horizon and under the liveliest control."""
     model, horizon = problem.model, problem.horizon
     variables: dict[str, Any] = {**point, "t": horizon * np.array([0.1, 1])[:, None, None]}
     variables.update(zip(controls.names, controls.spread(6).T[..., None], strict=True))
@@ -94,12 +95,15 @@ def _motion(
         problem.evaluate(model.equation.variance(n), variables),
         problem.evaluate(model.equation.drift[n], variables),
     )
+    smoothing = variance
     if model.jumps and len(jumps):
-        sizes = problem.evaluate(model.jumps.size[n], {**variables, "e": jumps.marks.reshape(-1, 1, 1, 1, 1)})
-        # Rare jumps do not smooth u, so they do not widen the scale on which it varies.
-        counts = jumps.weights * min(1.0, jumps.weights.sum() * horizon) ** 2
-        variance = variance + (counts.reshape(-1, 1, 1, 1, 1) * sizes**2).sum(axis=0)
-    return _largest(variance, len(x)) * horizon, _largest(abs(drift), len(x)) * horizon
+        weights, count = jumps.weights.reshape(-1, 1, 1, 1, 1), jumps.weights.sum() * horizon
+        sizes = problem.evaluate(model.jumps.size[n], {**variables, "e": jumps.marks.reshape(weights.shape)})
+        # Rare jumps do not smooth u: a kink survives between them, and travels with the compensator.
+        from_jumps, is_frequent = (weights * sizes**2).sum(axis=0), count > FREQUENT
+        variance, smoothing = variance + from_jumps * min(1.0, count) ** 2, smoothing + from_jumps * is_frequent
+        drift = drift - (weights * sizes).sum(axis=0) * (not is_frequent)
+    return [_largest(table, len(x)) * horizon for table in (variance, smoothing, abs(drift))]
 
 
 def _largest(table: Any, count: int) -> Floats:

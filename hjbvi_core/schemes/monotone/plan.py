@@ -39,7 +39,7 @@ class Mesh:
         first, last = (high - low for low, high in (problem.ranges[0], problem.ranges[-1]))
         aspect = given.aspect or (1.0 if 1 / 64 <= last / first <= 64 else 2 * last / first)
         cells = 200 if len(problem.ranges) == 1 else 20 * math.ceil(math.sqrt(10 * first * aspect / last))
-        penalty = round_up(1e5 / problem.horizon) if given.penalty is None else given.penalty
+        penalty = round_up(1e7 / problem.horizon) if given.penalty is None else given.penalty
         h = given.h or first / cells
         return cls(problem, h, aspect, given.domain or 1.0, penalty, given.control_step, given.dt_ratio, given.theta)
 

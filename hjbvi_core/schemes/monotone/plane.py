@@ -29,9 +29,7 @@ class PlaneOperator(Operator):
         super().__init__(plan)
         (x, y), states, cost = plan.axes, plan.problem.model.states.values(), plan.cost
         ends = tuple(_ENDS[end.kind] for state in states for end in state.boundary)
-        sides = zip(ends, (0, len(x) - 1, 0, len(y) - 1), (-1e15, 1e15) * 2, strict=True)
-        limits = tuple(far if end == LINEAR else float(edge) for end, edge, far in sides)
-        self.box = Box(len(x), len(y), ends, limits, stencil_time(plan))  # type: ignore[arg-type]
+        self.box = Box(len(x), len(y), ends, stencil_time(plan))  # type: ignore[arg-type]
         self.constant_names += RUN_CONSTANTS
         self.constants = np.r_[self.constants, plan.dt, self.box.k, x[1] - x[0], y[1] - y[0], x[[0, -1]], y[[0, -1]]]
         self.packed, self.programs = pack_terms(self)
@@ -92,7 +90,7 @@ def stencil_time(plan: Plan) -> float:
     """k, which is h in the paper.
 
     That takes a length for a time, so it is kept only while it makes sense in the model's units: a diffusion leg
-    spans at most sqrt(cells) cells and a drift leg eight, and k is not far below the time in which anything moves.
+    spans at most sqrt(cells) cells and a drift leg eight, and k is not far from horizon / cells.
     """
     variance, speed = (
         np.max(abs(table), axis=1) + 1e-300 for table in sample_coefficients(plan.problem, plan.controls)
@@ -101,5 +99,7 @@ def stencil_time(plan: Plan) -> float:
     width = np.diff(plan.problem.views).ravel()
     with np.errstate(over="ignore"):
         longest = min((h * width / variance).min(), (8 * h / speed).min())
-    shortest = min(longest / 100, plan.problem.horizon * h[0] / width[0])
-    return float(np.clip(h[0], shortest, longest))
+    brief = plan.problem.horizon * h[0] / width[0]
+    if min(longest / 100, brief) <= h[0] <= min(longest, 100 * brief):
+        return float(h[0])
+    return float(min(longest, np.sqrt(longest * brief), 4 * brief))

@@ -13,11 +13,14 @@ from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.schemes.kernel import inlined, inner, kernel, run
 from hjbvi_core.schemes.monotone.policy_kernels import sup_inf
 from hjbvi_core.schemes.monotone.stencil_kernels import (
+    LINEAR,
     PRESCRIBED,
     Box,
     Spare,
     bilinear,
+    extrapolation,
     leg_gains,
+    outflow,
     row_product,
     write_legs,
 )
@@ -99,12 +102,12 @@ def improve(
             if is_prescribed(box, i, j):
                 continue
             if len(work.gains) > 1:
-                term_gains(box, terms, policy.arguments[4], i, j, n, work)
+                term_gains(box, terms, policy.arguments[4], old, i, j, n, work)
                 total_gains(terms, work.parts, work.gains)
                 choice = policy.choice[start + n]
                 if len(terms.starts) <= len(work.gains) or hold or is_beaten(work.gains, choice):
                     policy.choice[start + n] = sup_inf(work.gains, terms.starts, choice if hold else -1)
-            write_row(box, terms, i, j, n, work, policy)
+            write_row(box, terms, old, i, j, n, work, policy)
 
 
 @inlined
@@ -136,6 +139,8 @@ def jump_differences(box: Box, terms: Terms, constants: Floats, old: Floats, sta
                 x, y, landed = i + landings[0, n, kind, q], j + landings[1, n, kind, q], landings[2, n, kind, q]
                 if landed == np.inf:
                     landed = bilinear(box, old, x, y)
+                    if not (0 <= x <= box.nx - 1 and 0 <= y <= box.ny - 1):
+                        landed += extrapolation(box, old, x, y)
                 landings[3, n, kind, q] = landed - old[start + n]
     run(terms.integrand, block, kinds * marks, constants, work.by_node, terms.columns[JUMPS], landings[3], landings[4])
 
@@ -179,7 +184,7 @@ def evaluate_terms(terms: Terms, constants: Floats, work: Scratch) -> None:
 
 
 @inlined
-def term_gains(box: Box, terms: Terms, v: Floats, i: int, j: int, n: int, work: Scratch) -> None:
+def term_gains(box: Box, terms: Terms, v: Floats, old: Floats, i: int, j: int, n: int, work: Scratch) -> None:
     """parts[term, combination] at one node. A term that no control changes cannot affect the choice."""
     sums, first, second = work.sums[n], work.parts[-2], work.parts[-1]
     for term in range(len(terms.counts)):
@@ -196,13 +201,16 @@ def term_gains(box: Box, terms: Terms, v: Floats, i: int, j: int, n: int, work: 
         elif term == DRIVER:
             for c in range(count):
                 out[c] = dx[c]
-        elif term == DRIFT and terms.large:
-            for c in range(count):
+        elif term == DRIFT:
+            for c in range(count if terms.large else 0):
                 first[c] = dx[c] - box.k * sums[MEAN, terms.kinds[DRIFT, c]]
                 second[c] = dy[c] - box.k * sums[MEAN + 1, terms.kinds[DRIFT, c]]
-            leg_gains(box, v, i, j, first, second, False, work.spare, out)
+            dx, dy = (first, second) if terms.large else (dx, dy)
+            leg_gains(box, v, i, j, dx, dy, False, work.spare, out)
+            for c in range(count if max(box.ends) == LINEAR else 0):
+                out[c] += outflow(box, old, i, j, dx[c], dy[c])
         else:
-            leg_gains(box, v, i, j, dx, dy, term != DRIFT, work.spare, out)
+            leg_gains(box, v, i, j, dx, dy, True, work.spare, out)
 
 
 @inlined
@@ -220,7 +228,7 @@ def total_gains(terms: Terms, parts: Floats, gains: Floats) -> None:
 
 
 @inlined
-def write_row(box: Box, terms: Terms, i: int, j: int, n: int, work: Scratch, policy: Policy) -> None:
+def write_row(box: Box, terms: Terms, old: Floats, i: int, j: int, n: int, work: Scratch, policy: Policy) -> None:
     """The matrix row, the explicit terms and the driver's arguments under the node's chosen control."""
     node, block, values, sums = i * box.ny + j, len(work.sums), work.values, work.sums[n]
     choice, corners, rates = policy.choice[node], policy.corners[node], policy.rates[node]
@@ -231,12 +239,12 @@ def write_row(box: Box, terms: Terms, i: int, j: int, n: int, work: Scratch, pol
         dx, dy = values[term, n * count + c], values[term, (block + n) * count + c]
         if term == DRIFT:
             dx, dy = dx - box.k * sums[MEAN, kind], dy - box.k * sums[MEAN + 1, kind]
+            policy.terms[0, node] = sums[SUM_K, kind] + outflow(box, old, i, j, dx, dy)
         write_legs(box, i, j, dx, dy, term != DRIFT, corners[leg:], rates[leg:])
         leg += 1 if term == DRIFT else 2
     for row in range(FACTOR, FACTOR + len(corners) - leg, 2):
         write_legs(box, i, j, sums[row, kind], sums[row + 1, kind], True, corners[leg:], rates[leg:])
         leg += 2
-    policy.terms[0, node] = sums[SUM_K, kind]
     policy.terms[1, node] = row_product(box.ny, policy.corners, policy.rates, policy.arguments[4], node)
     policy.arguments[5, node] = sums[SUM_B, kind]
     for control in range(terms.controls.shape[1]):

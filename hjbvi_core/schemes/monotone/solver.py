@@ -37,6 +37,11 @@ def solve_monotone(problem: Problem, options: Monotone, point: dict[str, float],
             break
         plan = safer
     warnings = [*breaches, *rates.notes, *boundary_warnings(problem, plan.controls)]
+    for (name, state), axis, (low, high) in zip(problem.model.states.items(), plan.axes, problem.views, strict=True):
+        if state.view and axis[1] - axis[0] > (high - low) / 3:
+            warnings.append(
+                f"The mesh has fewer than three cells across the view of {name}, so the result is rough. Lower h."
+            )
     if run.unconverged_steps:
         warnings.append(
             f"Policy iteration did not converge in {run.unconverged_steps} of {plan.cost.steps} steps "

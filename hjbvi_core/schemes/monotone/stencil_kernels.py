@@ -19,7 +19,6 @@ class Box(NamedTuple):
     nx: int
     ny: int
     ends: tuple[int, int, int, int]
-    limits: tuple[float, float, float, float]  # to which points are clamped; far away at a "linear" end
     k: float
 
 
@@ -32,8 +31,8 @@ def clamp(x: float, low: float, high: float) -> float:
 
 @inlined
 def locate(box: Box, x: float, y: float) -> tuple[np.uint32, float, float]:
-    """The first corner of a point's cell, and its offsets there: outside [0, 1] beyond a "linear" end."""
-    x, y = clamp(x, box.limits[0], box.limits[1]), clamp(y, box.limits[2], box.limits[3])
+    """The first corner of the cell of a point clamped to the domain, and the point's offsets in it."""
+    x, y = clamp(x, 0.0, box.nx - 1.0), clamp(y, 0.0, box.ny - 1.0)
     i, j = np.floor(clamp(x, 0.0, box.nx - 2.0)), np.floor(clamp(y, 0.0, box.ny - 2.0))
     return np.uint32(np.int32(i * box.ny + j)), x - i, y - j
 
@@ -52,6 +51,32 @@ def bilinear(box: Box, u: Floats, x: float, y: float) -> float:
     return blend(box, u, corner, s, t)
 
 
+@inner
+def extrapolation(box: Box, u: Floats, x: float, y: float) -> float:
+    """What going on straight beyond "linear" ends adds to the clamped value.
+
+    Its weights are negative, so callers use the last step's u. The slope is taken over several cells: over one, it
+    would feed on wiggles where a correlated diffusion drifts out through a corner.
+    """
+    extra, right, top = 0.0, box.nx - 1.0, box.ny - 1.0
+    if (x < 0 and box.ends[0] == LINEAR) or (x > right and box.ends[1] == LINEAR):
+        beyond, inside = (-x, np.sqrt(right)) if x < 0 else (x - right, right - np.sqrt(right))
+        extra += beyond * (bilinear(box, u, x, y) - bilinear(box, u, inside, y)) / np.sqrt(right)
+    if (y < 0 and box.ends[2] == LINEAR) or (y > top and box.ends[3] == LINEAR):
+        beyond, inside = (-y, np.sqrt(top)) if y < 0 else (y - top, top - np.sqrt(top))
+        extra += beyond * (bilinear(box, u, x, y) - bilinear(box, u, x, inside)) / np.sqrt(top)
+    return extra
+
+
+@inlined
+def outflow(box: Box, old: Floats, i: int, j: int, dx: float, dy: float) -> float:
+    """The explicit part of a drift leg that leaves through a "linear" end."""
+    if max(box.ends) != LINEAR:
+        return 0.0
+    share, rate = legs(box, i, j, dx, dy, False)[0]
+    return rate * extrapolation(box, old, i + share * dx, j + share * dy)
+
+
 @inlined
 def reach(box: Box, i: int, j: int, dx: float, dy: float) -> float:
     """The share of a leg that lies before the first prescribed end. A leg cut there keeps first order."""
@@ -60,6 +85,18 @@ def reach(box: Box, i: int, j: int, dx: float, dy: float) -> float:
         if box.ends[end] == PRESCRIBED and length * share > room:
             share = room / length
     return share
+
+
+@inlined
+def shortened(box: Box, i: int, j: int, dx: float, dy: float, both_ways: bool) -> tuple[float, float]:
+    """A diffusion leg with each part cut, both ways alike, to end within a "linear" end.
+
+    That leaves linear functions alone, as the end asks, and needs no negative weight.
+    """
+    for end, room in enumerate((i, box.nx - 1 - i, j, box.ny - 1 - j)):
+        if both_ways and box.ends[end] == LINEAR and abs(dx if end < 2 else dy) > room:
+            dx, dy = (np.sign(dx) * room, dy) if end < 2 else (dx, np.sign(dy) * room)
+    return dx, dy
 
 
 @inlined
@@ -131,8 +168,9 @@ def leg_gains(
     for n in range(len(out) if special else 0):
         if abs(dx[n]) > min(i, box.nx - 1 - i) or abs(dy[n]) > min(j, box.ny - 1 - j):
             out[n] = 0.0
-            for share, weight in legs(box, i, j, dx[n], dy[n], both_ways):
-                x, y = i + share * dx[n], j + share * dy[n]
+            along_x, along_y = shortened(box, i, j, dx[n], dy[n], both_ways)
+            for share, weight in legs(box, i, j, along_x, along_y, both_ways):
+                x, y = i + share * along_x, j + share * along_y
                 out[n] += weight * (bilinear(box, v, x, y) - here)
 
 
@@ -148,6 +186,7 @@ def write_legs(
     rates: Floats,
 ) -> None:
     """Write one or two legs, each as a cell and the rates to its four corners."""
+    dx, dy = shortened(box, i, j, dx, dy, both_ways)
     both = legs(box, i, j, dx, dy, both_ways)
     for n in range(1 + both_ways):
         share, rate = both[n][0], both[n][1] + 0 * (dx + dy)  # an undefined coefficient stays undefined
@@ -180,11 +219,11 @@ def scaled_product(
 
 @allocating
 def leaving_rates(ny: int, corners: NDArray[np.uint32], rates: Floats) -> Floats:
-    """Minus the diagonal of A, less the negative rates of extrapolation, which could cancel it."""
+    """Minus the diagonal of A."""
     out = np.zeros(len(corners))
     for node in range(len(corners)):
         for leg in range(corners.shape[1]):
             for n in range(4):
                 if corners[node, leg] + (n >> 1) * ny + (n & 1) != node:
-                    out[node] += max(rates[node, leg, n], 0.0)
+                    out[node] += rates[node, leg, n]
     return out

@@ -1,0 +1,70 @@
+"""One scenario's solution: the readout and the three plots, at a time that the user can move."""
+
+from dataclasses import replace
+
+from dash import html
+
+from hjbvi_core.figures.policy import policy_map
+from hjbvi_core.figures.slices import time_slice
+from hjbvi_core.figures.surface import value_surface
+from hjbvi_core.jobs.task import Task
+from hjbvi_core.model.problem import check_inside
+from hjbvi_core.numerals import read_number, write_number
+from hjbvi_core.schemes.accurate.options import Accurate
+from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.studies.scenario import Scenario
+from pages._widgets import exports, fields, readout
+from pages._widgets.basics import card, graph
+from pages._widgets.channel import Ask, Reply
+
+ROUGH = Accurate(1e9)  # met by the coarsest runs, whatever the units
+
+
+def cards() -> list[html.Section]:
+    return [
+        card("Value function", graph("surface", "value surface")),
+        card("Optimal policy", graph("policy", "optimal policy"), note="Blank where it is best to stop"),
+        card("Slices through the point", graph("slice", "time slice")),
+    ]
+
+
+def keep_time(ask: Ask, reply: Reply) -> None:
+    """The time field, as it stays if the scenario turns out to be invalid."""
+    reply.fields["t"] = fields.TIME.state("time") | {"text": ask.query.get("t", "")}
+
+
+def show(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Solution | None, float]:
+    """Draw the solution, or a rough one while it is being refined. Returns what is drawn, and the time."""
+    t = _time(ask, reply, scenario)
+    exports.offer(reply, scenario, t)
+    task = Task.solving(scenario)
+    [solution] = reply.solutions([task])
+    if solution is not None:
+        exports.send(ask, reply, replace(solution, point=scenario.point))
+    elif isinstance(scenario.scheme, Accurate) and reply.error is None and not reply.note.startswith("Starting"):
+        task = Task.solving(scenario.with_scheme(ROUGH))
+        [solution] = reply.solutions([task], lane="preview", urgent=False, quiet=True)
+        if solution is not None:
+            reply.note = f"A rough answer. {reply.note.replace('Solving', 'Sharpening')}"
+    if solution is None:
+        return None, t
+    shown = solution if solution.point == scenario.point else replace(solution, point=scenario.point)
+    view = f"{task.key}{scenario.point}{t}"
+    reply.stale = False
+    readout.show(reply, shown, t)
+    reply.figure("policy", view, lambda: policy_map(shown, t))
+    reply.figure("slice", view, lambda: time_slice(shown, t))
+    reply.figure("surface", task.key if len(scenario.point) == 1 else f"{task.key}{t}", lambda: value_surface(shown, t))
+    return shown, t
+
+
+def _time(ask: Ask, reply: Reply, scenario: Scenario) -> float:
+    horizon = scenario.problem.horizon
+    t = read_number(ask.query.get("t", horizon), "t", "t", comma=True)
+    if ask.changed != "t" and ask.changed:  # the horizon may have moved below it
+        t = min(t, horizon)
+    reply.fields["t"] = fields.time_field(horizon, t).state("time")
+    check_inside("t", t, (0, horizon), "t")
+    if t != horizon:
+        reply.query["t"] = write_number(t)
+    return t
