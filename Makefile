@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench requirements browser
+.PHONY: run test lint bench requirements browser codemirror
 
 run: .venv/run-ready
 	$(BIN)/hjbvi serve $(ARGS)
@@ -41,3 +41,11 @@ $(BIN)/pip:
 .venv/dev-ready: requirements-dev.txt .venv/run-ready
 	$(BIN)/pip install --quiet -r requirements-dev.txt
 	@touch $@
+
+# Rebuild the text editor that the Editor page ships, with the licences of all that is in it. Needs Node.js.
+CODEMIRROR := @codemirror/commands@6.11.2 @codemirror/language@6.13.1 @codemirror/legacy-modes@6.5.5 @codemirror/state@6.7.6 @codemirror/view@6.44.3 @lezer/highlight@1.2.5 esbuild@0.28.2 
+codemirror:
+	rm -rf .venv/codemirror && mkdir -p .venv/codemirror && cp assets/vendor/codemirror.entry.mjs .venv/codemirror
+	cd .venv/codemirror && npm install --silent --prefix . $(CODEMIRROR) \
+		&& npx esbuild codemirror.entry.mjs --bundle --minify --outfile=../../assets/vendor/codemirror.js \
+		&& tail -n +1 $$(ls node_modules/*/LICENSE node_modules/@*/*/LICENSE) > ../../assets/vendor/codemirror.LICENSE.txt

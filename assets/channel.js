@@ -11,12 +11,14 @@ hjbvi.channel = (() => {
   let serial = 0, shown = {}, request = {};
   let askedAt = 0, answered = true, deferred = false, timer = null;
 
+  const prefix = () => JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
+  const editing = () => state.page === "editor";
+
   async function send() {
     clearTimeout(timer);
     const message = { ...request, page: state.page, tab, serial, shown };
-    const prefix = JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
     try {
-      const response = await fetch(`${prefix}_ask`, {
+      const response = await fetch(`${prefix()}_ask`, {
         method: "POST",
         headers: { "Content-Type": "application/json" },
         body: JSON.stringify(message),
@@ -43,7 +45,8 @@ hjbvi.channel = (() => {
     serial += 1;
     // An export after a cancellation must not start the work again.
     details.cancelled ??= Boolean(details.command && request.cancelled);
-    request = { query: { ...state.query }, ...details };
+    state.asked = { ...state.query };
+    request = { query: state.asked, ...(editing() && hjbvi.editor.details()), ...details };
     [askedAt, answered, deferred] = [performance.now(), false, false];
     if (!details.command) {
       state.stale = true;
@@ -65,7 +68,9 @@ hjbvi.channel = (() => {
     else if (!dragging && answered) hjbvi.fields.restore();
   }
 
-  function replace(query) {
+  function replace(query, isOpening = false) {
+    const modelOf = ({ model, source, blank }) => blank ?? source ?? model;
+    if (editing() && (isOpening || modelOf(query) !== modelOf(state.query))) hjbvi.editor.start(query);
     state.query = query;
     ask();
   }
@@ -78,8 +83,8 @@ hjbvi.channel = (() => {
     hjbvi.links.opened(page, title);
     serial += 1;
     clearTimeout(timer);
-    const entries = [...new URLSearchParams(location.search)].filter(([key]) => !/^utm_|clid$/.test(key));
-    const start = () => (document.getElementById(visit) ? replace(Object.fromEntries(entries)) : (timer = setTimeout(start, 20)));
+    const query = hjbvi.links.read();
+    const start = () => (document.getElementById(visit) ? replace(query, true) : (timer = setTimeout(start, 20)));
     if (visit) start(); // once Dash has drawn the page
   }
 
@@ -88,6 +93,7 @@ hjbvi.channel = (() => {
     clearTimeout(timer);
     [state.stale, state.snippets] = [reply.stale, reply.snippets];
     answered = reply.done || !reply.stale;
+    if (editing()) hjbvi.editor.receive(reply.extra);
     if (!deferred) {
       if (!reply.error) state.query = { ...reply.query };
       hjbvi.fields.show(reply);
@@ -105,5 +111,5 @@ hjbvi.channel = (() => {
   }
 
   window.dash_clientside = { ...window.dash_clientside, hjbvi: { open } };
-  return { state, ask, change, replace };
+  return { state, prefix, ask, change, replace };
 })();

@@ -56,7 +56,9 @@ hjbvi.fields = (() => {
     for (const [key, { value, options }] of Object.entries(reply.selects)) {
       const select = document.getElementById(`select-${key}`);
       if (!select) continue;
-      fill(select, options, () => options.map(([value, text]) => make("option", { value, disabled: !value }, text)));
+      const own = key === "model" ? hjbvi.editor.choices(hjbvi.channel.state.page === "editor") : [];
+      const all = [...new Map([...options, ...own])];
+      fill(select, all, () => all.map(([value, text]) => make("option", { value, disabled: !value }, text)));
       select.value = value;
     }
   }
@@ -69,7 +71,7 @@ hjbvi.fields = (() => {
 
   function choose({ dataset: { key }, value }) {
     const view = hjbvi.links.view(hjbvi.channel.state.query);
-    if (key === "model") hjbvi.channel.replace({ model: value });
+    if (key === "model") hjbvi.channel.replace(value.startsWith("source=") ? { source: value.slice(7) } : { model: value }, true);
     else if (key === "preset") value && hjbvi.channel.replace({ ...JSON.parse(value), ...view });
     else hjbvi.channel.change({ [key]: value });
   }

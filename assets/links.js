@@ -3,6 +3,7 @@ window.hjbvi = window.hjbvi || {};
 
 hjbvi.links = (() => {
   const SCENARIO = /^(v|model|source|scheme|tol|h|dt-ratio|theta|penalty|control-step|domain|aspect|set\..*|at\..*)$/;
+  const LONG = /^(source|pin\d)$/; // these go after the #, which no proxy sees
   let timer = null;
 
   const only = (query, wanted) => Object.fromEntries(Object.entries(query).filter(([key]) => wanted(key)));
@@ -10,8 +11,17 @@ hjbvi.links = (() => {
   const view = (query) => only(query, (key) => !SCENARIO.test(key) && key !== "t");
 
   function search(query) {
-    const text = new URLSearchParams(query).toString().replaceAll("%2F", "/");
-    return text && `?${text}`;
+    const part = (mark, wanted) => {
+      const text = new URLSearchParams(only(query, wanted)).toString().replaceAll("%2F", "/");
+      return text && mark + text;
+    };
+    return part("?", (key) => !LONG.test(key)) + part("#", (key) => LONG.test(key));
+  }
+
+  function read() {
+    const fragment = location.hash.includes("=") ? location.hash.slice(1) : "";
+    const entries = [...new URLSearchParams(location.search), ...new URLSearchParams(fragment)];
+    return only(Object.fromEntries(entries), (key) => !/^utm_|clid$/.test(key));
   }
 
   function follow(query) {
@@ -37,5 +47,5 @@ hjbvi.links = (() => {
   }
 
   const current = () => location.origin + location.pathname + search(hjbvi.channel.state.query);
-  return { follow, opened, current, scenario, view };
+  return { read, follow, opened, current, scenario, view };
 })();

@@ -12,7 +12,7 @@ hjbvi.status = (() => {
     const old = stale && document.querySelector(".results dd, .results td") ? " The results shown are out of date." : "";
     const text = error ? error.message + old : note === "Cancelled." ? note + old : note;
     line.dataset.state = error ? "error" : progress !== null ? "busy" : note ? "halted" : "idle";
-    line.dataset.remedy = !error ? "" : beside ? "field" : error.droppable ? "drop" : "retry";
+    line.dataset.remedy = !error ? "" : beside || document.querySelector("#mistake:not(:empty)") ? "field" : error.droppable ? "drop" : "retry";
     if (error?.droppable) document.getElementById("drop").dataset.changes = JSON.stringify({ [error.field]: null });
     document.getElementById("note").textContent = text;
     document.getElementById("progress").style.width = `${100 * (progress ?? 0)}%`;

@@ -13,7 +13,7 @@ Values = Mapping[str, float]
 _TODAY = ql.Date(1, 1, 2020)
 
 
-def _curves(p: Values) -> tuple[Any, Any]:
+def curves(p: Values) -> tuple[Any, Any]:
     """The expiry is always a year, with rates and variances scaled by T: a date cannot hold a few hours."""
     ql.Settings.instance().evaluationDate = _TODAY
     r, q = (ql.YieldTermStructureHandle(ql.FlatForward(_TODAY, p[key] * p["T"], ql.Actual365Fixed())) for key in "rq")
@@ -28,7 +28,7 @@ def _price(engine: Any, strike: float, call: bool) -> float:
 
 
 def _lognormal(p: Values, spot: float) -> Any:
-    r, q = _curves(p)
+    r, q = curves(p)
     volatility = ql.BlackConstantVol(_TODAY, ql.NullCalendar(), p["sigma"] * math.sqrt(p["T"]), ql.Actual365Fixed())
     return ql.BlackScholesMertonProcess(
         ql.QuoteHandle(ql.SimpleQuote(spot)), q, r, ql.BlackVolTermStructureHandle(volatility)
@@ -48,7 +48,7 @@ def put_by_differences(p: Values, spot: float, steps: int, nodes: int) -> float:
 def _heston(p: Values, spot: float, v: float) -> Any:
     T, quote = p["T"], ql.QuoteHandle(ql.SimpleQuote(spot))
     return ql.HestonModel(
-        ql.HestonProcess(*_curves(p), quote, v * T, p["kappa"] * T, p["theta"] * T, p["xi"] * T, p["rho"])
+        ql.HestonProcess(*curves(p), quote, v * T, p["kappa"] * T, p["theta"] * T, p["xi"] * T, p["rho"])
     )
 
 
@@ -56,10 +56,14 @@ def heston_by_differences(p: Values, spot: float, v: float, steps: int, spots: i
     return _price(ql.FdHestonVanillaEngine(_heston(p, spot, v), steps, spots, variances), p["K"], call=False)
 
 
-def european_heston_put(p: Values, spot: float, v: float) -> float:
-    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, p["K"]), ql.EuropeanExercise(_TODAY + 365))
-    option.setPricingEngine(ql.AnalyticHestonEngine(_heston(p, spot, v), 1e-10, 100_000))
+def european(engine: Any, strike: float) -> float:
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.EuropeanExercise(_TODAY + 365))
+    option.setPricingEngine(engine)
     return option.NPV()
+
+
+def european_heston_put(p: Values, spot: float, v: float) -> float:
+    return european(ql.AnalyticHestonEngine(_heston(p, spot, v), 1e-10, 100_000), p["K"])
 
 
 def european_put(p: Values, spot: float) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 from playwright.sync_api import Page
 
 from benchmarks.dashboard import chromium, serving
-from benchmarks.report import Result
+from benchmarks.report import Result, timed
 from hjbvi_core import gallery_names, load_model
 from hjbvi_core.schemes.warm import compile_all
 
@@ -36,6 +36,18 @@ def median_redraw(page: Page, slider: str) -> list[float]:
     return [statistics.median(column) for column in zip(*laps[2:], strict=True)]
 
 
+def first_plot(page: Page, n: int) -> float:
+    """The seconds from typing the paper's example, with a drift and a driver that have never been compiled."""
+    text = load_model("ambiguity-best").text.replace("alpha*b*x", f"alpha*b*x/1.0{n}").replace('*k"', f'*k/1.0{n}"')
+    page.wait_for_selector(IDLE)
+    page.click(".cm-content")
+    page.keyboard.press("Control+a")
+    page.evaluate(
+        "() => { window.drawn = new Promise((go) => hjbvi.plots.element('surface').once('plotly_afterplot', go)) }"
+    )
+    return timed(lambda: (page.keyboard.insert_text(text), page.evaluate("window.drawn")))[1]
+
+
 def run() -> Iterator[Result]:
     compile_all()
     with tempfile.TemporaryDirectory() as cache, serving(Path(cache)) as server, chromium() as browser:
@@ -48,3 +60,6 @@ def run() -> Iterator[Result]:
             in_view, every = median_redraw(page, "#slider-set-T")
             measured = f"{in_view:.0f} ms in view, {every:.0f} ms with the one below"
             yield Result(f"Slider to plots, {name}", measured, f"{most} ms in view", in_view <= most)
+        page.goto(f"{server.url}/editor?blank=1")
+        seconds = statistics.median(first_plot(page, n) for n in range(2, 7))
+        yield Result("A new formula in the Editor to its first plot", f"{seconds:.2f} s", "3 s", seconds <= 3)

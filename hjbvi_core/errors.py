@@ -16,7 +16,7 @@ class ModelError(InputError):
     """A mistake in a model file. `field` is the dotted key, such as "equation.driver"."""
 
     def __init__(self, cause: str, field: str | None = None, line: int | None = None) -> None:
-        place = ", ".join(part for part in (line and f"line {line}", field) if part)
+        place = ", ".join(part for part in (line and f"line {line}", field and field[:120]) if part)
         super().__init__(f"{place}: {cause}" if place else cause, field)
         self.cause = cause
         self.line = line

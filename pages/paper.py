@@ -141,5 +141,5 @@ def _unclickable(figure: dict[str, Any]) -> dict[str, Any]:
 
 
 def _open(scenario: Scenario, name: str) -> dcc.Link:
-    label = ["Explore", html.Span(f" {name}", className="unseen")]
+    label: list[Any] = ["Explore", html.Span(f" {name}", className="unseen")]
     return dcc.Link(label, href=get_relative_path("/") + _catalogue()[id(scenario)][2])

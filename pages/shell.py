@@ -11,13 +11,13 @@ from plotly.io.json import to_json_plotly
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.local import LocalJobs
-from pages import convergence, explore, paper
+from pages import convergence, editor, explore, paper
 from pages._widgets import exports
 from pages._widgets.basics import button, data
 from pages._widgets.channel import Ask, Reply
 from pages.server import harden, serve_plotly
 
-PAGES: dict[str, ModuleType] = {"": explore, "convergence": convergence, "paper": paper}
+PAGES: dict[str, ModuleType] = {"": explore, "convergence": convergence, "editor": editor, "paper": paper}
 
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
@@ -32,6 +32,7 @@ def build(assets: Path) -> Dash:
         title="HJBVI",
         update_title="",
         assets_folder=str(assets),
+        assets_path_ignore=["vendor"],  # loaded by the page that needs it
         suppress_callback_exceptions=True,
         add_log_handler=False,
         meta_tags=[{"name": "viewport", "content": "width=device-width, initial-scale=1"}],
@@ -41,9 +42,13 @@ def build(assets: Path) -> Dash:
     jobs = app.server.extensions["jobs"] = LocalJobs()
 
     @app.callback(
-        Output("page", "children"), Output("opened", "data"), Input("location", "pathname"), Input("location", "search")
+        Output("page", "children"),
+        Output("opened", "data"),
+        Input("location", "pathname"),
+        Input("location", "search"),
+        Input("location", "hash"),
     )
-    def route(path: str | None, _search: str | None) -> tuple[Any, dict[str, Any]]:
+    def route(path: str | None, *_link: str | None) -> tuple[Any, dict[str, Any]]:
         name = app.strip_relative_path(path or app.get_relative_path("/")) or ""
         if name not in PAGES:
             return html.Main([html.H1("There is no such page"), html.P("Choose one from the bar above.")]), {

@@ -75,7 +75,8 @@ def test_models_and_check(capsys):
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == list(gallery_names())
     for name in gallery_names():
         assert main(["check", name]) == 0
-        assert not capsys.readouterr().err
+        assert "FAIL" not in (output := capsys.readouterr().out)
+        assert "not proved" in output
 
 
 def test_a_long_solve_shows_a_bar_on_a_terminal_and_stops_on_interrupt():

@@ -4,13 +4,12 @@ from argparse import Namespace
 from typing import Any
 
 from hjbvi_core.cli import common
-from hjbvi_core.errors import InputError, quoted
+from hjbvi_core.errors import InputError, SolveError, quoted
 from hjbvi_core.model.loading import gallery_model, gallery_names, load_model
 from hjbvi_core.model.problem import Problem, describe
-from hjbvi_core.schemes.checks import boundary_warnings
-from hjbvi_core.schemes.monotone.options import Monotone
-from hjbvi_core.schemes.monotone.plan import Plan
-from hjbvi_core.schemes.monotone.solver import make_operator
+from hjbvi_core.schemes.accurate.options import ROUGH
+from hjbvi_core.schemes.assumptions import CAVEAT, checklist
+from hjbvi_core.schemes.solve import solve
 from hjbvi_core.studies.scenario import Scenario
 
 
@@ -27,11 +26,9 @@ def list_models(options: Namespace) -> None:
 
 
 def check(options: Namespace) -> None:
-    """Check a model file, and say what it holds."""
+    """Check a model file, and whether the paper's assumptions hold for it."""
     model = load_model(options.model)
     problem = Problem.pose(model, common.assignments(options.set, "--set"))
-    plan = Plan.of(problem, Monotone())
-    make_operator(plan)
     for preset in model.presets:
         try:
             Scenario.of_preset(model, preset)
@@ -42,4 +39,11 @@ def check(options: Namespace) -> None:
     print(f"  parameters  {describe(problem.parameters) or 'none'}")
     print(f"  states      {', '.join(spans)}")
     print(f"  controls    {', '.join(model.controls) or 'none'}")
-    common.warn([*plan.rates.breaches(plan.dt, plan.mesh.h, plan.theta), *boundary_warnings(problem, plan.controls)])
+    try:
+        solution, trouble = solve(model, problem.parameters, ROUGH), ""
+    except (InputError, SolveError) as error:
+        solution, trouble = None, f"A trial solve failed. {error}\n"
+    print("Does the theory cover it?")
+    for finding in checklist(problem, solution):
+        print(f"  FAIL  {finding.claim}. {finding.failure}" if finding.failure else f"  pass  {finding.claim}")
+    print(f"{trouble}{CAVEAT}")

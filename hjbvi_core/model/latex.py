@@ -3,16 +3,10 @@
 import re
 
 from hjbvi_core.model.expression import ZERO, Expr
+from hjbvi_core.model.names import GREEK
 from hjbvi_core.model.parser import PRECEDENCE
 from hjbvi_core.model.spec import Control, Model
 
-_LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
-_UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
-GREEK = {
-    **dict(zip(_LOWER.split(), "αβγδϵζηθικλμνξπρστϕχψω", strict=True)),
-    **dict(zip(_UPPER.split(), "ΓΔΘΛΞΠΣΦΨΩ", strict=True)),
-    **{"varepsilon": "ε", "vartheta": "ϑ", "varphi": "φ"},
-}
 _INFIX = {
     **{"+": "+", "-": "-", "<": "<", ">": ">", "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"},
     **{"and": r"\text{ and }", "or": r"\text{ or }"},

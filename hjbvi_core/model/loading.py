@@ -13,6 +13,7 @@ from hjbvi_core.model.spec import Model
 
 GALLERY = Path(__file__).resolve().parent.parent / "gallery"
 MAX_FILE_BYTES = 100_000
+_STRINGS = re.compile(r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*)""", re.DOTALL)
 
 
 @lru_cache(maxsize=1)
@@ -66,13 +67,24 @@ def parse_model(text: str, name: str = "model") -> Model:
         raise ModelError(f"The file is longer than {MAX_FILE_BYTES} characters. Is it a model file?")
     text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(_as_toml(text))
     except (ValueError, RecursionError) as error:
         raise _syntax_error(error, text) from None
     try:
         return read_model(document, text, name)
     except ModelError as error:
         raise ModelError(error.cause, error.field, _line_of(error.field or "", text)) from None
+
+
+def _as_toml(text: str) -> str:
+    """TOML has no non-breaking spaces, and wants a key such as σ in quotes. Both come with pasting from a paper."""
+    if text.isascii():
+        return text
+    parts = re.split(_STRINGS, re.sub("[\u00a0\u2009\u202f]", " ", text))
+    parts[::2] = [
+        re.sub(r"\b(?=\w{0,40}[^\W\x00-\x7f])\w+", r'"\g<0>"', part.replace("\u2212", "-")) for part in parts[::2]
+    ]
+    return "".join(parts)
 
 
 def _syntax_error(error: Exception, text: str) -> ModelError:

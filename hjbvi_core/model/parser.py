@@ -2,10 +2,10 @@
 
 import math
 import re
-import unicodedata
 
 from hjbvi_core.errors import ModelError, quoted, suggestion
 from hjbvi_core.model.expression import COMPARISONS, Expr, call, name, number
+from hjbvi_core.model.names import canonical
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 150
@@ -45,6 +45,7 @@ _REMEDIES = {
     "|": "type abs(a) for an absolute value, and or between conditions",
     "&": "type and between conditions",
     "!": "type not before a condition, or gammafn(n + 1) for a factorial",
+    "\u221a": "type sqrt(a) for a square root",
     "%": "type 0.05 for 5%",
     ",": "a comma only separates a function's arguments: type 0.5 for 0,5",
     ")": "it closes no bracket: remove it or add a (",
@@ -53,17 +54,14 @@ _REMEDIES = {
 }
 
 
-def canonical(word: str) -> str:
-    """One spelling for look-alike letters, such as the micro sign and the Greek mu."""
-    return unicodedata.normalize("NFKC", word)
-
-
 def parse(text: str) -> Expr:
     """The tree of a formula, or a ModelError that says what to type instead."""
     if len(text) > MAX_LENGTH:
         raise ModelError(f"the formula is longer than {MAX_LENGTH} characters; split it into definitions.")
+    if re.search(r"[\x08\x0c]|\t(?:heta|au|imes)\b|\r(?:ho|ight)\b", text):  # TOML read \beta's \b as a backspace
+        raise ModelError(f"{_REMEDIES[chr(92)]}.")
     text = _SUPERSCRIPT.sub(lambda power: f"^({power[0]})", text)
-    tokens = _TOKEN.findall(canonical(text).translate(_PASTED))
+    tokens = _TOKEN.findall(canonical(text.translate(_PASTED)).translate(_PASTED))
     if not tokens:
         raise ModelError("the formula is empty; type 0 for nothing.")
     parser = _Parser(["^" if token == "**" else token for token in tokens])

@@ -1,16 +1,18 @@
 """The sections of a model file, from parsed TOML to a Model. docs/models.md describes the format."""
 
-import re
 from typing import Any
 
 from hjbvi_core.errors import ModelError, quoted, suggestion
 from hjbvi_core.model.expression import ZERO, Expr, name
-from hjbvi_core.model.parser import FUNCTIONS, KEYWORDS, NAME, canonical
+from hjbvi_core.model.names import canonical
+from hjbvi_core.model.parser import FUNCTIONS, KEYWORDS, NAME
+from hjbvi_core.model.printer import to_text
 from hjbvi_core.model.spec import Boundary, Control, Equation, Jumps, Model, Parameter, Preset, State
 from hjbvi_core.model.table import Table, Vocabulary
 
 FORMAT = 1
 MAX_BROWNIAN_MOTIONS = 6
+MAX_PRESETS = 50
 MAX_ENTRIES = {"parameters": 100, "definitions": 200, "states": 2, "controls": 6}
 MONOTONE_KEYS = ("h", "dt_ratio", "theta", "penalty", "control_step", "domain", "aspect")
 
@@ -25,6 +27,8 @@ def read_model(document: dict[str, Any], text: str, stem: str) -> Model:
     _check_format(document)
     top = Table(document, "", Vocabulary(), _TOP_KEYS + _SECTIONS)
     parameters, states, controls = _declare_names(top)
+    if len(top.table("presets").entries) > MAX_PRESETS:
+        raise top.error("presets", f"a model may have at most {MAX_PRESETS} presets; remove some.")
     equation = _read_equation(top, parameters, states, controls)
     return Model(
         text=text,
@@ -160,8 +164,7 @@ def _read_equation(top: Table, parameters: Names, states: Names, controls: Names
     diffusion = _read_diffusion(table, len(states), place + controls)
     unknowns = ["u", *(f"z{n + 1}" for n in range(len(diffusion[0]))), *(["k"] if "jumps" in top else [])]
     drift = table.items("drift", [0] * len(states), len(states), "one for each state")
-    requires = table.items("requires", [])
-    conditions = table.formulas("requires", requires, parameters)
+    conditions = table.formulas("requires", table.items("requires", []), parameters)
     return Equation(
         drift=table.formulas("drift", drift, place + controls),
         diffusion=diffusion,
@@ -170,7 +173,7 @@ def _read_equation(top: Table, parameters: Names, states: Names, controls: Names
         obstacle=table.optional("obstacle", place),
         upper_obstacle=table.optional("upper_obstacle", place),
         admissible=table.optional("admissible", parameters + controls),
-        requires={re.sub(r"\s+", " ", str(text)): tree for text, tree in zip(requires, conditions, strict=True)},
+        requires={to_text(condition): condition for condition in conditions},
     )
 
 

@@ -9,11 +9,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hjbvi_core.errors import ModelError, quoted, suggestion
+from hjbvi_core.model.evaluate import evaluate
 from hjbvi_core.model.expression import Expr, number
-from hjbvi_core.model.parser import parse
+from hjbvi_core.model.names import canonical
+from hjbvi_core.model.parser import MAX_DEPTH, parse
+from hjbvi_core.model.printer import to_text
 
 MAX_EXPANDED_SIZE = 5000
 MAX_LIST = 100
+MAX_LABEL, MAX_DESCRIPTION = 500, 10_000
 
 
 @contextmanager
@@ -39,8 +43,11 @@ class Vocabulary:
             tree = self.written[key] = _tree(given)
             constants = {} if "pi" in self.declared else {"pi": number(math.pi)}
             expanded = tree.substitute({**constants, **self.definitions})
+            if expanded.depth > 2 * MAX_DEPTH:
+                raise ModelError(f"with its definitions it is over {2 * MAX_DEPTH} operations deep; simplify it.")
             if expanded.size > MAX_EXPANDED_SIZE:
                 raise ModelError(f"with its definitions it has over {MAX_EXPANDED_SIZE} terms; simplify it.")
+            _check_constants(expanded)
             if strangers := sorted(expanded.names.difference(allowed)):
                 raise ModelError(self._complaint(strangers[0], tree, allowed))
             return expanded
@@ -48,11 +55,20 @@ class Vocabulary:
     def _complaint(self, word: str, tree: Expr, allowed: Collection[str]) -> str:
         if word == "e" and word not in self.declared:
             return "e is the mark of a jump, known in [jumps] only; type exp(x) for a power of Euler's number."
+        if word not in self.declared and len(word) > 1 and {canonical(letter) for letter in word} <= self.declared:
+            return f"{word} is not defined; for a product, type {'*'.join(word)}."
         if word not in self.declared:
             return f"{word} is not defined{suggestion(word, [*allowed, *self.definitions])}"
         route = "" if word in tree.names else " (it comes in through a definition)"
         choices = ", ".join(allowed) or "numbers only"
         return f"{word} cannot be used here{route}; this formula may use {choices}."
+
+
+def _check_constants(formula: Expr) -> None:
+    """A power of plain numbers that overflows is a slip, which no parameter can mend."""
+    for part in formula.parts:
+        if part.op == "^" and not part.names and math.isinf(evaluate(part, {})):
+            raise ModelError(f"{quoted(to_text(part))} is too large; numbers go up to 1e308.")
 
 
 def _tree(given: Any) -> Expr:
@@ -99,6 +115,8 @@ class Table:
         given = self.get(key, default)
         if not isinstance(given, str):
             raise self.error(key, f"expected text in quotes, not {quoted(given)}.")
+        if len(given) > (most := MAX_DESCRIPTION if key == "description" else MAX_LABEL):
+            raise self.error(key, f"this text is longer than {most} characters; shorten it.")
         if choices and given not in choices:
             raise self.error(key, f"{quoted(given)} is not known{suggestion(given, choices)}")
         return given

@@ -13,6 +13,7 @@ from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Control
 
 MAX_COMBINATIONS = 1_000_000
+MAX_SCAN = 20_000
 
 
 @dataclass(frozen=True)
@@ -86,11 +87,23 @@ def control_set(problem: Problem, counts: Sequence[int]) -> ControlSet:
         verdict = problem.evaluate(forgiving(admissible), dict(zip(names, values.T, strict=True)))
         values = values[np.broadcast_to(verdict != 0, len(values))]
     if not len(values):
-        raise InputError("No control on the grid is admissible. Refine the control step, or relax `admissible`.")
+        raise InputError("No control on the grid is admissible. Relax `admissible`, or refine the control step.")
     moves = values[:, [control.player == "max" for control in controls]]
     order = np.lexsort(moves.T[::-1]) if moves.size else np.arange(len(values))
     changes = np.flatnonzero((np.diff(moves[order], axis=0) != 0).any(axis=1)) + 1
     return ControlSet(names, values[order], np.r_[0, changes, len(values)].astype(np.int64))
+
+
+def coarse_controls(problem: Problem) -> ControlSet:
+    """The coarse control grid from which searches start: fewer points to a control as the controls multiply."""
+    continuous = sum(not control.discrete for control in problem.model.controls.values())
+    counts = control_counts(problem, None, {1: 6, 2: 4}.get(continuous, 2))
+    if np.prod(counts, dtype=float) > MAX_SCAN:
+        raise InputError(f"The controls have over {MAX_SCAN} combinations of values. Give some a range in their place.")
+    try:
+        return control_set(problem, counts)
+    except InputError:  # a small admissible set may slip through so coarse a grid
+        return control_set(problem, control_counts(problem, None, round(4000 ** (1 / max(continuous, 2)))))
 
 
 def _axis(problem: Problem, control: Control, count: int) -> Floats:

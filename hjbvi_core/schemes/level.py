@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,7 +45,7 @@ class Level:
     controls: Floats
     stop: NDArray[np.int8]
 
-    def sample(self, data: Floats, points: Floats, width: int) -> Floats:
+    def sample(self, data: NDArray[Any], points: Floats, width: int) -> Floats:
         """Data shaped like `values` at points[(t, x, y), n], through `width` nodes an axis (1 nearest, 2 linear)."""
         x, y = self.plane
         return interpolate(self.times, x, y, np.ascontiguousarray(data).reshape(-1, len(x), len(y)), points, width)

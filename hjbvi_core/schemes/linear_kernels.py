@@ -105,11 +105,11 @@ def precondition_and_multiply(work: Floats, ny: int, count: int, r: Floats, y: F
         out[i] = west[i] * left[i + 1] + sw[i] * left[i] + nw[i] * left[i + 2]
         value = middle[i + 1] = (r[i] + out[i]) * inverse[i] + south[i] * inverse[i] * value
     value = 0.0
+    one, two = np.uint64(1), np.uint64(2)  # unsigned indices need no test for wrapping around
     for back in range(count):
-        i = np.uint64(count - 1 - back)
-        above = east[i] * right[i + np.uint64(1)] + se[i] * right[i] + ne[i] * right[i + np.uint64(2)]
-        value = middle[i + np.uint64(1)] = middle[i + np.uint64(1)] + above * inverse[i] + north[i] * inverse[i] * value
-        out[i] = above
+        j = np.uint64(count - 1 - back)
+        out[j] = east[j] * right[j + one] + se[j] * right[j] + ne[j] * right[j + two]
+        value = middle[j + one] = middle[j + one] + out[j] * inverse[j] + north[j] * inverse[j] * value
     for i in range(count):
         beside = south[i] * middle[i] + north[i] * middle[i + 2] + out[i]
         out[i] = work[8, i] * middle[i + 1] - beside - west[i] * left[i + 1] - sw[i] * left[i] - nw[i] * left[i + 2]

@@ -58,7 +58,10 @@ def to_query(scenario: Scenario) -> dict[str, str]:
 
 
 def encode(query: Query) -> str:
-    return "?" + urlencode(query, safe="/")
+    """Whole models go after the #, which no proxy sees."""
+    long = {key: text for key, text in query.items() if key == "source" or key.startswith("pin")}
+    short = urlencode({key: text for key, text in query.items() if key not in long}, safe="/")
+    return f"?{short}" * bool(short) + f"#{urlencode(long)}" * bool(long)
 
 
 def write_setting(flag: str, value: float) -> str:

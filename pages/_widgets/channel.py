@@ -38,24 +38,32 @@ class Ask:
     changed: str  # the key that the user last touched
     command: str  # such as an export
     cancelled: bool
+    text: str | None = None  # the Editor's, with the model's name
+    name: str = "model"
 
     @classmethod
     def read(cls, message: Any) -> Ask | None:
         try:
-            query, shown = ({str(k): str(v) for k, v in message.get(key, {}).items()} for key in ("query", "shown"))
-            changed, command = (str(message.get(key) or "") for key in ("changed", "command"))
-            return cls(
-                str(message["page"]),
-                str(message["tab"])[:64],
-                int(message["serial"]),
-                query,
-                shown,
-                changed,
-                command,
-                bool(message.get("cancelled")),
+            query, shown = (
+                {_clean(k): _clean(v) for k, v in message.get(key, {}).items()} for key in ("query", "shown")
             )
-        except (AttributeError, KeyError, TypeError, ValueError):
+            return cls(
+                *(str(message["page"]), _clean(message["tab"])[:64], int(message["serial"]), query, shown),
+                *(
+                    _clean(message.get("changed") or ""),
+                    _clean(message.get("command") or ""),
+                    bool(message.get("cancelled")),
+                ),
+                text=_clean(message["text"]) if "text" in message else None,
+                name=" ".join(_clean(message.get("name") or "model").split())[:80],
+            )
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
             return None
+
+
+def _clean(value: object) -> str:
+    """JavaScript's strings may hold half a character."""
+    return str(value).encode(errors="replace").decode()
 
 
 class Reply:
@@ -71,6 +79,7 @@ class Reply:
         self.fields: dict[str, dict[str, Any]] = {}
         self.selects: dict[str, dict[str, Any]] = {}
         self.snippets: dict[str, str] = {}
+        self.extra: dict[str, Any] = {}  # for one page's own script
         self._parts: dict[str, dict[str, Any]] = {}
         self._lanes: set[str] = set()
 
@@ -148,7 +157,19 @@ class Reply:
     def finish(self) -> dict[str, Any]:
         for lane in {"main", "table", "preview"} - self._lanes if self.error or self.ask.cancelled else ():
             self.jobs.want(f"{self.ask.tab}/{lane}", self.ask.serial, [])
-        plain = ("done", "stale", "delay", "note", "progress", "error", "query", "fields", "selects", "snippets")
+        plain = (
+            "done",
+            "stale",
+            "delay",
+            "note",
+            "progress",
+            "error",
+            "query",
+            "fields",
+            "selects",
+            "snippets",
+            "extra",
+        )
         return {"serial": self.ask.serial, "parts": self._parts, **{key: getattr(self, key) for key in plain}}
 
 

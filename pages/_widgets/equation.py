@@ -1,5 +1,6 @@
 """A model's title, description and typeset equation."""
 
+import re
 from typing import Any
 
 from dash import dcc, html
@@ -7,6 +8,11 @@ from dash import dcc, html
 from hjbvi_core.model.latex import main_equation, supporting_equations
 from hjbvi_core.model.spec import Model
 from pages._widgets.basics import data
+
+# TeX commands that link, load, restyle the page, or redefine the symbols of the equation beside them.
+_ACTIVE_TEX = re.compile(
+    r"\\+(href|require|style|class|cssId|data|unicode|mmlToken|[gex]?def|let|(?:re)?new(?:command|environment)|Declare)"
+)
 
 
 def statement(model: Model, unfolded: bool = False) -> list[Any]:
@@ -35,4 +41,9 @@ def statement(model: Model, unfolded: bool = False) -> list[Any]:
 
 def prose(markdown: str) -> dcc.Markdown:
     """Markdown with mathematics. It holds no HTML, and an image becomes a link, which loads nothing by itself."""
-    return dcc.Markdown(markdown.replace("![", "!\u200b["), mathjax=True, link_target="_blank", className="prose")
+    return dcc.Markdown(
+        _ACTIVE_TEX.sub(r"\1", markdown).replace("![", "!\u200b["),
+        mathjax=True,
+        link_target="_blank",
+        className="prose",
+    )

@@ -10,14 +10,12 @@ from hjbvi_core.figures.surface import value_surface
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.model.problem import check_inside
 from hjbvi_core.numerals import read_number, write_number
-from hjbvi_core.schemes.accurate.options import Accurate
+from hjbvi_core.schemes.accurate.options import ROUGH, Accurate
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies.scenario import Scenario
 from pages._widgets import exports, fields, readout
 from pages._widgets.basics import card, graph
 from pages._widgets.channel import Ask, Reply
-
-ROUGH = Accurate(1e9)  # met by the coarsest runs, whatever the units
 
 
 def cards() -> list[html.Section]:

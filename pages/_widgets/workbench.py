@@ -50,14 +50,14 @@ def status() -> html.Div:
     return html.Div([html.Span(id="note", role="status"), *buttons, html.Div(id="progress")], id="status")
 
 
-def respond(ask: Ask, reply: Reply, view_keys: tuple[str, ...] = ()) -> Scenario:
+def respond(ask: Ask, reply: Reply, view_keys: tuple[str, ...] = (), unfolded: bool = False) -> Scenario:
     """Fill in the panel and the equation. Bad input raises InputError, with the user's text left in its box."""
     models = {name: gallery_model(name).title for name in gallery_names()}
     reply.select("model", "", {"": "Choose a model", **models})
     model = links.model_of(ask.query)
-    own = {} if links.in_gallery(model) else {"": model.title}
-    reply.select("model", "" if own else model.name, {**own, **models})
-    reply.part("equation", model.text, lambda: {"children": equation.statement(model)})
+    own = {} if links.in_gallery(model) else {f"source={ask.query['source']}": model.title}
+    reply.select("model", next(iter(own), model.name), {**own, **models})
+    reply.part("equation", model.text, lambda: {"children": equation.statement(model, unfolded)})
     try:
         scenario = links.from_query(ask.query, view_keys)
         admit(scenario.problem, scenario.scheme)

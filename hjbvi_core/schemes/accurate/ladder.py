@@ -6,14 +6,11 @@ import numpy as np
 
 from hjbvi_core import settings
 from hjbvi_core.arrays import Floats
-from hjbvi_core.errors import InputError
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.schemes.accurate.run import Run, run_level
 from hjbvi_core.schemes.accurate.stretching import stretch
-from hjbvi_core.schemes.controls import ControlSet, control_counts, control_set
+from hjbvi_core.schemes.controls import coarse_controls
 from hjbvi_core.schemes.quadrature import NO_JUMPS, Quadrature, Rule
-
-MAX_SCAN = 20_000
 
 
 class Ladder:
@@ -23,7 +20,7 @@ class Ladder:
         self, problem: Problem, points: list[dict[str, float]], tol: float, progress: Callable[[float], None]
     ) -> None:
         self.problem, self.progress = problem, progress
-        self.controls = _scan(problem)
+        self.controls = coarse_controls(problem)
         jumps, states = problem.model.jumps, len(problem.ranges)
         self.quadrature = Quadrature(problem, jumps, self.controls) if jumps else None
         rough = self._rule(np.full(states, 0.01), 4)
@@ -78,15 +75,3 @@ class Ladder:
         axes = tuple(low + (high - low) * np.array([0.01, 0.25, 0.5, 0.75, 0.99]) for low, high in self.problem.views)
         size = float(np.max(abs(self.problem.evaluate(self.problem.model.equation.initial, self.problem.mesh(axes)))))
         return size if 0 < size < np.inf else 1.0
-
-
-def _scan(problem: Problem) -> ControlSet:
-    """The coarse control grid from which searches start: fewer points to a control as the controls multiply."""
-    continuous = sum(not control.discrete for control in problem.model.controls.values())
-    counts = control_counts(problem, None, {1: 6, 2: 4}.get(continuous, 2))
-    if np.prod(counts, dtype=float) > MAX_SCAN:
-        raise InputError(f"The controls have over {MAX_SCAN} combinations of values. Give some a range in their place.")
-    try:
-        return control_set(problem, counts)
-    except InputError:  # a small admissible set may slip through so coarse a grid
-        return control_set(problem, control_counts(problem, None, round(4000 ** (1 / max(continuous, 2)))))

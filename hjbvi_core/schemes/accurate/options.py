@@ -25,3 +25,6 @@ class Accurate:
             object.__setattr__(self, "tol", read_number(self.tol, "tol", "tol"))
             if self.tol <= 0:
                 raise InputError(f"tol must be positive, not {self.tol:g}.", "tol")
+
+
+ROUGH = Accurate(1e9)  # met by the coarsest runs, whatever the units

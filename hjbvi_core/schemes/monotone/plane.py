@@ -36,7 +36,8 @@ class PlaneOperator(Operator):
         legs = 1 + 2 * (len(self.packed.counts) - plane_kernels.DIFFUSION) + (4 if len(plan.small_jumps) else 0)
         self.corners, self.rates = np.zeros((cost.nodes, legs), np.uint32), np.zeros((cost.nodes, legs, 4))
         self.threads = share(cost.work / cost.steps), share(cost.nodes * legs * 2)
-        self.old = self.viscosity = np.zeros(0)
+        self.old: Floats = np.zeros(0)
+        self.viscosity: Floats = np.zeros(0)
         self.history: list[Floats] = []
 
     def begin(self, t: float, u: Floats) -> None:

@@ -33,8 +33,8 @@ class Terms(NamedTuple):
     programs: Integers  # [term]
     counts: Integers  # [term]: how many combinations it tells apart
     columns: Floats  # [term, :]: those combinations, as its program reads them
-    index: NDArray[np.uint32]  # [term, combination]: which of them stands for this one
-    in_order: Flags  # [term]: it tells all combinations apart, so its index is 0, 1, 2, ...
+    stand_in: NDArray[np.uint32]  # [term, combination]: which of them stands for this one
+    in_order: Flags  # [term]: it tells all combinations apart, so its stand-ins are 0, 1, 2, ...
     kinds: Integers  # [term, its combination]: which of the jump term's combinations that is
     integrand: int  # the program for transform * weight
     weights: Floats  # of the marks, the large jumps first
@@ -71,9 +71,8 @@ def scratch_for(terms: Terms) -> Scratch:
     block, count = max(1, min(64, 2048 // max(widest, kinds * marks))), len(terms.counts)
     shapes = (block, 5), (5, block, kinds, marks), (block, 8, kinds), (block, terms.counts[DRIVER])
     spare = np.zeros(widest, np.uint32), np.zeros(widest), np.zeros(widest)
-    return Scratch(
-        spare, *map(np.zeros, (*shapes, (count, 2 * block * widest), (count + 2, widest), len(terms.controls)))
-    )
+    rest = ((count, 2 * block * widest), (count + 2, widest), (len(terms.controls),))
+    return Scratch(spare, *(np.zeros(shape) for shape in (*shapes, *rest)))
 
 
 @kernel
@@ -218,7 +217,7 @@ def total_gains(terms: Terms, parts: Floats, gains: Floats) -> None:
     for c in range(len(gains)):
         gains[c] = 0.0
     for term in range(len(terms.counts)):
-        part, index = parts[term], terms.index[term]
+        part, index = parts[term], terms.stand_in[term]
         if terms.in_order[term]:
             for c in range(len(gains)):
                 gains[c] += part[c]
@@ -232,10 +231,10 @@ def write_row(box: Box, terms: Terms, old: Floats, i: int, j: int, n: int, work:
     """The matrix row, the explicit terms and the driver's arguments under the node's chosen control."""
     node, block, values, sums = i * box.ny + j, len(work.sums), work.values, work.sums[n]
     choice, corners, rates = policy.choice[node], policy.corners[node], policy.rates[node]
-    kind = terms.index[JUMPS, choice]
+    kind = terms.stand_in[JUMPS, choice]
     leg = 0
     for term in range(DRIFT, len(terms.counts)):
-        count, c = terms.counts[term], terms.index[term, choice]
+        count, c = terms.counts[term], terms.stand_in[term, choice]
         dx, dy = values[term, n * count + c], values[term, (block + n) * count + c]
         if term == DRIFT:
             dx, dy = dx - box.k * sums[MEAN, kind], dy - box.k * sums[MEAN + 1, kind]

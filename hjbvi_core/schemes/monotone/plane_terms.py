@@ -46,7 +46,7 @@ def pack_terms(operator: Operator) -> tuple[Terms, list[Program]]:
         programs=np.array([program.address for program in programs[:-1]], np.int64),
         counts=np.array([len(table) for table in rows], np.int64),
         columns=columns,
-        index=np.array(index, np.uint32),
+        stand_in=np.array(index, np.uint32),
         in_order=(np.array(index) == np.arange(len(controls))).all(axis=1),
         kinds=kinds,
         integrand=programs[-1].address,

@@ -1,0 +1,121 @@
+// The Editor page's text: typing, drafts, files and "My models".
+window.hjbvi = window.hjbvi || {};
+
+hjbvi.editor = (() => {
+  const PAUSE = 250; // milliseconds without a key, before the text is solved
+  const MOST_DRAFTS = 20, MOST_BYTES = 400000;
+  // `draft` is {origin, name, text, title, source}: where it started, and its last version without a mistake.
+  let view = null, draft = null, timer = null, library = null;
+
+  const drafts = () => hjbvi.storage.read("drafts") ?? [];
+  const mine = () => hjbvi.storage.read("models") ?? [];
+  const originOf = (query) => (query.blank ? "blank" : query.source ?? query.model);
+  const say = (text) => (document.getElementById("draft-state").textContent = text);
+
+  function store() {
+    const others = drafts().filter(({ origin }) => origin !== draft.origin);
+    const stored = hjbvi.storage.write("drafts", [draft, ...others].slice(0, MOST_DRAFTS));
+    say(stored ? "Draft saved in this browser" : "This browser cannot save the draft: download it");
+  }
+
+  function typed(text) {
+    Object.assign(draft, { text, edited: true });
+    store();
+    clearTimeout(timer);
+    timer = setTimeout(() => hjbvi.channel.ask({ changed: "text" }), PAUSE);
+  }
+
+  function load() {
+    const script = hjbvi.fields.make("script", { src: `${hjbvi.channel.prefix()}assets/vendor/codemirror.js` });
+    document.head.append(script);
+    return new Promise((resolve) => (script.onload = resolve));
+  }
+
+  async function show(opened) {
+    draft = opened;
+    say(draft.edited ? "Your draft, from this browser" : "");
+    await (library ??= load());
+    const parent = document.getElementById("text");
+    if (!parent || draft !== opened) return;
+    view?.destroy();
+    view = createEditor(parent, draft.text, typed);
+    mark(draft.mistake);
+  }
+
+  function mark(mistake) {
+    document.getElementById("mistake").textContent = mistake?.message ?? "";
+    view?.mark(mistake?.line, mistake?.message);
+  }
+
+  // The page opens, or another model is picked: carry on with its draft, if there is one.
+  function start(query) {
+    const origin = originOf(query);
+    const found = origin ? drafts().find((each) => [each.origin, each.source].includes(origin)) : drafts()[0];
+    clearTimeout(timer);
+    draft = null;
+    if (found) show(found);
+  }
+
+  function receive({ opened, model, mistake }) {
+    if (opened && !draft) show({ origin: originOf(hjbvi.channel.state.asked) ?? opened.name, ...opened });
+    if (!draft) return;
+    Object.assign(draft, { mistake }, model && { title: model.title, source: model.source });
+    if (draft.edited) store();
+    mark(mistake);
+  }
+
+  // As hjbvi_core/model/loading.py decodes a file.
+  function decode(bytes) {
+    const wide = bytes[0] === 0xff || bytes[1] === 0 ? "utf-16le" : bytes[0] === 0xfe || bytes[0] === 0 ? "utf-16be" : null;
+    try {
+      return new TextDecoder(wide ?? "utf-8", { fatal: !wide }).decode(bytes);
+    } catch {
+      return new TextDecoder("windows-1252").decode(bytes);
+    }
+  }
+
+  async function take(file) {
+    if (file.size > MOST_BYTES) return hjbvi.status.toast("That file is too large to be a model file.");
+    const text = decode(new Uint8Array(await file.arrayBuffer())).replace(/\r\n?/g, "\n");
+    show({ origin: `file:${Date.now()}`, name: file.name.replace(/\.[^.]*$/, ""), text, edited: true });
+    store();
+    hjbvi.channel.state.query = {};
+    hjbvi.channel.ask();
+  }
+
+  Object.assign(hjbvi.actions, {
+    blank: () => hjbvi.channel.replace({ blank: "1" }, true),
+    upload() {
+      const input = hjbvi.fields.make("input", { type: "file", accept: ".toml,.txt" });
+      input.onchange = () => input.files[0] && take(input.files[0]);
+      input.click();
+    },
+    download() {
+      const href = URL.createObjectURL(new Blob([draft.text], { type: "application/toml" }));
+      hjbvi.fields.make("a", { href, download: `${draft.name.replace(/[^\p{L}\p{N} _-]+/gu, "-")}.toml` }).click();
+    },
+    keep() {
+      if (draft.mistake || !draft.source) return hjbvi.status.toast(draft.mistake ? "Mend the mistake first." : "This model is in the gallery.");
+      const { title, source } = draft;
+      const stored = hjbvi.storage.write("models", [...mine().filter((each) => each.title !== title), { title, source }]);
+      hjbvi.status.toast(stored ? `“${title}” is in My models, in every page's model list.` : "This browser cannot store it.");
+      hjbvi.fields.restore();
+    },
+    forget() {
+      if (!confirm("Remove this draft from the browser, and from My models if it is there?")) return;
+      hjbvi.storage.write("drafts", drafts().filter(({ origin }) => origin !== draft.origin));
+      hjbvi.storage.write("models", mine().filter(({ source }) => !source || source !== draft.source));
+      hjbvi.channel.replace(/^[\w-]+$/.test(draft.origin) && draft.origin !== "blank" ? { model: draft.origin } : { blank: "1" }, true);
+    },
+  });
+
+  // Entries for the model list: each is a value and a label.
+  function choices(onEditor) {
+    const kept = mine().map(({ title, source }) => [`source=${source}`, `My models: ${title}`]);
+    const open = onEditor ? drafts().filter(({ source }) => !mine().some((each) => each.source === source)) : [];
+    return [...kept, ...open.map(({ origin, title, name }) => [`source=${origin}`, `Draft: ${title ?? name}`])];
+  }
+
+  const details = () => draft && { text: draft.text, name: draft.name };
+  return { start, receive, choices, details };
+})();

@@ -1,0 +1,95 @@
+"""Editor: your own equation, solved as you type. The text itself lives in the browser; see assets/editor.js."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from dash import html
+
+from hjbvi_core.errors import InputError, ModelError
+from hjbvi_core.model.loading import GALLERY, parse_model
+from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.assumptions import CAVEAT, Finding, checklist
+from hjbvi_core.studies import links
+from hjbvi_core.studies.source import unpack
+from pages._widgets import readout, results, workbench
+from pages._widgets.basics import button, card, data
+from pages._widgets.channel import Ask, Reply
+
+TITLE = "Editor"
+
+
+def layout() -> html.Div:
+    tools = [
+        button("New", "blank"),
+        button("Upload", "upload"),
+        button("Download", "download"),
+        button("Keep in My models", "keep"),
+        button("Forget", "forget", id="forget"),
+        html.Span(id="draft-state", className="note"),
+    ]
+    text = [html.Div(tools, className="row bar"), html.Div(id="text"), html.P(id="mistake", role="alert")]
+    theory = card("Does the theory cover my model?", html.Div(id="checklist"))
+    return workbench.layout(
+        readout.layout(),
+        html.Div(
+            [
+                html.Section(text, className="card editor", **data(aria_label="The model file")),
+                html.Div([*results.cards(), theory], className="column results"),
+            ],
+            className="grid desk",
+        ),
+    )
+
+
+def respond(ask: Ask, reply: Reply) -> None:
+    results.keep_time(ask, reply)
+    if ask.text is None:  # the tab has just opened a model, and needs its text
+        name, text = _opened(ask.query)
+        reply.extra["opened"] = {"name": name, "text": text}
+    else:
+        name, text = ask.name, ask.text
+    try:
+        model = parse_model(text, name)
+    except ModelError as error:
+        reply.extra["mistake"] = {"line": error.line, "message": str(error)}
+        with suppress(InputError):  # the last good model's panel stays
+            workbench.respond(replace(ask, query=_without_blank(ask.query)), reply, view_keys=("t",), unfolded=True)
+        raise InputError("The model file has a mistake.") from None
+    ask = replace(ask, query=_query_for(model, ask.query), changed=ask.changed or "text")
+    reply.extra["model"] = {"title": model.title, **links.model_query(model)}
+    scenario = workbench.respond(ask, reply, view_keys=("t",), unfolded=True)
+    solution, _ = results.show(ask, reply, scenario)
+    if reply.done:
+        signature = f"{model.text}{scenario.parameters}{solution is None}"
+        reply.part("checklist", signature, lambda: {"children": _checklist(checklist(scenario.problem, solution))})
+
+
+def _opened(query: dict[str, str]) -> tuple[str, str]:
+    if "blank" in query:
+        return "my-model", (GALLERY / "blank.txt").read_text(encoding="utf-8")
+    if "source" in query:
+        return unpack(query["source"])
+    model = links.model_of(query)
+    return model.name, model.text
+
+
+def _without_blank(query: dict[str, str]) -> dict[str, str]:
+    return {key: text for key, text in query.items() if key != "blank"}
+
+
+def _query_for(model: Model, query: dict[str, str]) -> dict[str, str]:
+    """The link for this text, keeping those values of the sliders that still have a meaning."""
+    known = {f"set.{name}" for name in model.parameters} | {f"at.{name}" for name in model.states}
+    kept = {key: text for key, text in _without_blank(query).items() if key in known or "." not in key}
+    return {key: text for key, text in kept.items() if key not in ("model", "source")} | links.model_query(model)
+
+
+def _checklist(findings: list[Finding]) -> list[Any]:
+    items = [
+        html.Li([html.Strong("✗ Fails: "), f"{f.claim}. {f.failure}"], className="warning")
+        if f.failure
+        else html.Li(f"✓ {f.claim}")
+        for f in findings
+    ]
+    return [html.Ul(items, className="checks"), html.P(CAVEAT, className="note")]

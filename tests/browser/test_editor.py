@@ -1,0 +1,79 @@
+import re
+
+from playwright.sync_api import expect
+
+from benchmarks.dashboard import serving
+from tests.browser.driving import copied, plotted, settled
+from tests.support import model_text
+
+MINE = model_text(title="Mine", parameters={"rate": {"default": 0.5}}, driver="-rate*u", initial=1)
+
+
+def write(page, text):
+    page.locator(".cm-content").click()
+    page.keyboard.press("Control+a")
+    page.keyboard.insert_text(text)
+
+
+def test_typing_solves_marks_mistakes_and_keeps_the_draft(visit):
+    page = settled(visit("/editor?model=american-put"))
+    expect(page.locator(".cm-content")).to_contain_text("American put")
+    expect(page.locator(".tok-string").first).to_be_visible()
+    write(page, MINE)
+    expect(page.locator("#value")).to_contain_text("0.6065")
+    expect(page.locator("#box-set-rate")).to_have_value("0.5")
+    expect(page.locator("#checklist")).to_contain_text("✓ The driver is monotone in u")
+
+    write(page, MINE.replace("-rate*u", "-rat*u"))
+    expect(page.locator("#mistake")).to_have_text("line 6, equation.driver: rat is not defined; did you mean rate?")
+    expect(page.locator(".cm-mistake")).to_contain_text("-rat*u")
+    expect(page.locator("#value")).to_contain_text("0.6065")
+    page.reload()
+    expect(page.locator(".cm-mistake")).to_contain_text("-rat*u")
+    page.get_by_label("Model", exact=True).select_option("game-put")
+    expect(page.locator(".cm-content")).to_contain_text("Game put")
+    page.get_by_label("Model", exact=True).select_option(label="Draft: Mine")
+    expect(page.locator(".cm-content")).to_contain_text("-rat*u")
+
+    write(page, MINE.replace("-rate*u", "rate*u^2"))
+    expect(page.locator("#checklist")).to_contain_text("Fails: The driver is monotone in u")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download", exact=True).click()
+    assert "rate*u^2" in download.value.path().read_text()
+
+
+def test_an_uploaded_model_is_kept_and_travels_in_a_link(visit, tmp_path):
+    (tmp_path / "my model.toml").write_bytes(MINE.replace("\n", "\r\n").encode("utf-16"))
+    page = settled(visit("/editor?blank=1"))
+    expect(page.locator("h1")).to_have_text("My model")
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Upload").click()
+    chooser.value.set_files(tmp_path / "my model.toml")
+    expect(page.locator("#value")).to_contain_text("0.6065")
+    page.get_by_role("button", name="Keep in My models").click()
+    link = copied(page, "Copy link")
+    assert re.fullmatch(r"http://[^/]+/editor#source=1\.[\w-]+", link)
+
+    page.goto(link.split("/editor")[0] + "/convergence")
+    settled(page).get_by_label("Model", exact=True).select_option(label="My models: Mine")
+    expect(page.locator("#levels")).to_contain_text("extrapolated limit 0.6065")
+    with serving(tmp_path, environment={"HJBVI_WORKERS": "1"}) as other:
+        elsewhere = visit("/#" + link.split("#")[1], other.url)
+        expect(elsewhere.locator("#value")).to_contain_text("0.6065")
+
+
+def test_words_stay_text_and_load_nothing(visit):
+    markup = "<img src=http://127.0.0.1:9/a><b>$x$</b>"
+    states = {"x": {"range": [0, 1], "boundary": ["linear"] * 2, "label": "<b>$x$</b>"}}
+    description = rf"{markup} ![a](http://127.0.0.1:9/b) $\href{{http://127.0.0.1:9}}{{c}}$ $\require{{color}}$"
+    page = settled(visit("/editor?blank=1"))
+    write(
+        page,
+        model_text(
+            title=markup, description=description, states=states, parameters={"a": {"default": 1, "label": markup}}
+        ),
+    )
+    expect(page.locator("h1")).to_have_text(markup)
+    settled(page)
+    assert plotted(page, "policy", "p.querySelector('.xtitle').textContent") == "<b>$x$</b>, x"
+    assert page.locator("#page img:not(.plot img), #page b, mjx-container a").count() == 0
