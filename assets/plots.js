@@ -43,7 +43,7 @@ hjbvi.plots = (() => {
   function draw(id, figure) {
     figures[id] = figure;
     const { top, bottom } = element(id).getBoundingClientRect();
-    if (top < innerHeight - 40 && bottom > 0) queueMicrotask(() => render(id, figure));
+    if (top < innerHeight - 60 && bottom > 0) queueMicrotask(() => render(id, figure));
     else requestAnimationFrame(() => setTimeout(render, 0, id, figure));
   }
 

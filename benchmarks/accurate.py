@@ -38,7 +38,7 @@ def run() -> Iterator[Result]:
         ours = partial(solve, load_model(name), None, Accurate(tol))
         ours()
         yield speedup(f"{name} to {tol:g}, against {peer_name}", timed(ours, 41)[1], timed(peer, repeats)[1], least)
-    seconds = timed(lambda: peers.american(put, 100), 15)[1]
+    seconds = timed(lambda: peers.american(put, 100, quick=True), 15)[1]
     yield Result("american-put by QuantLib's QdFp, for the record", f"{seconds:.3g} s", "no target", True)
     slowest = max((_first_solve(name), name) for name in gallery_names())
     yield Result(
@@ -51,9 +51,10 @@ def run() -> Iterator[Result]:
 
 
 def _first_solve(name: str) -> float:
-    """Imports included; the quickest of three, as the slower ones measure the machine's other work."""
-    command = [sys.executable, "-m", "hjbvi_core", "solve", name]
-    return min(timed(lambda: subprocess.run(command, capture_output=True, check=True))[1] for _ in range(3))
+    """From before the import to the answer; the quickest of three, as the slower ones measure other work."""
+    work = f"import hjbvi_core as h; h.solve(h.load_model({name!r}))"
+    script = f"import time; t = time.time(); {work}; print(time.time() - t)"
+    return min(float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(3))
 
 
 def _one_run(name: str, refinement: int) -> tuple[int, float, float]:

@@ -35,9 +35,10 @@ def _lognormal(p: Values, spot: float) -> Any:
     )
 
 
-def american(p: Values, spot: float, call: bool = False) -> float:
+def american(p: Values, spot: float, call: bool = False, quick: bool = False) -> float:
     """Andersen, Lake and Offengenden's method: for one exercise boundary only, and very accurate."""
-    engine = ql.QdFpAmericanEngine(_lognormal(p, spot), ql.QdFpAmericanEngine.highPrecisionScheme())
+    scheme = ql.QdFpAmericanEngine.accurateScheme() if quick else ql.QdFpAmericanEngine.highPrecisionScheme()
+    engine = ql.QdFpAmericanEngine(_lognormal(p, spot), scheme)
     return _price(engine, p["K"], call)
 
 

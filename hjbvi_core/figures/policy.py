@@ -61,7 +61,7 @@ def _fields(solution: Solution, plane: Plane) -> list[tuple[str, str, Any, dict[
         control = solution.model.controls[name]
         low, high = (extreme(control_values(solution.problem, control)) for extreme in (min, max))
         fields.append((name, style.title_of(control), values, {"zmin": low, "zmax": high} if low < high else {}))
-    return fields or [("u", "Value, u", solution.value(**plane.at), {})]
+    return fields or [("u", "Value, u", solution.sample(solution.levels[-1].values, **plane.at), {})]
 
 
 def _colour_bar(title: str, share: list[float]) -> dict[str, Any]:

@@ -1,14 +1,24 @@
 """Formulas evaluated with NumPy, for set-up and checks. The inner loops use `native` instead."""
 
+import math
+import operator
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from hjbvi_core.model.expression import COMPARISONS, Expr, call
 
 ROUNDING = 1e-9
+
+
+def _gamma(a: float) -> float:
+    """SciPy has this and erf for arrays, but importing it would double the time to a first solve."""
+    try:
+        return math.gamma(a)
+    except (ValueError, OverflowError):
+        return math.nan if a < 0 else math.inf
 
 
 def _indicator(test: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,23 +41,50 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "pos": lambda a: np.maximum(a, 0.0),
     "neg": lambda a: np.maximum(-a, 0.0),
     "where": lambda test, a, b: np.where(test != 0, a, b),
-    "erf": special.erf,
-    "gammafn": special.gamma,
+    "erf": np.vectorize(math.erf, otypes=[float]),
+    "gammafn": np.vectorize(_gamma, otypes=[float]),
 }
+
+
+# On plain numbers these give what NumPy gives, ten times as fast, or else raise.
+_ON_NUMBERS: dict[str, Callable[..., Any]] = {
+    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "negate": operator.neg},
+    **{"^": math.pow, "exp": math.exp, "log": math.log, "sqrt": math.sqrt, "abs": abs},
+    "min": lambda a, b: a if a < b or a != a else b,
+    "max": lambda a, b: a if a > b or a != a else b,
+}
+Steps = tuple[list[Any], list[tuple[int, str]], list[tuple[int, str, list[int]]]]
+
+
+@lru_cache(maxsize=4096)
+def _steps(formula: Expr) -> Steps:
+    """A slot for each part, with the numbers filled in; the slots of the names; and the operations in order."""
+    slot = {part: n for n, part in enumerate(formula.parts)}
+    names = [(n, part.leaf) for part, n in slot.items() if part.op == "name"]
+    operations = [(n, part.op, [slot[arg] for arg in part.args]) for part, n in slot.items() if part.args]
+    return [part.leaf for part in slot], names, operations
 
 
 def evaluate(formula: Expr, values: Mapping[str, Any]) -> Any:
     """The formula's value, broadcast over any arrays in `values`. Undefined results are NaN or infinite."""
-
-    def visit(node: Expr, args: list[Any]) -> Any:
-        if args:
-            return _OPERATIONS[node.op](*args)
-        return values[node.leaf] if node.op == "name" else node.leaf
-
     if not formula.args:
-        return visit(formula, [])
+        return values[formula.leaf] if formula.op == "name" else formula.leaf
+    blank, names, operations = _steps(formula)
+    slots, are_numbers = blank.copy(), True
+    for n, word in names:
+        slots[n] = values[word]
+        are_numbers &= type(slots[n]) is float
+    if are_numbers:
+        try:
+            for n, op, args in operations:
+                slots[n] = _ON_NUMBERS[op](*[slots[arg] for arg in args])
+            return slots[-1]
+        except (KeyError, ArithmeticError, ValueError):
+            pass
     with np.errstate(all="ignore"):
-        return formula.fold(visit)
+        for n, op, args in operations:
+            slots[n] = _OPERATIONS[op](*[slots[arg] for arg in args])
+    return slots[-1]
 
 
 def forgiving(condition: Expr) -> Expr:

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
-from scipy.optimize import brentq
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.model.evaluate import evaluate
 from hjbvi_core.model.expression import COMPARISONS, Expr
 
 MAX_ROOTS = 24
+_PARTS = np.linspace(0, 1, 257)
 
 
 def kinks(formulas: Iterable[Expr], variable: str, values: Mapping[str, float], samples: Floats) -> Floats:
@@ -51,13 +51,14 @@ def _sign_changes(switch: Expr, variable: str, values: Mapping[str, float], samp
     signs = np.sign(at(samples))
     decided = np.abs(signs) == 1
     x, signs = samples[decided], signs[decided]
-    roots = []
-    for n in np.flatnonzero(signs[:-1] != signs[1:])[:MAX_ROOTS]:
-        if x[n] < 0 < x[n + 1] and at(0.0) == 0:
-            roots.append(0.0)
-            continue
-        try:
-            roots.append(brentq(at, x[n], x[n + 1], xtol=1e-15 * (x[n + 1] - x[n]), disp=False))
-        except ValueError:  # undefined in between: a gap, not a kink
-            continue
-    return roots
+    changes = np.flatnonzero(signs[:-1] != signs[1:])[:MAX_ROOTS]
+    return [0.0 if x[n] < 0 < x[n + 1] and at(0.0) == 0 else _narrow(at, x[n], x[n + 1], signs[n]) for n in changes]
+
+
+def _narrow(at: Callable[[Floats], Floats], low: float, high: float, sign: float) -> float:
+    """Where the sign first changes, to rounding: each pass keeps one of 256 parts."""
+    for _ in range(7):
+        x = low + (high - low) * _PARTS
+        n = max(1, int(np.argmax(np.append(np.sign(at(x[:-1])) != sign, True))))
+        low, high = x[n - 1], x[n]
+    return float(high)

@@ -50,8 +50,8 @@ def _escape(problem: Problem, controls: ControlSet, n: int, side: int) -> str | 
         axes = [np.array([span[side]]) if m == n else np.linspace(*span, 7) for m, span in enumerate(problem.ranges)]
         variables = sample_variables(problem, controls, tuple(axes))
     low, high = problem.views[n]
-    if np.any(problem.evaluate(variance, variables) * horizon > 1e-16 * (high - low) ** 2):
+    if np.count_nonzero(problem.evaluate(variance, variables) * horizon > 1e-16 * (high - low) ** 2):
         return "the diffusion does not vanish"
-    if np.any((2 * side - 1) * problem.evaluate(drift, variables) * horizon > 1e-9 * (high - low)):
+    if np.count_nonzero((2 * side - 1) * problem.evaluate(drift, variables) * horizon > 1e-9 * (high - low)):
         return "the drift points out of the domain"
     return None

@@ -15,7 +15,6 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.accurate.solver import solve_accurate
 from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.monotone.plan import Mesh
-from hjbvi_core.schemes.monotone.solver import solve_monotone
 from hjbvi_core.schemes.scheme import DEFAULT_SCHEME, SCHEMES, Scheme
 from hjbvi_core.schemes.solution import Solution
 
@@ -39,6 +38,8 @@ def solve(
     """
     scheme = SCHEMES[DEFAULT_SCHEME]() if scheme is None else scheme
     _check_kinds(model, parameters, scheme)
+    if isinstance(scheme, Monotone):  # it needs SciPy, which is slow to import
+        from hjbvi_core.schemes.monotone.solver import solve_monotone
     with _stopwatch() as elapsed:
         problem = Problem.pose(model, parameters)
         ranges = domain_of(problem, scheme)

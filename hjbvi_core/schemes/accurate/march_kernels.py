@@ -112,7 +112,8 @@ def finish(grid: Grid, march: March, step: int) -> None:
     v, slot = grid.table[U], march.slots[step]
     for i in range(len(v)):
         if np.isnan(march.bounds[2, i]):
-            v[i] = min(max(v[i], march.bounds[0, i]), march.bounds[1, i])
+            lower, upper = march.bounds[0, i], march.bounds[1, i]
+            v[i] = lower if march.active[i] > 0 else upper if march.active[i] < 0 else min(max(v[i], lower), upper)
         march.history[1, i], march.history[0, i] = march.history[0, i], v[i]
     march.tally[C0] = max(march.tally[C0], march.tally[C0 + 1])
     for i in range(len(v) if slot >= 0 else 0):
