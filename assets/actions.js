@@ -38,7 +38,7 @@ window.hjbvi = window.hjbvi || {};
     theme: () => hjbvi.plots.toggleTheme(),
     reset() {
       const { model, source } = hjbvi.channel.state.query;
-      hjbvi.channel.replace(source ? { source } : model ? { model } : {});
+      hjbvi.channel.replace({ ...(source ? { source } : model && { model }), ...hjbvi.links.place() });
     },
     play() {
       play(!playing);

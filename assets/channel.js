@@ -71,7 +71,7 @@ hjbvi.channel = (() => {
   function replace(query, isOpening = false) {
     const modelOf = ({ model, source, blank }) => blank ?? source ?? model;
     if (editing() && (isOpening || modelOf(query) !== modelOf(state.query))) hjbvi.editor.start(query);
-    state.query = query;
+    state.query = state.page === "compare" ? hjbvi.pins.added(query) : query;
     ask();
   }
 
@@ -91,7 +91,7 @@ hjbvi.channel = (() => {
   function receive(reply) {
     if (reply.serial !== serial) return; // an older answer never overwrites a newer
     clearTimeout(timer);
-    [state.stale, state.snippets] = [reply.stale, reply.snippets];
+    [state.stale, state.snippets, state.error] = [reply.stale, reply.snippets, reply.error];
     answered = reply.done || !reply.stale;
     if (editing()) hjbvi.editor.receive(reply.extra);
     if (!deferred) {
@@ -100,8 +100,8 @@ hjbvi.channel = (() => {
       hjbvi.links.follow(state.query);
     }
     hjbvi.status.show(reply);
-    for (const [id, { signature, props }] of Object.entries(reply.parts)) {
-      shown[id] = signature;
+    for (const [slot, { id, signature, props }] of Object.entries(reply.parts)) {
+      shown[slot] = signature;
       if (props.figure) hjbvi.plots.draw(id, props.figure);
       else if (Object.keys(props).length) hjbvi.set(id, props);
     }

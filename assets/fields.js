@@ -71,7 +71,7 @@ hjbvi.fields = (() => {
 
   function choose({ dataset: { key }, value }) {
     const view = hjbvi.links.view(hjbvi.channel.state.query);
-    if (key === "model") hjbvi.channel.replace(value.startsWith("source=") ? { source: value.slice(7) } : { model: value }, true);
+    if (key === "model") hjbvi.channel.replace({ ...(value.startsWith("source=") ? { source: value.slice(7) } : { model: value }), ...hjbvi.links.place() }, true);
     else if (key === "preset") value && hjbvi.channel.replace({ ...JSON.parse(value), ...view });
     else hjbvi.channel.change({ [key]: value });
   }

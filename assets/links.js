@@ -8,7 +8,7 @@ hjbvi.links = (() => {
 
   const only = (query, wanted) => Object.fromEntries(Object.entries(query).filter(([key]) => wanted(key)));
   const scenario = (query) => only(query, (key) => SCENARIO.test(key));
-  const view = (query) => only(query, (key) => !SCENARIO.test(key) && key !== "t");
+  const view = (query) => only(query, (key) => !SCENARIO.test(key) && !["t", "levels"].includes(key));
 
   function search(query) {
     const part = (mark, wanted) => {
@@ -46,6 +46,8 @@ hjbvi.links = (() => {
     }
   }
 
+  // The part of the view that outlasts a change of model.
+  const place = () => only(hjbvi.channel.state.query, (key) => /^(view|pin\d)$/.test(key));
   const current = () => location.origin + location.pathname + search(hjbvi.channel.state.query);
-  return { read, follow, opened, current, scenario, view };
+  return { read, search, place, follow, opened, current, scenario, view };
 })();

@@ -43,12 +43,13 @@ hjbvi.plots = (() => {
   function draw(id, figure) {
     figures[id] = figure;
     const { top, bottom } = element(id).getBoundingClientRect();
-    if (top < innerHeight - 60 && bottom > 0) queueMicrotask(() => render(id, figure));
+    if (top < innerHeight - 60 && bottom > 0 && bottom > top) queueMicrotask(() => render(id, figure));
     else requestAnimationFrame(() => setTimeout(render, 0, id, figure));
   }
 
   function render(id, figure) {
     if (figures[id] !== figure) return;
+    if (!element(id).clientWidth) return void setTimeout(render, 50, id, figure); // Dash has yet to unhide it
     const plot = element(id), { data, layout } = structuredClone(figure); // Plotly writes into what it is given
     const overflow = legendOverflow(plot, data, layout);
     layout.margin.t += overflow;
@@ -69,10 +70,13 @@ hjbvi.plots = (() => {
     return 1.6 * type * (Math.ceil(widths.length / Math.max(1, Math.floor(room / Math.max(...widths)))) - 1);
   }
 
-  // A click on a map moves the point of interest; the figure's meta names the link keys of its two axes.
+  // The figure's meta names the link keys of its axes. A click sets them here, or on the page that it `opens`.
   function clicked(plot, { x, y }) {
-    const keys = plot.layout.meta?.keys, round = (value) => String(+value.toPrecision(4));
-    if (keys) hjbvi.channel.change({ [keys[0]]: round(x), [keys[1]]: round(y) });
+    const { keys, opens, query } = plot.layout.meta ?? {};
+    if (!keys) return;
+    const changes = Object.fromEntries(keys.map((key, n) => [key, String(+[x, y][n].toPrecision(opens ? 10 : 4))]));
+    if (opens) location.assign(opens + hjbvi.links.search({ ...query, ...changes }));
+    else hjbvi.channel.change(changes);
   }
 
   // A browser has few WebGL contexts, so give back those of the page that was left.

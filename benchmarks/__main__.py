@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ("accurate", "honesty", "monotone", "paper", "redraw")
+SUITES = ("accurate", "honesty", "monotone", "paper", "redraw", "studies")
 
 
 def main(names: list[str]) -> int:

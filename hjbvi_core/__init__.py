@@ -15,6 +15,7 @@ from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.solve import solve
 from hjbvi_core.schemes.storage import load_solution
+from hjbvi_core.studies.frames import Simulation, compare, sensitivities, simulate, sweep
 from hjbvi_core.version import __version__
 
 __all__ = [
@@ -23,12 +24,17 @@ __all__ = [
     "Model",
     "ModelError",
     "Monotone",
+    "Simulation",
     "Solution",
     "SolveError",
     "__version__",
+    "compare",
     "gallery_names",
     "load_model",
     "load_solution",
     "parse_model",
+    "sensitivities",
+    "simulate",
     "solve",
+    "sweep",
 ]

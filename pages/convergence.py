@@ -4,7 +4,8 @@ from dash import html
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.figures.convergence import cost_plot, increments_plot
-from hjbvi_core.figures.penalty import band_plot, boundaries_plot
+from hjbvi_core.figures.overlay import boundaries_plot
+from hjbvi_core.figures.penalty import band_plot
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.schemes.accurate.options import DEFAULT_TOLERANCE, Accurate
 from hjbvi_core.schemes.scheme import settings_of
@@ -101,8 +102,8 @@ def _plots(reply: Reply, table: Table, accurate: list[Solution], signature: str)
     reply.figure("increments", signature, lambda: increments_plot(table))
     reply.figure("cost", signature, lambda: cost_plot(summary.cost_curves(table, accurate)))
     fit = summary.penalty_fit(table)
-    reply.part("penalty-plots", str(fit is None), lambda: {"hidden": fit is None})
+    reply.hide("penalty-plots", fit is None)
     if fit:
         solutions = [row.solution for row in table.finished if row.solution]
         reply.figure("band", signature, lambda: band_plot(solutions, table.point, fit.in_sup_norm))
-        reply.figure("edges", signature, lambda: boundaries_plot(solutions))
+        reply.figure("edges", signature, lambda: boundaries_plot({f"ρ = {s.penalty:g}": s for s in solutions}))

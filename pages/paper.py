@@ -3,18 +3,18 @@
 from functools import lru_cache
 from typing import Any
 
-from dash import dcc, get_relative_path, html
+from dash import html
 
 from hjbvi_core.figures.policy import policy_map
 from hjbvi_core.jobs.task import Status, Task
 from hjbvi_core.numerals import write_step
 from hjbvi_core.schemes.scheme import settings_of
 from hjbvi_core.schemes.solution import Solution
-from hjbvi_core.studies import links, paper
+from hjbvi_core.studies import paper
 from hjbvi_core.studies.comparison import side_by_side
 from hjbvi_core.studies.scenario import Scenario
 from pages._widgets import exports, tables, workbench
-from pages._widgets.basics import card, graph, setter
+from pages._widgets.basics import card, explore_link, graph, setter
 from pages._widgets.channel import Ask, Reply
 
 TITLE = "Paper"
@@ -59,11 +59,11 @@ def layout() -> html.Main:
 
 
 @lru_cache(maxsize=1)
-def _catalogue() -> dict[int, tuple[Task, float, str]]:
-    """The task, the work and the Explore link of each scenario, by its identity."""
+def _catalogue() -> dict[int, tuple[Task, float]]:
+    """The task and the work of each scenario, by its identity."""
     entries = [s for section in paper.sections() for entry in section.entries for s in entry.scenarios]
     scenarios = [*entries, *(s for picture in paper.pictures() for s in (picture.quick, picture.full))]
-    return {id(s): (Task.tabulating(s), paper.work(s), links.encode(links.to_query(s))) for s in scenarios}
+    return {id(s): (Task.tabulating(s), paper.work(s)) for s in scenarios}
 
 
 def respond(ask: Ask, reply: Reply) -> None:
@@ -74,7 +74,7 @@ def respond(ask: Ask, reply: Reply) -> None:
     reply.snippets["command"] = "hjbvi paper" + " --full" * bool(full)
     wanted = [s for x in paper.sections() for e in x.entries if e.quick or x.key in full for s in e.scenarios]
     wanted += [s for p in paper.pictures() for s in ((p.quick, p.full) if FIGURES in full else (p.quick,))]
-    work = {task: cost for task, cost, _ in (_catalogue()[id(s)] for s in wanted)}
+    work = dict(_catalogue()[id(s)] for s in wanted)
     tasks = sorted(work, key=lambda task: work[task])
     statuses = dict(zip(tasks, reply.want(tasks, urgent=False), strict=True))
     reply.report(list(statuses.values()), [work[task] for task in tasks])
@@ -104,12 +104,12 @@ class _Results:
 
 def _section(ask: Ask, reply: Reply, section: paper.Section, results: _Results, full: list[str]) -> None:
     words = [results.word(scenario) for entry in section.entries for scenario in entry.scenarios]
-    opens = [_open(entry.scenario, f"{entry.series}, {entry.setting}") for entry in section.entries]
-    reply.part(
-        section.key,
-        repr(words),
-        lambda: {"children": tables.sheet(side_by_side(section, results.lookup), opens, caption=False)},
-    )
+
+    def table() -> dict[str, Any]:
+        opens = [explore_link(entry.scenario, f"{entry.series}, {entry.setting}") for entry in section.entries]
+        return {"children": tables.sheet(side_by_side(section, results.lookup), opens, caption=False)}
+
+    reply.part(section.key, repr(words), table)
     more = [setter("Compute the finest levels", {"full": ",".join([*full, section.key])})] * ("on request" in words)
     reply.children(f"{section.key}-more", [html.Div(more), exports.table_buttons(section.key)])
     if ask.command.startswith(f"{section.key}."):
@@ -130,7 +130,7 @@ def _picture(reply: Reply, picture: paper.Picture, results: _Results, full: list
         f"{id}-mesh",
         [
             html.Span(f"{mesh}, at the horizon" if len(solution.point) > 1 else mesh, className="note"),
-            _open(scenario, picture.title),
+            explore_link(scenario, picture.title),
             *finer,
         ],
     )
@@ -138,8 +138,3 @@ def _picture(reply: Reply, picture: paper.Picture, results: _Results, full: list
 
 def _unclickable(figure: dict[str, Any]) -> dict[str, Any]:
     return {**figure, "layout": {**figure["layout"], "meta": None}}
-
-
-def _open(scenario: Scenario, name: str) -> dcc.Link:
-    label: list[Any] = ["Explore", html.Span(f" {name}", className="unseen")]
-    return dcc.Link(label, href=get_relative_path("/") + _catalogue()[id(scenario)][2])

@@ -11,13 +11,20 @@ from plotly.io.json import to_json_plotly
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.local import LocalJobs
-from pages import convergence, editor, explore, paper
+from pages import compare, convergence, editor, explore, learn, paper
 from pages._widgets import exports
 from pages._widgets.basics import button, data
 from pages._widgets.channel import Ask, Reply
 from pages.server import harden, serve_plotly
 
-PAGES: dict[str, ModuleType] = {"": explore, "convergence": convergence, "editor": editor, "paper": paper}
+PAGES: dict[str, ModuleType] = {
+    "": explore,
+    "compare": compare,
+    "convergence": convergence,
+    "editor": editor,
+    "paper": paper,
+    "learn": learn,
+}
 
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
@@ -84,10 +91,25 @@ def _frame(app: Dash) -> html.Div:
             html.Span([html.Img(src=app.get_asset_url("logo.svg"), alt=""), "HJBVI"], className="brand"),
             html.Nav(links, **data(aria_label="Pages")),
             html.Div(
-                [button("Copy link", "copy", what="link"), exports.menu(), button("Theme", "theme")], className="tools"
+                [
+                    button("Pin", "pin"),
+                    button("Copy link", "copy", what="link"),
+                    exports.menu(),
+                    button("Present", "present", id="present"),
+                    button("Theme", "theme"),
+                ],
+                className="tools",
             ),
         ],
         className="top",
     )
     plumbing = [dcc.Location(id="location", refresh=False), dcc.Store(id="opened"), dcc.Download(id="download")]
-    return html.Div([header, html.Div(id="page"), html.Div(id="toast", role="status"), *plumbing])
+    return html.Div(
+        [
+            header,
+            button("Leave presentation (Esc)", "present", id="leave"),
+            html.Div(id="page"),
+            html.Div(id="toast", role="status"),
+            *plumbing,
+        ]
+    )

@@ -1,18 +1,16 @@
-"""How the penalised solutions close in on the obstacle and on the free boundary."""
+"""How the penalised solutions close in on the obstacle."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from hjbvi_core.figures import style
-from hjbvi_core.figures.plane import Plane
-from hjbvi_core.figures.policy import free_boundary_lines
 from hjbvi_core.figures.style import Figure, axis
 from hjbvi_core.schemes.solution import Solution
 
 
 def _look(solution: Solution, n: int) -> tuple[str, str, str]:
-    return f"ρ = {solution.penalty:g}", style.SERIES[n % 6], style.DASHES[n % 6]
+    return f"ρ = {solution.penalty:g}", *style.look(n)
 
 
 def band_plot(solutions: Sequence[Solution], point: dict[str, float], c0: float) -> Figure:
@@ -30,21 +28,10 @@ def band_plot(solutions: Sequence[Solution], point: dict[str, float], c0: float)
         gap = sign * (solution.value(**at) - solution.problem.evaluate(obstacle, at))
         traces.append(style.line(x, np.minimum(gap, 100 * depth), *_look(solution, n)))
         extent = {"xref": "paper", "x0": 0, "x1": 1, "y0": -c0 / solution.penalty, "y1": 0}
-        bands.append(
-            {"type": "rect", "fillcolor": style.SERIES[n % 6], "opacity": 0.15, "line": {"width": 0}, **extent}
-        )
+        bands.append({"type": "rect", "fillcolor": style.look(n)[0], "opacity": 0.15, "line": {"width": 0}, **extent})
     up = axis(
         "u − obstacle" if sign > 0 else "Upper obstacle − u", range=[-1.15 * depth, 0.5 * depth], tickformat=".1~e"
     )
     return style.figure(
         traces, "", xaxis=axis(style.title_of(state)), yaxis=up, shapes=bands, margin={**style.MARGIN, "l": 84}
     )
-
-
-def boundaries_plot(solutions: Sequence[Solution]) -> Figure:
-    """The edge of each penalty's band."""
-    plane = Plane.of(solutions[0], solutions[0].horizon, 121, 61)
-    traces = [trace for n, s in enumerate(solutions) for trace in free_boundary_lines(s, plane, *_look(s, n))]
-    if not traces:
-        return style.message("There is no free boundary in view")
-    return style.figure(traces, "", xaxis=axis(plane.titles[0]), yaxis=axis(plane.titles[1]), showlegend=True)

@@ -37,13 +37,13 @@ class Plane:
     marker: tuple[float, float]
 
     @classmethod
-    def of(cls, solution: Solution, t: float, columns: int, rows: int) -> "Plane":
-        states, shown = list(solution.model.states.values()), spans(solution)
+    def of(cls, solution: Solution, t: float, columns: int, rows: int, extent: list[Interval] | None = None) -> "Plane":
+        states, shown = list(solution.model.states.values()), extent or [*spans(solution), (0.0, solution.horizon)]
         if len(states) == 1:
-            name, title, span = "t", TIME, (0.0, solution.horizon)
+            name, title = "t", TIME
         else:
-            name, title, span = states[1].name, title_of(states[1]), shown[1]
-        x, y, first = np.linspace(*shown[0], columns), np.linspace(*span, rows), states[0].name
+            name, title = states[1].name, title_of(states[1])
+        x, y, first = np.linspace(*shown[0], columns), np.linspace(*shown[1], rows), states[0].name
         point = {"t": t, **solution.point}
         at = {"t": t, first: x[None, :], name: y[:, None]}
         return cls(x, y, (first, name), (title_of(states[0]), title), at, (point[first], point[name]))

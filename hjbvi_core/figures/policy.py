@@ -35,7 +35,7 @@ def policy_map(solution: Solution, t: float) -> Figure:
             "colorscale": style.SEQUENTIAL,
             "hoverongaps": False,
             "hovertemplate": plane.hover(name),
-            "colorbar": _colour_bar(title if len(fields) == 1 else "", share),
+            "colorbar": style.colour_bar(title if len(fields) == 1 else "", share),
             **limits,
         }
         overlays = [{**trace, "showlegend": n == 0 and trace["showlegend"]} for trace in _overlays(solution, plane)]
@@ -50,6 +50,8 @@ def policy_map(solution: Solution, t: float) -> Figure:
     layout["annotations"] = _edge_note(solution) + captions * (len(fields) > 1)
     layout["margin"]["t"] += 14 * (len(fields) > 1)
     layout["legend"] = {**style.LEGEND, "y": 1.08 if len(fields) > 1 else 1.01}
+    if stopped.all():  # Plotly cannot draw the colour bar of nothing
+        traces = [{**trace, "showscale": False} if trace["type"] == "heatmap" else trace for trace in traces]
     if stopped.mean() > 0.995:
         layout["annotations"] += style.message("Stop everywhere")["layout"]["annotations"]
     return style.figure(traces, f"{solution.model.name}{plane.x[-1]}{plane.y[-1]}", showlegend=True, **layout)
@@ -62,11 +64,6 @@ def _fields(solution: Solution, plane: Plane) -> list[tuple[str, str, Any, dict[
         low, high = (extreme(control_values(solution.problem, control)) for extreme in (min, max))
         fields.append((name, style.title_of(control), values, {"zmin": low, "zmax": high} if low < high else {}))
     return fields or [("u", "Value, u", solution.sample(solution.levels[-1].values, **plane.at), {})]
-
-
-def _colour_bar(title: str, share: list[float]) -> dict[str, Any]:
-    place = {"y": share[0], "yanchor": "bottom", "len": share[1] - share[0], "ypad": 0}
-    return {"title": {"text": title, "side": "right"}, "thickness": 12, "outlinewidth": 0, "nticks": 6, **place}
 
 
 def _overlays(solution: Solution, plane: Plane) -> list[Trace]:

@@ -2,6 +2,7 @@
 
 import base64
 import html
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,23 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> dict[str, Any]:
     style = {"color": colour, "dash": dash}
     return {"type": "scatter", "mode": "lines", "x": packed(x), "y": packed(y), "name": name, "line": style, **more}
+
+
+def look(n: int) -> tuple[str, str]:
+    """The colour and the dash of the nth series."""
+    return SERIES[n % len(SERIES)], DASHES[n % len(DASHES)]
+
+
+def colour_bar(title: str, share: Sequence[float] = (0, 1)) -> dict[str, Any]:
+    place = {"y": share[0], "yanchor": "bottom", "len": share[1] - share[0], "ypad": 0}
+    return {
+        "title": {"text": title, "side": "right"},
+        "thickness": 12,
+        "outlinewidth": 0,
+        "nticks": 6,
+        "exponentformat": "e",
+        **place,
+    }
 
 
 def figure(traces: list[dict[str, Any]], revision: str, **layout: Any) -> Figure:

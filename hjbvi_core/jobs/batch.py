@@ -1,31 +1,40 @@
-"""Several solves at once for the command line, through the same workers and cache as the pages."""
+"""Several tasks at once for the command line, through the same workers and cache as the pages."""
 
 from collections.abc import Callable, Sequence
 
 from hjbvi_core import settings
 from hjbvi_core.errors import SolveError
 from hjbvi_core.jobs.local import LocalJobs
-from hjbvi_core.jobs.task import Task
+from hjbvi_core.jobs.task import Status, Task
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.storage import from_bytes
 
+AT_ONCE = 200
+Progress = Callable[[float], None]
 
-def solve_all(
-    tasks: Sequence[Task], weights: Sequence[float], progress: Callable[[float], None]
-) -> dict[str, Solution]:
-    """The solutions by their tasks' keys. `weights` are the tasks' shares of the progress."""
+
+def run_all(tasks: Sequence[Task], weights: Sequence[float], progress: Progress) -> list[bytes | Status]:
+    """Each task's result, or the status of its failure. `weights` are the tasks' shares of the progress."""
     jobs = LocalJobs(workers=min(settings.workers(), len(tasks)), lanes=(True,))
-    solutions: dict[str, Solution] = {}
+    results: dict[Task, bytes | Status] = {}
     try:
-        while waiting := [task for task in tasks if task.key not in solutions]:
+        while waiting := [task for task in dict.fromkeys(tasks) if task not in results][:AT_ONCE]:
             statuses = dict(zip(waiting, jobs.want("batch", 0, waiting, wait=0.2), strict=True))
             for task, status in statuses.items():
-                if status.state == "failed":
-                    raise SolveError(status.message)
-                if status.state == "done" and (content := jobs.result(task)):
-                    solutions[task.key] = from_bytes(content)
-            shares = [statuses[task].progress if task in statuses else 1 for task in tasks]
+                if outcome := status if status.state == "failed" else status.state == "done" and jobs.result(task):
+                    results[task] = outcome
+            shares = [1 if task in results else statuses[task].progress if task in statuses else 0 for task in tasks]
             progress(sum(share * weight for share, weight in zip(shares, weights, strict=True)) / sum(weights))
     finally:
         jobs.close()
+    return [results[task] for task in tasks]
+
+
+def solve_all(tasks: Sequence[Task], weights: Sequence[float], progress: Progress) -> dict[str, Solution]:
+    """The solutions by their tasks' keys; all must succeed."""
+    solutions = {}
+    for task, result in zip(tasks, run_all(tasks, weights, progress), strict=True):
+        if isinstance(result, Status):
+            raise SolveError(result.message)
+        solutions[task.key] = from_bytes(result)
     return solutions

@@ -20,14 +20,13 @@ from hjbvi_core import settings
 from hjbvi_core.jobs import worker
 from hjbvi_core.jobs.board import Board, Job
 from hjbvi_core.jobs.cache import ResultCache
-from hjbvi_core.jobs.task import CANCELLED, Status, Task, failure
+from hjbvi_core.jobs.task import CANCELLED, DONE, Status, Task, failure
 from hjbvi_core.schemes.warm import compile_all, warm_up
 
 log = logging.getLogger("hjbvi")
 
 GRACE_SECONDS = 2.0  # for a cancelled solve to stop by itself, which keeps its worker warm
 COMPILE_SECONDS = 60.0  # the same before its first step, when it may be compiling for later ones
-DONE = Status("done", 1.0)
 
 
 class LocalJobs:

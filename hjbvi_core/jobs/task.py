@@ -2,17 +2,17 @@
 
 import hashlib
 import json
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from hjbvi_core.errors import InputError, SolveError
-from hjbvi_core.schemes.storage import to_bytes
+from hjbvi_core.jobs.kinds import KINDS
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.version import fingerprint
 
-SOLVER_VERSION = fingerprint("*.py", "model/*.py", "schemes/**/*.py", "studies/*.py", "jobs/task.py")
+SOLVER_VERSION = fingerprint("*.py", "model/*.py", "schemes/**/*.py", "studies/*.py", "jobs/kinds.py")
 
 
 @dataclass(frozen=True)
@@ -20,19 +20,24 @@ class Task:
     request: str
 
     @classmethod
-    def of(cls, kind: str, **details: Any) -> "Task":
-        return cls(json.dumps({"solver": SOLVER_VERSION, "kind": kind, **details}, sort_keys=True))
+    def of(cls, kind: str, scenario: Mapping[str, Any], **options: Any) -> "Task":
+        request = {"solver": SOLVER_VERSION, "kind": kind, "scenario": scenario, "options": options}
+        return cls(json.dumps(request, sort_keys=True))
 
     @classmethod
     def solving(cls, scenario: Scenario) -> "Task":
-        return cls.of("solve", scenario=scenario.to_json())
+        return cls.of("solve", scenario.to_json())
 
     @classmethod
     def tabulating(cls, scenario: Scenario) -> "Task":
         """For tables, which read the horizon only. With two states, the other slices would be most of the bytes."""
-        return (
-            cls.solving(scenario) if len(scenario.model.states) == 1 else cls.of("final", scenario=scenario.to_json())
-        )
+        return cls.solving(scenario) if len(scenario.model.states) == 1 else cls.of("final", scenario.to_json())
+
+    @classmethod
+    def probing(cls, scenario: Scenario, changes: Sequence[Mapping[str, float]]) -> list["Task"]:
+        """A task for each change of the parameters. They are checked by the worker, so that each fails alone."""
+        base = {**scenario.to_json(), "at": scenario.point}
+        return [cls.of("probe", {**base, "parameters": {**scenario.parameters, **change}}) for change in changes]
 
     @cached_property
     def key(self) -> str:
@@ -58,7 +63,7 @@ class Status:
         return f"{self.progress:.0%}" if self.state == "running" else "queued" if self.pending else self.state
 
 
-CANCELLED = Status("cancelled")
+CANCELLED, DONE = Status("cancelled"), Status("done", 1.0)
 
 
 class Abandoned(Exception):
@@ -73,7 +78,7 @@ def perform(request: str, progress: Callable[[float], None]) -> bytes | Status:
     """Do the task in this process. Anything but its result comes back as a Status."""
     details = json.loads(request)
     try:
-        return _KINDS[details["kind"]](details, progress)
+        return KINDS[details["kind"]](Scenario.from_json(details["scenario"]), progress, **details["options"])
     except Abandoned:
         return CANCELLED
     except InputError as error:
@@ -82,15 +87,3 @@ def perform(request: str, progress: Callable[[float], None]) -> bytes | Status:
         return failure(str(error))
     except MemoryError:
         return failure("The solve ran out of memory. Choose a coarser grid.")
-
-
-def _solve(details: dict[str, Any], progress: Callable[[float], None]) -> bytes:
-    return to_bytes(Scenario.from_json(details["scenario"]).solve(progress))
-
-
-def _final(details: dict[str, Any], progress: Callable[[float], None]) -> bytes:
-    solution = Scenario.from_json(details["scenario"]).solve(progress)
-    return to_bytes(replace(solution, levels=tuple(level.ends() for level in solution.levels)))
-
-
-_KINDS = {"solve": _solve, "final": _final}

@@ -1,6 +1,7 @@
 """Symbolic slopes. At a kink the result is a slope from one side or between, as semismooth Newton allows."""
 
 import math
+from collections.abc import Collection
 from functools import lru_cache
 
 from hjbvi_core.model.expression import ONE, ZERO, Expr, call, number
@@ -16,6 +17,13 @@ def derivative(formula: Expr, variable: str) -> Expr:
         return ZERO if all(slope is ZERO for slope in slopes) else _rule(node, slopes)
 
     return formula.fold(visit)
+
+
+def is_affine(formula: Expr, variables: Collection[str]) -> bool:
+    """Whether it is a + b . variables. A step such as sign(u) has a constant slope too, so look at the operations."""
+    touched = (part for part in formula.parts if not part.names.isdisjoint(variables))
+    is_rational = all(part.op in ("name", "+", "-", "*", "/", "negate") for part in touched)
+    return is_rational and all(derivative(formula, variable).names.isdisjoint(variables) for variable in variables)
 
 
 def _rule(node: Expr, slopes: list[Expr]) -> Expr:

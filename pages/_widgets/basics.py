@@ -4,7 +4,10 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from dash import html
+from dash import dcc, get_relative_path, html
+
+from hjbvi_core.studies import links
+from hjbvi_core.studies.scenario import Scenario
 
 
 def data(**attributes: Any) -> dict[str, Any]:
@@ -48,6 +51,12 @@ def card(title: str, *content: Any, note: str = "", id: str | None = None) -> ht
 def graph(id: str, name: str) -> html.Figure:
     """A place for assets/plots.js to draw in; it calls Plotly directly, which is quicker than through dcc.Graph."""
     return html.Figure(html.Div(id=id), className="plot", **data(aria_label=f"Plot: {name}", plot=id, name=name))
+
+
+def explore_link(scenario: Scenario, name: str, label: str = "Explore") -> dcc.Link:
+    """`name` tells one link from the next for a screen reader."""
+    words: list[Any] = [label, html.Span(f" {name}", className="unseen")]
+    return dcc.Link(words, href=get_relative_path("/") + links.encode(links.to_query(scenario)))
 
 
 def warnings(texts: tuple[str, ...] | list[str]) -> list[html.P]:

@@ -8,6 +8,7 @@ whose signature differs from what the tab says it shows.
 from __future__ import annotations
 
 import hashlib
+import json
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from threading import Lock
 from typing import Any
 
 from hjbvi_core.jobs.local import LocalJobs
-from hjbvi_core.jobs.task import Status, Task
+from hjbvi_core.jobs.task import DONE, Status, Task
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.storage import from_bytes
 
@@ -86,11 +87,11 @@ class Reply:
     def shows(self, id: str, signature: str) -> bool:
         return self.ask.shown.get(id) == _digest(signature)
 
-    def part(self, id: str, signature: str, props: Callable[[], dict[str, Any]]) -> None:
+    def part(self, id: str, signature: str, props: Callable[[], dict[str, Any]], slot: str | None = None) -> None:
         """Set a component's properties, unless the tab already shows this signature there."""
-        self._parts.pop(id, None)
-        if not self.shows(id, signature):
-            self._parts[id] = {"signature": _digest(signature), "props": props()}
+        self._parts.pop(slot := slot or id, None)
+        if not self.shows(slot, signature):
+            self._parts[slot] = {"id": id, "signature": _digest(signature), "props": props()}
 
     def children(self, id: str, children: Any) -> None:
         self.part(id, repr(children), lambda: {"children": children})
@@ -100,6 +101,9 @@ class Reply:
 
     def select(self, key: str, value: str, options: Mapping[str, str]) -> None:
         self.selects[key] = {"value": value, "options": list(options.items())}
+
+    def hide(self, id: str, hidden: bool) -> None:
+        self.part(id, str(hidden), lambda: {"hidden": hidden}, slot=f"{id}:hidden")
 
     def mark(self, name: str, signature: str) -> None:
         """Have the tab remember a signature that belongs to no component."""
@@ -138,12 +142,32 @@ class Reply:
             for task, status in zip(tasks, statuses, strict=True)
         ]
 
+    def documents(self, tasks: Sequence[Task]) -> list[Any]:
+        """The JSON results that are in."""
+        statuses = self.want(tasks, urgent=False)
+        self.report(statuses)
+        return [self._document(task, status) for task, status in zip(tasks, statuses, strict=True)]
+
+    def probes(self, tasks: Sequence[Task]) -> list[dict[str, Any]]:
+        """For each point of a sweep: its numbers, why it failed, or nothing yet. One failure stops no other."""
+        statuses = self.want(tasks, urgent=False)
+        self.report([DONE if status.state == "failed" else status for status in statuses])
+        self.delay = 200  # let several points come in between two drawings
+        found = zip(tasks, statuses, strict=True)
+        return [{"failure": s.message} if s.state == "failed" else self._document(task, s) or {} for task, s in found]
+
+    def _document(self, task: Task, status: Status) -> Any:
+        content = self.jobs.result(task) if status.state == "done" else None
+        self.done &= content is not None or status.state != "done"  # evicted a moment ago: the next ask solves it again
+        return content and json.loads(content)
+
     def report(self, statuses: Sequence[Status], weights: Sequence[float] | None = None) -> None:
         if pending := [status for status in statuses if status.pending]:
             weights = weights or [1.0] * len(statuses)
             shares = [status.progress if status.pending else 1 for status in statuses]
             self.progress = sum(share * weight for share, weight in zip(shares, weights, strict=True)) / sum(weights)
-            self.note = _NOTES.get(pending[0].state, f"Solving… {self.progress:.0%}")
+            state = "running" if self.progress > 0 else pending[0].state
+            self.note = _NOTES.get(state, f"Solving… {self.progress:.0%}")
         elif any(status.state == "cancelled" for status in statuses):
             self.note = "Cancelled."
         if failed := next((status for status in statuses if status.state == "failed"), None):

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dash import html
 
-from hjbvi_core.numerals import write_number
+from hjbvi_core.errors import InputError
+from hjbvi_core.numerals import read_number, write_number
 from pages._widgets.basics import data
+from pages._widgets.channel import Ask, Reply
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,17 @@ def group(name: str) -> html.Div:
     Dash's own inputs would send each movement through its renderer, which costs more than many a solve.
     """
     return html.Div(className="fields", **data(fields=name))
+
+
+def whole(ask: Ask, reply: Reply, field: Field, group: str, most: float | None = None) -> int:
+    """Show a field for a whole number, with `field.value` as its default, and read it."""
+    key, least, most = field.key, field.stops[0], most or field.stops[-1]
+    reply.fields[key] = field.state(group) | {"text": ask.query.get(key, "")}
+    value = read_number(ask.query.get(key, field.value), field.label, key)
+    if not (value.is_integer() and least <= value <= most):
+        raise InputError(f"Choose a whole number from {least:g} to {most:.0f}.", key)
+    reply.fields[key] = replace(field, value=value).state(group)
+    return int(value)
 
 
 def tidy(value: float) -> float:

@@ -20,16 +20,15 @@ from pages._widgets.fields import Field, linear_stops, log_stops, sorted_stops, 
 
 
 def parameter_fields(model: Model, values: Mapping[str, float]) -> list[Field]:
-    defaults = parameter_values(model, {})
     return [
-        Field(f"set.{name}", p.label, letter(name), values[name], _stops(model, name, {**values, name: defaults[name]}))
+        Field(f"set.{name}", p.label, letter(name), values[name], parameter_stops(model, name, values))
         for name, p in model.parameters.items()
     ]
 
 
-def _stops(model: Model, name: str, values: Mapping[str, float]) -> tuple[float, ...]:
+def parameter_stops(model: Model, name: str, values: Mapping[str, float]) -> tuple[float, ...]:
     """The file's slider span, else min to max, else a span around the default."""
-    parameter, default = model.parameters[name], values[name]
+    parameter, default = model.parameters[name], parameter_values(model, {})[name]
     least, most = parameter_bounds(model, values, name)
     logarithmic = parameter.scale == "log" and default > 0
     reach = abs(default) or 1.0

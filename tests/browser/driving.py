@@ -34,3 +34,9 @@ def plotted(page, plot, expression):
     """An expression in `p`, the plot's element, once it is drawn."""
     page.wait_for_function(f"document.getElementById('{plot}')?._fullData?.length > 0")
     return page.evaluate(f"(p => {expression})(document.getElementById('{plot}'))")
+
+
+def saved(page, button):
+    with page.expect_download() as download:
+        button.click()
+    return download.value.path().read_text()

@@ -4,13 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.browser.driving import plotted, settled, type_in
-
-
-def saved(page, button):
-    with page.expect_download() as download:
-        button.click()
-    return download.value.path().read_text()
+from tests.browser.driving import plotted, saved, settled, type_in
 
 
 def test_the_scenario_follows_into_a_study_that_grows_and_exports(visit):

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from hjbvi_core.arrays import Integers
-from hjbvi_core.model.derivative import derivative
+from hjbvi_core.model.derivative import derivative, is_affine
 from hjbvi_core.model.evaluate import forgiving
 from hjbvi_core.model.expression import ZERO, Expr, call, name, number
 from hjbvi_core.model.native import Program, compile_formulas
@@ -55,21 +55,13 @@ def compile_model(model: Model) -> Compiled:
         add(rows.SIZES, landing := (*(*model.jumps.size, ZERO)[:2], exterior_value(model, name("t"))))
     if (integrand := model.jump_integrand(name("#d")) * name("#weight")) is not ZERO:
         add(rows.INTEGRAND, (integrand, derivative(integrand, "#d")), ("#d",))
-    unknowns = {"u", *SLOPES}
-    is_linear = all(unknowns.isdisjoint(derivative(terms.driver, variable).names) for variable in unknowns)
-    is_linear &= all(_is_affine_in(terms.driver, variable) for variable in unknowns)
     varies = any("t" in formula.names for formula in linearised)
     return Compiled(
         programs=tuple(programs),
         addresses=np.array([program.address if program else 0 for program in programs], np.int64),
-        is_static=is_linear and not (varies or model.controls or model.jumps),
+        is_static=is_affine(terms.driver, ("u", *SLOPES)) and not (varies or model.controls or model.jumps),
         jumps_move=any("t" in formula.names for formula in landing),
     )
-
-
-def _is_affine_in(formula: Expr, variable: str) -> bool:
-    """A step such as sign(u) has a constant slope too, so look at how the variable is used."""
-    return all(part.op in ("name", "+", "-", "*", "/", "negate") for part in formula.parts if variable in part.names)
 
 
 def _row_names(model: Model) -> tuple[str, ...]:

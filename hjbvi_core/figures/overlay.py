@@ -1,0 +1,82 @@
+"""Several scenarios in one plot. Each has a colour and a dash of its own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.figures import style
+from hjbvi_core.figures.plane import Plane
+from hjbvi_core.figures.policy import free_boundary_lines
+from hjbvi_core.figures.style import Figure, axis, packed
+from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.studies.overlay import common_spans
+
+Named = Mapping[str, Solution]
+DIVERGING = [[0, style.VERMILION], [0.5, "#f4f4f4"], [1, style.BLUE]]
+
+
+def _line_of_view(solutions: Named) -> tuple[Any, dict[str, Any], dict[str, Any]]:
+    """The first state's values, the query along them through the first scenario's point, and their axis."""
+    first, spans = next(iter(solutions.values())), common_spans(list(solutions.values()))
+    state = next(iter(first.model.states.values()))
+    at = {name: float(np.clip(value, *span)) for (name, value), span in zip(first.point.items(), spans, strict=True)}
+    x = np.linspace(*spans[0], 301)
+    return x, {**at, state.name: x}, axis(style.title_of(state))
+
+
+def values_plot(solutions: Named) -> Figure:
+    """Each at its own horizon. Between two, the band is shaded."""
+    x, at, across = _line_of_view(solutions)
+    traces = [style.line(x, s.value(**at), label, *style.look(n)) for n, (label, s) in enumerate(solutions.items())]
+    if len(traces) == 2:
+        traces[1] |= {"fill": "tonexty", "fillcolor": "rgba(133, 140, 150, 0.3)"}
+    return style.figure(traces, "", xaxis=across, yaxis=axis("Value, u"), hovermode="x", showlegend=True)
+
+
+def controls_plot(solutions: Named) -> Figure:
+    """A panel for each control, with gaps where a scenario stops."""
+    x, at, across = _line_of_view(solutions)
+    controls = {name: c for solution in solutions.values() for name, c in solution.model.controls.items()}
+    if not controls:
+        return style.message("These models have no controls")
+    traces, layout = [], {}
+    for row, (name, share) in enumerate(zip(controls, style.panels(len(controls), 0.06)[::-1], strict=True)):
+        title = style.title_of(controls[name]) if len(controls) == 1 else style.letter(name)
+        layout[f"yaxis{style.suffix(row)}"] = axis(title, domain=share)
+        for n, (label, solution) in enumerate(solutions.items()):
+            if name in solution.model.controls:
+                values = np.where(solution.stopped(**at), np.nan, solution.controls(**at)[name])
+                traces.append(
+                    style.line(x, values, label, *style.look(n), yaxis=f"y{style.suffix(row)}", showlegend=row == 0)
+                )
+    return style.figure(
+        traces, "", xaxis={**across, "anchor": f"y{style.suffix(len(controls) - 1)}"}, showlegend=True, **layout
+    )
+
+
+def boundaries_plot(solutions: Named) -> Figure:
+    planes = [Plane.of(solution, solution.horizon, 121, 61) for solution in solutions.values()]
+    traces = []
+    for n, ((label, solution), plane) in enumerate(zip(solutions.items(), planes, strict=True)):
+        traces += free_boundary_lines(solution, plane, label, *style.look(n))
+    if not traces:
+        return style.message("There is no free boundary in view")
+    across = axis(planes[0].titles[0], range=list(common_spans(list(solutions.values()))[0]))
+    return style.figure(traces, "", xaxis=across, yaxis=axis(planes[0].titles[1]), showlegend=True)
+
+
+def difference_map(first: Solution, second: Solution, title: str) -> Figure:
+    """first - second, wherever both are defined."""
+    horizon = min(first.horizon, second.horizon)
+    plane = Plane.of(first, horizon, 121, 61, [*common_spans([first, second]), (0.0, horizon)][:2])
+    gap = first.value(**plane.at) - second.value(**plane.at)
+    most = float(abs(gap).max()) or 1.0
+    heatmap = {
+        **{"type": "heatmap", "x": packed(plane.x), "y": packed(plane.y), "z": packed(gap), "zsmooth": "fast"},
+        **{"colorscale": DIVERGING, "zmin": -most, "zmax": most, "hovertemplate": plane.hover(title)},
+        "colorbar": style.colour_bar(title),
+    }
+    return style.figure(
+        [heatmap], "", xaxis=axis(plane.titles[0]), yaxis=axis(plane.titles[1]), margin={**style.MARGIN, "r": 96}
+    )

@@ -1,0 +1,59 @@
+"""What each kind of task computes. A result is the bytes of a solution, or JSON of just what is plotted."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.schemes.storage import to_bytes
+from hjbvi_core.studies.probe import probe
+from hjbvi_core.studies.scenario import Scenario
+from hjbvi_core.studies.simulation import follow
+
+Progress = Callable[[float], None]
+
+
+def _solve(scenario: Scenario, progress: Progress) -> bytes:
+    return to_bytes(scenario.solve(progress))
+
+
+def _final(scenario: Scenario, progress: Progress) -> bytes:
+    solution = scenario.solve(progress)
+    return to_bytes(replace(solution, levels=tuple(level.ends() for level in solution.levels)))
+
+
+def _probe(scenario: Scenario, progress: Progress) -> bytes:
+    return json.dumps(probe(scenario.solve(progress))).encode()
+
+
+def _simulate(scenario: Scenario, progress: Progress, paths: int, seed: int) -> bytes:
+    found = follow(scenario.solve(lambda share: progress(share / 2)), paths, seed=seed)
+    histograms = {"elapsed": _histogram(found.elapsed), "payoff": _histogram(found.payoff)}
+    drawn = {"times": found.times.tolist(), "tracks": found.tracks.tolist()}
+    return json.dumps({**found.summary, "stopped": float(found.stopped.mean()), **histograms, **drawn}).encode()
+
+
+def _histogram(sample: Any) -> dict[str, list[float]]:
+    """The rarest outliers go in the end bins."""
+    finite = sample[np.isfinite(sample)]
+    low, high = np.quantile(finite, [0.002, 0.998]) if finite.size else (0, 0)
+    pad = 0.05 * (abs(low) or 1) * (high - low <= 1e-9 * abs(high))
+    counts, edges = np.histogram(np.clip(finite, low, high), 25, (low - pad, high + pad))
+    return {"shares": (counts / len(sample)).tolist(), "centres": ((edges[1:] + edges[:-1]) / 2).tolist()}
+
+
+def _iterates(scenario: Scenario, progress: Progress) -> bytes:
+    from hjbvi_core.studies.iterates import first_step  # brings in SciPy
+
+    return json.dumps(first_step(scenario)).encode()
+
+
+KINDS: dict[str, Callable[..., bytes]] = {
+    "solve": _solve,
+    "final": _final,
+    "probe": _probe,
+    "simulate": _simulate,
+    "iterates": _iterates,
+}

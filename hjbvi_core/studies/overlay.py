@@ -1,0 +1,27 @@
+"""Several solutions with the same states, side by side."""
+
+from collections.abc import Mapping, Sequence
+
+from hjbvi_core.errors import InputError
+from hjbvi_core.model.problem import Interval
+from hjbvi_core.schemes.solution import Solution
+
+
+def common_spans(solutions: Sequence[Solution]) -> list[Interval]:
+    """What is in view for any of the solutions, and in the domain of all."""
+    if len({tuple(solution.model.states) for solution in solutions}) != 1:
+        raise InputError("Only models with the same states can be compared. Remove the others.")
+    spans = []
+    for n, name in enumerate(solutions[0].model.states):
+        low = max(min(s.problem.views[n][0] for s in solutions), *(s.ranges[n][0] for s in solutions))
+        high = min(max(s.problem.views[n][1] for s in solutions), *(s.ranges[n][1] for s in solutions))
+        if low >= high:
+            raise InputError(f"These scenarios' ranges of {name} do not overlap. Remove one of them.")
+        spans.append((low, high))
+    return spans
+
+
+def differing(parameters: Sequence[Mapping[str, float]]) -> list[str]:
+    """The parameters whose values are not the same in all."""
+    names = dict.fromkeys(name for each in parameters for name in each)
+    return [name for name in names if len({each.get(name) for each in parameters}) > 1]

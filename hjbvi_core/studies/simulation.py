@@ -1,0 +1,77 @@
+"""Following the computed policy by Monte Carlo, as a check on the solver and a picture of the outcome."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.errors import InputError
+from hjbvi_core.model.derivative import is_affine
+from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.studies.noise import Noise
+from hjbvi_core.studies.walk import Walk
+
+MAX_PATHS, MAX_STEPS = 1_000_000, 10_000
+
+
+@dataclass(frozen=True)
+class Paths:
+    times: Floats  # left to the horizon
+    tracks: Floats  # [time, state, path], of the first few paths; NaN once one has ended
+    elapsed: Floats
+    stopped: Flags
+    payoff: Floats
+    summary: dict[str, float | str | None]
+
+
+def why_no_check(model: Model) -> str | None:
+    """The mean payoff estimates u only if the driver is f0 + f1 u."""
+    driver = model.equation.driver
+    if model.equation.uses_z or (model.jumps and "k" in driver.names):
+        cause = "depends on z or k, so u is a mean under other probabilities than those of these paths"
+    elif not is_affine(driver, ["u"]):
+        cause = "is not linear in u, so the discount rate depends on the value itself"
+    else:
+        return None
+    return f"No simulated value applies: the driver {cause}. The payoffs shown are what is received, undiscounted."
+
+
+def follow(solution: Solution, paths: int = 10_000, steps: int = 100, seed: int = 0, tracked: int = 30) -> Paths:
+    """The same randomness is also walked in steps twice as long, and the difference bounds the time-step bias."""
+    for name, count, least, most in (
+        ("paths", paths, 2, MAX_PATHS),
+        ("steps", steps, 2, MAX_STEPS),
+        ("seed", seed, 0, 2**63),
+    ):
+        if not isinstance(count, int | np.integer) or not least <= count <= most:
+            raise InputError(f"{name} must be a whole number from {least} to {most}, not {count}.", name)
+    steps += steps % 2
+    reason, noise = why_no_check(solution.model), Noise(solution.problem, paths, seed)
+    fine, coarse = (Walk(solution, noise, reason is None) for _ in range(2))
+    tracks = [fine.x[:, :tracked].copy()]
+    for _ in range(steps // 2):
+        shocks = [noise.draw(solution.horizon / steps) for _ in range(2)]
+        for shock in shocks:
+            fine.step(shock)
+            moved = fine.alive[:tracked] | (fine.elapsed[:tracked] >= solution.horizon - fine.t)
+            tracks.append(np.where(moved, fine.x[:, :tracked], np.nan))
+        if reason is None:
+            coarse.step(shocks[0].then(shocks[1]))
+    fine.finish()
+    coarse.finish()
+    summary: dict[str, float | str | None] = {"solver": solution.value(), "solver_error": solution.error_estimate()}
+    summary |= dict.fromkeys(("simulated", "interval", "bias")) if reason else _estimate(fine.payoff, coarse.payoff)
+    summary["note"] = " ".join(filter(None, (reason, *solution.warnings)))
+    times = np.linspace(solution.horizon, 0, steps + 1)
+    return Paths(times, np.array(tracks), fine.elapsed, fine.stopped, fine.payoff, summary)
+
+
+def _estimate(fine: Floats, coarse: Floats) -> dict[str, float | str | None]:
+    """A 95% interval. The bias is that of order 1/2, the worst that a boundary gives: 2.4 times the last change."""
+
+    def interval(sample: Floats) -> float:
+        return 1.96 * float(sample.std(ddof=1)) / len(sample) ** 0.5
+
+    bias = 2.4 * abs(float((fine - coarse).mean())) + interval(fine - coarse)
+    return {"simulated": float(fine.mean()), "interval": interval(fine), "bias": bias}

@@ -1,0 +1,1 @@
+"""The lessons of the Learn page. Each module has one LESSON."""
