@@ -7,7 +7,7 @@ run: .venv/run-ready
 	$(BIN)/hjbvi serve $(ARGS)
 
 test: .venv/dev-ready browser
-	$(BIN)/python -c "from hjbvi_core.schemes.warm import compile_all; compile_all()"
+	$(BIN)/python -m hjbvi_core.schemes.warm > /dev/null
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/dev-ready

@@ -45,7 +45,12 @@ def first_plot(page: Page, n: int) -> float:
     page.evaluate(
         "() => { window.drawn = new Promise((go) => hjbvi.plots.element('surface').once('plotly_afterplot', go)) }"
     )
-    return timed(lambda: (page.keyboard.insert_text(text), page.evaluate("window.drawn")))[1]
+
+    def paste() -> None:
+        page.keyboard.insert_text(text)
+        page.evaluate("window.drawn")
+
+    return timed(paste)[1]
 
 
 def run() -> Iterator[Result]:

@@ -13,12 +13,22 @@ DEFAULTS = {
     "HJBVI_ACCURATE_WORK": 6e9,
     "HJBVI_MAX_MEMORY_MB": 2000,
     "HJBVI_JOB_SECONDS": 900,
+    "HJBVI_JOB_MEMORY_MB": 3000,
+    "HJBVI_QUEUE": 4000,
+    "HJBVI_CLIENT_JOBS": 1000,
+    "HJBVI_REQUEST_KB": 2000,
     "HJBVI_CACHE_MB": 1000,
 }
 
 
 def limit(name: str) -> float:
     return _positive(name, DEFAULTS[name])
+
+
+def check() -> None:
+    """Refuse a bad setting at the start, and not at the first job."""
+    for name in (*DEFAULTS, "HJBVI_THREADS", "HJBVI_WORKERS"):
+        _positive(name, 1)
 
 
 def threads() -> int:

@@ -10,12 +10,12 @@ from flask import Response, abort, request
 from plotly.io.json import to_json_plotly
 
 from hjbvi_core.errors import InputError
-from hjbvi_core.jobs.local import LocalJobs
+from hjbvi_core.jobs.interface import open_jobs
 from pages import compare, convergence, editor, explore, learn, paper
 from pages._widgets import exports
 from pages._widgets.basics import button, data
 from pages._widgets.channel import Ask, Reply
-from pages.server import harden, serve_plotly
+from pages.server import add_headers, make_server, serve_plotly, url_prefix
 
 PAGES: dict[str, ModuleType] = {
     "": explore,
@@ -36,6 +36,9 @@ _INDEX = """<!DOCTYPE html>
 def build(assets: Path) -> Dash:
     app = Dash(
         __name__,
+        server=make_server(),  # type: ignore[arg-type]  # Dash takes a Flask, though its annotation says not
+        routes_pathname_prefix="/",
+        requests_pathname_prefix=url_prefix(),
         title="HJBVI",
         update_title="",
         assets_folder=str(assets),
@@ -46,7 +49,7 @@ def build(assets: Path) -> Dash:
     )
     app.index_string = _INDEX.replace("ICON", app.get_asset_url("logo.svg")).replace("PLOTLY", serve_plotly(app))
     app.layout = _frame(app)
-    jobs = app.server.extensions["jobs"] = LocalJobs()
+    jobs = app.server.extensions["jobs"] = open_jobs()
 
     @app.callback(
         Output("page", "children"),
@@ -56,7 +59,7 @@ def build(assets: Path) -> Dash:
         Input("location", "hash"),
     )
     def route(path: str | None, *_link: str | None) -> tuple[Any, dict[str, Any]]:
-        name = app.strip_relative_path(path or app.get_relative_path("/")) or ""
+        name = f"{path or ''}/".removeprefix(url_prefix()).strip("/")
         if name not in PAGES:
             return html.Main([html.H1("There is no such page"), html.P("Choose one from the bar above.")]), {
                 "title": "Not found"
@@ -65,7 +68,7 @@ def build(assets: Path) -> Dash:
         return html.Div(PAGES[name].layout(), id=visit), {"page": name, "title": PAGES[name].TITLE, "visit": visit}
 
     # A route of our own: a Dash callback's trip through the renderer would add 50 ms to every move of a slider.
-    @app.server.post(f"{app.config.routes_pathname_prefix}_ask")
+    @app.server.post("/_ask")
     def respond() -> Response:
         ask = Ask.read(request.get_json(silent=True))
         if ask is None or ask.page not in PAGES:
@@ -78,7 +81,7 @@ def build(assets: Path) -> Dash:
         return Response(to_json_plotly(reply.finish()), mimetype="application/json")
 
     app.clientside_callback(ClientsideFunction("hjbvi", "open"), Input("opened", "data"), prevent_initial_call=True)
-    harden(app)
+    add_headers(app)
     return app
 
 

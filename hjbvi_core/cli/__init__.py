@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from hjbvi_core.cli import converge, models, paper, serve, solve, sweep
+from hjbvi_core.cli import converge, models, paper, serve, solve, sweep, worker
 from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.version import __version__
 
@@ -14,7 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="hjbvi", description="Optimal control and stopping with jumps.")
     parser.add_argument("--version", action="version", version=f"hjbvi {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (serve, models, solve, sweep, converge, paper):
+    for module in (serve, models, solve, sweep, converge, paper, worker):
         module.register(commands)
     options = parser.parse_args(arguments)
     try:

@@ -1,6 +1,7 @@
 """hjbvi serve"""
 
 import logging
+import os
 import runpy
 import signal
 import sys
@@ -8,8 +9,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from hjbvi_core import settings
 from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError
+from hjbvi_core.jobs.worker import log_jobs
 
 THREADS = 48  # most of them only wait for a worker
 
@@ -26,26 +29,42 @@ def dashboard_folder() -> Path:
     return package / "_dashboard" if (package / "_dashboard" / "app.py").exists() else package.parent
 
 
+def exposure_warning(host: str) -> str:
+    if os.environ.get("HJBVI_PASSWORD") or host in ("localhost", "::1") or host.startswith("127."):
+        return ""
+    return f"Listening on {host} with no password: anyone who can reach it can use this machine. Set HJBVI_PASSWORD."
+
+
 def run(options: Namespace) -> None:
     """Start the dashboard."""
     import waitress
 
     if not 0 <= options.port <= 65535:
         raise InputError(f"--port must be from 0 to 65535, not {options.port}.")
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("hjbvi").setLevel(logging.INFO)
+    settings.check()
+    log_jobs()
+    if warning := exposure_warning(options.host):
+        logging.getLogger("hjbvi").warning(warning)
     folder = dashboard_folder()
     sys.path.insert(0, str(folder))
     app = runpy.run_path(str(folder / "app.py"))["create_app"]()
     try:
         try:
-            server: Any = waitress.create_server(app.server, host=options.host, port=options.port, threads=THREADS)
+            server: Any = waitress.create_server(
+                app.server, host=options.host, port=options.port, threads=THREADS, **_buffers()
+            )
         except (OSError, ValueError) as error:
             place = f"{options.host}:{options.port}"
             raise InputError(f"Cannot listen on {place} ({error}). Choose another --port or --host.") from None
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         port = getattr(server, "effective_port", options.port)
-        print(f"HJBVI is at http://{options.host}:{port}/ (Ctrl-C stops it)", flush=True)
+        print(f"HJBVI is at http://{options.host}:{port}{app.get_relative_path('/')} (Ctrl-C stops it)", flush=True)
         server.run()
     finally:
         app.server.extensions["jobs"].close()
+
+
+def _buffers() -> dict[str, int]:
+    """Keep requests and responses in memory, as there may be nowhere to write. Flask refuses a large one in words."""
+    most = int(4000 * settings.limit("HJBVI_REQUEST_KB"))
+    return {"max_request_body_size": most, "inbuf_overflow": most, "outbuf_overflow": 2**30, "connection_limit": 500}

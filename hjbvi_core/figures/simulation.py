@@ -22,7 +22,7 @@ def paths_plot(solution: Solution, times: list[float], tracks: Any) -> Figure:
     ends["marker"] = {"color": style.PINK, "size": 7, "line": {"color": "#111111", "width": 1}}
     for n, panel in enumerate(dict.fromkeys(trace["yaxis"] for trace in figure["data"])):
         for colour, width in (("#11111177", 2.2), ("#ffffff", 0.9)):
-            trace = style.line(*joined, "", colour, showlegend=False, hoverinfo="skip", yaxis=panel)
+            trace = style.line(joined[0], joined[1], "", colour, showlegend=False, hoverinfo="skip", yaxis=panel)
             figure["data"].append({**trace, "line": {"color": colour, "width": width}})
         figure["data"].append({**ends, "yaxis": panel, "showlegend": n == 0})
     figure["layout"]["meta"] = None

@@ -40,7 +40,7 @@ def sweep_plot(model: Model, grid: Sequence[Mapping[str, float]], probes: Sequen
             "visible": quantity == "value",
             "width": 0,
         }
-        main = {
+        main: dict[str, Any] = {
             "type": "scatter",
             "mode": "lines+markers",
             "x": x,
@@ -57,9 +57,8 @@ def sweep_plot(model: Model, grid: Sequence[Mapping[str, float]], probes: Sequen
             "z": values,
             "colorscale": style.SEQUENTIAL,
             "colorbar": style.colour_bar(title),
+            "showscale": any(value is not None for value in values),
         }
-    if len(names) > 1 and all(value is None for value in values):
-        main["showscale"] = False
     traces: list[dict[str, Any]] = [{**main, "showlegend": False}]
     for key, name, symbol, colour in (
         ("failure", "Failed", "x", style.VERMILION),

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from threading import Condition
 
+from hjbvi_core import settings
+from hjbvi_core.jobs.interface import LEASE_SECONDS
 from hjbvi_core.jobs.task import CANCELLED, Status, Task
-
-LEASE_SECONDS = 150  # a hidden tab may poll only once a minute
 
 
 @dataclass(eq=False)
@@ -38,21 +38,27 @@ class Board:
         self._live: dict[str, Job] = {}
 
     def claim(self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool) -> dict[str, Job] | None:
-        """Replace the owner's claim, or return None if a later one has been made."""
+        """Replace the owner's claim, or return None if a later one stands. Tasks with no room are left out."""
         with self.changed:
             before = self._claims.get(owner)
             if before and before.serial > serial:
                 return None
             ongoing = before.jobs if before and before.serial == serial else {}
-            jobs = {}
+            self._claims[owner] = _Claim(
+                serial, {t.key: self._live[t.key] for t in tasks if t.key in self._live}, time.monotonic()
+            )
+            self.sweep()
+            jobs, room = {}, settings.limit("HJBVI_QUEUE") - sum(job.urgent == urgent for job in self._live.values())
             for task in tasks:
                 job = ongoing.get(task.key)
                 if job is None or job.status.state != "failed":
+                    room -= task.key not in self._live
+                    if room < 0 and task.key not in self._live:
+                        continue
                     job = self._live.setdefault(task.key, Job(task, urgent))
                 job.urgent |= urgent
                 jobs[task.key] = job
             self._claims[owner] = _Claim(serial, jobs, time.monotonic())
-            self.sweep()
             self.changed.notify_all()
             return jobs
 

@@ -39,6 +39,12 @@ class Task:
         base = {**scenario.to_json(), "at": scenario.point}
         return [cls.of("probe", {**base, "parameters": {**scenario.parameters, **change}}) for change in changes]
 
+    @property
+    def label(self) -> str:
+        """For the log."""
+        details = json.loads(self.request)
+        return f"{details['kind']} {details['scenario']['model']['name']!r} {details['scenario']['scheme']['name']}"
+
     @cached_property
     def key(self) -> str:
         return hashlib.sha256(self.request.encode()).hexdigest()
@@ -46,7 +52,10 @@ class Task:
 
 @dataclass(frozen=True)
 class Status:
-    """`state` is starting, queued, running, done, failed or cancelled. `field` is the input to blame, if any."""
+    """`state` is held (`message` says why), queued, running, done, failed or cancelled.
+
+    `field` is the input to blame, if any.
+    """
 
     state: str
     progress: float = 0.0
@@ -55,7 +64,7 @@ class Status:
 
     @property
     def pending(self) -> bool:
-        return self.state in ("starting", "queued", "running")
+        return self.state in ("held", "queued", "running")
 
     @property
     def word(self) -> str:
@@ -77,6 +86,10 @@ def failure(message: str, field: str | None = None) -> Status:
 def perform(request: str, progress: Callable[[float], None]) -> bytes | Status:
     """Do the task in this process. Anything but its result comes back as a Status."""
     details = json.loads(request)
+    if details["solver"] != SOLVER_VERSION:
+        return failure(
+            "This worker runs another version of the solver. Upgrade the web server and the workers together."
+        )
     try:
         return KINDS[details["kind"]](Scenario.from_json(details["scenario"]), progress, **details["options"])
     except Abandoned:

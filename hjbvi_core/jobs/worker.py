@@ -1,5 +1,6 @@
 """What runs inside a worker process."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -8,18 +9,29 @@ from collections.abc import MutableSequence
 
 from hjbvi_core.jobs.task import Abandoned, Status, perform
 
-PROGRESS, ABANDON = 0, 1  # places in the memory that a worker shares with the server
+PROGRESS, ABANDON, PROCESS = 0, 1, 2  # places in the memory that a worker shares with the server
 
-_shared: MutableSequence[float] = [0.0, 0.0]
+_shared: MutableSequence[float] = [0.0, 0.0, 0.0]
 
 
 def start(shared: MutableSequence[float], urgent: bool) -> None:
     global _shared
     _shared = shared
+    shared[PROCESS] = os.getpid()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
     if not urgent and hasattr(os, "nice"):
         os.nice(15)  # a study yields the cores to a slider
+    follow_parent()
+
+
+def follow_parent() -> None:
+    """End this process when its parent ends, however that does."""
     threading.Thread(target=_die_with_parent, daemon=True).start()
+
+
+def log_jobs() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("hjbvi").setLevel(logging.INFO)
 
 
 def _die_with_parent() -> None:

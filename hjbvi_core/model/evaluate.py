@@ -48,8 +48,16 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 # On plain numbers these give what NumPy gives, ten times as fast, or else raise.
 _ON_NUMBERS: dict[str, Callable[..., Any]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "negate": operator.neg},
-    **{"^": math.pow, "exp": math.exp, "log": math.log, "sqrt": math.sqrt, "abs": abs},
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "negate": operator.neg,
+    "^": math.pow,
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+    "abs": abs,
     "min": lambda a, b: a if a < b or a != a else b,
     "max": lambda a, b: a if a > b or a != a else b,
 }

@@ -1,16 +1,17 @@
 """Numba kernels: how they are compiled and cached, how they call a model's formulas, and how they share cores."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import intrinsic
-from platformdirs import user_cache_path
 
 from hjbvi_core import settings
 from hjbvi_core.model.native import SIGNATURE
@@ -30,15 +31,25 @@ def _cache_folder() -> str | None:
     Numba notices changes to a kernel's own file only, so the folder's name covers all that kernels may call.
     """
     name = f"kernels-{fingerprint('schemes/**/*kernel*.py')}"
-    homes = [os.environ.get("NUMBA_CACHE_DIR"), Path(__file__).parent / "__pycache__", user_cache_path("hjbvi")]
-    for home in filter(None, homes):
+    built = Path(__file__).parent / "__pycache__" / name
+    chosen = [Path(home, name) for home in [os.environ.get("NUMBA_CACHE_DIR")] if home]
+    for folder in (*chosen, built, settings.cache_folder() / name):
         try:
-            Path(home, name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=Path(home, name)).close()
+            if folder != built and built.exists() and not folder.exists():
+                _copy(built, folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
         except OSError:
             continue
-        return str(Path(home, name))
+        return str(folder)
     return None
+
+
+def _copy(built: Path, folder: Path) -> None:
+    """Numba reads only a cache that it can write, so a read-only installation's is copied; whole, or not at all."""
+    folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch, suppress(OSError):  # another process may be first
+        shutil.copytree(built, Path(scratch, "copy")).rename(folder)
 
 
 def has_compiled() -> bool:

@@ -1,6 +1,6 @@
 """Loading or compiling the kernels ahead of the first real solve."""
 
-from hjbvi_core.model.loading import parse_model
+from hjbvi_core.model.loading import gallery_model, gallery_names, parse_model
 from hjbvi_core.schemes.accurate.options import Accurate
 from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.solve import solve
@@ -33,3 +33,9 @@ def compile_all() -> None:
     warm_up()
     for text in (_EVERY_TERM, _TWO_STATES):
         solve(parse_model(text), scheme=Monotone(h=0.25)).value()
+
+
+if __name__ == "__main__":
+    compile_all()
+    for name in gallery_names():
+        print(solve(gallery_model(name)))

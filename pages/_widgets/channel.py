@@ -15,18 +15,13 @@ from dataclasses import dataclass
 from threading import Lock
 from typing import Any
 
-from hjbvi_core.jobs.local import LocalJobs
+from hjbvi_core.jobs.interface import Jobs
 from hjbvi_core.jobs.task import DONE, Status, Task
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.storage import from_bytes
 
 WAIT_SECONDS = 0.25  # a quick solve comes back in the first reply
 _OPEN_BYTES = 100_000_000
-
-_NOTES = {
-    "starting": "Starting the solver. Its very first start compiles it, which takes half a minute.",
-    "queued": "Waiting for a worker…",
-}
 
 
 @dataclass(frozen=True)
@@ -68,11 +63,12 @@ def _clean(value: object) -> str:
 
 
 class Reply:
-    def __init__(self, ask: Ask, jobs: LocalJobs) -> None:
+    def __init__(self, ask: Ask, jobs: Jobs) -> None:
         self.ask, self.jobs = ask, jobs
         self.done = True
         self.stale = True  # the results on the page are not those of this query
         self.delay = 0  # milliseconds before the tab should ask again
+        self.is_held = False  # the last tasks wanted cannot start yet
         self.note = ""
         self.progress: float | None = None
         self.error: dict[str, Any] | None = None
@@ -128,6 +124,8 @@ class Reply:
         else:
             statuses = self.jobs.want(f"{ask.tab}/{lane}", ask.serial, tasks, urgent, wait)
         self.done &= not any(status.pending for status in statuses)
+        self.is_held = any(status.state == "held" for status in statuses)
+        self.delay = max(self.delay, 300 * self.is_held)
         return statuses
 
     def solutions(
@@ -152,7 +150,7 @@ class Reply:
         """For each point of a sweep: its numbers, why it failed, or nothing yet. One failure stops no other."""
         statuses = self.want(tasks, urgent=False)
         self.report([DONE if status.state == "failed" else status for status in statuses])
-        self.delay = 200  # let several points come in between two drawings
+        self.delay = max(self.delay, 200)  # let several points come in between two drawings
         found = zip(tasks, statuses, strict=True)
         return [{"failure": s.message} if s.state == "failed" else self._document(task, s) or {} for task, s in found]
 
@@ -166,8 +164,12 @@ class Reply:
             weights = weights or [1.0] * len(statuses)
             shares = [status.progress if status.pending else 1 for status in statuses]
             self.progress = sum(share * weight for share, weight in zip(shares, weights, strict=True)) / sum(weights)
-            state = "running" if self.progress > 0 else pending[0].state
-            self.note = _NOTES.get(state, f"Solving… {self.progress:.0%}")
+            doing = (
+                "Waiting for a worker…"
+                if self.progress == 0 and pending[0].state == "queued"
+                else f"Solving… {self.progress:.0%}"
+            )
+            self.note = next((status.message for status in pending if status.state == "held"), doing)
         elif any(status.state == "cancelled" for status in statuses):
             self.note = "Cancelled."
         if failed := next((status for status in statuses if status.state == "failed"), None):
@@ -205,7 +207,7 @@ _OPEN: OrderedDict[str, tuple[Solution, int]] = OrderedDict()
 _LOCK = Lock()
 
 
-def _opened(task: Task, jobs: LocalJobs) -> Solution | None:
+def _opened(task: Task, jobs: Jobs) -> Solution | None:
     """The task's solution, decoded once while it is in use: playing through time asks for it many times a second."""
     with _LOCK:
         if task.key in _OPEN:

@@ -39,7 +39,7 @@ def show(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Solution | None, f
     [solution] = reply.solutions([task])
     if solution is not None:
         exports.send(ask, reply, replace(solution, point=scenario.point))
-    elif isinstance(scenario.scheme, Accurate) and reply.error is None and not reply.note.startswith("Starting"):
+    elif isinstance(scenario.scheme, Accurate) and reply.error is None and not reply.is_held:
         task = Task.solving(scenario.with_scheme(ROUGH))
         [solution] = reply.solutions([task], lane="preview", urgent=False, quiet=True)
         if solution is not None:

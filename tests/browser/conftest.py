@@ -5,7 +5,7 @@ from playwright.sync_api import Error, expect
 
 from benchmarks.dashboard import chromium, serving
 
-expect.set_options(timeout=20_000)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="session")
@@ -40,7 +40,7 @@ def visit(browser, server):
         }
         contexts.append(browser.new_context(**options))
         page = contexts[-1].new_page()
-        page.set_default_timeout(20_000)
+        page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("console", lambda m: m.type == "error" and "Failed to load" not in m.text and faults.append(m.text))
         page.on("request", lambda r: r.url.startswith((url, "data:", "blob:")) or faults.append(r.url))

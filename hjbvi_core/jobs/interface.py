@@ -1,0 +1,49 @@
+"""What the pages need of a job back end. tests/jobs/test_contract.py holds both to it."""
+
+import os
+from collections.abc import Sequence
+from typing import Protocol
+
+from hjbvi_core import settings
+from hjbvi_core.jobs.task import Status, Task, failure
+
+LEASE_SECONDS = 150  # a claim lapses after this much silence; a hidden tab may poll only once a minute
+BUSY = Status("held", message="The server is busy: its queue is full. This will start when there is room.")
+
+
+class Jobs(Protocol):
+    def want(
+        self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool = True, wait: float = 0
+    ) -> list[Status]:
+        """Make these the owner's tasks, in place of any with a lower serial, and say how each stands.
+
+        Call it again to poll; it waits up to `wait` seconds for a pending task to end. Equal tasks share one job,
+        which is cancelled once no owner wants it. Urgent tasks never queue behind the others. A failure is kept only
+        for the request that saw it.
+        """
+
+    def has(self, task: Task) -> bool: ...
+
+    def result(self, task: Task) -> bytes | None:
+        """None if it was evicted or damaged; wanting the task again then solves it again."""
+
+    def close(self) -> None: ...
+
+
+def too_many(tasks: Sequence[Task]) -> Status | None:
+    if len(tasks) <= (most := settings.limit("HJBVI_CLIENT_JOBS")):
+        return None
+    return failure(
+        f"This request is too large: it needs {len(tasks)} solves, and the limit is {most:g}. Ask for fewer."
+    )
+
+
+def open_jobs() -> Jobs:
+    """On Celery if HJBVI_BROKER_URL is set, and else on this machine."""
+    if url := os.environ.get("HJBVI_BROKER_URL"):
+        from hjbvi_core.jobs.remote import RemoteJobs
+
+        return RemoteJobs(url)
+    from hjbvi_core.jobs.local import LocalJobs
+
+    return LocalJobs()

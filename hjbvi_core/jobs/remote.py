@@ -1,0 +1,71 @@
+"""Jobs on Celery workers, which share nothing with the web server but Redis."""
+
+import time
+from collections.abc import Sequence
+
+from kombu.exceptions import OperationalError
+from redis import RedisError
+
+from hjbvi_core.jobs.interface import BUSY, too_many
+from hjbvi_core.jobs.ledger import TASK_NAME, Ledger
+from hjbvi_core.jobs.process import CRASHED
+from hjbvi_core.jobs.task import CANCELLED, DONE, Status, Task
+
+NO_WORKER = Status("held", message="No worker is running. This will start as soon as one does (hjbvi worker).")
+NO_REDIS = Status("held", message="The job server (Redis) cannot be reached. This will start when it is back.")
+_PLAIN = {"done": DONE, "busy": BUSY, "lost": CRASHED}
+
+
+class RemoteJobs:
+    def __init__(self, url: str) -> None:
+        self.ledger = Ledger(url)
+        self.celery = self.ledger.celery()
+
+    def want(
+        self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool = True, wait: float = 0
+    ) -> list[Status]:
+        refusal, deadline = too_many(tasks), time.monotonic() + wait
+        try:
+            endings = self.ledger.endings()
+            first = statuses = self._claim(owner, serial, [] if refusal else tasks, urgent)
+            while _pending(statuses) == _pending(first) > 0 and time.monotonic() < deadline:
+                time.sleep(0.008)
+                if (latest := self.ledger.endings()) != endings:
+                    endings, statuses = latest, self._claim(owner, serial, tasks, urgent)
+            if _pending(statuses) and not self.ledger.has_workers(urgent):
+                statuses = [NO_WORKER if status.state == "queued" else status for status in statuses]
+        except (RedisError, OperationalError):
+            statuses = [NO_REDIS] * len(tasks)
+        return [refusal] * len(tasks) if refusal else statuses
+
+    def has(self, task: Task) -> bool:
+        try:
+            return self.ledger.has(task.key)
+        except RedisError:
+            return False
+
+    def result(self, task: Task) -> bytes | None:
+        try:
+            return self.ledger.read(task.key)
+        except RedisError:
+            return None
+
+    def close(self) -> None:
+        self.celery.close()
+        self.ledger.redis.close()
+
+    def _claim(self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool) -> list[Status]:
+        answers = self.ledger.claim(owner, serial, [task.key for task in tasks], urgent)
+        if answers is None:
+            return [CANCELLED] * len(tasks)
+        statuses = []
+        for task, (state, *rest) in zip(tasks, answers, strict=True):
+            progress, message, field, token = rest or ("0", "", "", "")
+            if token:
+                self.celery.send_task(TASK_NAME, (task.request, token), queue=self.ledger.queue(urgent))
+            statuses.append(_PLAIN.get(state) or Status(state, float(progress), message, field or None))
+        return statuses
+
+
+def _pending(statuses: list[Status]) -> int:
+    return sum(status.pending for status in statuses)
