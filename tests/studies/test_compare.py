@@ -85,7 +85,8 @@ def test_compare():
     ],
 )
 def test_following_the_policy_earns_the_value(name):
-    [row] = simulate(solve(load_model(name), scheme=Accurate(1e-3)), 20_000, seed=1).summary.itertuples()
+    paths = 100_000 if name == "harvesting" else 20_000
+    [row] = simulate(solve(load_model(name), scheme=Accurate(1e-3)), paths, seed=1).summary.itertuples()
     assert abs(row.simulated - row.solver) <= row.interval + row.bias + row.solver_error
     assert row.interval + row.bias < 0.08 * abs(row.solver)
 
