@@ -8,7 +8,7 @@ run: .venv/run-ready
 
 test: .venv/dev-ready browser
 	$(BIN)/python -m hjbvi_core.schemes.warm > /dev/null
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .

@@ -53,6 +53,9 @@ hjbvi.plots = (() => {
     const plot = element(id), { data, layout } = structuredClone(figure); // Plotly writes into what it is given
     const overflow = legendOverflow(plot, data, layout);
     layout.margin.t += overflow;
+    // Plotly remembers the camera as the button is let go, when on a slow machine it is still turning.
+    const scene = plot._fullLayout?.scene?._scene;
+    if (scene && layout.scene && plot.layout.uirevision === layout.uirevision) layout.scene.camera = scene.getCamera();
     Plotly.react(plot, data, { ...layout, template }, CONFIG);
     if (drawn.has(plot)) return;
     drawn.add(plot);

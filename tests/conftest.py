@@ -9,6 +9,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, so that parallel workers finish together."""
+    items.sort(key=lambda item: item.path.name != "test_image.py")
+
+
 @pytest.fixture(autouse=True)
 def private_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("HJBVI_CACHE_DIR", str(tmp_path / "cache"))

@@ -39,7 +39,7 @@ def draw(values: Values, results: list[bytes]) -> tuple[style.Figure, str]:
         traces,
         "",
         xaxis=style.axis("Wealth, x", domain=[0, 0.54], anchor="y2"),
-        yaxis=style.axis("Iterate less payoff", domain=[0.48, 1], tickformat=".1~e", nticks=5),
+        yaxis=style.axis("Iterate less payoff", domain=[0.48, 1], nticks=5),
         yaxis2=style.axis("Policy, α", domain=[0, 0.42], range=[-0.05, 1.05]),
         xaxis2=style.axis("Iterate", domain=[0.72, 1], anchor="y3", dtick=1),
         yaxis3=style.axis("Residual", type="log", anchor="x2", tickformat=".0e", dtick=4),

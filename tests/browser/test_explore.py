@@ -55,8 +55,10 @@ def test_sliders_boxes_and_links_agree_and_the_camera_stays(visit):
     page.mouse.down()
     page.mouse.move(400, 480, steps=4)
     page.mouse.up()
-    page.wait_for_timeout(500)
-    turned = plotted(page, "surface", camera)
+    turned, before = plotted(page, "surface", camera), None
+    while turned != before:  # it glides to a stop
+        page.wait_for_timeout(700)
+        turned, before = plotted(page, "surface", camera), turned
     assert turned != pytest.approx(start, abs=0.05)
 
     page.get_by_label("Volatility (slider)").press("ArrowRight")

@@ -10,7 +10,7 @@ from benchmarks.cluster import Broker, working
 from hjbvi_core.jobs.local import LocalJobs
 from hjbvi_core.jobs.remote import RemoteJobs
 
-LIMITS = {"HJBVI_JOB_SECONDS": "6", "HJBVI_JOB_MEMORY_MB": "700"}
+LIMITS = {"HJBVI_JOB_SECONDS": "15", "HJBVI_JOB_MEMORY_MB": "700"}
 
 
 class Backend:

@@ -128,9 +128,9 @@ def test_a_solver_killed_mid_solve(backend, jobs):
 
 def test_a_job_past_its_time_or_its_memory(jobs):
     slow, huge = endless(), Task.solving(Scenario(make_model(diffusion=1), {}, Monotone(h=2e-7, dt_ratio=2e5)))
-    jobs.want("k", 1, [slow])
-    assert "passed 700 MB" in finish(jobs, "l", 1, huge, urgent=False).message
-    assert "stopped after 6 s" in finish(jobs, "k", 1, slow).message
+    jobs.want("k", 1, [slow], urgent=False)
+    assert "passed 700 MB" in finish(jobs, "l", 1, huge).message
+    assert "stopped after 15 s" in finish(jobs, "k", 1, slow, urgent=False).message
 
 
 def test_a_web_server_restarted_mid_job(backend, jobs):
