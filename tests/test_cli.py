@@ -90,3 +90,9 @@ def test_a_long_solve_shows_a_bar_on_a_terminal_and_stops_on_interrupt():
         process.send_signal(2)
         assert process.wait(30) == 130
     os.close(terminal)
+
+
+def test_a_terminal_that_knows_only_ascii():
+    command = [sys.executable, "-m", "hjbvi_core", "models"]
+    output = subprocess.run(command, env={**os.environ, "PYTHONIOENCODING": "ascii"}, capture_output=True, check=True)
+    assert rb"Epstein\u2013Zin" in output.stdout

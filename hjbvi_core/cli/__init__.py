@@ -1,6 +1,7 @@
 """The `hjbvi` command. Bad input exits 2 and a failed solve exits 1, each with one message on standard error."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ from hjbvi_core.version import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a model's title
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(prog="hjbvi", description="Optimal control and stopping with jumps.")
     parser.add_argument("--version", action="version", version=f"hjbvi {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
