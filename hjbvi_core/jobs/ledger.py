@@ -103,7 +103,8 @@ class Ledger:
         name, limit = f"{self.prefix}result:{key}", settings.limit("HJBVI_CACHE_MB") * 1e6
         with self.redis.pipeline() as step:
             step.set(name, seal(key, content)).zadd("hjbvi:stored", {f"{name} {len(content)}": time.time()})
-            held = step.incrby("hjbvi:bytes", len(content)).execute()[-1]
+            is_new = step.execute()[-1]
+        held = self.redis.incrby("hjbvi:bytes", len(content) * is_new)  # a result written again counts once
         while held > limit and self.redis.zcard("hjbvi:stored") > 1:
             for entry, _ in self.redis.zpopmin("hjbvi:stored"):
                 oldest, size = entry.split()

@@ -168,7 +168,7 @@ def test_a_worker_of_another_version_cannot_fill_the_cache(backend, jobs):
 @only("celery")
 def test_old_results_make_way(jobs, monkeypatch):
     monkeypatch.setenv("HJBVI_CACHE_MB", "0.25")
-    for key in "abc":
+    for key in "aabbc":
         jobs.ledger.write(key, bytes(100_000))
     assert [jobs.ledger.has(key) for key in "abc"] == [False, True, True]
 
