@@ -1,4 +1,6 @@
+import json
 import re
+from pathlib import Path
 
 from playwright.sync_api import expect
 
@@ -77,3 +79,17 @@ def test_words_stay_text_and_load_nothing(visit):
     settled(page)
     assert plotted(page, "policy", "p.querySelector('.xtitle').textContent") == "<b>$x$</b>, x"
     assert page.locator("#page img:not(.plot img), #page b, mjx-container a").count() == 0
+
+
+def test_pins_and_models_kept_by_a_release_still_open(visit):
+    for path in (Path(__file__).parent.parent / "released").glob("*/expected.json"):
+        kept = json.loads(path.read_text())["browser"]
+        page = settled(visit("/"))
+        for key, value in kept.items():
+            page.evaluate("([key, text]) => localStorage.setItem(key, text)", [f"hjbvi.{key}", json.dumps(value)])
+        page.reload()
+        [model] = kept["models"]
+        settled(page).get_by_label("Model", exact=True).select_option(label=f"My models: {model['title']}")
+        expect(page.locator("h1")).to_have_text(model["title"])
+        page.goto(page.url.split("#")[0].split("?")[0] + "compare")
+        expect(settled(page).locator("tbody tr", has_text="American put")).to_have_count(len(kept["pins"]))
