@@ -1,64 +1,98 @@
-"""Where formulas in one variable have kinks, steps or peaks, found from their structure."""
+"""Where formulas in one variable have kinks, steps or peaks, found from their structure.
+
+A *switch* is a formula whose sign decides a branch, as x - K does in pos(x - K).
+"""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.model.derivative import derivative, is_affine
 from hjbvi_core.model.evaluate import evaluate
 from hjbvi_core.model.expression import COMPARISONS, Expr
 
 MAX_ROOTS = 24
-_PARTS = np.linspace(0, 1, 257)
+_PARTS = np.linspace(0, 1, 129)
+_PASSES = 8  # each keeps one of the parts, so together they reach rounding
+
+Values = Mapping[str, float]
 
 
-def kinks(formulas: Iterable[Expr], variable: str, values: Mapping[str, float], samples: Floats) -> Floats:
-    """Points among the samples' span at which a formula changes branch."""
-    return _roots(formulas, _branch_switch, variable, values, samples)
+def kinks(formulas: Iterable[Expr], variable: str, values: Values, samples: Floats, most: int = MAX_ROOTS) -> Floats:
+    """Points among the samples' span at which a formula changes branch. The search ends once it has `most`."""
+    switches = _switches(tuple(formulas), variable, frozenset(values), with_sums=False)
+    return _roots(switches, variable, values, samples, most)
 
 
-def landmarks(formulas: Iterable[Expr], variable: str, values: Mapping[str, float], samples: Floats) -> Floats:
+def landmarks(
+    formulas: Iterable[Expr], variable: str, values: Values, samples: Floats, most: int = MAX_ROOTS
+) -> Floats:
     """The kinks, and the zeros of every sum: a narrow peak such as exp(-(e - m)^2/s) sits at one of those."""
-    return _roots(formulas, lambda p: p if p.op in ("+", "-") else _branch_switch(p), variable, values, samples)
+    switches = _switches(tuple(formulas), variable, frozenset(values), with_sums=True)
+    return _roots(switches, variable, values, samples, most)
 
 
-def _branch_switch(part: Expr) -> Expr | None:
+def branch_switch(part: Expr) -> Expr | None:
     if part.op in ("abs", "sign", "pos", "neg"):
         return part.args[0]
     return part.args[0] - part.args[1] if part.op in ("min", "max", *COMPARISONS) else None
 
 
-def _roots(
-    formulas: Iterable[Expr],
-    switch_of: Callable[[Expr], Expr | None],
-    variable: str,
-    values: Mapping[str, float],
-    samples: Floats,
-) -> Floats:
-    switches = dict.fromkeys(switch_of(part) for formula in formulas for part in formula.parts)
+@lru_cache(maxsize=1024)
+def _switches(
+    formulas: tuple[Expr, ...], variable: str, known: frozenset[str], with_sums: bool
+) -> tuple[tuple[Expr, bool], ...]:
+    """Those in the variable alone, inner ones first, each with whether it is affine."""
+    parts = (part for formula in formulas for part in formula.parts)
+    found = dict.fromkeys(part if with_sums and part.op in ("+", "-") else branch_switch(part) for part in parts)
+    return tuple((s, is_affine(s, [variable])) for s in found if s is not None and s.names - known == {variable})
+
+
+def _roots(switches: Iterable[tuple[Expr, bool]], variable: str, values: Values, samples: Floats, most: int) -> Floats:
     found: list[float] = []
-    for switch in switches:
-        if switch is not None and switch.names.difference(values) == {variable} and len(found) < MAX_ROOTS:
+    for switch, is_straight in switches:
+        if len(found) >= most:
+            break
+        if is_straight:
+            found += _affine_root(switch, variable, values, samples)
+        else:
             # Inner switches come first, so the centre of |e - m| < tiny is a sample by the time it is needed.
-            found += _sign_changes(switch, variable, values, np.union1d(samples, found) if found else samples)
-    return np.unique(np.array([float(f"{root:.14g}") for root in found]))
+            found += _curved_roots(switch, variable, values, np.union1d(samples, found) if found else samples, most)
+    return np.array(sorted({float(f"{root:.14g}") for root in found}))
 
 
-def _sign_changes(switch: Expr, variable: str, values: Mapping[str, float], samples: Floats) -> list[float]:
-    def at(x: float | Floats) -> Floats:
-        return evaluate(switch, {**values, variable: x})
+def _affine_root(switch: Expr, variable: str, values: Values, samples: Floats) -> list[float]:
+    slope = float(evaluate(derivative(switch, variable), values))
+    root = -float(evaluate(switch, {**values, variable: 0.0})) / slope + 0.0 if slope else np.nan
+    return [root] if samples[0] < root < samples[-1] else []
 
+
+def _curved_roots(switch: Expr, variable: str, values: Values, samples: Floats, most: int) -> list[float]:
+    """A switch may dip through zero between two samples, as (t - m)^2 < tiny does. So its turning points are tried."""
+
+    def along(formula: Expr) -> Callable[[Floats], Floats]:
+        return lambda x: evaluate(formula, {**values, variable: x}) + np.zeros_like(x)
+
+    turns = _sign_changes(along(derivative(switch, variable)), samples, 2 * most)
+    return _sign_changes(along(switch), np.union1d(samples, turns) if turns.size else samples, most).tolist()
+
+
+def _sign_changes(at: Callable[[Floats], Floats], samples: Floats, most: int) -> Floats:
+    """Where the sign first changes in each cell that has a change, to rounding."""
     signs = np.sign(at(samples))
     decided = np.abs(signs) == 1
     x, signs = samples[decided], signs[decided]
-    changes = np.flatnonzero(signs[:-1] != signs[1:])[:MAX_ROOTS]
-    return [0.0 if x[n] < 0 < x[n + 1] and at(0.0) == 0 else _narrow(at, x[n], x[n + 1], signs[n]) for n in changes]
-
-
-def _narrow(at: Callable[[Floats], Floats], low: float, high: float, sign: float) -> float:
-    """Where the sign first changes, to rounding: each pass keeps one of 256 parts."""
-    for _ in range(7):
-        x = low + (high - low) * _PARTS
-        n = max(1, int(np.argmax(np.append(np.sign(at(x[:-1])) != sign, True))))
-        low, high = x[n - 1], x[n]
-    return float(high)
+    cells = np.flatnonzero(signs[:-1] != signs[1:])[:most]
+    if not cells.size:
+        return np.zeros(0)
+    low, high, sign, each = x[cells], x[cells + 1], signs[cells, None], np.arange(len(cells))
+    is_zero = (low < 0) & (high > 0) & (at(np.zeros(1)) == 0)
+    for _ in range(_PASSES):
+        x = low[:, None] + (high - low)[:, None] * _PARTS
+        changed = np.sign(at(x)) != sign
+        changed[:, 0], changed[:, -1] = False, True
+        first = changed.argmax(axis=1)
+        low, high = x[each, first - 1], x[each, first]
+    return np.where(is_zero, 0.0, high)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -44,12 +44,21 @@ class Measure:
 
     def core(self, side: int, power: int) -> float:
         """The integral of |e|^power from 0 to the smallest mark on one side, continuing the density as a power law."""
-        ends = side * SMALLEST_MARK * np.array([1.0, 2.0, 4.0])
-        marks, masses = self.atoms(np.minimum(ends[:-1], ends[1:]), np.maximum(ends[:-1], ends[1:]))
-        near, far = (abs(marks) ** power * masses).sum(axis=1)
+        near, far = self._innermost[power, int(side > 0)]
         if near == 0:
             return 0.0
         return float(near * near / (far - near)) if far > 1.001 * near else np.inf
+
+    def has_moment(self, power: int) -> bool:
+        """Whether |e|^power is integrable near 0: with 0, the jumps are finitely many; with 1, of finite variation."""
+        return max(self.core(-1, power), self.core(1, power)) < np.inf
+
+    @cached_property
+    def _innermost(self) -> Floats:
+        """[power, side, octave]: the integrals of |e|^power over the first two octaves from the smallest mark."""
+        low, high = SMALLEST_MARK * np.array([[-2.0, -4.0, 1.0, 2.0], [-1.0, -2.0, 2.0, 4.0]])
+        marks, masses = self.atoms(low, high)
+        return np.array([(abs(marks) ** power * masses).sum(axis=1) for power in range(3)]).reshape(3, 2, 2)
 
 
 def resolve(density: Expr, parameters: Mapping[str, float]) -> Measure:
@@ -64,7 +73,7 @@ def _resolve(density: Expr, values: tuple[tuple[str, float], ...]) -> Measure:
     offsets = 4.0 ** -np.arange(1, 13)
     graded = np.outer(marks, np.r_[1, 1 - offsets, 1 + offsets])
     rough = Measure(density, parameters, np.union1d(MARK_SAMPLES, graded))
-    if np.inf in (rough.core(-1, 2), rough.core(1, 2)):
+    if not rough.has_moment(2):
         raise InputError("The jump density grows like 1/|e|^3 or faster near 0, so the jumps have no finite variance.")
     return Measure(density, parameters, _bisect_until_smooth(rough))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.errors import InputError
 from hjbvi_core.model.expression import Expr
 from hjbvi_core.model.problem import Problem
@@ -35,7 +35,7 @@ class Quadrature:
         self.problem = problem
         self.formulas = (*jumps.size, jumps.weight)
         self.measure = resolve(jumps.density, problem.parameters)
-        self.kinks = kinks(self.formulas, "e", problem.parameters, MARK_SAMPLES)
+        self.kinks = kinks((*self.formulas, jumps.density), "e", problem.parameters, MARK_SAMPLES)
         edges = np.union1d(self.measure.edges, self.kinks[abs(self.kinks) > SMALLEST_MARK])
         masses = self.measure.atoms(edges[:-1], edges[1:])[1].sum(axis=1) * (edges[:-1] * edges[1:] > 0)
         throws = _throws(problem, jumps, controls, edges)
@@ -63,34 +63,36 @@ class Quadrature:
         return min(radii)
 
     def large(self, radius: float, panels: float) -> Rule:
-        """For |e| > radius, on about this many panels, split at the kinks of size and weight."""
-        if radius == 0 and np.inf in (self.measure.core(-1, 0), self.measure.core(1, 0)):
+        """For |e| > radius, on about this many panels, split at the kinks of size, weight and density."""
+        if radius <= SMALLEST_MARK and not self.measure.has_moment(0):
             raise InputError(
                 "Infinitely many jumps need sizes that vanish at e = 0. Correct jumps.size or the density."
             )
         radius = max(radius, SMALLEST_MARK)
         ends = self._breaks(radius, np.inf)
         effort = np.interp(ends, self.edges, self.effort)
-        shares = np.diff(effort) * (ends[:-1] * ends[1:] > 0)
+        shares = np.diff(effort) * _is_panel(ends)
         counts = np.ceil(panels * shares / (shares.sum() or 1) - 1e-6).astype(int)
         levels = [np.linspace(a, b, n + 1)[1:-1] for a, b, n in zip(effort, effort[1:], counts, strict=False)]
         cuts = np.interp(np.concatenate([[], *levels]), self.effort, self.edges)
         return self._merged(*self._gauss(np.union1d(ends, cuts), power=0))
 
     def small(self, radius: float) -> Rule:
-        """For |e| < radius, and integrands that vanish like e^2."""
+        """For |e| < radius. If these jumps are infinitely many, the integrand must vanish like e^2."""
         if radius <= SMALLEST_MARK:
             return NO_JUMPS
-        return self._merged(*self._gauss(self._breaks(SMALLEST_MARK, radius), power=2))
+        power = 0 if self.measure.has_moment(0) else 2
+        return self._merged(*self._gauss(self._breaks(SMALLEST_MARK, radius), power))
 
     def _breaks(self, inner: float, outer: float) -> Floats:
-        """The ends of the stretches of inner < |e| < outer on which size and weight are smooth."""
-        kinks = self.kinks[(abs(self.kinks) > inner) & (abs(self.kinks) < outer)]
-        return np.unique(np.clip(np.r_[-outer, -inner, kinks, inner, outer], self.edges[0], self.edges[-1]))
+        """The ends of the stretches of inner < |e| < outer on which the formulas are smooth, on either side of 0."""
+        ends = np.r_[-outer, -inner, self.kinks, inner, outer, self.edges[[0, -1]]]
+        is_wanted = (abs(ends) >= inner) & (abs(ends) <= outer)
+        return np.unique(ends[is_wanted & (ends >= self.edges[0]) & (ends <= self.edges[-1])])
 
     def _gauss(self, ends: Floats, power: int) -> tuple[Floats, Floats]:
         """The Gauss rule of |e|^power nu(de) between each two ends, as a rule for nu."""
-        keep = ends[:-1] * ends[1:] > 0
+        keep = _is_panel(ends)
         if not keep.any():
             return NO_JUMPS.marks, NO_JUMPS.weights
         edges = np.union1d(ends, self.edges[(self.edges > ends[0]) & (self.edges < ends[-1])])
@@ -98,8 +100,8 @@ class Quadrature:
         used = keep[panel]
         marks, masses = self.measure.atoms(edges[:-1][used], edges[1:][used])
         masses *= abs(marks) ** power
-        if power:
-            for side in (-1, 1):
+        for side in (-1, 1):
+            if side * SMALLEST_MARK in ends:
                 masses.flat[np.argmin(abs(marks - side * SMALLEST_MARK))] += self.measure.core(side, power)
         nodes, weights = gauss_rules(marks.ravel(), masses.ravel(), np.repeat(panel[used], marks.shape[1]))
         return nodes, weights / abs(nodes) ** power
@@ -112,6 +114,11 @@ class Quadrature:
         keys = np.ldexp(mantissas.round(8), exponents)
         _, first, group = np.unique(keys.T, axis=0, return_index=True, return_inverse=True)
         return Rule(marks[first], np.bincount(group.ravel(), weights, len(first)).astype(float))
+
+
+def _is_panel(ends: Floats) -> Flags:
+    """All the stretches but the one across 0."""
+    return ends[:-1] * ends[1:] > 0
 
 
 def gauss_rules(marks: Floats, masses: Floats, panel: Integers) -> tuple[Floats, Floats]:

@@ -53,3 +53,28 @@ def test_impossible_measures_are_named(density, size, message):
     with pytest.raises(InputError, match=message):
         maker = quadrature(density, size)
         maker.large(maker.radius(np.array([0.01])), 8)
+
+
+@pytest.mark.parametrize(
+    ("density", "second_moment"),
+    [
+        ("where(e < 0, exp(5*e)/abs(e)^2.5, 0)", gamma(0.5) / 5**0.5),
+        ("where(e > 0, exp(-5*e)/e^2.5, 0)", gamma(0.5) / 5**0.5),
+        ("where(0.001 < e < 0.002 or 0.5 < e < 0.6, 3, 0)", 7e-9 + 0.091),
+        ("where(-0.4 < e < -0.3 or 0 < e < 0.1, 3, 0)", 0.037 + 0.001),
+    ],
+)
+@pytest.mark.parametrize("radius", [1e-4, 0.01, 0.35, 100])
+def test_one_sided_and_gapped_densities_count_each_jump_once(density, second_moment, radius):
+    maker = quadrature(density)
+    large, small = maker.large(radius, 5), maker.small(radius)
+    assert (abs(large.marks) > radius).all() and (abs(small.marks) < radius).all()
+    marks, weights = np.r_[large.marks, small.marks], np.r_[large.weights, small.weights]
+    assert weights @ marks**2 == pytest.approx(second_moment, rel=1e-6)
+    assert (maker.problem.evaluate(maker.measure.density, {"e": marks}) > 0).all()
+
+
+def test_jumps_that_are_all_small_keep_their_rate():
+    maker = quadrature("where(0 < e < 1, 7, 0)", "0.001")
+    radius = maker.radius(np.array([0.01]))
+    assert maker.large(radius, 4).weights.sum() + maker.small(radius).weights.sum() == pytest.approx(7)
