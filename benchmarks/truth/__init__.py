@@ -1,0 +1,23 @@
+"""Models whose solutions are known without the solver, for judging its error estimate."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.truth import controls, diffusions, drivers, ends, options, term_structures
+from benchmarks.truth.case import Case
+from benchmarks.truth.manufacture import manufactured
+
+__all__ = ["FAMILIES", "Case", "manufactured"]
+
+Family = Callable[[np.random.Generator], Case]
+
+
+def _named(draw: Family) -> tuple[str, Family]:
+    name = draw.__name__.replace("_", " ")
+    return name, lambda random: replace(draw(random), family=name)
+
+
+_SUBJECTS = (options, term_structures, diffusions, ends, controls, drivers)
+FAMILIES: dict[str, Family] = dict(_named(draw) for subject in _SUBJECTS for draw in subject.FAMILIES)
