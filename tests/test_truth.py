@@ -56,13 +56,13 @@ class Audit:
                 return 0, 0
             size = np.array([self.at(entry, t, x, e=e, **controls) for entry in jumps.size], dtype=float)
             bend = size @ hessian @ size / 2
-            if abs(e) > SMALL_MARK:
+            if abs(e) > SMALL_MARK or np.abs(size).max() > 0.01 * (1 + abs(x[0])):
                 bend = self.landed(t, x + size) - u - size @ gradient
             weight = self.at(jumps.weight, t, x, e=e, **controls)
             return bend * density, self.at(jumps.transform, t, x, d=bend + size @ gradient) * weight * density
 
         def integral(n):
-            cuts = [0, SMALL_MARK, 0.01, *np.arange(0.1, 1.05, 0.1), 3, 40]
+            cuts = [0, SMALL_MARK, 0.01, *np.arange(0.1, 1.05, 0.1), 3, 40, math.inf]
             cuts = sorted({*cuts, min(abs(x[0]), 40)})  # a claim of this size ruins, so u steps there
             pieces = [sorted((side * a, side * b)) for side in (-1, 1) for a, b in pairwise(cuts)]
             with warnings.catch_warnings(action="ignore", category=IntegrationWarning):

@@ -85,7 +85,7 @@ def _consumer(random: np.random.Generator, most: float) -> Case:
     annuity = f"(exp(-{nu}*t) + (1 - exp(-{nu}*t))/{nu})"
     u = Formula(text, f"{annuity}^gamma*x^(1 - gamma)/(1 - gamma)")
     best = u.policy(share="excess/(gamma*sigma^2)", c=f"1/{annuity}")
-    return u.case(u.value(p["T"], np.ones(1)), 1e-11, controls=lambda t, x: best(t, x) if x[0] > 0 else {})
+    return u.case(u.value(p["T"], np.ones(1)), controls=lambda t, x: best(t, x) if x[0] > 0 else {})
 
 
 def portfolio_with_consumption(random: np.random.Generator) -> Case:

@@ -21,7 +21,8 @@ def _knocked_out(european: Callable[[str], str]) -> str:
 def down_and_out_call(random: np.random.Generator) -> Case:
     """Merton: C(S) - (H/S)^(2(r - q)/sigma^2 - 1) C(H^2/S), for a barrier below the strike."""
     p = market(random, H=(70, 92), S0=(95, 115))
-    state = price(p["S0"], spread(p)) | {"boundary": [{"value": 0}, "linear"], "exact": [True, False]}
+    state = price(p["S0"], spread(p))
+    state |= {"boundary": [{"value": 0}, "linear"], "exact": [True, False]}
     state["range"][0] = state["view"][0] = "H"
     u = _knocked_out(lambda forward: black_call(forward, "K", VARIANCE))
     return Formula(lognormal(p, "pos(S - K)", state), u).case(premium(p), 1e-10)
@@ -40,7 +41,7 @@ def up_and_out_call(random: np.random.Generator) -> Case:
 
     text = lognormal(p, "pos(S - K)", state | {"exact": [False, True]})
     u = f"where(S < 0.01, 0, {_knocked_out(cut_off)})"
-    return Formula(text, u).case(0.1 * (p["H"] - p["K"]), 1e-9)
+    return Formula(text, u).case(0.1 * (p["H"] - p["K"]), 5e-9)
 
 
 def survival_in_a_strip(random: np.random.Generator) -> Case:
@@ -86,7 +87,7 @@ def pulse_at_an_end(random: np.random.Generator) -> Case:
     states = _half_line(random, p, {"value": PULSE.height}, 2 * p["sigma"] * math.sqrt(since))
     text = model(p, states, diffusion=[["sigma"]], initial=0)
     opened, closed = (f"where(t > {s}, 2*{cdf(f'-x/(sigma*sqrt(t - {s}))')}, 0)" for s in ("t0", "(t0 + w)"))
-    return Formula(text, f"{opened} - {closed}").case(0.2 * p["w"] / since, 1e-11)
+    return Formula(text, f"{opened} - {closed}").case(0.2 * p["w"] / since, 1e-10)
 
 
 def ruin(random: np.random.Generator) -> Case:

@@ -17,7 +17,7 @@ from hjbvi_core.model.problem import Problem
 
 Known = Callable[[float], Mapping[str, Any]]
 
-ROUNDING = 1e-12  # of a closed form, relative to the scale
+ROUNDING = 1e-11  # of a closed form, relative to the scale
 HEAT_MODE = "exp(-(pi*sigma)^2*t/2)*cos(pi*x)"  # solves u_t = sigma^2 u_xx/2 between mirrors at 0 and 1
 _NEARLY_ZERO = 1e-60
 

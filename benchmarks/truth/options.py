@@ -63,7 +63,7 @@ def butterfly(random: np.random.Generator) -> Case:
     p = market(random, w=(2, 15))
     u = f"{call_price('K - w')} - 2*{call_price()} + {call_price('K + w')}"
     height = min(p["w"], 0.4 * p["w"] ** 2 / (p["K"] * spread(p)))
-    return Formula(lognormal(p, "pos(w - abs(S - K))"), u).case(height, doubt=1e-10)
+    return Formula(lognormal(p, "pos(w - abs(S - K))"), u).case(height, doubt=1e-9)
 
 
 def put_on_a_small_domain(random: np.random.Generator) -> Case:

@@ -13,9 +13,10 @@ from benchmarks.truth.manufacture.draft import Draft, texts
 from benchmarks.truth.writing import model, rounded
 from hjbvi_core.model.evaluate import evaluate
 from hjbvi_core.model.expression import ZERO, Expr, call, name
+from hjbvi_core.model.table import MAX_EXPANDED_SIZE
 
 _TIE = 1e-6  # relative to the size of u
-_MOST_TERMS = 4500  # a formula may have 5000, and a negative number is two when it is read back
+_MOST_TERMS = 0.9 * MAX_EXPANDED_SIZE  # a negative number is two terms when it is read back
 
 
 def manufactured(random: np.random.Generator, states: int) -> Case:

@@ -69,7 +69,7 @@ def state_table(draft: Draft, axis: Axis) -> Table:
     def place(first: float, last: float) -> float:
         return rounded(axis.low + draft.uniform(first, last) * axis.length)
 
-    table: Table = {"range": [axis.low, axis.high], "at": place(0.3, 0.7)}
+    table: Table = {"range": [axis.low, axis.high], "at": place(0.42, 0.58)}  # between any free boundaries
     table["boundary"] = [{"value": "solution"} if end == "value" else end for end in axis.ends]
     exact = [end in ("value", "initial", "neumann") and draft.maybe("exact", 0.6) for end in axis.ends]
     if any(exact):
