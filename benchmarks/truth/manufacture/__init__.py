@@ -13,6 +13,7 @@ from benchmarks.truth.manufacture.draft import Draft, texts
 from benchmarks.truth.writing import model, rounded
 from hjbvi_core.model.evaluate import evaluate
 from hjbvi_core.model.expression import ZERO, Expr, call, name
+from hjbvi_core.model.parser import MAX_LENGTH
 from hjbvi_core.model.table import MAX_EXPANDED_SIZE
 
 _TIE = 1e-6  # relative to the size of u
@@ -21,7 +22,7 @@ _MOST_TERMS = 0.9 * MAX_EXPANDED_SIZE  # a negative number is two terms when it 
 
 def manufactured(random: np.random.Generator, states: int) -> Case:
     draft = _drawn(random, states)
-    while draft.expand(draft.driver).size > _MOST_TERMS:  # rare, and only with many features at once
+    while not _fits_in_a_file(draft):  # rare, and only with many features at once
         draft = _drawn(random, states)
     p = {"A": rounded(10 ** random.uniform(-1, 2)), "T": draft.uniform(0.4, 1.5)}
     tables = {axis.state: shape.state_table(draft, axis) for axis in draft.axes}
@@ -62,6 +63,11 @@ def _drawn(random: np.random.Generator, states: int) -> Draft:
         jumping.add_jumps(draft, jumps)
     draft.driver += draft.define("source", _source(draft))
     return draft
+
+
+def _fits_in_a_file(draft: Draft) -> bool:
+    longest = max(map(len, draft.definitions.values()))
+    return longest <= MAX_LENGTH and draft.expand(draft.driver).size <= _MOST_TERMS
 
 
 def _allowed_ends(jumps: jumping.Kind | None, crossed_by_a_front: bool) -> tuple[str, ...]:
