@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -67,7 +67,14 @@ class Problem:
         """The states by name, shaped to broadcast to the grid."""
         return dict(zip(self.model.states, np.ix_(*axes), strict=True))
 
-    def bounds(self, axes: tuple[Floats, ...], t: float) -> Floats:
+    def held_ends(self, loose: Collection[tuple[int, int]] = ()) -> list[tuple[bool, ...]]:
+        """[state][side]: whether u is prescribed at the end itself, which it is not at the `loose` ones."""
+        return [
+            tuple(end.value is not None and (n, side) not in loose for side, end in enumerate(state.boundary))
+            for n, state in enumerate(self.model.states.values())
+        ]
+
+    def bounds(self, axes: tuple[Floats, ...], t: float, loose: Collection[tuple[int, int]] = ()) -> Floats:
         """[row, node]: the lower and the upper obstacle (infinite if absent), and u where prescribed (else NaN)."""
         equation, variables = self.model.equation, {"t": t, **self.mesh(axes)}
         table = np.full((3, *map(len, axes)), np.nan)
@@ -76,7 +83,7 @@ class Problem:
         table[1] = self.tabulate(upper, variables, "upper obstacle") if upper else np.inf
         for n, state in reversed(list(enumerate(self.model.states.values()))):
             for end in (0, -1):
-                if (value := state.boundary[end].value) is not None:
+                if (value := state.boundary[end].value) is not None and (n, -end) not in loose:
                     edge = self.tabulate(value, {**variables, state.name: axes[n][end]}, "boundary value")
                     table[2].swapaxes(0, n)[end] = edge.squeeze()
         return table.reshape(3, -1)
@@ -111,15 +118,15 @@ class Problem:
         return tuple(ranges)
 
     def locate(self, at: Mapping[str, Any], ranges: tuple[Interval, ...]) -> dict[str, float]:
-        """A full point from the given coordinates and the model's own; it must lie within the ranges."""
-        point = self.point
+        """All the states, from the given coordinates and the model's own, and then t if it is given."""
+        point, spans = self.point, {**dict(zip(self.model.states, ranges, strict=True)), "t": (0.0, self.horizon)}
         for name, value in at.items():
             word = canonical(name)
-            if word not in point:
-                raise InputError(f"{quoted(name)} is not a state{suggestion(word, point)}", f"at.{name}")
+            if word not in spans:
+                raise InputError(f"{quoted(name)} is not a state or t{suggestion(word, spans)}", f"at.{name}")
             point[word] = read_number(value, word, f"at.{word}")
-        for (name, value), span in zip(point.items(), ranges, strict=True):
-            check_inside(name, value, span)
+        for name, value in point.items():
+            check_inside(name, value, spans[name])
         return point
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from hjbvi_core.model.expression import ZERO, Expr
 
@@ -126,15 +126,29 @@ class Model:
     presets: tuple[Preset, ...] = field(compare=False)
     written: Mapping[str, Expr] = field(compare=False)  # each formula as typed, by dotted key, for typesetting
 
+    @cached_property
+    def coefficients(self) -> tuple[Expr, ...]:
+        """The drift, the diffusion, the driver, and the jumps' size and weight."""
+        equation, jumps = self.equation, (*self.jumps.size, self.jumps.weight) if self.jumps else ()
+        return (*equation.drift, *(entry for row in equation.diffusion for entry in row), equation.driver, *jumps)
+
+    @cached_property
+    def obstacles(self) -> tuple[Expr, ...]:
+        return tuple(filter(None, (self.equation.obstacle, self.equation.upper_obstacle)))
+
+    @cached_property
+    def boundary_values(self) -> tuple[Expr, ...]:
+        return tuple(end.value for state in self.states.values() for end in state.boundary if end.value)
+
     @property
-    def prescribed_ends(self) -> list[tuple[bool, ...]]:
-        return [tuple(end.value is not None for end in state.boundary) for state in self.states.values()]
+    def formulas(self) -> tuple[Expr, ...]:
+        """All that may depend on time."""
+        return (*self.coefficients, *self.obstacles, *self.boundary_values)
 
     @property
     def bounds_move(self) -> bool:
         """Whether an obstacle or a prescribed boundary value depends on time."""
-        ends = [end.value for state in self.states.values() for end in state.boundary]
-        return any("t" in f.names for f in (self.equation.obstacle, self.equation.upper_obstacle, *ends) if f)
+        return any("t" in formula.names for formula in (*self.obstacles, *self.boundary_values))
 
     def jump_integrand(self, difference: Expr) -> Expr:
         """transform(difference) * weight, whose integral is k; zero if the driver has no use for it."""

@@ -9,8 +9,8 @@ import numpy as np
 from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.model.expression import ZERO, Expr
 from hjbvi_core.model.problem import Interval, Problem, describe
-from hjbvi_core.schemes.checks import boundary_warnings
 from hjbvi_core.schemes.controls import ControlSet, coarse_controls
+from hjbvi_core.schemes.ends import Ends, leak_warning
 from hjbvi_core.schemes.quadrature import Quadrature
 from hjbvi_core.schemes.slopes import Samples, steepest, unbounded
 from hjbvi_core.schemes.solution import Solution
@@ -44,9 +44,19 @@ def checklist(problem: Problem, solution: Solution | None = None) -> list[Findin
         findings += [_finite(problem, samples), *_driver(problem, samples, span, size)]
         findings += [*_jumps(problem, controls, samples, size), *_obstacles(problem, samples)]
     if any(end.kind == "equation" for state in problem.model.states.values() for end in state.boundary):
-        doubts = " ".join(boundary_warnings(problem, controls))
+        doubts = _leaks(problem, controls, solution)
         findings.append(Finding('The equation degenerates at each "equation" boundary', doubts or None))
     return findings
+
+
+def _leaks(problem: Problem, controls: ControlSet, solution: Solution | None) -> str:
+    """Under the solution's policy; with no solution, under any control."""
+    try:
+        quadrature = Quadrature(problem, problem.model.jumps, controls) if problem.model.jumps else None
+        ends = Ends(problem, controls, quadrature)
+    except InputError:  # the jumps' own finding says why
+        ends = Ends(problem, controls, None)
+    return " ".join(leak_warning(problem, *leak) for leak in ends.leaks(solution and solution.levels[-1]).items())
 
 
 def _samples(problem: Problem, controls: ControlSet) -> Samples:

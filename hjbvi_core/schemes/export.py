@@ -1,6 +1,6 @@
 """A solution as a table."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,22 +12,33 @@ if TYPE_CHECKING:
 
 
 def to_frame(solution: "Solution", times: Floats) -> pd.DataFrame:
-    """Columns: t, the states, u, its derivatives, the controls and `stopped`. Warnings go in `attrs`."""
+    """Columns: t, the states, u, its derivatives, the controls, `stopped`, and what errors the scheme estimates.
+
+    Warnings go in `attrs`.
+    """
     grid = {"t": np.asarray(times, float), **solution.grid}
     at = {name: axis.ravel() for name, axis in zip(grid, np.meshgrid(*grid.values(), indexing="ij"), strict=True)}
-    states = list(solution.grid)
-    gradient, hessian = solution.gradient(**at), solution.hessian(**at)
-    columns = {**at, "u": solution.value(**at)}
-    if (error := solution.error_estimate(**at)) is not None:
-        columns["error(u)"] = error
-    columns.update({f"du/d{name}": gradient[:, n] for n, name in enumerate(states)})
-    for n, m in zip(*np.triu_indices(len(states)), strict=True):
-        columns[f"d2u/d{states[n]}2" if n == m else f"d2u/d{states[n]}d{states[m]}"] = hessian[:, n, m]
-    columns.update(solution.controls(**at))
+    states, error = list(solution.grid), solution.error_estimate(**at)
+    columns = {**at, "u": solution.value(**at), **({} if error is None else {"error(u)": error})}
+    columns |= _named(states, solution.gradient(**at), solution.hessian(**at), solution.controls(**at))
     columns["stopped?" if "stopped" in columns else "stopped"] = solution.stopped(**at)
+    if error is not None:
+        errors = _named(
+            states, solution.gradient_error(**at), solution.hessian_error(**at), solution.controls_error(**at)
+        )
+        columns |= {f"error({name})": column for name, column in errors.items()}
+        if solution.margins and len(states) == 1:
+            columns["free boundary"], columns["error(free boundary)"] = solution.free_boundary.nearest(*at.values())
     frame = pd.DataFrame(columns)
     frame.attrs["warnings"] = list(solution.warnings)
     return frame
+
+
+def _named(states: list[str], gradient: Any, hessian: Any, controls: Any) -> dict[str, Floats]:
+    columns = {f"du/d{name}": gradient[:, n] for n, name in enumerate(states)}
+    for n, m in zip(*np.triu_indices(len(states)), strict=True):
+        columns[f"d2u/d{states[n]}2" if n == m else f"d2u/d{states[n]}d{states[m]}"] = hessian[:, n, m]
+    return columns | controls
 
 
 def to_csv(solution: "Solution", most_rows: int = 1_000_000) -> str:

@@ -1,23 +1,32 @@
 """Where stopping meets continuing."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.schemes.estimate import Unseen
+from hjbvi_core.schemes.level import Level
+
+CELL_SHARE = 0.3  # how well smooth fit places a boundary within its cell
+NEIGHBOURS = 2  # slices to either side whose shifts count too, as one may vanish by chance
 
 
 @dataclass(frozen=True)
 class Branch:
     """One curve x(t) of a one-state free boundary, with the stopping region on `side` ("below" or "above") of it.
 
-    `obstacle` is "lower" or "upper".
+    `obstacle` is "lower" or "upper". `error` is the estimated absolute error of each x, or None from a scheme that
+    makes no estimate.
     """
 
     t: Floats
     x: Floats
     side: str
     obstacle: str
+    error: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,68 @@ class FreeBoundary:
     branches: tuple[Branch, ...]
     c0: float
     band: float
+
+    def nearest(self, t: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """The boundary that is nearest to each x at its time, and its error; NaN where there is none."""
+        places, errors = np.full((2, len(t)), np.nan)
+        for branch in self.branches:
+            there = np.interp(t, branch.t, branch.x, left=np.nan, right=np.nan)
+            is_nearer = ~np.isnan(there) & ~(abs(places - x) <= abs(there - x))
+            places[is_nearer] = there[is_nearer]
+            if branch.error is not None:
+                after = np.minimum(np.searchsorted(branch.t, t[is_nearer]), len(branch.t) - 1)
+                before = after - (branch.t[after] > t[is_nearer])
+                errors[is_nearer] = np.maximum(branch.error[before], branch.error[after])
+        return places, errors
+
+
+def margins_of(problem: Problem, level: Level, between_nodes: bool) -> dict[str, Floats]:
+    """The `margin` of each obstacle. The last slice of a segment takes the obstacle from before the switch."""
+    equation, times, fields = problem.model.equation, level.times.copy(), {}
+    times[level.starts[1:] - 1] -= times[level.starts[1:]] - times[level.starts[1:] - 1]
+    variables = {"t": times.reshape(-1, *[1] * len(level.axes)), **problem.mesh(level.axes)}
+    for which, sign, obstacle in (("lower", 1, equation.obstacle), ("upper", -1, equation.upper_obstacle)):
+        if obstacle is not None:
+            gap = sign * (level.values - problem.evaluate(obstacle, variables))
+            fields[which] = margin(np.nan_to_num(gap), level.stop == sign, level.axes, between_nodes)
+    return fields
+
+
+def trace_level(level: Level, margins: dict[str, Floats]) -> list[Branch]:
+    """With one state. No decision is made on the first slice of a segment."""
+    if len(level.axes) > 1:
+        return []
+    times = np.delete(level.times, level.starts)
+    fields = {which: np.delete(field, level.starts, axis=0) for which, field in margins.items()}
+    return [branch for which, field in fields.items() for branch in trace(times, level.axes[0], field, which)]
+
+
+def with_errors(branches: list[Branch], problem: Problem, levels: Sequence[Level], unseen: Unseen) -> list[Branch]:
+    """From how far the boundary moves between the finer two runs, and when the domain is widened."""
+    middle, *cut = (trace_level(level, margins_of(problem, level, True)) for level in (levels[-2], *(unseen.cut or ())))
+    found = []
+    for branch in branches:
+        shifts = np.pad(abs(_nearest(branch, middle, levels[-2]) - branch.x), NEIGHBOURS, mode="edge")
+        error = np.lib.stride_tricks.sliding_window_view(shifts, 2 * NEIGHBOURS + 1).max(axis=1)
+        error += CELL_SHARE * levels[-1].cell_at(0, branch.x)
+        if cut:
+            narrow, wide = (_nearest(branch, each, levels[0]) for each in cut)
+            with np.errstate(invalid="ignore"):
+                error += np.where(narrow == wide, 0.0, abs(wide - narrow))
+        found.append(replace(branch, error=error if unseen.is_bounded else error + np.inf))
+    return found
+
+
+def _nearest(branch: Branch, others: list[Branch], level: Level) -> Floats:
+    """Where another run has this boundary at each of its times, within a slice of that run; infinite if nowhere."""
+    places = np.full(len(branch.t), np.inf)
+    for other in others:
+        if (other.side, other.obstacle) == (branch.side, branch.obstacle):
+            first, last = np.searchsorted(level.times, other.t[[0, -1]])
+            start, end = level.times[[max(first - 2, 0), min(last + 1, len(level.times) - 1)]]
+            there = np.where((branch.t >= start) & (branch.t <= end), np.interp(branch.t, other.t, other.x), np.inf)
+            places = np.where(abs(there - branch.x) < abs(places - branch.x), there, places)
+    return places
 
 
 def margin(gap: Floats, stopped: Flags, axes: tuple[Floats, ...], between_nodes: bool) -> Floats:

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats
+from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.schemes.kernel import allocating, inlined, inner
-
-NEIGHBOURLY = 0.5  # how much a neighbouring node's error estimate counts
 
 
 @inlined
@@ -16,6 +14,16 @@ def cell_of(axis: Floats, x: float) -> int:
         middle = (low + high) // 2
         low, high = (middle, high) if axis[middle] <= x else (low, middle)
     return low
+
+
+@inner
+def segment_of(times: Floats, starts: Integers, t: float) -> tuple[int, int]:
+    """The first slice of the segment of time that holds t, and one past its last. A switch belongs to the earlier."""
+    low, high = 0, len(starts)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if times[starts[middle] - 1] < t else (low, middle)
+    return starts[low], starts[high] if high < len(starts) else len(times)
 
 
 @inner
@@ -60,15 +68,19 @@ def lagrange_weights(axis: Floats, x: float, first: int, weights: Floats) -> Non
 
 
 @allocating
-def interpolate(times: Floats, xs: Floats, ys: Floats, data: Floats, points: Floats, width: int) -> Floats:
-    """data[t, x, y] at points[(t, x, y), n], through `width` nodes along each axis."""
+def interpolate(
+    times: Floats, starts: Integers, xs: Floats, ys: Floats, data: Floats, points: Floats, width: int
+) -> Floats:
+    """data[t, x, y] at points[(t, x, y), n], through `width` nodes an axis, and never across a switch in time."""
     out = np.zeros(points.shape[1])
-    wt, wx, wy = np.empty(min(width, len(times))), np.empty(min(width, len(xs))), np.empty(min(width, len(ys)))
+    in_time, wx, wy = np.empty(width), np.empty(min(width, len(xs))), np.empty(min(width, len(ys)))
     for n in range(len(out)):
         t, x, y = points[0, n], points[1, n], points[2, n]
-        t0, x0, y0 = stencil(times, t, width), stencil(xs, x, width), stencil(ys, y, width)
+        first, last = segment_of(times, starts, t)
+        span, wt = times[first:last], in_time[: last - first]
+        t0, x0, y0 = first + stencil(span, t, width), stencil(xs, x, width), stencil(ys, y, width)
         if width == 4:
-            nearest = data[stencil(times, t, 1)]
+            nearest = data[first + stencil(span, t, 1)]
             x0 = off_kinks(xs, nearest[:, stencil(ys, y, 1)], x, x0)
             y0 = off_kinks(ys, nearest[stencil(xs, x, 1)], y, y0)
         lagrange_weights(times, t, t0, wt)
@@ -82,38 +94,24 @@ def interpolate(times: Floats, xs: Floats, ys: Floats, data: Floats, points: Flo
 
 
 @allocating
-def surroundings(xs: Floats, ys: Floats, points: Floats) -> Floats:
-    """The points, then all of them moved down and up to the next node, along each state in turn."""
-    count, states = points.shape[1], 1 + (len(ys) > 1)
-    around = np.empty((3, count * (1 + 2 * states)))
-    for n in range(around.shape[1]):
-        for row in range(3):
-            around[row, n] = points[row, n % count]
-        if n >= count:
-            state, up = divmod(n // count - 1, 2)
-            axis = ys if state else xs
-            cell = cell_of(axis, around[1 + state, n])
-            on_node = around[1 + state, n] == axis[cell] and not up
-            around[1 + state, n] = axis[max(cell + up - on_node, 0)]
-    return around
-
-
-@allocating
-def error_bounds(values: Floats, count: int) -> Floats:
-    """For each of `count` points, the largest error estimate over its surroundings. values is [level, point]."""
-    errors = np.zeros(count)
-    for n in range(values.shape[1]):
-        before, last = values[1, n] - values[0, n], values[2, n] - values[1, n]
-        disagreement = abs(4 * last - before) / 3
-        error = max(0.5 * disagreement, 0.07 * abs(last))
-        if abs(before) < 3 * abs(last):  # slower than second order: what remains at the ratio seen
-            error = max(
-                error,
-                1.3 * abs(last) * (1 / (max(abs(before / last), 1.3) - 1) - 1 / 3)
-                if before * last > 0
-                else disagreement,
-            )
-        errors[n % count] = max(
-            errors[n % count], error * (1 if n < count else NEIGHBOURLY) + 1e-12 * abs(values[2, n])
-        )
-    return errors
+def read_values(
+    times: Floats,
+    starts: Integers,
+    xs: Floats,
+    ys: Floats,
+    values: Floats,
+    stop: Floats,
+    points: Floats,
+    obstacles: Floats,
+    out: Floats,
+    is_stopped: Flags,
+) -> None:
+    """out = the values by cubics, between obstacles[(lower, upper), n], and on one where all nodes around stop."""
+    cubic, stopping = (
+        interpolate(times, starts, xs, ys, values, points, 4),
+        interpolate(times, starts, xs, ys, stop, points, 2),
+    )
+    for n in range(len(out)):
+        is_stopped[n] = abs(stopping[n]) > 1 - 1e-9 and points[0, n] > 0
+        lower, upper = obstacles[0, n], obstacles[1, n]
+        out[n] = (lower if stopping[n] > 0 else upper) if is_stopped[n] else min(max(cubic[n], lower), upper)

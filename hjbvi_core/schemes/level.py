@@ -1,6 +1,6 @@
 """The result of one run on one grid, and what is read off it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.schemes.error_kernels import continued
 from hjbvi_core.schemes.interpolation_kernels import interpolate
 
 MAX_SLICES, MIN_SLICES, SLICE_BUDGET = 161, 11, 3_000_000
@@ -37,6 +38,7 @@ class Level:
     """Arrays are [time, state, ...]; `controls` has one such for each control.
 
     `stop` is 1 where the lower obstacle binds, -1 where the upper one does, and 0 elsewhere.
+    u may step in time: `starts` holds the first slice of each segment within which it does not.
     """
 
     times: Floats
@@ -44,11 +46,25 @@ class Level:
     values: Floats
     controls: Floats
     stop: NDArray[np.int8]
+    starts: Integers = field(default_factory=lambda: np.zeros(1, np.int64))
 
     def sample(self, data: NDArray[Any], points: Floats, width: int) -> Floats:
         """Data shaped like `values` at points[(t, x, y), n], through `width` nodes an axis (1 nearest, 2 linear)."""
-        x, y = self.plane
-        return interpolate(self.times, x, y, np.ascontiguousarray(data).reshape(-1, len(x), len(y)), points, width)
+        return interpolate(self.times, self.starts, *self.plane, self.stacked(data), points, width)
+
+    def stacked(self, data: NDArray[Any]) -> NDArray[Any]:
+        """As kernels take it: [time, x, y]."""
+        return np.ascontiguousarray(data).reshape(len(self.times), len(self.axes[0]), -1)
+
+    @property
+    def nodes(self) -> Floats:
+        """Every node of every slice, as points."""
+        return np.array(np.meshgrid(self.times, *self.plane, indexing="ij")).reshape(3, -1)
+
+    def cell_at(self, state: int, places: Floats) -> Floats:
+        """The width of the cell around each place."""
+        axis = self.axes[state]
+        return np.diff(axis)[np.clip(np.searchsorted(axis, places) - 1, 0, len(axis) - 2)]
 
     @property
     def plane(self) -> tuple[Floats, Floats]:
@@ -76,6 +92,28 @@ class Level:
         mixed = self._slope(self.gradient[0], 1)
         return [[own[0], mixed], [mixed, own[1]]]
 
+    def derivative(self, order: tuple[int, ...]) -> Floats:
+        """In these states, from the side of a free boundary on which one goes on: differences across it are wrong."""
+        if order not in self._continued:
+            raw = self.gradient[order[0]] if len(order) == 1 else self.hessian[order[0]][order[1]]
+            self._continued[order] = self._continue(raw)
+        return self._continued[order]
+
+    def continued_control(self, n: int, span: tuple[float, float] | None) -> Floats:
+        """The same for a control within its span; a discrete one has none, and stays as it is."""
+        if span is not None and n not in self._continued:
+            self._continued[n] = np.clip(self._continue(self.controls[n]), *span)
+        return self._continued.get(n, self.controls[n])
+
+    @cached_property
+    def _continued(self) -> dict[Any, Floats]:
+        return {}
+
+    def _continue(self, data: Floats) -> Floats:
+        if not self.stop.any():
+            return data
+        return continued(*self.plane, self.stacked(data), self.stacked(self.stop)).reshape(data.shape)
+
     def _slope(self, data: Floats, state: int) -> Floats:
         return np.gradient(data, self.axes[state], axis=state + 1, edge_order=2)
 
@@ -89,9 +127,10 @@ class Level:
 
 
 def fill_edges(level: Level, fixed: list[tuple[bool, ...]]) -> None:
-    """No decision is made at t = 0 or on a prescribed boundary; show the one next to it there."""
+    """No decision is made at the start of a segment or on a prescribed boundary; show the one next to it there."""
     for data in (*level.controls, level.stop):
-        data[0] = data[1]
+        for start in level.starts.tolist():
+            data[start] = data[start + 1]
         for state, (low, high) in enumerate(fixed):
             along = data.swapaxes(state + 1, 0)
             if low:

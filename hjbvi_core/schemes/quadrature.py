@@ -1,6 +1,7 @@
 """Quadrature over the jump marks, with positive weights: three Gauss points of the jump measure itself a panel."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from hjbvi_core.model.roots import kinks
 from hjbvi_core.model.spec import Jumps
 from hjbvi_core.schemes.controls import ControlSet
 from hjbvi_core.schemes.measure import MARK_SAMPLES, SMALLEST_MARK, resolve
+
+LONG_TAIL = 100  # a last panel whose ends differ by more than this factor; an exponential tail's never do
+TAIL_SHARES = 6.0 ** -np.arange(1, 5)
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,17 @@ class Quadrature:
         # A kink in u costs mass * travel^2 on a panel; equal shares of its cube root minimise the sum.
         self.effort: Floats = np.r_[0, np.cumsum(np.cbrt(masses[first:last] * travel**2))]
 
+    @cached_property
+    def rough(self) -> Rule:
+        """All the jumps on a few marks, for judging how the state moves."""
+        return self.whole(np.full(len(self.reach), 0.01), 4)
+
+    def whole(self, shares: Floats, panels: float) -> Rule:
+        """The large jumps and the small ones, which are those within the given share of each state's range."""
+        radius = self.radius(shares)
+        large, small = self.large(radius, panels), self.small(radius)
+        return Rule(np.concatenate((large.marks, small.marks)), np.concatenate((large.weights, small.weights)))
+
     def radius(self, shares: Floats) -> float:
         """The mark below which no jump exceeds the given share of each state's range."""
         excess = (self.reach / shares[:, None]).max(axis=0)
@@ -75,7 +90,17 @@ class Quadrature:
         counts = np.ceil(panels * shares / (shares.sum() or 1) - 1e-6).astype(int)
         levels = [np.linspace(a, b, n + 1)[1:-1] for a, b, n in zip(effort, effort[1:], counts, strict=False)]
         cuts = np.interp(np.concatenate([[], *levels]), self.effort, self.edges)
-        return self._merged(*self._gauss(np.union1d(ends, cuts), power=0))
+        ends = np.union1d(ends, cuts)
+        return self._merged(*self._gauss(np.union1d(ends, self._tail_cuts(ends)), power=0))
+
+    def _tail_cuts(self, ends: Floats) -> list[float]:
+        """Polynomials in e say little across a heavy tail, so its panel is cut again at ever smaller shares."""
+        cuts = []
+        for outer, inner in (ends[:2], ends[:-3:-1]) if len(ends) > 1 else ():
+            if outer * inner > 0 and abs(outer) > LONG_TAIL * abs(inner):
+                far, near = np.interp([outer, inner], self.edges, self.effort)
+                cuts += np.interp(far + (near - far) * TAIL_SHARES, self.effort, self.edges).tolist() * int(far != near)
+        return cuts
 
     def small(self, radius: float) -> Rule:
         """For |e| < radius. If these jumps are infinitely many, the integrand must vanish like e^2."""

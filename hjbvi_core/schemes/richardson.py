@@ -1,34 +1,39 @@
-"""A value and its error from three runs, each twice as fine as the one before.
-
-Each pair of runs gives a second-order extrapolation, v + (v - v_coarser) / 3. The finer of the two is the value, and
-their difference measures the error, with care where the runs do not shrink at the ratio 4 that second order gives.
-"""
+"""A value from runs that are each twice as fine as the one before: v + (v - v_coarser) / 3, for second order."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats
+from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.interpolation_kernels import error_bounds, surroundings
+from hjbvi_core.schemes.interpolation_kernels import read_values
 from hjbvi_core.schemes.level import Level
 
 
-def _obstacles(problem: Problem, points: Floats) -> tuple[Floats | float, Floats | float]:
+def _obstacles(problem: Problem, points: Floats) -> Floats:
+    """[(lower, upper), point]"""
     equation, variables = problem.model.equation, dict(zip(("t", *problem.model.states), points, strict=False))
-    lower = -np.inf if equation.obstacle is None else problem.evaluate(equation.obstacle, variables)
-    upper = np.inf if equation.upper_obstacle is None else problem.evaluate(equation.upper_obstacle, variables)
-    return lower, upper
+    obstacles = np.empty((2, points.shape[1]))
+    obstacles[0] = -np.inf if equation.obstacle is None else problem.evaluate(equation.obstacle, variables)
+    obstacles[1] = np.inf if equation.upper_obstacle is None else problem.evaluate(equation.upper_obstacle, variables)
+    return obstacles
+
+
+def values_and_stops(problem: Problem, levels: Sequence[Level], points: Floats) -> tuple[Floats, Flags]:
+    """[level, point]: u, interpolated cubically, and exactly the obstacle among nodes that all stop.
+
+    Also where that is so in the last level.
+    """
+    values, is_stopped = np.empty((len(levels), points.shape[1])), np.zeros(points.shape[1], bool)
+    obstacles = _obstacles(problem, points)
+    for level, row in zip(levels, values, strict=True):
+        data = level.stacked(level.values), level.stacked(level.stop)
+        read_values(level.times, level.starts, *level.plane, *data, points, obstacles, row, is_stopped)
+    return values, is_stopped
 
 
 def values_on(problem: Problem, levels: Sequence[Level], points: Floats) -> Floats:
-    """[level, point]: u, interpolated cubically, and exactly the obstacle among nodes that all stop."""
-    lower, upper = _obstacles(problem, points)
-    values = np.array([level.sample(level.values, points, 4) for level in levels])
-    if problem.model.equation.obstacle or problem.model.equation.upper_obstacle:
-        stop = np.array([level.sample(level.stop, points, 2) for level in levels]) * (points[0] > 0)
-        values = np.where(stop > 1 - 1e-9, lower, np.where(stop < 1e-9 - 1, upper, values))
-    return np.minimum(np.maximum(values, lower), upper)
+    return values_and_stops(problem, levels, points)[0]
 
 
 def extrapolate(problem: Problem, levels: Sequence[Level], points: Floats) -> Floats:
@@ -43,9 +48,3 @@ def extrapolate(problem: Problem, levels: Sequence[Level], points: Floats) -> Fl
         )
         value = np.where(at_start, payoff, value)
     return value
-
-
-def estimate(problem: Problem, levels: Sequence[Level], points: Floats) -> Floats:
-    """The error of `extrapolate`. The points' neighbours count too, as a difference may vanish by chance."""
-    around = surroundings(*levels[0].plane, points)
-    return error_bounds(values_on(problem, levels, around), points.shape[1])

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import os
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +13,14 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.errors import InputError, quoted, suggestion
-from hjbvi_core.model.expression import Expr
 from hjbvi_core.model.names import canonical
 from hjbvi_core.model.problem import Interval, Problem, check_inside, describe
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import write_estimate
-from hjbvi_core.schemes.free_boundary import FreeBoundary, margin, trace
+from hjbvi_core.schemes.estimate import Unseen
+from hjbvi_core.schemes.free_boundary import FreeBoundary, margins_of, trace_level, with_errors
 from hjbvi_core.schemes.level import Level
-from hjbvi_core.schemes.richardson import estimate, extrapolate
+from hjbvi_core.schemes.readings import Order, Readings
 from hjbvi_core.schemes.scheme import Scheme
 
 if TYPE_CHECKING:
@@ -43,6 +45,8 @@ class Solution:
     penalty: float
     overshoot: float
     seconds: float = 0.0
+    point_time: float | None = None  # if the point of interest was given one
+    unseen: Unseen = field(default_factory=Unseen)
 
     @property
     def model(self) -> Model:
@@ -77,49 +81,41 @@ class Solution:
     def value(self, /, **at: Any) -> Any:
         points, shape = self._points(at)
         level = self.levels[-1]
-        if len(self.levels) > 1:
-            return _shaped(extrapolate(self.problem, self.levels, points), shape)
-        return _shaped(level.sample(level.values, points, 2), shape)
+        return _shaped(self._readings.value(points) if self._readings else level.sample(level.values, points, 2), shape)
 
     def error_estimate(self, /, **at: Any) -> Any:
-        """The estimated absolute error of `value`, or None from a scheme that makes no estimate."""
+        """The estimated absolute error of `value`: infinite if unknown; None from a scheme that makes none."""
         points, shape = self._points(at)
-        return _shaped(estimate(self.problem, self.levels, points), shape) if len(self.levels) > 1 else None
+        return _shaped(self._readings.value_error(points), shape) if self._readings else None
 
     def gradient(self, /, **at: Any) -> Floats:
         """Du, with the states along the last axis."""
-        points, shape = self._points(at)
-        level = self.levels[-1]
-        slopes = [level.sample(slope, points, 4 if len(self.levels) > 1 else 2) for slope in level.gradient]
-        return np.stack(slopes, axis=-1).reshape(*shape, -1)
+        return self._derivatives(at, 1, self._readings.derivative if self._readings else self._plain_derivative)
+
+    def gradient_error(self, /, **at: Any) -> Floats | None:
+        """The estimated absolute error of each entry of `gradient`, or None."""
+        return self._derivatives(at, 1, self._readings.derivative_error) if self._readings else None
 
     def hessian(self, /, **at: Any) -> Floats:
         """D2u, with the states along the last two axes."""
-        points, shape = self._points(at)
-        level = self.levels[-1]
-        entries = [level.sample(entry, points, 2) for row in level.hessian for entry in row]
-        return np.stack(entries, axis=-1).reshape(*shape, len(level.axes), len(level.axes))
+        return self._derivatives(at, 2, self._readings.derivative if self._readings else self._plain_derivative)
+
+    def hessian_error(self, /, **at: Any) -> Floats | None:
+        """The estimated absolute error of each entry of `hessian`, or None."""
+        return self._derivatives(at, 2, self._readings.derivative_error) if self._readings else None
 
     def controls(self, /, **at: Any) -> dict[str, Any]:
         """The optimal controls by name. Where one stops, they are what would be best if one went on."""
-        points, shape = self._points(at)
-        level = self.levels[-1]
-        chosen = {}
-        for (name, control), data in zip(self.model.controls.items(), level.controls, strict=True):
-            values = level.sample(data, points, 1)
-            if len(self.levels) > 1 and not control.discrete:  # interpolate, but not across a switch
-                smooth, (low, high) = level.sample(data, points, 2), map(self.problem.number, control.values)
-                values = np.where(abs(smooth - values) < 0.05 * (high - low), np.clip(smooth, low, high), values)
-            chosen[name] = _shaped(values, shape)
-        return chosen
+        return self._controls(at, self._readings.control if self._readings else self._plain_control)
+
+    def controls_error(self, /, **at: Any) -> dict[str, Any] | None:
+        """The estimated absolute error of each of `controls`, or None. Beside a switch, it is the switch's size."""
+        return self._controls(at, self._readings.control_error) if self._readings else None
 
     def stopped(self, /, **at: Any) -> Any:
         """Whether an obstacle binds."""
         points, shape = self._points(at)
-        stopped = np.zeros(points.shape[1], bool)
-        for margins in self.margins.values():
-            stopped |= self.levels[-1].sample(margins, points, 2) < 0
-        return _shaped(stopped, shape)
+        return _shaped(self._stops(points) != 0, shape)
 
     def sample(self, field: Floats, /, **at: Any) -> Any:
         """Any field on the grid, [time, state, ...], interpolated linearly."""
@@ -128,20 +124,15 @@ class Solution:
 
     @cached_property
     def free_boundary(self) -> FreeBoundary:
-        level = self.levels[-1]
-        margins = self.margins if len(level.axes) == 1 else {}
-        branches = [b for which, m in margins.items() for b in trace(level.times[1:], level.axes[0], m[1:], which)]
+        branches = trace_level(self.levels[-1], self.margins)
+        if self._readings and branches:
+            branches = with_errors(branches, self.problem, self.levels, self.unseen)
         return FreeBoundary(tuple(branches), self.penalty * self.overshoot, self.overshoot)
 
     @cached_property
     def margins(self) -> dict[str, Floats]:
         """For each obstacle, a field on the grid that is negative where it binds."""
-        level, fields = self.levels[-1], {}
-        times = level.times.reshape(-1, *[1] * len(level.axes))
-        for which, (sign, obstacle) in self._obstacles.items():
-            gap = sign * (level.values - self.problem.evaluate(obstacle, {"t": times, **self.problem.mesh(level.axes)}))
-            fields[which] = margin(np.nan_to_num(gap), level.stop == sign, level.axes, len(self.levels) > 1)
-        return fields
+        return margins_of(self.problem, self.levels[-1], between_nodes=len(self.levels) > 1)
 
     def to_frame(self, t: Any = None) -> pd.DataFrame:
         """A row for each node at each kept time, or at the given time or times."""
@@ -167,16 +158,42 @@ class Solution:
         self.plot().show()
 
     def __repr__(self) -> str:
-        place = describe({"t": self.horizon, **self.point})
-        value = write_estimate(self.value(), self.error_estimate())
+        at = {"t": self.horizon if self.point_time is None else self.point_time, **self.point}
+        place, value = describe(at), write_estimate(self.value(**at), self.error_estimate(**at))
         headline = f"<Solution of {self.model.name}, {self.scheme.name} scheme: u({place}) = {value}>"
         return "\n".join([headline, *(f"Warning: {warning}" for warning in self.warnings)])
 
-    @property
-    def _obstacles(self) -> dict[str, tuple[int, Expr]]:
-        equation = self.model.equation
-        both = {"lower": (1, equation.obstacle), "upper": (-1, equation.upper_obstacle)}
-        return {which: (sign, formula) for which, (sign, formula) in both.items() if formula is not None}
+    @cached_property
+    def _readings(self) -> Readings | None:
+        return Readings(self.problem, self.levels, self.unseen) if len(self.levels) > 1 else None
+
+    def _stops(self, points: Floats) -> Floats:
+        """1 where the lower obstacle binds, -1 where the upper one does, and else 0."""
+        stops = np.zeros(points.shape[1])
+        for which, margins in self.margins.items():
+            stops[self.levels[-1].sample(margins, points, 2) < 0] = 1 if which == "lower" else -1
+        return stops
+
+    def _derivatives(self, at: dict[str, Any], rank: int, read: Callable[[Order, Floats, Floats], Floats]) -> Floats:
+        (points, shape), states = self._points(at), range(len(self.point))
+        stops = self._stops(points)
+        entries = {order: read(order, points, stops) for order in itertools.combinations_with_replacement(states, rank)}
+        table = [entries[tuple(sorted(order))] for order in itertools.product(states, repeat=rank)]
+        return np.stack(table, axis=-1).reshape(*shape, *[len(states)] * rank)
+
+    def _controls(self, at: dict[str, Any], read: Callable[[int, Floats, Floats], Floats]) -> dict[str, Any]:
+        points, shape = self._points(at)
+        stops = self._stops(points) if self.model.controls else points[0]
+        return {name: _shaped(read(n, points, stops), shape) for n, name in enumerate(self.model.controls)}
+
+    def _plain_derivative(self, order: Order, points: Floats, stops: Floats) -> Floats:
+        level = self.levels[-1]
+        return level.sample(
+            level.gradient[order[0]] if len(order) == 1 else level.hessian[order[0]][order[1]], points, 2
+        )
+
+    def _plain_control(self, n: int, points: Floats, stops: Floats) -> Floats:
+        return self.levels[-1].sample(self.levels[-1].controls[n], points, 1)
 
     def _points(self, at: dict[str, Any]) -> tuple[Floats, tuple[int, ...]]:
         """The query as rows of t, x and y, with the shape of its answer."""

@@ -12,13 +12,16 @@ import numpy as np
 from hjbvi_core.errors import InputError
 from hjbvi_core.model.loading import parse_model
 from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.estimate import Unseen
 from hjbvi_core.schemes.level import Level
 from hjbvi_core.schemes.scheme import make_scheme, settings_of
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 _LEVEL_ARRAYS = ("times", "values", "controls", "stop")
+_CUT_PREFIXES = ("narrow_", "wide_")
 
 
 def to_bytes(solution: Solution, compress: bool = False) -> bytes:
@@ -29,12 +32,17 @@ def to_bytes(solution: Solution, compress: bool = False) -> bytes:
         "parameters": solution.parameters,
         "scheme": {"name": solution.scheme.name, "settings": settings_of(solution.scheme)},
         "levels": len(solution.levels),
-        **{key: getattr(solution, key) for key in ("point", "warnings", "penalty", "overshoot", "seconds")},
+        "unseen": {**vars(solution.unseen), "cut": solution.unseen.cut is not None},
+        **{
+            key: getattr(solution, key)
+            for key in ("point", "point_time", "warnings", "penalty", "overshoot", "seconds")
+        },
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     arrays["iterations"] = solution.iterations
-    for n, level in enumerate(reversed(solution.levels)):
-        prefix = f"coarse{n}_" if n else ""
+    levels = dict(zip(_prefixes(len(solution.levels)), solution.levels, strict=True))
+    for prefix, level in (levels | dict(zip(_CUT_PREFIXES, solution.unseen.cut or (), strict=False))).items():
+        arrays[prefix + "starts"] = level.starts
         arrays.update({prefix + key: getattr(level, key) for key in _LEVEL_ARRAYS})
         arrays.update({f"{prefix}axis{m}": axis for m, axis in enumerate(level.axes)})
     buffer = io.BytesIO()
@@ -48,20 +56,30 @@ def from_bytes(content: bytes) -> Solution:
         if header["format"] > FORMAT:
             raise InputError(f"This solution has format {header['format']}, newer than {FORMAT}; upgrade HJBVI.")
         model = parse_model(header["model"]["text"], header["model"]["name"])
-        prefixes = [f"coarse{n}_" if n else "" for n in reversed(range(header["levels"]))]
+        unseen = header.get("unseen", {})  # format 1 has none of it, and no `starts` or `point_time`
+        cut = tuple(_level(arrays, prefix, model) for prefix in _CUT_PREFIXES) if unseen.get("cut") else None
         return Solution(
             problem=Problem.pose(model, header["parameters"]),
             scheme=make_scheme(header["scheme"]["name"], header["scheme"]["settings"]),
-            levels=tuple(_level(arrays, prefix, len(model.states), len(model.controls)) for prefix in prefixes),
+            levels=tuple(_level(arrays, prefix, model) for prefix in _prefixes(header["levels"])),
+            unseen=Unseen(**{**unseen, "cut": cut}),
+            point_time=header.get("point_time"),
             iterations=arrays["iterations"],
             warnings=tuple(header["warnings"]),
             **{key: header[key] for key in ("point", "penalty", "overshoot", "seconds")},
         )
 
 
-def _level(arrays: Any, prefix: str, states: int, controls: int) -> Level:
-    axes = tuple(arrays[f"{prefix}axis{m}"] for m in range(states))
-    level = Level(axes=axes, **{key: arrays[prefix + key] for key in _LEVEL_ARRAYS})
+def _prefixes(levels: int) -> list[str]:
+    return [f"coarse{n}_" if n else "" for n in reversed(range(levels))]
+
+
+def _level(arrays: Any, prefix: str, model: Model) -> Level:
+    axes, controls = tuple(arrays[f"{prefix}axis{m}"] for m in range(len(model.states))), len(model.controls)
+    starts = arrays.get(prefix + "starts", np.zeros(1)).astype(np.int64)
+    level = Level(axes=axes, starts=starts, **{key: arrays[prefix + key] for key in _LEVEL_ARRAYS})
+    if starts[:1].tolist() != [0] or (np.diff(starts, append=len(level.times)) < 2).any():
+        raise ValueError("the segments do not match the times")
     shape = (len(level.times), *map(len, axes))
     if (level.values.shape, level.stop.shape, level.controls.shape) != (shape, shape, (controls, *shape)):
         raise ValueError("the arrays do not match the grid")

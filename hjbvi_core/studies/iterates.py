@@ -15,7 +15,7 @@ def first_step(scenario: Scenario) -> dict[str, Any]:
     problem = scenario.problem
     plan = Plan.of(problem, scenario.scheme)
     operator = make_operator(plan)
-    newton, bounds = PolicyIteration(operator), problem.bounds(plan.axes, plan.dt)
+    newton, bounds = PolicyIteration(operator), plan.bounds(plan.dt)
     u = problem.tabulate(problem.model.equation.initial, problem.mesh(plan.axes), "initial value")
     operator.begin(plan.dt, u)
     iterates, residuals = [], []

@@ -1,9 +1,10 @@
 """Finite differences on a stretched grid."""
 
-from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.arrays import Floats
 from hjbvi_core.schemes.accurate.layout_kernels import (
     CORNER,
     CROSS,
+    EDGE,
     FIRST,
     HALF,
     INSIDE,
@@ -21,6 +22,8 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
 )
 from hjbvi_core.schemes.kernel import inlined, inner
 
+SMOOTH_RATIO = 4.0  # second differences of neighbours that differ by more than this factor mark a kink
+
 
 @inner
 def lay_out(grid: Grid) -> None:
@@ -32,21 +35,26 @@ def lay_out(grid: Grid) -> None:
             weigh(table, node, 0, x, i, grid.ends[0], grid.ends[1])
             if len(y) > 1:
                 weigh(table, node, 1, y, j, grid.ends[2], grid.ends[3])
-            if 0 < i < len(x) - 1 and 0 < j < len(y) - 1:
-                left, right, below, above = x[i] - x[i - 1], x[i + 1] - x[i], y[j] - y[j - 1], y[j + 1] - y[j]
-                share = max(0.0, 1 - 3 * nearness(i, len(x), grid.ends[:2]) * nearness(j, len(y), grid.ends[2:]))
-                for n, area in enumerate((right * above, left * below, right * below, left * above)):
-                    table[CORNER + n, node] = 0.5 * share / area
+                weigh_quadrants(grid, node, i, j)
 
 
 @inner
-def nearness(i: int, count: int, ends: Integers) -> float:
-    """1 at a "linear" end, falling to 0 a fifth of the way along.
+def weigh_quadrants(grid: Grid, node: int, i: int, j: int) -> None:
+    """The weights of the mixed differences over the cells to the north-east, south-west, south-east and north-west.
 
-    Correlation fades out towards a corner of two such ends: drifting out through it, it would make u blow up.
+    Inside, two opposite ones are averaged. A "linear" end continues the slope across it, so there the mixed
+    derivative is the mean over the cells that exist. Dropping it instead would make a corner with outflow unstable.
+    At any other end it vanishes, or does not count.
     """
-    low, high = 1 - 5 * i / (count - 1), 5 * i / (count - 1) - 4
-    return max(0.0, low * (ends[0] == LINEAR), high * (ends[1] == LINEAR))
+    x, y, cells = grid.x, grid.y, 4
+    for end, is_there in enumerate((i == 0, i == len(x) - 1, j == 0, j == len(y) - 1)):
+        if is_there and grid.ends[end] != LINEAR:
+            return
+        cells //= 1 + is_there
+    grid.table[EDGE, node] = cells < 4
+    for n, (right, up) in enumerate(((1, 1), (-1, -1), (1, -1), (-1, 1))):
+        if 0 <= i + right < len(x) and 0 <= j + up < len(y):
+            grid.table[CORNER + n, node] = 1 / (min(cells, 2) * abs((x[i + right] - x[i]) * (y[j + up] - y[j])))
 
 
 @inner
@@ -81,13 +89,20 @@ def differentiate(grid: Grid) -> None:
                 out[i] = 0.0
             add_differences(table[weights], u, -stride, out)
             add_differences(table[weights + 1], u, stride, out)
-    for i in range(ny + 1, len(u) - ny - 1 if ny > 1 else 0):
-        east, west, north, south = u[i + ny], u[i - ny], u[i + 1] - u[i], u[i - 1] - u[i]
-        rising = table[CORNER, i] * (u[i + ny + 1] - east - north) + table[CORNER + 1, i] * (
-            u[i - ny - 1] - west - south
-        )
-        falling = table[CORNER + 2, i] * (u[i + ny - 1] - east - south)
-        table[CROSS, i], table[CROSS + 1, i] = rising, -falling - table[CORNER + 3, i] * (u[i - ny + 1] - west - north)
+    if ny > 1:
+        table[CROSS : CROSS + 2] = 0.0
+        for n, (right, up) in enumerate(((1, 1), (-1, -1), (1, -1), (-1, 1))):
+            add_mixed_differences(table[CORNER + n], u, right * ny, up, right * up, table[CROSS + n // 2])
+
+
+@inner
+def add_mixed_differences(weights: Floats, u: Floats, across: int, up: int, sign: int, out: Floats) -> None:
+    """out[i] += sign weights[i] (u[i + across + up] - u[i + across] - u[i + up] + u[i]), wherever those exist."""
+    first, last = max(0, -across) + max(0, -up), len(u) - max(0, across) - max(0, up)
+    w, total, here = weights[first:last], out[first:last], u[first:last]
+    beside, above, opposite = u[first + across :], u[first + up :], u[first + across + up :]
+    for i in range(len(total)):
+        total[i] += sign * w[i] * (opposite[i] - beside[i] - (above[i] - here[i]))
 
 
 @inner
@@ -129,7 +144,7 @@ def remember(grid: Grid) -> None:
                     start + min(i + 1, count - 2) * stride,
                 )
                 if 0 < i < count - 1:
-                    limited[here] = minmod(m[here], minmod(m[before], m[after]))
+                    limited[here] = minmod(m[here], SMOOTH_RATIO * minmod(m[before], m[after]))
                 elif grid.ends[2 * state + (i > 0)] != LINEAR:
                     near = before if i else after
                     limited[here] = minmod(m[near], m[near - stride if i else near + stride])

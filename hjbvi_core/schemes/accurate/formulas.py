@@ -13,13 +13,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from hjbvi_core.arrays import Integers
+from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.model.derivative import derivative, is_affine
 from hjbvi_core.model.evaluate import forgiving
 from hjbvi_core.model.expression import ZERO, Expr, call, name, number
 from hjbvi_core.model.native import Program, compile_formulas
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.accurate import layout_kernels as rows
+from hjbvi_core.schemes.accurate.hoisting import cost, fixed_parts, with_names
+from hjbvi_core.schemes.ends import End, is_pushed_in
 from hjbvi_core.schemes.terms import ENDS, SLOPES, exterior_value, in_slopes
 
 
@@ -27,41 +29,53 @@ from hjbvi_core.schemes.terms import ENDS, SLOPES, exterior_value, in_slopes
 class Compiled:
     programs: tuple[Program | None, ...]
     addresses: Integers
+    costs: Floats
     is_static: bool
     jumps_move: bool
 
 
 @lru_cache(maxsize=128)
-def compile_model(model: Model) -> Compiled:
-    constants = ("t", "#smoothing", *ENDS, *model.parameters)
-    names = _row_names(model)
-    terms = _Terms(model, names)
-    programs: list[Program | None] = [None] * 6
+def compile_model(model: Model, loose: frozenset[End], tolled: frozenset[End]) -> Compiled:
+    """At the `loose` ends, the prescribed value holds only under controls with which the state leaves.
 
-    def add(slot: int, formulas: tuple[Expr, ...], by_cell: tuple[str, ...] = ()) -> None:
-        by_row = ("e", "#weight") if slot in (rows.SIZES, rows.INTEGRAND) else ()
-        programs[slot] = compile_formulas(formulas, constants, by_row, names, by_cell)
-
-    add(rows.BOUNDS, _bounds(model))
-    add(rows.LINEARISED, linearised := terms.linearised())
-    admissible = model.equation.admissible
+    At the `tolled` ones, moving out by the range's width costs the size of u.
+    """
+    constants, names = ("t", "#smoothing", *ENDS, "#scale", *model.parameters), _row_names(model)
+    terms, admissible = _Terms(model, names, loose, tolled), model.equation.admissible
+    formulas = {rows.BOUNDS: _bounds(model, loose), rows.LINEARISED: terms.linearised()}
+    varies = any("t" in formula.names for formula in formulas[rows.LINEARISED])
     if model.controls:
         value = terms.hamiltonian()
-        add(rows.HAMILTONIAN, (call("where", forgiving(admissible), value, math.nan) if admissible else value,))
+        formulas[rows.HAMILTONIAN] = (call("where", forgiving(admissible), value, math.nan) if admissible else value,)
     if admissible and any(not control.discrete for control in model.controls.values()):
-        add(rows.SLACK, (_slack(admissible), *(derivative(_slack(admissible), c) for c in model.controls)))
-    landing: tuple[Expr, ...] = ()
+        formulas[rows.SLACK] = (_slack(admissible), *(derivative(_slack(admissible), c) for c in model.controls))
     if model.jumps:
-        add(rows.SIZES, landing := (*(*model.jumps.size, ZERO)[:2], exterior_value(model, name("t"))))
+        formulas[rows.SIZES] = (*(*model.jumps.size, ZERO)[:2], exterior_value(model, name("t")))
     if (integrand := model.jump_integrand(name("#d")) * name("#weight")) is not ZERO:
-        add(rows.INTEGRAND, (integrand, derivative(integrand, "#d")), ("#d",))
-    varies = any("t" in formula.names for formula in linearised)
+        formulas[rows.INTEGRAND] = (integrand, derivative(integrand, "#d"))
+    is_static = is_affine(terms.driver, ("u", *SLOPES)) and not (varies or model.controls or model.jumps or loose)
+    if not is_static:
+        _hoist(formulas, model, names)
+    programs: list[Program | None] = [None] * (rows.FIXED_PARTS + 1)
+    for slot, outputs in formulas.items():
+        by_row = ("e", "#weight") if slot in (rows.SIZES, rows.INTEGRAND) else ()
+        programs[slot] = compile_formulas(outputs, constants, by_row, names, ("#d",) * (slot == rows.INTEGRAND))
     return Compiled(
         programs=tuple(programs),
         addresses=np.array([program.address if program else 0 for program in programs], np.int64),
-        is_static=is_affine(terms.driver, ("u", *SLOPES)) and not (varies or model.controls or model.jumps),
-        jumps_move=any("t" in formula.names for formula in landing),
+        costs=np.array([cost(formulas.get(slot, ()), {*constants, "e"}) for slot in range(len(programs))], float),
+        is_static=is_static,
+        jumps_move=any("t" in formula.names for formula in formulas.get(rows.SIZES, ())),
     )
+
+
+def _hoist(formulas: dict[int, tuple[Expr, ...]], model: Model, names: tuple[str, ...]) -> None:
+    """Give the parts that no iteration changes a program of their own, which runs once a step."""
+    slots = [slot for slot in (rows.LINEARISED, rows.HAMILTONIAN) if slot in formulas]
+    every = (formula for slot in slots for formula in formulas[slot])
+    if fixed := fixed_parts(every, {"t", *model.parameters}, set(model.states), rows.CONTROL - rows.FIXED):
+        formulas[rows.FIXED_PARTS], in_rows = fixed, dict(zip(fixed, names[rows.FIXED :], strict=False))
+        formulas.update({slot: tuple(with_names(formula, in_rows) for formula in formulas[slot]) for slot in slots})
 
 
 def _row_names(model: Model) -> tuple[str, ...]:
@@ -73,15 +87,19 @@ def _row_names(model: Model) -> tuple[str, ...]:
     return (*names, *model.controls)
 
 
-def _bounds(model: Model) -> tuple[Expr, ...]:
-    equation, prescribed = model.equation, number(math.nan)
+def _bounds(model: Model, loose: frozenset[End]) -> tuple[Expr, ...]:
+    """The rows of `bounds`. Whoever would lose by leaving stops just before, so an end's value is clipped."""
+    equation, held, outside = model.equation, number(math.nan), ZERO
+    lower, upper = equation.obstacle or number(-math.inf), equation.upper_obstacle or number(math.inf)
     for n, state in reversed(list(enumerate(model.states.values()))):
-        for end, limit in zip(state.boundary, ENDS[2 * n :], strict=False):
+        for side, end in enumerate(state.boundary):
             if end.value is not None:  # an undefined value must not pass for a free node
                 value = call("where", call("==", end.value, end.value), end.value, math.inf)
-                prescribed = call("where", call("==", name(state.name), name(limit)), value, prescribed)
-    lower, upper = equation.obstacle or number(-math.inf), equation.upper_obstacle or number(math.inf)
-    return lower, upper, prescribed, equation.initial
+                is_there = call("==", name(state.name), name(ENDS[2 * n + side]))
+                outside = call("where", is_there, value, outside)
+                held = held if (n, side) in loose else call("where", is_there, value, held)
+    held, on_exit = (call("min", call("max", value, lower), upper) for value in (held, outside))
+    return lower, upper, held, equation.initial, on_exit, outside
 
 
 def _slack(condition: Expr) -> Expr:
@@ -102,7 +120,7 @@ def _finite(slope: Expr) -> Expr:
 
 
 class _Terms:
-    def __init__(self, model: Model, names: tuple[str, ...]) -> None:
+    def __init__(self, model: Model, names: tuple[str, ...], loose: frozenset[End], tolled: frozenset[End]) -> None:
         self.model, self.names, self.states = model, names, range(len(model.states))
         equation = model.equation
         self.driver = in_slopes(equation.driver, equation)
@@ -111,6 +129,27 @@ class _Terms:
             (equation.variance(n) + self.jumps(rows.SPREAD + n)) * self.row(rows.INSIDE + n) * 0.5 for n in self.states
         ]
         self.covariance = equation.variance(0, 1) + self.jumps(rows.SPREAD + 2) if len(self.states) > 1 else ZERO
+        self.leaves = ZERO
+        for n, side in sorted(loose | tolled):
+            is_there = call("==", self.row(rows.X + n), name(ENDS[2 * n + side]))
+            width = name(ENDS[2 * n + 1]) - name(ENDS[2 * n])
+            if (n, side) in loose:
+                self.leaves += is_there * call("not", is_pushed_in(model, (n, side), self.drift[n], width))
+            else:
+                outflow = call("pos" if side else "neg", self.drift[n]) + equation.variance(n) / width
+                self.driver -= is_there * outflow * name("#scale") / width
+
+    def unless_leaving(self, formula: Expr, otherwise: Expr = ZERO) -> Expr:
+        return formula if self.leaves is ZERO else call("where", self.leaves, otherwise, formula)
+
+    def diagonals(self) -> tuple[Expr, Expr]:
+        """The covariance's part on the rising diagonal, and minus its part on the falling one. An edge uses both."""
+        if self.covariance is ZERO:
+            return ZERO, ZERO
+        rising, falling = (
+            call("where", self.row(rows.EDGE), c, call("pos", c)) for c in (self.covariance, -self.covariance)
+        )
+        return rising, falling
 
     def row(self, index: int) -> Expr:
         return name(self.names[index])
@@ -127,7 +166,7 @@ class _Terms:
         Frequent jumps damp wiggles themselves, so their compensator needs no upwinding.
         """
         old = {"u": self.row(rows.OLD_U), **{p: self.row(rows.OLD_P + m) for m, p in enumerate(SLOPES)}}
-        b = self.drift[n] + self.jumps(rows.NEAR_MEAN + n) + self.slope(SLOPES[n]).substitute(old)
+        b = self.drift[n] + self.jumps(rows.DAMPED_MEAN + n) + self.slope(SLOPES[n]).substitute(old)
         needed = call("max", -b * self.row(rows.HALF + 2 * n), b * self.row(rows.HALF + 2 * n + 1))
         return call("pos", needed - self.half_variance[n])
 
@@ -138,9 +177,9 @@ class _Terms:
             total += self.drift[n] * self.row(rows.P + n) + self.half_variance[n] * m
             total += self.upwind(n) * (m - self.row(rows.OLD_M + n))
         if self.covariance is not ZERO:
-            total += call("pos", self.covariance) * self.row(rows.CROSS)
-            total -= call("neg", self.covariance) * self.row(rows.CROSS + 1)
-        return total
+            rising, falling = self.diagonals()
+            total += rising * self.row(rows.CROSS) - falling * self.row(rows.CROSS + 1)
+        return self.unless_leaving(total, self.row(rows.EXIT))
 
     def linearised(self) -> tuple[Expr, ...]:
         """The rows SLOPE, SOURCE, UPWIND and RATES.
@@ -159,11 +198,16 @@ class _Terms:
             b, a = b + self.drift[n], a + self.half_variance[n] + self.upwind(n)
             rates += [a * self.row(rows.SECOND + 2 * n + s) + b * self.row(rows.FIRST + 2 * n + s) for s in (0, 1)]
         upwind = [*map(self.upwind, self.states), ZERO][:2]
-        return slope, source, *upwind, *(rates if len(self.states) == 1 else self._with_corners(rates))
+        rest = (*upwind, *(rates if len(self.states) == 1 else self._with_corners(rates)))
+        return (
+            self.unless_leaving(slope),
+            self.unless_leaving(source, self.row(rows.EXIT)),
+            *map(self.unless_leaving, rest),
+        )
 
     def _with_corners(self, rates: list[Expr]) -> list[Expr]:
         """The seven-point mixed difference that leans along the correlation, in the order of `neighbours`."""
-        rising, falling = call("pos", self.covariance), call("neg", self.covariance)
+        rising, falling = self.diagonals()
         sides = (rising, rising, falling, falling)
         ne, sw, se, nw = (side * self.row(rows.CORNER + n) for n, side in enumerate(sides))
         west, east, south, north = rates

@@ -2,9 +2,23 @@
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.schemes.accurate.jump_kernels import aim, controls_moved, integrate
-from hjbvi_core.schemes.accurate.layout_kernels import AIMED, HAMILTONIAN, SUMMED, Grid, Landings, Player
-from hjbvi_core.schemes.accurate.search_kernels import VALUE, accept, adopt, propose
+from hjbvi_core.schemes.accurate.layout_kernels import (
+    AIMED,
+    BEST_VALUE,
+    HAMILTONIAN,
+    INTEGRAND,
+    SIZES,
+    SUMMED,
+    Grid,
+    Landings,
+    Player,
+    Traits,
+)
+from hjbvi_core.schemes.accurate.search_kernels import accept, begin, propose
 from hjbvi_core.schemes.kernel import inner, run
+
+MOST_ROUNDS = 40  # of line searches; enough to close in from a range a million times too wide
+REPLY_PRECISION = 1e-3  # the max player takes differences of replies, so these must be far more precise
 
 
 @inner
@@ -14,57 +28,36 @@ def evaluate(grid: Grid, landings: Landings, program: int, out: Floats) -> None:
     if marks and (controls_moved(grid, landings) or not current[AIMED]):
         aim(grid, landings)
         current[AIMED], current[SUMMED] = 1, 0
-        grid.work[0] += 7 * marks * nodes * len(landings.places) / 2
+        grid.work[0] += (3.5 * len(landings.places) + grid.costs[SIZES]) * marks * nodes
+        grid.work[0] += (3 + grid.costs[SIZES]) * len(landings.dense) * nodes
     if marks and not current[SUMMED]:
         integrate(grid, landings)
         current[SUMMED] = 1
-        grid.work[0] += 4 * marks * nodes * len(landings.places) / 2
+        grid.work[0] += (2 * len(landings.places) + grid.costs[INTEGRAND]) * marks * nodes
     run(grid.programs[program], 1, nodes, grid.constants, grid.constants, grid.table, grid.table, out)
-    grid.work[0] += 15 * nodes
+    grid.work[0] += max(15, 5 + grid.costs[program]) * nodes
 
 
 @inner
-def stage_count(player: Player, rounds: int) -> int:
-    return 1 + len(player.scan) + 3 * len(player.steps) * rounds
-
-
-@inner
-def reply(grid: Grid, landings: Landings, opponent: Player) -> None:
+def reply(grid: Grid, landings: Landings, opponent: Player, traits: Traits) -> None:
     """Leave the min player's best reply in the table, and the Hamiltonian under it in out[0]."""
-    for stage in range(stage_count(opponent, 3)):
-        propose(grid, opponent, stage)
+    if not len(opponent.own):
         evaluate(grid, landings, HAMILTONIAN, grid.out)
-        if len(opponent.own):
-            accept(grid, opponent, stage, grid.out[0])
-    if len(opponent.own):
-        adopt(grid, opponent)
-        for i in range(grid.out.shape[1]):
-            grid.out[0, i] = -opponent.probes[VALUE, i]
+        return
+    begin(opponent, True, MOST_ROUNDS)
+    while propose(grid, opponent):
+        evaluate(grid, landings, HAMILTONIAN, grid.out)
+        accept(grid, opponent, grid.out[0], REPLY_PRECISION * traits.search_tolerance, traits.scale)
+    for i in range(grid.out.shape[1]):
+        grid.out[0, i] = -opponent.probes[BEST_VALUE, i]
 
 
 @inner
 def improve(
-    grid: Grid, landings: Landings, player: Player, opponent: Player, hold: bool, thorough: int, enough: float
+    grid: Grid, landings: Landings, player: Player, opponent: Player, traits: Traits, scans: bool, rounds: int
 ) -> None:
-    """Leave the best controls in the table. Rounds of line searches end once none gains more than `enough`.
-
-    `thorough` is 2 with no policy to start from, 1 at a step's first iterate, and 0 later, when continuous controls
-    need no new scan.
-    """
-    if hold or not len(player.own):
-        if len(opponent.own):
-            reply(grid, landings, opponent)
-        return
-    gain = 0.0
-    for stage in range(stage_count(player, (1, 2, 8)[thorough])):
-        if not thorough and 0 < stage <= len(player.scan) and len(player.free) == len(player.own):
-            continue
-        propose(grid, player, stage)
-        reply(grid, landings, opponent)
-        gain = max(gain, accept(grid, player, stage, grid.out[0]))
-        searched = stage - len(player.scan)
-        if searched > 0 and searched % (3 * len(player.steps)) == 0:
-            if gain <= enough:
-                break
-            gain = 0.0
-    adopt(grid, player)
+    """Leave the best controls of both players in the table."""
+    begin(player, scans, rounds)
+    while propose(grid, player):
+        reply(grid, landings, opponent, traits)
+        accept(grid, player, grid.out[0], traits.search_tolerance, traits.scale)

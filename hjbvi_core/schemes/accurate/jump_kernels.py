@@ -8,13 +8,17 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.schemes.accurate.layout_kernels import (
+    BEYOND,
     CONTROL,
     CROSS,
+    DAMPED_MEAN,
+    FIXED,
     GAIN,
     HALF,
     INTEGRAND,
     K_P,
     K_U,
+    LEAK,
     LINEAR,
     MEAN,
     NEAR_MEAN,
@@ -75,17 +79,25 @@ def aim(grid: Grid, landings: Landings) -> None:
     """Locate every landing, and add up the rates and moments."""
     table, sizes, x, y, places = grid.table, grid.out, grid.x, grid.y, landings.places
     table[RATE:K] = 0.0
+    for q in range(len(landings.dense)):
+        mark = landings.dense[q]
+        run(grid.programs[SIZES], 1, table.shape[1], grid.constants, mark, table, table, sizes)
+        for end in grid.stepped:
+            add_leaks(grid, end, mark[1], sizes[end // 2], True)
     for q in range(len(landings.marks)):
         weight, frequent, column, row = landings.marks[q, 1], landings.marks[q, 2] > 0, 0, 0
         run(grid.programs[SIZES], 1, table.shape[1], grid.constants, landings.marks[q], table, table, sizes)
+        smoothing = weight * landings.marks[q, 3]
+        for end in grid.stepped:
+            add_leaks(grid, end, weight, sizes[end // 2], False)
         for i in range(len(x)):
             for j in range(len(y)):
                 node = i * len(y) + j
                 dx, dy, outside = sizes[0, node], sizes[1, node], sizes[2, node]
-                small = is_adjacent(x, i, dx) and (len(y) == 1 or is_adjacent(y, j, dy))
-                add_moments(table, node, 0, weight, dx, small, frequent)
+                small = outside == np.inf and is_adjacent(x, i, dx) and (len(y) == 1 or is_adjacent(y, j, dy))
+                add_moments(table, node, 0, dx, small, weight, weight * frequent, smoothing)
                 if len(y) > 1:
-                    add_moments(table, node, 1, weight, dy, small, frequent)
+                    add_moments(table, node, 1, dy, small, weight, weight * frequent, smoothing)
                     table[SPREAD + 2, node] += weight * dx * dy * small
                 if small:
                     landings.cells[q, node], places[0, q, node], places[1, q, node] = SMALL, dx, dy
@@ -104,16 +116,52 @@ def aim(grid: Grid, landings: Landings) -> None:
 
 
 @inlined
-def add_moments(table: Floats, node: int, state: int, weight: float, size: float, small: bool, frequent: bool) -> None:
-    table[(SPREAD if small else MEAN) + state, node] += weight * size * (size if small else 1.0)
-    if frequent and small:
-        table[SKEW + state, node] += weight * size**3 / 6
-    elif frequent:
-        table[NEAR_MEAN + state, node] += weight * size
-        table[NEAR_SPREAD + state, node] += weight * size * size
-        table[SKEW + state, node] += (
-            weight * size * 4 * table[HALF + 2 * state, node] * table[HALF + 2 * state + 1, node] / 6
-        )
+def crossing_share(axis: Floats, i: int, size: float, side: int) -> float:
+    """The share of inner node i's cell from which a jump of this size crosses an end."""
+    past = axis[i] + size - axis[-1] if side else axis[0] - axis[i] - size
+    outward = axis[i + 1] - axis[i] if side else axis[i] - axis[i - 1]
+    return min(max((2 * past + outward) / (axis[i + 1] - axis[i - 1]), 0.0), 1.0)
+
+
+@inner
+def add_leaks(grid: Grid, end: int, weight: float, sizes: Floats, over_cell: bool) -> None:
+    """LEAK += weight times the share of each cell from which the jump crosses the end; or -= that from the node."""
+    ny, leak = len(grid.y), grid.table[LEAK + end]
+    for node in range(len(sizes)):
+        axis, i = (grid.x, node // ny) if end < 2 else (grid.y, node % ny)
+        if 0 < i < len(axis) - 1 and over_cell:
+            leak[node] += weight * crossing_share(axis, i, sizes[node], end % 2)
+        elif 0 < i < len(axis) - 1:
+            leak[node] -= weight * (axis[i] + sizes[node] > axis[-1] if end % 2 else axis[i] + sizes[node] < axis[0])
+
+
+@inner
+def leak_gains(grid: Grid) -> None:
+    """u may step at a prescribed end, as at ruin. Weighing it by whole cells, on dense marks, keeps second order."""
+    table, nx, ny = grid.table, len(grid.x), len(grid.y)
+    for end in grid.stepped:
+        for i in range(nx):
+            for j in range(ny):
+                at_end = (end % 2) * (nx - 1) * ny + j if end < 2 else i * ny + (end % 2) * (ny - 1)
+                table[GAIN, i * ny + j] += table[LEAK + end, i * ny + j] * (table[BEYOND, at_end] - table[U, at_end])
+
+
+@inlined
+def add_moments(
+    table: Floats, node: int, state: int, size: float, small: bool, weight: float, frequent: float, smoothing: float
+) -> None:
+    """`frequent` and `smoothing` are the parts of the mark's weight that are so."""
+    if small:
+        table[SPREAD + state, node] += weight * size * size
+        table[SKEW + state, node] += smoothing * size**3 / 6
+        return
+    table[MEAN + state, node] += weight * size
+    if smoothing + frequent > 0:
+        cells = 4 * table[HALF + 2 * state, node] * table[HALF + 2 * state + 1, node]
+        table[DAMPED_MEAN + state, node] += smoothing * size
+        table[SKEW + state, node] += smoothing * size * cells / 6
+        table[NEAR_MEAN + state, node] += frequent * size
+        table[NEAR_SPREAD + state, node] += frequent * size * size
 
 
 @inlined
@@ -164,7 +212,8 @@ def integrate(grid: Grid, landings: Landings) -> None:
     """GAIN = sum of w d over the large jumps, and k with its slopes in u and P."""
     table, d, places, nodes = grid.table, grid.out[2], landings.places, grid.table.shape[1]
     skew_gains(grid)
-    table[K:CONTROL] = 0.0
+    leak_gains(grid)
+    table[K:FIXED] = 0.0
     for q in range(len(landings.marks)):
         weight, cells = landings.marks[q, 1], landings.cells[q]
         for i in range(nodes):

@@ -1,77 +1,157 @@
 """The family of ever finer runs for one problem and its points of interest."""
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hjbvi_core import settings
-from hjbvi_core.arrays import Floats
+from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.accurate.run import Run, run_level
-from hjbvi_core.schemes.accurate.stretching import stretch
-from hjbvi_core.schemes.controls import coarse_controls
-from hjbvi_core.schemes.quadrature import NO_JUMPS, Quadrature, Rule
+from hjbvi_core.schemes.accurate.features import NO_WISHES
+from hjbvi_core.schemes.accurate.motion import Motion
+from hjbvi_core.schemes.accurate.run import Run, Setup, run_level, stepped_ends
+from hjbvi_core.schemes.accurate.schedule import Schedule, Timeline
+from hjbvi_core.schemes.accurate.search import Search, first_effort
+from hjbvi_core.schemes.accurate.stretching import Stretch, stretch, survey
+from hjbvi_core.schemes.controls import ControlSet, coarse_controls
+from hjbvi_core.schemes.ends import Ends
+from hjbvi_core.schemes.level import MAX_SLICES, MIN_SLICES, SLICE_BUDGET
+from hjbvi_core.schemes.quadrature import NO_JUMPS, Quadrature
+
+Resolution = tuple[int, ...]  # the factors on the unrefined grid's steps, and on its cells along each state
+
+CELLS, IDLE_CELLS = 8, 3  # unrefined; a state in which the payoff is flat needs fewer than one in which it is not
+WORK_OF_NODE = (60, 400)  # a guess for one node and step, with one state and with two
+ALWAYS_AFFORDABLE = 1e8
+AUDITS = (4, 1)  # in the first and in the second run; a later one has one for each STEPS_TO_AUDIT, up to the first's
+STEPS_TO_AUDIT = 100
+DENSER = 10  # times the panels, for the rate of jumps across a step in u
+SLICES_TO_STEP = 16  # kept for each unrefined step, which resolves the formulas' own oscillation
+
+
+@dataclass
+class Budget:
+    """The work of one solve, in operations of about a nanosecond."""
+
+    progress: Callable[[float], None]
+    limit: float = field(default_factory=lambda: settings.limit("HJBVI_ACCURATE_WORK"))
+    spent: float = 0.0
+
+    def report(self, work: float) -> None:
+        self.progress(min(((self.spent + work) / self.limit) ** 0.5, 0.99))
 
 
 class Ladder:
-    """A run at refinement m has m times the cells of the coarsest grid, and m times its steps and jump panels."""
+    """`where` holds the points of interest, as rows of t, x and y. `controls` are those that the grid must serve."""
 
     def __init__(
-        self, problem: Problem, points: list[dict[str, float]], tol: float, progress: Callable[[float], None]
+        self,
+        problem: Problem,
+        where: Floats,
+        budget: Budget,
+        search: Search | None = None,
+        controls: ControlSet | None = None,
     ) -> None:
-        self.problem, self.progress = problem, progress
-        self.controls = coarse_controls(problem)
-        jumps, states = problem.model.jumps, len(problem.ranges)
-        self.quadrature = Quadrature(problem, jumps, self.controls) if jumps else None
-        rough = self._rule(np.full(states, 0.01), 4)
-        self.stretches = [stretch(problem, n, points, self.controls, rough, 8) for n in range(states)]
-        if states > 1:  # a state in which the payoff has no kink needs fewer nodes than one in which it has
-            lively = [
-                len(each.pins) > 2 or name in problem.model.equation.initial.names
-                for each, name in zip(self.stretches, problem.model.states, strict=True)
-            ]
-            for n in range(states):
-                if lively[1 - n] and not lively[n]:
-                    self.stretches[n] = stretch(problem, n, points, self.controls, rough, 3)
-        self.steps = 2 * round(min(max(max(each.courant for each in self.stretches) / 2, 1), 6))
-        self.point = points[0]
-        self.tolerance = 0.02 * min(tol, 1e-4 * self._scale())
-        self.work = 0.0
-        self.limit = settings.limit("HJBVI_ACCURATE_WORK")
-        self._runs: dict[int, Run] = {}
+        self.problem, self.where, self.budget = problem, where, budget
+        self.search = search or Search(problem, coarse_controls(problem), first_effort(problem.model))
+        controls, jumps = controls or self.search.coarse, problem.model.jumps
+        self.quadrature = Quadrature(problem, jumps, controls) if jumps else None
+        self.ends = Ends(problem, self.search.coarse, self.quadrature)
+        self.loose = self.ends.pushed_in(always=False)
+        self.first: Resolution = (16, 16) if len(problem.ranges) == 1 else (8, 8, 8)
+        self.scale = _payoff_size(problem)
+        self.tolerance = 2e-6 * self.scale
+        self.runs: dict[Resolution, Run] = {}
+        timeline = Timeline.of(problem)
+        point = dict(zip(problem.model.states, where[1:, 0].tolist(), strict=False))
+        varies = any("t" in formula.names for formula in problem.model.coefficients)
+        self.motion = Motion(problem, point, controls, self.ends.jumps, timeline.samples if varies else None)
+        self.sees_all = self._lay_out(timeline, in_detail=True) and timeline.is_complete
+        if self._first_work() > max(budget.limit, ALWAYS_AFFORDABLE):
+            self.sees_all = self._lay_out(Timeline(problem.horizon, NO_WISHES.places, NO_WISHES), in_detail=False)
 
-    def run(self, refinement: int) -> Run:
-        if refinement not in self._runs:
-            self._runs[refinement] = self.run_on(self.axes(refinement), refinement)
-        return self._runs[refinement]
+    def run(self, resolution: Resolution) -> Run:
+        if resolution not in self.runs:
+            setup = self.setup(resolution)
+            audits = self._audits(setup)
+            self.runs[resolution] = self.run_setup(replace(setup, audits=audits) if audits else setup)
+        return self.runs[resolution]
 
-    def axes(self, refinement: int) -> tuple[Floats, ...]:
-        return tuple(each.axis(refinement) for each in self.stretches)
+    def triple(self, resolution: Resolution) -> list[Run]:
+        """The run at this resolution, after those that are a quarter and half as fine."""
+        return [self.run(coarser(resolution, part)) for part in (4, 2, 1)]
 
-    def run_on(self, axes: tuple[Floats, ...], refinement: int) -> Run:
-        rule = NO_JUMPS
+    def setup(self, resolution: Resolution) -> Setup:
+        axes = tuple(each.axis(factor) for each, factor in zip(self.stretches, resolution[1:], strict=True))
+        jumps = dense = NO_JUMPS
         if self.quadrature:
-            widths = np.diff(self.problem.views).ravel()
-            rule = self._rule(
-                np.array([np.median(np.diff(axis)) for axis in self.axes(refinement)]) / widths, 2 + 0.6 * refinement
+            cells = np.array([np.median(np.diff(axis)) for axis in axes]) / np.diff(self.problem.views).ravel()
+            panels = 2 + 0.6 * max(resolution[1:])
+            jumps = self.quadrature.whole(cells, panels)
+            dense = (
+                self.quadrature.whole(cells, DENSER * panels)
+                if stepped_ends(self.problem.model, self.loose).size
+                else dense
             )
+        wanted = max(MAX_SLICES, SLICES_TO_STEP * sum(self.schedule.counts.tolist()))
+        slices = max(MIN_SLICES, min(wanted, SLICE_BUDGET // math.prod(map(len, axes))))
+        steps = self.schedule.steps(resolution[0])
+        return Setup(
+            self.problem, axes, steps, slices, jumps, dense, self.search, 0, self.loose, self.tolerance, self.scale
+        )
 
-        def report(work: float) -> None:
-            self.progress(min(((self.work + work) / self.limit) ** 0.5, 0.99))
-
-        run = run_level(self.problem, axes, self.steps * refinement, self.controls, rule, self.tolerance, report)
-        self.work += run.work
+    def run_setup(self, setup: Setup) -> Run:
+        run = run_level(setup, self.budget.report)
+        self.budget.spent += run.work
         return run
 
-    def _rule(self, cell_shares: Floats, panels: float) -> Rule:
-        if self.quadrature is None:
-            return NO_JUMPS
-        radius = self.quadrature.radius(cell_shares)
-        large, small = self.quadrature.large(radius, panels), self.quadrature.small(radius)
-        return Rule(np.concatenate((large.marks, small.marks)), np.concatenate((large.weights, small.weights)))
+    def _audits(self, setup: Setup) -> int:
+        if self.search.is_exact:
+            return 0
+        is_early = len(self.runs) < len(AUDITS)
+        return AUDITS[len(self.runs)] if is_early else min(setup.steps.count // STEPS_TO_AUDIT, AUDITS[0])
 
-    def _scale(self) -> float:
-        """The size of the payoff in view, or 1 if it vanishes."""
-        axes = tuple(low + (high - low) * np.array([0.01, 0.25, 0.5, 0.75, 0.99]) for low, high in self.problem.views)
-        size = float(np.max(abs(self.problem.evaluate(self.problem.model.equation.initial, self.problem.mesh(axes)))))
-        return size if 0 < size < np.inf else 1.0
+    def _lay_out(self, timeline: Timeline, in_detail: bool) -> bool:
+        """Make the families of grids. Says whether they have every feature of the states."""
+        problem, states = self.problem, self.problem.model.states
+        landscapes = [survey(problem, n, in_detail) for n in range(len(states))]
+        is_lively = [
+            len(each.pins) > 2 or name in problem.model.equation.initial.names
+            for each, name in zip(landscapes, states, strict=True)
+        ]
+        cells = [IDLE_CELLS if any(is_lively) and not own else CELLS for own in is_lively]
+        self.stretches: list[Stretch] = [
+            stretch(self.motion, n, each, self.where, cells[n]) for n, each in enumerate(landscapes)
+        ]
+        graded = 2 * round(min(max(max(each.courant for each in self.stretches) / 2, 1), 6))
+        turning = self.motion.turning() if in_detail else 0.0
+        even = max(turning, *(each.crossed for each in self.stretches))
+        self.schedule = Schedule(
+            timeline, self.where[0] if in_detail else np.array([problem.horizon]), graded, even * (even > 1)
+        )
+        self.is_rough = any(each.is_rough for each in landscapes)
+        self.is_carried = turning > 1 or any(each.is_carried for each in self.stretches)
+        return all(each.is_complete for each in landscapes)
+
+    @property
+    def unrefined(self) -> Integers:
+        """The steps, and the cells along each state, that a resolution multiplies."""
+        return np.array([self.schedule.counts.sum(), *(each.cells.sum() for each in self.stretches)])
+
+    def _first_work(self) -> float:
+        counts = self.unrefined
+        marks = 10 if self.quadrature else 1
+        return math.prod(counts.tolist()) * math.prod(self.first) * WORK_OF_NODE[len(counts) - 2] * marks
+
+
+def coarser(resolution: Resolution, part: int) -> Resolution:
+    return tuple(factor // part for factor in resolution)
+
+
+def _payoff_size(problem: Problem) -> float:
+    """In view; or 1 if it vanishes there."""
+    axes = tuple(low + (high - low) * np.array([0.01, 0.25, 0.5, 0.75, 0.99]) for low, high in problem.views)
+    size = float(np.max(abs(problem.evaluate(problem.model.equation.initial, problem.mesh(axes)))))
+    return size if 0 < size < np.inf else 1.0

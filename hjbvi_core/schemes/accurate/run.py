@@ -1,31 +1,61 @@
 """One run of the accurate scheme, on one grid."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
+from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.accurate import layout_kernels as layout
 from hjbvi_core.schemes.accurate.formulas import compile_model
-from hjbvi_core.schemes.accurate.layout_kernels import Grid, Landings, March, Player, Traits
+from hjbvi_core.schemes.accurate.layout_kernels import Grid, Landings, March, Players, Traits
 from hjbvi_core.schemes.accurate.march_kernels import advance
-from hjbvi_core.schemes.accurate.search_kernels import WIDEST
+from hjbvi_core.schemes.accurate.payoff import smoothing
+from hjbvi_core.schemes.accurate.schedule import HAIR, Steps
+from hjbvi_core.schemes.accurate.search import NO_PLAYER, Search
 from hjbvi_core.schemes.checks import sample_coefficients
 from hjbvi_core.schemes.controls import ControlSet
-from hjbvi_core.schemes.level import Level, as_plane, fill_edges, kept_steps, slice_count
+from hjbvi_core.schemes.ends import End, ends_of
+from hjbvi_core.schemes.level import Level, as_plane, fill_edges
 from hjbvi_core.schemes.linear_kernels import KRYLOV_ROWS
 from hjbvi_core.schemes.quadrature import Rule
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
+POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
+SMOOTHING_JUMPS = 3  # all but the largest so many on a path come often enough to damp wiggles
 _ENDS = {"neumann": layout.NEUMANN, "linear": layout.LINEAR, "equation": layout.EQUATION}
 _NONE = np.zeros(0, np.int64)
-_NO_PLAYER = Player(1.0, _NONE, _NONE, *(np.zeros(shape) for shape in ((0, 0),) * 4 + ((0, 0, 0), (0, 0))))
 _NO_LANDINGS = Landings(
-    np.zeros((0, 3)), np.zeros((0, 0), np.int32), np.zeros((0, 0, 0)), _NONE, np.zeros((0, 0)), np.zeros(2, np.int64)
+    np.zeros((0, 4)),
+    np.zeros((0, 2)),
+    np.zeros((0, 0), np.int32),
+    np.zeros((0, 0, 0)),
+    _NONE,
+    np.zeros((0, 0)),
+    np.zeros(2, np.int64),
 )
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that determines a run."""
+
+    problem: Problem
+    axes: tuple[Floats, ...]
+    steps: Steps
+    slices: int  # about the most to keep
+    jumps: Rule
+    dense_jumps: Rule  # for the `stepped_ends`, if any
+    search: Search
+    audits: int  # how many steps the auditor repeats
+    loose: frozenset[End]  # prescribed ends at which the state may be pushed inwards
+    tolerance: float  # what iteration may add to the error over all steps
+    scale: float  # the size of u in view
+    tolled: frozenset[End] = frozenset()  # ends at which leaving is made to cost, to see whether it matters
 
 
 @dataclass(frozen=True)
@@ -34,118 +64,170 @@ class Run:
     iterations: Integers
     c0: float
     unconverged_steps: int
+    residuals: float  # summed over the steps
+    missed_gain: float  # the most that the auditor added to the Hamiltonian, over scale + |u|
+    upwinded: float  # the largest share of the nodes at which a step added diffusion
+    smeared: float  # what the added diffusion changed u by, on average over the nodes
     work: float
     megabytes: float  # of the arrays that grow with the grid
 
 
-def run_level(
-    problem: Problem,
-    axes: tuple[Floats, ...],
-    steps: int,
-    controls: ControlSet,
-    jumps: Rule,
-    tolerance: float,
-    report: Callable[[float], None],
-) -> Run:
-    """`tolerance` is what iteration may add to the error over all steps; `report` hears of the work done."""
-    model, compiled = problem.model, compile_model(problem.model)
-    grid = _grid(problem, axes, controls)
+def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
+    """`report` hears of the work done."""
+    problem, steps = setup.problem, setup.steps
+    grid = _grid(setup)
     nodes = grid.table.shape[1]
-    kept = kept_steps(steps, slice_count(nodes, steps))
-    march = _march(problem.horizon * (np.arange(steps + 1) / steps) ** 2, kept, nodes, len(axes), len(controls.names))
-    player, opponent = (_player(problem, controls, which, nodes) for which in ("max", "min"))
-    landings = _landings(problem, jumps, nodes, 2 * problem.horizon / steps)
-    is_game = len(opponent.own) > 0 or model.equation.upper_obstacle is not None
-    penalty = PENALTY / problem.horizon
-    traits = Traits(
-        tolerance / steps,
-        30 * tolerance / steps,
-        penalty,
-        compiled.is_static,
-        model.bounds_move,
-        compiled.jumps_move,
-        is_game,
-    )
+    march, traits = _march(setup, nodes), _traits(setup)
+    auditors = setup.search.auditor.players(nodes) if setup.audits else (NO_PLAYER, NO_PLAYER)
+    players = Players(*setup.search.players(nodes), *auditors)
+    landings = _landings(problem, setup.jumps, setup.dense_jumps, nodes, 2 * problem.horizon / steps.count)
     done = 0
-    while done < steps:
-        done = advance(grid, landings, player, opponent, march, traits, done)
+    while done < len(steps.times) - 1:
+        done = advance(grid, landings, players, march, traits, done)
         if done < 0 or not np.isfinite(march.history[0]).all():
-            raise _explain(problem, axes, controls, grid, march)
+            raise _explain(problem, setup.axes, setup.search.coarse, grid, march)
         report(grid.work[0])
-    shape = (len(kept), *map(len, axes))
-    level = Level(
-        march.times[kept],
-        axes,
-        march.kept[0].reshape(shape),
-        march.kept[1:].reshape(-1, *shape),
-        march.stop.reshape(shape),
+    return Run(
+        level=_level(setup, march),
+        iterations=march.iterations[steps.ages > 0],
+        c0=float(march.tally[layout.C0]),
+        unconverged_steps=int(march.tally[layout.UNCONVERGED_STEPS]),
+        residuals=float(march.tally[layout.RESIDUALS]),
+        missed_gain=float(march.tally[layout.MISSED_GAIN]),
+        upwinded=float(march.tally[layout.UPWINDED]),
+        smeared=float(march.tally[layout.SMEARED]),
+        work=float(grid.work[0]),
+        megabytes=(2 * grid.table.nbytes + 1.3 * landings.places.nbytes + march.kept.nbytes) / 1e6,
     )
-    fill_edges(level, model.prescribed_ends)
-    megabytes = (2 * grid.table.nbytes + 1.3 * landings.places.nbytes) / 1e6
-    c0, unconverged = float(march.tally[layout.C0]), int(march.tally[layout.UNCONVERGED_STEPS])
-    return Run(level, march.iterations, c0, unconverged, float(grid.work[0]), megabytes)
 
 
-def _grid(problem: Problem, axes: tuple[Floats, ...], controls: ControlSet) -> Grid:
-    x, y = as_plane(axes)
-    ends = [_ENDS.get(end.kind, layout.PRESCRIBED) for state in problem.model.states.values() for end in state.boundary]
+def _grid(setup: Setup) -> Grid:
+    problem, (x, y), controls = setup.problem, as_plane(setup.axes), setup.search.coarse
+    ends = np.array([_ENDS.get(end.kind, layout.PRESCRIBED) for end in ends_of(problem.model).values()])
     table = np.zeros((layout.CONTROL + len(controls.names), len(x) * len(y)))
     table[layout.CONTROL :] = controls.values[len(controls) // 2, :, None]
-    constants = np.array([0.0, 0.0, x[0], x[-1], y[0], y[-1], *problem.parameters.values()])
+    constants = np.array([0.0, 0.0, x[0], x[-1], y[0], y[-1], setup.scale, *problem.parameters.values()])
     out = np.zeros((max(3, 1 + len(controls.names)), table.shape[1]))
-    return Grid(x, y, np.array(ends), compile_model(problem.model).addresses, constants, table, out, np.zeros(1))
+    compiled = compile_model(problem.model, setup.loose, setup.tolled)
+    return Grid(
+        x,
+        y,
+        ends,
+        stepped_ends(problem.model, setup.loose),
+        compiled.addresses,
+        compiled.costs,
+        constants,
+        table,
+        out,
+        np.zeros(1),
+    )
 
 
-def _march(times: Floats, kept: Integers, nodes: int, states: int, controls: int) -> March:
-    slots = np.full(len(times), -1)
-    slots[kept] = np.arange(len(kept))
+def stepped_ends(model: Model, loose: frozenset[End]) -> Integers:
+    """Loose ends, and those whose value an obstacle may override. Only jumps can tell."""
+    if model.jumps is None:
+        return _NONE
+    overridden = {end for end, each in ends_of(model).items() if each.value and set(model.obstacles) - {each.value}}
+    return np.array([2 * n + side for n, side in sorted(loose | overridden)], np.int64)
+
+
+def _traits(setup: Setup) -> Traits:
+    problem, model = setup.problem, setup.problem.model
+    compiled, each_step = compile_model(model, setup.loose, setup.tolled), setup.tolerance / setup.steps.count
+    has_min_player = any(control.player == "min" for control in model.controls.values())
+    return Traits(
+        tolerance=each_step,
+        policy_tolerance=POLICY_TOLERANCE * each_step,
+        search_tolerance=SEARCH_TOLERANCE * setup.tolerance / problem.horizon / (1 + 2 * setup.search.effort),
+        scale=setup.scale,
+        penalty=PENALTY / problem.horizon,
+        is_static=compiled.is_static,
+        bounds_move=model.bounds_move,
+        jumps_move=compiled.jumps_move,
+        is_game=has_min_player or model.equation.upper_obstacle is not None,
+        has_loose_end=bool(setup.loose),
+        hair=HAIR * problem.horizon,
+    )
+
+
+def _march(setup: Setup, nodes: int) -> March:
+    steps, states, controls = setup.steps, len(setup.axes), len(setup.search.coarse.names)
+    slots = _slots(steps, setup.slices)
+    slices, payoff_change = slots[-1] + 1, smoothing(setup.problem, setup.axes)
     return March(
-        times=times,
+        times=steps.times,
+        clock=steps.clock,
+        ages=steps.ages,
         slots=slots,
+        audited=_audited(steps, setup.audits),
+        smoothing=np.zeros(nodes) if payoff_change is None else payoff_change,
         history=np.zeros((3, nodes)),
-        bounds=np.zeros((4, nodes)),
+        bounds=np.zeros((6, nodes)),
         rows=np.zeros((layout.RATES + (2 if states == 1 else 8), nodes)),
         system=np.zeros((4, nodes)),
         krylov=np.zeros((KRYLOV_ROWS * (states - 1), 2 * nodes)),
+        policy=np.zeros((controls, nodes)),
         active=np.zeros(nodes, np.int8),
-        iterations=np.zeros(len(times) - 1, np.int64),
-        kept=np.empty((1 + controls, len(kept), nodes)),
-        stop=np.zeros((len(kept), nodes), np.int8),
-        tally=np.zeros(3),
+        iterations=np.zeros(len(steps.times), np.int64),
+        kept=np.empty((1 + controls, slices, nodes)),
+        stop=np.zeros((slices, nodes), np.int8),
+        tally=np.zeros(layout.TALLY_SIZE),
     )
 
 
-def _player(problem: Problem, controls: ControlSet, which: str, nodes: int) -> Player:
-    specs = list(problem.model.controls.values())
-    own = [n for n, spec in enumerate(specs) if spec.player == which]
-    if not own:
-        return _NO_PLAYER
-    box = np.array([[extreme(map(problem.number, spec.values)) for spec in specs] for extreme in (min, max)])
-    free = [n for n in own if not specs[n].discrete and box[0, n] < box[1, n]]
-    tangents = len(free) - 1 if free and problem.model.equation.admissible else 0
-    return Player(
-        sign=1.0 if which == "max" else -1.0,
-        own=np.array(own, np.int64),
-        free=np.array(free, np.int64),
-        box=box,
-        scan=np.ascontiguousarray(controls.distinct([specs[n].name for n in own])[0]),
-        best=np.zeros((len(specs), nodes)),
-        steps=np.full((len(free) + tangents, nodes), WIDEST),
-        line=np.zeros((2, len(specs), nodes)),
-        probes=np.zeros((8, nodes)),
+def _ends_segment(steps: Steps) -> Flags:
+    return np.append(steps.ages[1:] == 0, True)
+
+
+def _slots(steps: Steps, most: int) -> Integers:
+    """Keep both ends of each segment, and every so many steps: a power of two, so that runs keep the same times."""
+    if len(steps.times) <= most:
+        return np.arange(len(steps.times))
+    stride = 2 ** max(math.ceil(math.log2(steps.count / (most - 1))), 0)
+    is_kept = (steps.ages % stride == 0) | _ends_segment(steps)
+    return np.where(is_kept, np.cumsum(is_kept) - 1, -1)
+
+
+def _audited(steps: Steps, count: int) -> Flags:
+    """Evenly among the steps from the last one back; with more than one, also among the ends of the segments."""
+    audited = np.zeros(len(steps.times), bool)
+    if count:
+        candidates = [np.flatnonzero(steps.ages), *[np.flatnonzero(_ends_segment(steps))] * (count > 1)]
+        for indices in candidates:
+            audited[indices[::-1][:: -(-len(indices) // count)]] = True
+    return audited
+
+
+def _level(setup: Setup, march: March) -> Level:
+    shape = (march.kept.shape[1], *map(len, setup.axes))
+    level = Level(
+        times=march.times[march.slots >= 0],
+        axes=setup.axes,
+        values=march.kept[0].reshape(shape),
+        controls=march.kept[1:].reshape(-1, *shape),
+        stop=march.stop.reshape(shape),
+        starts=march.slots[march.ages == 0],
     )
+    fill_edges(level, setup.problem.held_ends(setup.loose))
+    return level
 
 
-def _landings(problem: Problem, rule: Rule, nodes: int, longest_step: float) -> Landings:
-    """A mark is frequent if the marks at least as far from zero come about once a step, or more."""
+def _landings(problem: Problem, rule: Rule, dense: Rule, nodes: int, longest_step: float) -> Landings:
+    """A mark is frequent if the marks at least as far from zero come about once a step, or more.
+
+    That only steers the iteration. Which marks smooth u changes the scheme, so it does not depend on the step.
+    """
     jumps = problem.model.jumps
     if jumps is None or not len(rule):
         return _NO_LANDINGS
     order = np.argsort(-abs(rule.marks))
     marks, weights = rule.marks[order], rule.weights[order]
+    rates = np.cumsum(weights)
+    smoothing_share = np.clip((rates - SMOOTHING_JUMPS / problem.horizon) / weights, 0, 1)
     controlled = [n for n, name in enumerate(problem.model.controls) if name in jumps.names]
     return Landings(
-        marks=np.column_stack((marks, weights, np.cumsum(weights) * longest_step > 0.7)),
+        marks=np.column_stack((marks, weights, rates * longest_step > 0.7, smoothing_share)),
+        dense=np.column_stack((dense.marks, dense.weights)),
         cells=np.zeros((len(rule), nodes), np.int32),
         places=np.zeros((2 * len(jumps.size), len(rule), nodes)),
         controlled=np.array(controlled, np.int64),

@@ -1,97 +1,160 @@
 """Refine until the estimated error at the points of interest is below the tolerance."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from hjbvi_core import settings
 from hjbvi_core.arrays import Floats
-from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
-from hjbvi_core.schemes.accurate.ladder import Ladder
-from hjbvi_core.schemes.accurate.options import DEFAULT_TOLERANCE, Accurate
+from hjbvi_core.schemes.accurate.cuts import Cut, measure_cuts
+from hjbvi_core.schemes.accurate.features import has_moving_switch
+from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
+from hjbvi_core.schemes.accurate.options import ANY_ERROR, Accurate, in_force, tolerance_for, tolerances_of
+from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
 from hjbvi_core.schemes.accurate.run import PENALTY, Run
-from hjbvi_core.schemes.checks import boundary_warnings
-from hjbvi_core.schemes.richardson import estimate, values_on
+from hjbvi_core.schemes.estimate import Unseen
+from hjbvi_core.schemes.readings import Readings
 from hjbvi_core.schemes.solution import Solution
 
-CLEARANCE = 5  # a diffusion that is this many standard deviations from an end does not feel it
+ITERATION_SHARE = 0.02  # of the tolerance
+LOOSEST = 1e-4  # of the size of u: iterations go at least this far, whatever the tolerance
+SEARCH_SHARE = 0.2  # of the tolerance: a search that misses more than this tries harder
+MOSTLY = 0.25  # of the nodes: upwinding at more than these makes the runs converge less evenly
+CUT_SHARE = 0.85  # of the tolerance: if the ends take more than this, refining cannot make up for it
 
 
 def solve_accurate(
     problem: Problem, options: Accurate, points: list[dict[str, float]], progress: Callable[[float], None]
 ) -> Solution:
-    tol = options.tol or DEFAULT_TOLERANCE
-    ladder = Ladder(problem, points, tol, progress)
     where = np.zeros((3, len(points)))
-    where[0], where[1 : 1 + len(problem.ranges)] = problem.horizon, np.array([[*p.values()] for p in points]).T
-    refinement: int | None = 16 if len(problem.ranges) == 1 else 8
-    while refinement:
-        finest = refinement
-        runs = [ladder.run(finest // part) for part in (4, 2, 1)]
-        errors = estimate(problem, [run.level for run in runs], where)
-        refinement = _next_refinement(ladder, finest, runs[-1], errors.max() / tol)
-    warnings = [*boundary_warnings(problem, ladder.controls), *_near_ends(ladder, finest // 4, where, tol)]
-    if errors.max() > tol:
+    for column, point in zip(where.T, points, strict=True):
+        column[: 1 + len(problem.ranges)] = point.get("t", problem.horizon), *map(point.get, problem.model.states)
+    ladder = _piloted(Ladder(problem, where, Budget(progress)), options)
+    resolution, readings, excess = _refine(ladder, options, ladder.first, 0.0)
+    tolerances = _tolerances(readings, where, options)
+    cut = measure_cuts(ladder, resolution, tolerances) if ladder.sees_all else Cut()
+    taken = replace(readings.unseen, cut=cut.levels).of_cut(lambda level: level.values, where) / tolerances
+    taken = np.where(taken < CUT_SHARE, taken, 0.0)
+    if excess.max() <= 1 < (excess + taken).max():
+        resolution, readings, excess = _refine(ladder, options, resolution, taken)
+    readings = replace(
+        readings, unseen=replace(readings.unseen, cut=cut.levels, is_bounded=ladder.sees_all and cut.is_bounded)
+    )
+    runs = ladder.triple(resolution)
+    doubts = _doubts(ladder, readings, runs, (excess + taken * (not cut.warnings)), points, options)
+    progress(1.0)
+    penalty = PENALTY / problem.horizon
+    return Solution(
+        problem=problem,
+        scheme=in_force(options),
+        point={name: points[0][name] for name in problem.model.states},
+        point_time=points[0].get("t"),
+        levels=readings.levels,
+        unseen=readings.unseen,
+        iterations=runs[-1].iterations,
+        warnings=(*cut.warnings, *doubts),
+        penalty=penalty,
+        overshoot=runs[-1].c0 / penalty,
+    )
+
+
+def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
+    """The ladder, fitted to what its coarsest run shows: the size of u, and the controls that are used."""
+    problem, where, pilot = ladder.problem, ladder.where, coarser(ladder.first, 4)
+    ladder.tolerance = ITERATION_SHARE * min(tolerance_for(options, ladder.scale), LOOSEST * ladder.scale)
+    level = ladder.run(pilot).level
+    if not ladder.search.is_exact and (zoomed := ladder.search.zoomed(level)):
+        ladder, before = Ladder(problem, where, ladder.budget, *zoomed), ladder
+        ladder.tolerance = before.tolerance
+        level = ladder.run(pilot).level
+    if options.rtol and (sizes := abs(level.sample(level.values, where, 2))).max() > 0:
+        ladder.scale = min(ladder.scale, float(abs(level.values[-1]).max()))
+        wanted = ITERATION_SHARE * min(tolerance_for(options, sizes).min(), LOOSEST * ladder.scale)
+        if wanted < ladder.tolerance / 2:
+            ladder.runs.clear()
+        ladder.tolerance = max(wanted, 1e-30 * ladder.scale)
+    return ladder
+
+
+def _refine(
+    ladder: Ladder, options: Accurate, resolution: Resolution, taken: Floats | float
+) -> tuple[Resolution, Readings, Floats]:
+    """The last resolution, its readings, and their errors over the tolerance, of which a share is `taken`."""
+    while True:
+        if _search_harder(ladder, options, resolution):
+            continue
+        readings = _readings(ladder, ladder.triple(resolution), options)
+        excess = np.minimum(readings.value_error(ladder.where), ANY_ERROR) / _tolerances(
+            readings, ladder.where, options
+        )
+        if (excess + taken).max() <= 1 or not ladder.sees_all:
+            return resolution, readings, excess
+        finer = next_resolution(ladder, resolution, excess / (1 - taken))
+        if finer is None:
+            return resolution, readings, excess
+        resolution = finer
+
+
+def _search_harder(ladder: Ladder, options: Accurate, resolution: Resolution) -> bool:
+    """Make the triple's runs in turn. If an auditor finds better controls in one, start again with more effort."""
+    for part in () if ladder.search.is_exact or not ladder.search.can_try_harder else (4, 2, 1):
+        run = ladder.run(coarser(resolution, part))
+        sizes = abs(run.level.sample(run.level.values, ladder.where, 2))
+        missed = run.missed_gain * ladder.where[0] * (ladder.scale + sizes)
+        allowed = np.minimum(tolerance_for(options, sizes), 10 * LOOSEST * (ladder.scale + sizes))
+        if (missed > SEARCH_SHARE * allowed).any() and ladder.budget.spent + 10 * run.work < ladder.budget.limit:
+            ladder.search = ladder.search.auditor
+            ladder.runs.clear()
+            return True
+    return False
+
+
+def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
+    levels = tuple(run.level for run in runs)
+    unseen = Unseen(
+        scale=ladder.scale,
+        iteration=(4 * runs[2].residuals + runs[1].residuals) / 3,
+        search=2 * max(run.missed_gain for run in ladder.runs.values()),
+        lost=lost_signal(ladder, levels) if ladder.is_carried else None,
+        is_rough=ladder.is_rough,
+        smearing=abs(4 * runs[2].smeared - runs[1].smeared) / 3,
+        is_uneven=runs[0].upwinded > MOSTLY or has_moving_switch(ladder.problem),
+        tolerances=tolerances_of(options),
+    )
+    return Readings(ladder.problem, levels, unseen)
+
+
+def _tolerances(readings: Readings, where: Floats, options: Accurate) -> Floats:
+    return tolerance_for(options, readings.value(where) if options.rtol else np.zeros(where.shape[1]))
+
+
+def _doubts(
+    ladder: Ladder,
+    readings: Readings,
+    runs: list[Run],
+    excess: Floats,
+    points: list[dict[str, float]],
+    options: Accurate,
+) -> list[str]:
+    warnings = []
+    if not ladder.sees_all:
         warnings.append(
-            f"The tolerance {tol:g} was not met within the work limit: the estimated error is {errors.max():.1e} at "
-            f"{describe(points[int(errors.argmax())])}. Ask for less, or raise HJBVI_ACCURATE_WORK."
+            "The formulas have more steps, peaks or waves than the work limit can resolve, so the error is unknown. "
+            "Shorten the horizon, narrow the range, or raise HJBVI_ACCURATE_WORK."
+        )
+    elif excess.max() > 1:
+        worst = int(excess.argmax())
+        where = ladder.where[:, worst : worst + 1].copy()
+        error, tolerance = readings.value_error(where)[0], _tolerances(readings, where, options)[0]
+        size = f"is {error:.1e}" if np.isfinite(error) else "is unknown, as the runs do not converge,"
+        remedy = "Give a tol beside rtol if the value is about 0, ask" if options.rtol and not options.tol else "Ask"
+        warnings.append(
+            f"The tolerance {tolerance:.3g} was not met within the work limit: the estimated error {size} at "
+            f"{describe(points[worst])}. {remedy} for less, or raise HJBVI_ACCURATE_WORK."
         )
     if failed := sum(run.unconverged_steps for run in runs):
         warnings.append(
             f"Policy iteration did not converge in {failed} steps, so the result may be wrong. Cross-check it."
         )
-    progress(1.0)
-    penalty = PENALTY / problem.horizon
-    levels = tuple(run.level for run in runs)
-    return Solution(
-        problem, Accurate(tol), points[0], levels, runs[-1].iterations, tuple(warnings), penalty, runs[-1].c0 / penalty
-    )
-
-
-def _next_refinement(ladder: Ladder, refinement: int, last: Run, excess: float) -> int | None:
-    """Twice as fine; or half as fine again, if that should do or is all that the limits allow."""
-    if not excess > 1:
-        return None
-    states = len(last.level.axes)
-    growth = states + 1 + (ladder.quadrature is not None)
-    factors = (1.5,) if states > 1 and excess < 2 else (2, 1.5)
-    for factor in factors:
-        finer = round(refinement * factor)
-        megabytes = last.megabytes * factor ** (growth - 1)
-        affordable = ladder.work + 1.3 * last.work * factor**growth < ladder.limit
-        if finer % 4 == 0 and affordable and megabytes < settings.limit("HJBVI_MAX_MEMORY_MB"):
-            return finer
-    return None
-
-
-def _near_ends(ladder: Ladder, refinement: int, where: Floats, tol: float) -> list[str]:
-    """Solve again, coarsely, with nodes added beyond the ends that the state can reach, and see what that changes."""
-    problem, axes = ladder.problem, ladder.axes(refinement)
-    wider, moved = list(axes), []
-    for n, (name, targets) in enumerate(zip(problem.model.states, problem.stretched(2), strict=True)):
-        for side, target in enumerate(targets):
-            end, inner = (axes[n][-1], axes[n][-2]) if side else axes[n][:2]
-            if target != end and (ladder.quadrature or ladder.stretches[n].clearance[side] < CLEARANCE):
-                wider[n] = np.union1d(wider[n], _beyond(end, inner, target))
-                moved.append(f"{name} = {end:.4g}")
-    if not moved:
-        return []
-    try:
-        levels = ladder.run_on(tuple(wider), refinement).level, ladder.run(refinement).level
-    except SolveError:  # the model ends there
-        return []
-    effect = abs(np.subtract(*values_on(problem, levels, where))).max()
-    if not effect > tol / 2:
-        return []
-    return [
-        f"A boundary ({' or '.join(moved)}) is close enough to move the answer: a wider domain changes it by about "
-        f"{effect:.0e}, which the error estimate leaves out. Widen the range, or mark a real end as `exact`."
-    ]
-
-
-def _beyond(end: float, inner: float, target: float) -> Floats:
-    """Nodes from an end to a target, in cells that grow from the last one's width."""
-    reach = np.cumsum(1.3 ** np.arange(1, 60)) * abs(end - inner)
-    reach = reach[: max(2, int(np.searchsorted(reach, abs(target - end))) + 1)]
-    return end + (target - end) * reach / reach[-1]
+    return warnings

@@ -2,112 +2,196 @@
 
 With l(x) the distance that the state travels by the horizon, y = integral of dx / l counts such distances. Nodes
 have the density g(y - y_focus) / l(x), with g(y) = 1 / (sqrt(core^2 + y^2) (1 + (y / 3)^2)), plus an even share
-across the view. For a lognormal state that is a logarithmic grid, whatever the horizon and the units.
+across the view. For a lognormal state that is a logarithmic grid, whatever the horizon and the units. Where the
+formulas have finer features than that, more nodes are added.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.roots import kinks
-from hjbvi_core.schemes.accurate.stretching_kernels import cumulative_density, nodes_at, probe_points
-from hjbvi_core.schemes.controls import ControlSet
-from hjbvi_core.schemes.quadrature import Rule
+from hjbvi_core.schemes.accurate.features import NEGLIGIBLE, NO_WISHES, Features, Wishes
+from hjbvi_core.schemes.accurate.motion import Motion, Travel
+from hjbvi_core.schemes.accurate.stretching_kernels import cumulative_density, graded_cells, nodes_at, probe_points
 
 CORE = 0.5
-MAX_KINKS = 12
-FREQUENT = 12  # with this many jumps expected, hardly a path has none
+LEE = 0.15  # the least share of l that counts on the side which the drift leaves alone
+MOST_PINS = 200
+MOST_FOCI = 12
+NEARLY_MET = 0.7  # a wish that already spans this share of a cell adds no nodes
+CELL_TO_GAP = 3  # an unrefined cell beside two pins, over the gap between them
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """What the formulas do along one state."""
+
+    pins: Floats  # the ends and the kinks, which are nodes
+    foci: Floats  # the pins at which u itself is rough, and nodes gather
+    straddled: Floats  # the pins at which a coefficient steps; each lies midway between two nodes instead
+    wishes: Wishes
+    is_complete: bool  # or were there too many kinks to pin?
+    is_rough: bool  # a coefficient or an obstacle steps where no node can follow
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """One state's family of nested grids."""
+    """One state's family of grids."""
 
     x: Floats
     share: Floats  # of the nodes that lie below x
-    pins: Floats  # the ends and the kinks, which are always nodes
-    cells: Integers  # between each two pins, on the coarsest grid
-    clearance: tuple[float, float]  # from the points of interest to each end, in units of l
+    pins: Floats
+    straddled: Floats
+    cells: Integers  # between each two pins, on the unrefined grid
     courant: float  # how far drift outweighs diffusion at the kinks
+    crossed: float  # the most unrefined cells that drift carries a fine feature across, before diffusion ends it
+    reach: tuple[float, float]  # how far the state travels from each end
+    is_carried: bool  # somewhere in view, drift takes the state further than diffusion does
 
     def axis(self, refinement: int) -> Floats:
-        return nodes_at(self.x, self.share, self.pins, self.cells * refinement)
+        nodes = nodes_at(self.x, self.share, self.pins, self.cells * refinement)
+        if not self.straddled.size:
+            return nodes
+        at = np.searchsorted(nodes, self.straddled)
+        gap = np.minimum(nodes[at] - nodes[at - 1], nodes[at + 1] - nodes[at]) / 3
+        return np.sort(np.concatenate((np.delete(nodes, at), self.straddled - gap, self.straddled + gap)))
 
 
-def stretch(
-    problem: Problem, n: int, points: list[dict[str, float]], controls: ControlSet, jumps: Rule, cells: int
-) -> Stretch:
-    state, view = list(problem.model.states.values())[n], problem.views[n]
-    pins = _pins(problem, n)
-    interest = np.array(sorted({point[state.name] for point in points}))
-    x = probe_points(np.concatenate((pins, interest[:: len(interest) // 8 + 1], view)), view[1] - view[0])
-    spread, smoothing, travel = _motion(problem, n, x, points[0], controls, jumps)
-    at_pins = np.searchsorted(x, pins[1:-1])
-    cores = np.full(len(at_pins) + len(interest), CORE)
-    variance, drift = smoothing[at_pins], travel[at_pins] + 1e-300
-    if problem.model.equation.obstacle or problem.model.equation.upper_obstacle:
+def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
+    """Without detail, only the first few kinks of the payoff and the obstacles."""
+    model, (low, high) = problem.model, problem.ranges[n]
+    state = list(model.states.values())[n]
+    payoffs = Features(problem, (model.equation.initial, *model.obstacles), state.name)
+    given = tuple(value for value in model.boundary_values if value is not model.equation.initial)
+    others = Features(problem, (*model.coefficients, *given), state.name)
+    least = NEGLIGIBLE * payoffs.width
+    foci = _apart([*sorted(map(problem.number, state.focus)), *payoffs.kinks()], low, high, least)
+    if not in_detail:
+        return Landscape(np.r_[low, foci[:MOST_FOCI], high], foci[:MOST_FOCI], foci[:0], NO_WISHES, False, False)
+    inner = _apart([*foci, *others.kinks()], low, high, least)
+    straddled = others.steps(inner)
+    if straddled.size:
+        foci = np.union1d(foci, straddled)
+    obstacles = Features(problem, model.obstacles, state.name)
+    is_rough = others.has_moving_step() or obstacles.has_moving_step()
+    if (cliffs := obstacles.steps(inner)).size:
+        is_rough |= bool(np.isin(cliffs, Features(problem, model.coefficients, state.name).steps(cliffs)).any())
+        straddled = np.setdiff1d(straddled, cliffs)
+        inner = np.array([_binding_side(problem, n, pin, least) if pin in cliffs else pin for pin in inner])
+    pins = np.concatenate(([low], inner[:MOST_PINS], [high]))
+    straddled = straddled[straddled <= pins[-2]]
+    wishes = payoffs.wishes() + others.wishes()
+    return Landscape(pins, foci[:: len(foci) // MOST_FOCI + 1], straddled, wishes, len(inner) <= MOST_PINS, is_rough)
+
+
+def _apart(places: list[float], low: float, high: float, least: float) -> Floats:
+    """Sorted, without the ends, and without any that is next to an earlier one."""
+    kept: list[float] = []
+    for place in places[: 2 * MOST_PINS]:
+        if low + least < place < high - least and all(abs(place - other) > least for other in kept):
+            kept.append(place)
+    return np.array(sorted(kept))
+
+
+def _binding_side(problem: Problem, n: int, pin: float, hair: float) -> float:
+    """The node at an obstacle's step must feel the side that binds: with diffusion, u meets the obstacle there."""
+    equation, places = problem.model.equation, pin + hair * np.array([0.0, -0.01, 0.01])
+    variables = {**problem.point, "t": problem.horizon * np.linspace(0, 1, 9)[:, None]}
+    variables[list(problem.model.states)[n]] = places
+    pressure = np.zeros((9, 3))
+    for sign, obstacle in ((1, equation.obstacle), (-1, equation.upper_obstacle)):
+        pressure += sign * problem.evaluate(obstacle, variables) if obstacle else 0
+    return float(places[pressure.sum(axis=0).argmax()])
+
+
+def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: int) -> Stretch:
+    """`where` holds the points of interest, as rows of t and the states."""
+    problem, pins = motion.problem, landscape.pins
+    view, foci = problem.views[n], _foci(motion.problem, n, landscape)
+    interest = np.array(sorted(set(where[1 + n].tolist())))
+    x = probe_points(
+        np.concatenate((pins[[0, -1]], foci, interest[:: len(interest) // 8 + 1], view)), view[1] - view[0]
+    )
+    travel = motion.along(n, x)
+    at_foci = np.searchsorted(x, foci)
+    smoothing, drift = travel.smoothing[at_foci], travel.drift[at_foci] + 1e-300
+    # Before the horizon, u has had less time to spread.
+    soonest = where[0, where[0] > 0].min(initial=problem.horizon)
+    cores = np.full(len(foci) + len(interest), CORE * max(soonest / problem.horizon, 1e-10) ** 0.5)
+    if problem.model.obstacles:
         # Against a drift, u leaves an obstacle's kink within a layer of width variance / (2 drift).
-        layer = 0.25 * variance / (drift * np.sqrt(spread[at_pins] + drift**2) + 1e-300)
-        cores[: len(at_pins)] = np.where(variance > 0, np.clip(layer, 1e-6, CORE), CORE)
-    weights = np.concatenate((np.ones(len(at_pins)), np.full(len(interest), 1 / len(interest))))
-    share, y = cumulative_density(x, spread, travel, np.concatenate((pins[1:-1], interest)), cores, weights, *view)
-    at_points = np.interp(interest, x, y)
+        layer = 0.25 * smoothing / (drift * np.sqrt(travel.variance[at_foci] + drift**2) + 1e-300)
+        cores[: len(foci)] = np.where(smoothing > 0, np.clip(layer, 1e-6, cores[0]), cores[0])
+    weights = np.concatenate((np.ones(len(foci)), np.full(len(interest), 1 / len(interest))))
+    centres = np.concatenate((foci, interest))
+    sides = _sides(travel, np.searchsorted(x, centres), len(foci), bool(problem.model.obstacles))
+    share = cells * cumulative_density(x, travel.variance, travel.drift, centres, cores, weights, sides, *view)
+    crossed = _crossed(landscape.wishes, x, travel)
+    reach = np.sqrt(travel.variance[[0, -1]]) + np.array([travel.fall[0], travel.rise[-1]])
+    is_carried = bool((travel.drift**2 > travel.smoothing)[(x >= view[0]) & (x <= view[1])].any())
+    gaps = np.diff(pins)
+    x, share = _granted(landscape.wishes + Wishes(pins[:-1] + gaps / 2, CELL_TO_GAP * gaps), x, share)
     return Stretch(
         x=x,
         share=share,
         pins=pins,
-        cells=np.maximum(1, np.rint(np.diff(np.interp(pins, x, share)) * cells)).astype(np.int64),
-        clearance=(float(at_points[0] - y[0]), float(y[-1] - at_points[-1])),
-        courant=float((drift / np.sqrt(variance + 1e-4 * drift**2 + 1e-300)).max(initial=0)),
+        straddled=landscape.straddled,
+        cells=np.maximum(1, np.rint(np.diff(np.interp(pins, x, share)))).astype(np.int64),
+        courant=float((drift / np.sqrt(smoothing + 1e-4 * drift**2 + 1e-300)).max(initial=0)),
+        crossed=crossed,
+        reach=(float(reach[0]), float(reach[1])),
+        is_carried=is_carried,
     )
 
 
-def _pins(problem: Problem, n: int) -> Floats:
-    """The ends, the file's `focus`, and if it has none, the kinks of the payoff and the obstacles in this state."""
-    model, (low, high) = problem.model, problem.ranges[n]
-    state, equation = list(model.states.values())[n], model.equation
-    found = sorted(map(problem.number, state.focus))
-    if not found:
-        formulas = filter(None, (equation.initial, equation.obstacle, equation.upper_obstacle))
-        samples = np.union1d(np.linspace(low, high, 65), np.linspace(*problem.views[n], 257))
-        found = list(kinks(formulas, state.name, {**problem.parameters, "t": 0.0}, samples))
-    pins, least = [low], 1e-9 * (problem.views[n][1] - problem.views[n][0])
-    for place in found[:MAX_KINKS]:
-        if pins[-1] + least < place < high - least:
-            pins.append(place)
-    return np.array([*pins, high])
+def _foci(problem: Problem, n: int, landscape: Landscape) -> Floats:
+    """A barrier in view counts too, as its value and the payoff seldom agree."""
+    ends, (low, high) = list(problem.model.states.values())[n].boundary, problem.views[n]
+    barriers = [
+        place
+        for place, end in zip(problem.ranges[n], ends, strict=True)
+        if end.kind == "value" and end.exact and low <= place <= high
+    ]
+    return np.append(landscape.foci, barriers) if barriers else landscape.foci
 
 
-def _motion(
-    problem: Problem, n: int, x: Floats, point: dict[str, float], controls: ControlSet, jumps: Rule
-) -> list[Floats]:
-    """The variance, its part that smooths u, and the drift's travel, by the horizon and under the liveliest control."""
-    model, horizon = problem.model, problem.horizon
-    variables: dict[str, Any] = {**point, "t": horizon * np.array([0.1, 1])[:, None, None]}
-    variables.update(zip(controls.names, controls.spread(6).T[..., None], strict=True))
-    for m, (name, (low, high)) in enumerate(zip(model.states, problem.views, strict=True)):
-        # The other state may be idle just at the point, as a variance of zero is, so look beside it as well.
-        variables[name] = x if m == n else point[name] + np.array([0, 0.1 * (high - low)])[:, None, None, None]
-    variance, drift = (
-        problem.evaluate(model.equation.variance(n), variables),
-        problem.evaluate(model.equation.drift[n], variables),
-    )
-    smoothing = variance
-    if model.jumps and len(jumps):
-        weights, count = jumps.weights.reshape(-1, 1, 1, 1, 1), jumps.weights.sum() * horizon
-        sizes = problem.evaluate(model.jumps.size[n], {**variables, "e": jumps.marks.reshape(weights.shape)})
-        # Rare jumps do not smooth u: a kink survives between them, and travels with the compensator.
-        from_jumps, is_frequent = (weights * sizes**2).sum(axis=0), count > FREQUENT
-        variance, smoothing = variance + from_jumps * min(1.0, count) ** 2, smoothing + from_jumps * is_frequent
-        drift = drift - (weights * sizes).sum(axis=0) * (not is_frequent)
-    return [_largest(table, len(x)) * horizon for table in (variance, smoothing, abs(drift))]
+def _sides(travel: Travel, centres: Integers, kinks: int, has_obstacle: bool) -> Floats:
+    """[(below, above), centre]: the share of l that matters on each side of the kinks, and then of the points.
+
+    A point looks where the drift goes, and a kink travels the other way. An obstacle holds its kink in place.
+    """
+    if has_obstacle:
+        return np.ones((2, len(centres)))
+    centres = np.minimum(centres, len(travel.rise) - 1)
+    squares = travel.variance[centres] + np.array([travel.fall[centres], travel.rise[centres]]) ** 2 + 1e-300
+    sides = np.sqrt(np.maximum(squares / squares.max(axis=0), LEE**2))
+    sides[:, :kinks] = sides[::-1, :kinks].copy()
+    return sides
 
 
-def _largest(table: Any, count: int) -> Floats:
-    """The maximum over all axes but the last, with undefined values as zero."""
-    table = np.asarray(table)
-    most = np.fmax.reduce(table.reshape(-1, table.shape[-1]), axis=0) if table.ndim > 1 else table
-    return np.where(np.isfinite(most), most, 0.0) + np.zeros(count)
+def _crossed(wishes: Wishes, x: Floats, travel: Travel) -> float:
+    if not len(wishes):
+        return 0.0
+    drift, smoothing = (np.interp(wishes.places, x, each) for each in (travel.drift, travel.smoothing))
+    lifetime = wishes.sizes**2 / np.maximum(smoothing, wishes.sizes**2)  # as a share of the horizon
+    return float((drift * lifetime / wishes.sizes).max())
+
+
+def _granted(wishes: Wishes, x: Floats, cells: Floats) -> tuple[Floats, Floats]:
+    """The count of cells below each x, with more where the wishes are finer. Densities add as squares, smoothly."""
+    below, above = (np.interp(wishes.places + side * wishes.sizes, x, cells) for side in (-0.5, 0.5))
+    is_unmet = (above - below < NEARLY_MET) & (wishes.sizes < (x[-1] - x[0]) / 2)
+    if not is_unmet.any():
+        return x, cells
+    places, wished = wished_cells(Wishes(wishes.places[is_unmet], wishes.sizes[is_unmet]), x[0], x[-1])
+    both = np.union1d(x, places)
+    gains = np.hypot(np.diff(np.interp(both, x, cells)), np.diff(np.interp(both, places, wished)))
+    return both, np.r_[0, np.cumsum(gains)]
+
+
+def wished_cells(wishes: Wishes, low: float, high: float) -> tuple[Floats, Floats]:
+    """Places from low to high, and how many cells the wishes need below each."""
+    order = np.argsort(wishes.places)
+    return graded_cells(wishes.places[order], wishes.sizes[order], low, high)

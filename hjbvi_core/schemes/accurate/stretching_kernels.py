@@ -8,6 +8,9 @@ from hjbvi_core.schemes.kernel import allocating, inner
 
 EVEN_SHARE = 0.2
 GROWTH = 1.08  # of the gap between probe points, away from an anchor
+GRADATION = 1.5  # how much a wished cell may grow over a distance: neighbours in the coarsest run differ by a third
+PROBES = 16  # to a wished cell
+MOST_PROBES = 2_000_000
 
 
 @allocating
@@ -37,9 +40,17 @@ def lookup(x: float, xs: Floats, ys: Floats) -> float:
 
 @allocating
 def cumulative_density(
-    x: Floats, variance: Floats, travel: Floats, foci: Floats, cores: Floats, weights: Floats, low: float, high: float
-) -> tuple[Floats, Floats]:
-    """The share of the nodes below each x, and y(x). `low` to `high` is the view."""
+    x: Floats,
+    variance: Floats,
+    travel: Floats,
+    foci: Floats,
+    cores: Floats,
+    weights: Floats,
+    sides: Floats,
+    low: float,
+    high: float,
+) -> Floats:
+    """The share of the nodes below each x. `low` to `high` is the view."""
     reach, y, share = np.empty(len(x)), np.zeros(len(x)), np.zeros(len(x))
     longest = 0.0
     for i in range(len(x)):
@@ -52,12 +63,13 @@ def cumulative_density(
         centre, total = lookup(foci[n], x, y), 0.0
         for i in range(1, len(x)):
             distance = 0.5 * (y[i] + y[i - 1]) - centre
+            distance /= sides[int(distance > 0), n]
             total += (y[i] - y[i - 1]) / (np.sqrt(cores[n] ** 2 + distance**2) * (1 + distance**2 / 9))
             share[i] += weights[n] * total
     whole = share[-1]
     for i in range(len(x)):
         share[i] = (1 - EVEN_SHARE) * share[i] / whole + EVEN_SHARE * evenly(x[i], x[0], x[-1], low, high)
-    return share, y
+    return share
 
 
 @inner
@@ -79,3 +91,25 @@ def nodes_at(x: Floats, share: Floats, pins: Floats, cells: Integers) -> Floats:
             count += 1
     nodes[-1] = pins[-1]
     return nodes
+
+
+@allocating
+def graded_cells(places: Floats, sizes: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+    """Points x from low to high, and the integral of 1 / h up to each.
+
+    h(x) = min over k of max(size_k, size_k / 2 + GRADATION |x - place_k|). Overwrites `sizes`.
+    """
+    for k in range(1, len(places)):
+        sizes[k] = min(sizes[k], sizes[k - 1] + GRADATION * (places[k] - places[k - 1]))
+    for k in range(len(places) - 2, -1, -1):
+        sizes[k] = min(sizes[k], sizes[k + 1] + GRADATION * (places[k + 1] - places[k]))
+    xs, cells, following = [low], [0.0], 0
+    while xs[-1] < high:
+        x, size = xs[-1], np.inf
+        while following < len(places) and places[following] <= x:
+            following += 1
+        for k in range(max(following - 1, 0), min(following + 1, len(places))):
+            size = min(size, max(sizes[k], sizes[k] / 2 + GRADATION * abs(x - places[k])))
+        xs.append(min(x + size / PROBES + 1e-15 * abs(x), high) if len(xs) < MOST_PROBES else high)
+        cells.append(cells[-1] + (xs[-1] - x) / size)
+    return np.array(xs), np.array(cells)

@@ -81,7 +81,7 @@ class LineOperator(Operator):
         """The row of an end node, which may look inwards only."""
         boundary = self.state.boundary[end]
         self.tables[:2, :, end] = 0
-        if boundary.value is None:
+        if boundary.value is None or (0, -end) in self.plan.loose:
             mirrored = 2 * spread if boundary.kind == "neumann" else 0
             self.tables[1 + end, :, end] = mirrored + np.maximum(-outflow, 0) / h
         if boundary.kind in ("linear", "equation"):

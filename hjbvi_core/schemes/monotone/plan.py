@@ -13,6 +13,7 @@ from hjbvi_core.errors import InputError
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.numerals import round_down, round_up, write_step
 from hjbvi_core.schemes.controls import MAX_COMBINATIONS, ControlSet, cell_count, control_counts, control_set
+from hjbvi_core.schemes.ends import End, Ends
 from hjbvi_core.schemes.monotone.conditions import Rates, measure
 from hjbvi_core.schemes.monotone.cost import Cost, refusal
 from hjbvi_core.schemes.monotone.options import Monotone
@@ -116,6 +117,7 @@ class Plan:
     small_jumps: Rule
     rates: Rates
     cost: Cost
+    ends: Ends
 
     @classmethod
     def of(cls, problem: Problem, options: Monotone, known: Rates | None = None) -> Plan:
@@ -127,17 +129,39 @@ class Plan:
         axes = tuple(
             low + (high - low) * np.arange(n) / (n - 1) for (low, high), n in zip(mesh.ranges, mesh.shape, strict=True)
         )
-        large, small = _jump_rules(mesh, axes, controls)
+        quadrature = Quadrature(problem, problem.model.jumps, controls) if problem.model.jumps else None
+        large, small = _jump_rules(mesh, axes, quadrature)
         start = problem.tabulate(problem.model.equation.initial, problem.mesh(axes), "initial value")
         rates = measure(problem, axes, controls, large, problem.horizon, start)
         rates = replace(rates.join(known) if known else rates, notes=())
         longest = rates.longest_step(mesh.theta) or rates.longest_step(None)
         cost = mesh.admit(len(large), len(controls) / math.prod(counts), longest)
-        return cls(mesh, axes, controls, large, small, rates, cost)
+        return cls(
+            mesh,
+            axes,
+            controls,
+            large,
+            small,
+            rates,
+            cost,
+            Ends(replace(problem, ranges=mesh.ranges), controls, quadrature),
+        )
 
     @property
     def problem(self) -> Problem:
         return self.mesh.problem
+
+    @cached_property
+    def loose(self) -> frozenset[End]:
+        """The prescribed ends whose value holds only beyond them, and at which the equation itself does."""
+        return self.ends.pushed_in(always=True)
+
+    def bounds(self, t: float) -> Floats:
+        """Those of `Problem.bounds`. Whoever would lose by leaving stops just before, so an end's value is clipped."""
+        bounds = self.problem.bounds(self.axes, t, self.loose)
+        if self.mesh.penalty:
+            bounds[2] = np.minimum(np.maximum(bounds[2], bounds[0]), bounds[1])
+        return bounds
 
     @cached_property
     def dt(self) -> float:
@@ -162,12 +186,11 @@ class Plan:
         )
 
 
-def _jump_rules(mesh: Mesh, axes: tuple[Floats, ...], controls: ControlSet) -> tuple[Rule, Rule]:
+def _jump_rules(mesh: Mesh, axes: tuple[Floats, ...], quadrature: Quadrature | None) -> tuple[Rule, Rule]:
     """Small jumps are those that span at most two cells anywhere in view: |e| < h in the paper's example."""
     problem = mesh.problem
-    if problem.model.jumps is None:
+    if quadrature is None:
         return NO_JUMPS, NO_JUMPS
-    quadrature = Quadrature(problem, problem.model.jumps, controls)
     shares = [2 * (axis[1] - axis[0]) / (high - low) for axis, (low, high) in zip(axes, problem.views, strict=True)]
     radius = quadrature.radius(np.array(shares))
     return quadrature.large(radius, mesh.panels), quadrature.small(radius)

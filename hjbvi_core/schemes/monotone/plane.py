@@ -6,6 +6,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
 from hjbvi_core.schemes.checks import sample_coefficients
+from hjbvi_core.schemes.ends import ends_of
 from hjbvi_core.schemes.kernel import in_parallel, share
 from hjbvi_core.schemes.monotone import plane_kernels, stencil_kernels
 from hjbvi_core.schemes.monotone.operator import Operator, central_terms
@@ -27,8 +28,10 @@ class PlaneOperator(Operator):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        (x, y), states, cost = plan.axes, plan.problem.model.states.values(), plan.cost
-        ends = tuple(_ENDS[end.kind] for state in states for end in state.boundary)
+        (x, y), cost = plan.axes, plan.cost
+        ends = tuple(
+            _ENDS["equation" if end in plan.loose else b.kind] for end, b in ends_of(plan.problem.model).items()
+        )
         self.box = Box(len(x), len(y), ends, stencil_time(plan))  # type: ignore[arg-type]
         self.constant_names += RUN_CONSTANTS
         self.constants = np.r_[self.constants, plan.dt, self.box.k, x[1] - x[0], y[1] - y[0], x[[0, -1]], y[[0, -1]]]

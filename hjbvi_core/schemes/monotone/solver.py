@@ -7,7 +7,7 @@ from threadpoolctl import ThreadpoolController
 
 from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.checks import boundary_warnings
+from hjbvi_core.schemes.ends import leak_warning
 from hjbvi_core.schemes.monotone.conditions import Rates, measure
 from hjbvi_core.schemes.monotone.line import LineOperator
 from hjbvi_core.schemes.monotone.operator import Operator
@@ -36,7 +36,8 @@ def solve_monotone(problem: Problem, options: Monotone, point: dict[str, float],
         if safer.options == plan.options:
             break
         plan = safer
-    warnings = [*breaches, *rates.notes, *boundary_warnings(problem, plan.controls)]
+    warnings = [*breaches, *rates.notes]
+    warnings += [leak_warning(problem, *leak) for leak in plan.ends.leaks(run.level).items()]
     for (name, state), axis, (low, high) in zip(problem.model.states.items(), plan.axes, problem.views, strict=True):
         if state.view and axis[1] - axis[0] > (high - low) / 3:
             warnings.append(
@@ -50,7 +51,8 @@ def solve_monotone(problem: Problem, options: Monotone, point: dict[str, float],
     return Solution(
         problem=problem,
         scheme=plan.options,
-        point=point,
+        point={name: point[name] for name in problem.model.states},
+        point_time=point.get("t"),
         levels=(run.level,),
         iterations=run.iterations,
         warnings=tuple(warnings),

@@ -33,11 +33,11 @@ def march(operator: Operator, progress: Progress) -> Run:
     level.values[0].flat = u
     newton = PolicyIteration(operator)
     iterations, worst, unconverged = np.zeros(steps, np.int64), 0.0, 0
-    bounds, moving = problem.bounds(plan.axes, plan.dt), problem.model.bounds_move
+    bounds, moving = plan.bounds(plan.dt), problem.model.bounds_move
     for step in range(1, steps + 1):
         t = problem.horizon * (step / steps)
         if moving:
-            bounds = problem.bounds(plan.axes, t)
+            bounds = plan.bounds(t)
         operator.begin(t, u)
         for u in newton.iterates(u, bounds):  # noqa: B007, B020
             iterations[step - 1] += 1
@@ -46,7 +46,7 @@ def march(operator: Operator, progress: Progress) -> Run:
         if step in slot_of:
             _record(level, slot_of[step], u, bounds, operator)
         progress(step / steps)
-    fill_edges(level, problem.model.prescribed_ends)
+    fill_edges(level, problem.held_ends(plan.loose))
     return Run(level, iterations, worst, unconverged)
 
 

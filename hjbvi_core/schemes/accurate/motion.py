@@ -1,0 +1,98 @@
+"""How far and how fast the state moves, from samples of the coefficients. Grids and the check of the ends use it."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.model.derivative import derivative
+from hjbvi_core.model.expression import ZERO, Expr, call, number
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.controls import ControlSet
+from hjbvi_core.schemes.quadrature import Rule
+from hjbvi_core.schemes.terms import SLOPES, in_slopes
+
+FREQUENT = 12  # with this many jumps expected, hardly a path has none
+
+
+@dataclass(frozen=True)
+class Travel:
+    """By the horizon and under the liveliest control, at each of some places along one state."""
+
+    variance: Floats
+    smoothing: Floats  # the part of the variance that smooths u
+    rise: Floats  # the distance that drift covers upwards
+    fall: Floats
+
+    @cached_property
+    def drift(self) -> Floats:
+        return np.maximum(self.rise, self.fall)
+
+
+@dataclass(frozen=True)
+class Motion:
+    problem: Problem
+    point: dict[str, float]
+    controls: ControlSet
+    jumps: Rule
+    times: tuple[Floats, Floats] | None  # and their weights, if anything depends on time
+
+    def along(self, n: int, x: Floats) -> Travel:
+        """Tables here are [mark, other state, time, control, x]."""
+        problem, model = self.problem, self.problem.model
+        variables = self._variables(n, x)
+        variance = smoothing = problem.evaluate(model.equation.variance(n), variables)
+        drift = problem.evaluate(model.equation.drift[n], variables)
+        if model.jumps and len(self.jumps):
+            weights, count = self.jumps.weights.reshape(-1, 1, 1, 1, 1), self.jumps.weights.sum() * problem.horizon
+            sizes = problem.evaluate(model.jumps.size[n], {**variables, "e": self.jumps.marks.reshape(weights.shape)})
+            # Rare jumps do not smooth u: a kink survives between them, and travels with the compensator.
+            from_jumps, is_frequent = (weights * sizes**2).sum(axis=0), count > FREQUENT
+            variance, smoothing = variance + from_jumps * min(1.0, count) ** 2, smoothing + from_jumps * is_frequent
+            drift = drift - (weights * sizes).sum(axis=0) * (not is_frequent)
+        # The driver's drift is only a guess, so it may point either way.
+        hidden = abs(problem.evaluate(_hidden_drift(model, n), variables))
+        spread, rise, fall = (self._over_horizon(rate, len(x)) for rate in (variance, hidden + drift, hidden - drift))
+        return Travel(spread, spread if smoothing is variance else self._over_horizon(smoothing, len(x)), rise, fall)
+
+    def turning(self) -> float:
+        """The angle through which the drift turns two states around each other by the horizon."""
+        problem, states = self.problem, list(self.problem.model.states)
+        slopes = [derivative(drift, state) for drift in problem.model.equation.drift for state in states]
+        if len(states) == 1 or ZERO in slopes[1:3]:
+            return 0.0
+        variables = self._variables(0, np.r_[self.point[states[0]], np.linspace(*problem.views[0], 5)[1:-1]])
+        a, b, c, d = (problem.evaluate(slope, variables) for slope in slopes)
+        rate = np.sqrt(np.fmax(-b * c - (a - d) ** 2 / 4, 0))  # the imaginary part of the Jacobian's eigenvalues
+        return float(self._over_horizon(rate, 4).max())
+
+    def _variables(self, n: int, x: Floats) -> dict[str, Any]:
+        problem = self.problem
+        variables: dict[str, Any] = {"t": self.times[0][:, None, None] if self.times else problem.horizon}
+        variables.update(zip(self.controls.names, self.controls.spread(6).T[..., None], strict=True))
+        for m, (name, (low, high)) in enumerate(zip(problem.model.states, problem.views, strict=True)):
+            # The other state may be idle just at the point, as a variance of zero is, so look beside it as well.
+            variables[name] = x if m == n else self.point[name] + np.array([0, 0.1 * (high - low)])[:, None, None, None]
+        return variables
+
+    def _over_horizon(self, rate: Any, count: int) -> Floats:
+        """The integral over time, at its largest over all but x. Negative and undefined rates count as 0."""
+        rate = np.where(rate < np.inf, np.fmax(rate, 0.0), 0.0)
+        if self.times and rate.ndim > 2 and rate.shape[-3] > 1:
+            rate = (rate * self.times[1][:, None, None]).sum(axis=-3)
+        most = rate.reshape(-1, rate.shape[-1]).max(axis=0) if rate.ndim > 1 else rate
+        return most * self.problem.horizon + np.zeros(count)
+
+
+@lru_cache(maxsize=256)
+def _hidden_drift(model: Model, n: int) -> Expr:
+    """The driver's slope in Du acts as a drift. It is taken at the payoff, or at a slope of 1 where that is flat."""
+    equation = model.equation
+    at_payoff = {"u": equation.initial, **({"k": number(0)} if model.jumps else {})}
+    for slope, state in zip(SLOPES, model.states, strict=False):
+        rise = derivative(equation.initial, state)
+        at_payoff[slope] = call("where", call("==", rise, 0), 1, rise)
+    return derivative(in_slopes(equation.driver, equation), SLOPES[n]).substitute(at_payoff)

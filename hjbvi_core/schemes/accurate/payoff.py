@@ -1,0 +1,58 @@
+"""The values from which a run starts.
+
+A kink between two nodes, or a step anywhere, costs an error that depends on where in its cell it falls, so that
+extrapolation cannot remove it. The payoff's mean over each such node's own cell has no such error.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.model.expression import COMPARISONS, Expr
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.roots import branch_switch
+
+_HALF_CELL = (np.arange(12) + 0.5) / 12  # where each half of a node's cell is sampled
+_FRONTS = ("sign", *COMPARISONS)
+
+
+def smoothing(problem: Problem, axes: tuple[Floats, ...]) -> Floats | None:
+    """For each node, the payoff's mean over its cell less the payoff itself, where a switch cuts that cell."""
+    payoff = problem.model.equation.initial
+    switches = _rough_switches(payoff, frozenset(problem.model.states))
+    if not switches:
+        return None
+    faces = tuple(np.concatenate((axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:])) for axis in axes)
+    is_cut = np.zeros(tuple(map(len, axes)), bool)
+    for switch in switches:
+        is_cut |= _changes_sign(problem.evaluate(switch, problem.mesh(faces)) + np.zeros(tuple(map(len, faces))))
+    nodes = np.nonzero(is_cut)
+    centres, samples, weights = {}, {}, np.ones([len(nodes[0])] + [1] * len(axes))
+    for n, (name, axis, face, i) in enumerate(zip(problem.model.states, axes, faces, nodes, strict=True)):
+        shape = [len(i)] + [2 * len(_HALF_CELL) if m == n else 1 for m in range(len(axes))]
+        halves = np.column_stack((face[i], face[i + 1])) - axis[i, None]
+        centres[name] = axis[i]
+        samples[name] = (axis[i, None, None] + halves[..., None] * _HALF_CELL).reshape(shape)
+        weights = weights * np.repeat(abs(halves), len(_HALF_CELL), axis=1).reshape(shape)
+    over_cell = tuple(range(1, len(axes) + 1))
+    means = (problem.evaluate(payoff, samples) * weights).sum(axis=over_cell) / weights.sum(axis=over_cell)
+    change = np.zeros(is_cut.shape)
+    change[nodes] = means - problem.evaluate(payoff, centres)
+    return np.where(np.isfinite(change), change, 0.0).ravel()
+
+
+def _changes_sign(at_corners: Floats) -> Flags:
+    """For each cell, whether its corners have both signs."""
+    lowest = highest = at_corners
+    for _ in range(at_corners.ndim):
+        lowest, highest = np.minimum(lowest[1:], lowest[:-1]).T, np.maximum(highest[1:], highest[:-1]).T
+    return (lowest < 0) & (highest > 0)
+
+
+@lru_cache(maxsize=256)
+def _rough_switches(payoff: Expr, states: frozenset[str]) -> tuple[Expr, ...]:
+    """All but the kinks in one state, which are nodes."""
+    switches = ((part, branch_switch(part)) for part in payoff.parts)
+    rough = (s for part, s in switches if s and len(s.names & states) > (0 if part.op in _FRONTS else 1))
+    return tuple(dict.fromkeys(rough))

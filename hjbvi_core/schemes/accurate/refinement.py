@@ -1,0 +1,105 @@
+"""Which resolution to try next, and whether the runs so far converge as a whole."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hjbvi_core import settings
+from hjbvi_core.arrays import Floats
+from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution, coarser
+from hjbvi_core.schemes.error_kernels import surroundings
+from hjbvi_core.schemes.level import Level
+
+WORTH_PROBING = 1e7  # below this much work, doubling everything is cheaper than finding out what needs it
+ORDER, HEADROOM = 2.5, 1.6  # the estimate is taken to shrink at this order, and is aimed this far below the tolerance
+LEAST_GROWTH = 1.25
+NEARLY_EQUAL = 0.6  # a direction that needs this share of the worst one's refinement gets all of it
+FEWEST = 8  # steps or cells in the coarsest run: with fewer, their error may seem small by chance
+ENTANGLED = 2  # if coarsening one state alone does this much more harm than coarsening all, the cells' shape matters
+NOTICEABLE = 2e-3  # of u's variation: a smaller difference between runs may grow by chance
+MOST_TIMES = 24  # at which the runs are compared over the view
+
+
+def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> Resolution | None:
+    """Finer by what should meet the tolerance, or by what the limits allow. `excess` is error over tolerance."""
+    doubled, last = tuple(2 * factor for factor in resolution), ladder.run(resolution)
+    if last.work < WORTH_PROBING and _is_affordable(ladder, resolution, doubled):
+        return doubled
+    if not _is_affordable(ladder, resolution, _grown(resolution, np.r_[LEAST_GROWTH, np.ones(len(resolution) - 1)])):
+        return None
+    needed = max((HEADROOM * min(excess.max(), 1e6)) ** (1 / ORDER), LEAST_GROWTH)
+    shares = _shares(ladder, resolution, int(excess.argmax()))
+    is_too_coarse = ladder.unrefined * coarser(resolution, 4) < FEWEST
+    for growth in (min(needed, 4), min(needed, 3), min(needed, 2), 1.5, LEAST_GROWTH):
+        finer = _grown(resolution, np.maximum(growth * shares, np.where(is_too_coarse, min(growth, 2), 1)))
+        # Doubling reuses two runs, so it may cost less than a smaller step.
+        if _work(ladder, resolution, doubled) <= _work(ladder, resolution, finer) and growth <= 2:
+            finer = doubled
+        if _is_affordable(ladder, resolution, finer):
+            return finer
+    return None
+
+
+def _grown(resolution: Resolution, factors: Floats) -> Resolution:
+    return tuple(4 * int(np.ceil(size * factor / 4 - 0.3)) for size, factor in zip(resolution, factors, strict=True))
+
+
+def _shares(ladder: Ladder, resolution: Resolution, point: int) -> Floats:
+    """How finely to cut time and each state, relative to the worst: the root of the error that each causes.
+
+    That error is seen by making the middle run coarser in one direction at a time.
+    """
+    middle, where = coarser(resolution, 2), ladder.where[:, point : point + 1].copy()
+    coarse, level = ladder.run(coarser(resolution, 4)).level, ladder.run(middle).level
+    around = surroundings(coarse.times, coarse.starts, *coarse.plane, where)[0]
+    values, errors = level.sample(level.values, around, 4), []
+    for direction in range(len(middle)):
+        lopsided = tuple(factor // (1 + (n == direction)) for n, factor in enumerate(middle))
+        other = ladder.run_setup(ladder.setup(lopsided)).level
+        errors.append(abs(other.sample(other.values, around, 4) - values).mean() + 1e-300)
+    if max(errors[1:]) > ENTANGLED * abs(coarse.sample(coarse.values, around, 4) - values).mean():
+        errors[1:] = [max(errors[1:])] * len(errors[1:])
+    shares = np.sqrt(np.array(errors) / max(errors))
+    return np.minimum(shares / NEARLY_EQUAL, 1)
+
+
+def _work(ladder: Ladder, resolution: Resolution, finer: Resolution) -> float:
+    """Of the runs that the finer triple adds."""
+
+    def size(each: Resolution) -> float:
+        return math.prod(each) * (2 + 0.6 * max(each[1:]) if ladder.quadrature else 1)
+
+    new = [each for part in (4, 2, 1) if (each := coarser(finer, part)) not in ladder.runs]
+    return ladder.run(resolution).work * sum(map(size, new)) / size(resolution)
+
+
+def _is_affordable(ladder: Ladder, resolution: Resolution, finer: Resolution) -> bool:
+    growth = [new / old for new, old in zip(finer[1:], resolution[1:], strict=True)]
+    megabytes = ladder.run(resolution).megabytes * math.prod(growth) * (max(growth) if ladder.quadrature else 1)
+    within_work = ladder.budget.spent + 1.15 * _work(ladder, resolution, finer) < ladder.budget.limit
+    return finer != resolution and within_work and megabytes < settings.limit("HJBVI_MAX_MEMORY_MB")
+
+
+def lost_signal(ladder: Ladder, levels: Sequence[Level]) -> tuple[float, float] | None:
+    """When the runs stop converging over the view as a whole, and by how much they then differ.
+
+    A wave or a bump that the steps damp away leaves runs that agree later on, all of them wrongly. It shows earlier,
+    as the finer runs keep it for longer.
+    """
+    coarse, views = levels[0], ladder.problem.views
+    ages = np.arange(len(coarse.times)) - np.repeat(coarse.starts, np.diff(np.append(coarse.starts, len(coarse.times))))
+    slots = np.flatnonzero(ages > 1)
+    slots = slots[np.unique(np.linspace(0, len(slots) - 1, MOST_TIMES).astype(int))] if slots.size else slots
+    axes = [axis[(axis >= low) & (axis <= high)] for axis, (low, high) in zip(coarse.axes, views, strict=True)]
+    points = np.array(np.meshgrid(coarse.times[slots], *axes, *[[0.0]] * (2 - len(axes)), indexing="ij")).reshape(3, -1)
+    if not points.size:
+        return None
+    values = np.array([level.sample(level.values, points, 4) for level in levels]).reshape(3, len(slots), -1)
+    before, last = abs(np.diff(values, axis=0))
+    is_noticeable = last.max(axis=1) > NOTICEABLE * np.ptp(values[2])
+    diverges = is_noticeable & (before.mean(axis=1) < last.mean(axis=1))
+    stalled = np.flatnonzero(diverges[:-1] & diverges[1:])  # twice in a row, or it may be chance
+    if not stalled.size:
+        return None
+    return float(coarse.times[slots[stalled[0] - 1]] * (stalled[0] > 0)), float(3 * last[diverges].max())

@@ -1,0 +1,149 @@
+"""What the state does at the ends of its range, whatever the scheme."""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.model.expression import ZERO, Expr, call, name
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.spec import Boundary, Model
+from hjbvi_core.schemes.checks import sample_times_and_controls
+from hjbvi_core.schemes.controls import ControlSet
+from hjbvi_core.schemes.level import Level
+from hjbvi_core.schemes.quadrature import NO_JUMPS, Quadrature
+
+End = tuple[int, int]  # the state, and 0 for its lower end or 1 for its upper
+
+HAIR = 1e-9  # of a range's width
+JUMPS_OUT = "jumps land outside the domain"
+_DRIFT, _WIDTH = name("#drift"), name("#width")
+
+
+@lru_cache(maxsize=256)
+def ends_of(model: Model) -> dict[End, Boundary]:
+    return {(n, side): end for n, state in enumerate(model.states.values()) for side, end in enumerate(state.boundary)}
+
+
+def name_of(problem: Problem, end: End) -> str:
+    return f"{list(problem.model.states)[end[0]]} = {problem.ranges[end[0]][end[1]]:.4g}"
+
+
+@lru_cache(maxsize=256)
+def is_pushed_in(model: Model, end: End, drift: Expr, width: Expr) -> Expr:
+    """Whether the state, at an end, moves strictly inwards between jumps, so that only a jump takes it out.
+
+    The variance must vanish there, and grow no faster than twice the drift times the distance. Otherwise the
+    diffusion reaches the end against the drift (Feller's test).
+    """
+    (n, side), state = end, list(model.states)[end[0]]
+    inward, hair = -drift if side else drift, width * HAIR
+    variance = model.equation.variance(n).substitute({state: name(state) - hair if side else name(state) + hair})
+    return call("and", call(">", inward, 0), call("<=", variance, inward * hair * 2.000001))
+
+
+class Ends:
+    """Judges the ends from samples of time, the controls, the other state and the jumps."""
+
+    def __init__(self, problem: Problem, controls: ControlSet, quadrature: Quadrature | None) -> None:
+        self.problem, self.controls = problem, controls
+        self.jumps = quadrature.rough if quadrature else NO_JUMPS
+        self.has_finite_variation = quadrature is None or quadrature.measure.has_moment(1)
+
+    def pushed_in(self, always: bool) -> frozenset[End]:
+        """The prescribed ends whose value holds only beyond them: under all times and controls, or under some."""
+        verdicts = {end: self._pushes_in(end) for end, kind in ends_of(self.problem.model).items() if kind.value}
+        return frozenset(end for end, verdict in verdicts.items() if (verdict.all() if always else verdict.any()))
+
+    def can_cross(self, end: End, place: float | None = None) -> bool:
+        """Whether any control takes the state past the end, or past another `place` in that direction."""
+        place = self.problem.ranges[end[0]][end[1]] if place is None else place
+        return self._way_out(end, self._at(end[0], place), place) is not None
+
+    def leaks(self, level: Level | None) -> dict[End, str]:
+        """How the state crosses "equation" ends: under the policy of a run, or with no run under any control."""
+        found = {}
+        for end, boundary in ends_of(self.problem.model).items():
+            place = self.problem.ranges[end[0]][end[1]]
+            way_out = self._way_out(end, self._at(end[0], place), place) if boundary.kind == "equation" else None
+            if way_out := self._chosen_way_out(end, level) if way_out and level else way_out:
+                found[end] = way_out
+        return found
+
+    def _chosen_way_out(self, end: End, level: Level) -> str | None:
+        problem, (n, side) = self.problem, end
+        near = level.axes[n][[-side]]
+        axes = tuple(near if m == n else axis for m, axis in enumerate(level.axes))
+        times = level.times[1:].reshape(-1, *[1] * len(axes))
+        controls = np.take(level.controls[:, 1:], [-side], axis=2 + n)
+        goes_on = np.take(level.stop[1:], [-side], axis=1 + n) == 0
+        variables = {"t": times, **problem.mesh(axes), **dict(zip(self.controls.names, controls, strict=True))}
+        chosen = {key: np.broadcast_to(values, goes_on.shape)[goes_on] for key, values in variables.items()}
+        return self._way_out(end, chosen, float(near[0])) if goes_on.any() else None
+
+    def _at(self, n: int, place: float) -> dict[str, Any]:
+        model, problem = self.problem.model, self.problem
+        state, sizes = list(model.states)[n], model.jumps.size[n : n + 1] if model.jumps else ()
+        used = frozenset().union(*(f.names for f in (model.equation.variance(n), model.equation.drift[n], *sizes)))
+        if used <= {*problem.parameters, state, "e"}:
+            return {state: place}
+        others = {other: np.linspace(*problem.ranges[m], 7) for m, other in enumerate(model.states) if m != n}
+        return {**self.samples, **others, state: place}
+
+    @cached_property
+    def samples(self) -> dict[str, Any]:
+        return sample_times_and_controls(self.problem, self.controls)
+
+    def _pushes_in(self, end: End) -> Flags:
+        problem, (n, side) = self.problem, end
+        variables = self._at(n, problem.ranges[n][side])
+        sizes = self._sizes(n, variables)
+        if not self.has_finite_variation and sizes.any():  # such jumps reach the end as a diffusion does
+            return np.zeros(1, bool)
+        known = {
+            _DRIFT.leaf: self._drift(n, variables, sizes),
+            _WIDTH.leaf: problem.ranges[n][1] - problem.ranges[n][0],
+        }
+        return np.asarray(problem.evaluate(is_pushed_in(problem.model, end, _DRIFT, _WIDTH), variables | known)) > 0
+
+    def _way_out(self, end: End, variables: dict[str, Any], place: float) -> str | None:
+        problem, (n, side) = self.problem, end
+        outward, hair = 2 * side - 1, HAIR * (problem.views[n][1] - problem.views[n][0])
+        variance = problem.evaluate(problem.model.equation.variance(n), variables)
+        if np.count_nonzero(variance * problem.horizon > 100 * hair**2):
+            return "the diffusion does not vanish"
+        sizes = self._sizes(n, variables)
+        if np.count_nonzero(outward * self._drift(n, variables, sizes) * problem.horizon > hair):
+            return "the drift points out of the domain"
+        state = list(problem.model.states)[n]
+        for start in (place, *problem.views[n]) if len(self.jumps) else ():
+            if np.count_nonzero(outward * (start + self._sizes(n, {**variables, state: start}) - place) > hair):
+                return JUMPS_OUT
+        return None
+
+    def _sizes(self, n: int, variables: dict[str, Any]) -> Floats:
+        """[mark, ...]"""
+        jumps = self.problem.model.jumps
+        if jumps is None or jumps.size[n] is ZERO:
+            return np.zeros(0)
+        marks = self.jumps.marks.reshape(-1, *[1] * max(map(np.ndim, variables.values())))
+        return self.problem.evaluate(jumps.size[n], {**variables, "e": marks}) + 0 * marks
+
+    def _drift(self, n: int, variables: dict[str, Any], sizes: Floats) -> Any:
+        """Between jumps: the file's drift is that of the compensated process."""
+        drift = self.problem.evaluate(self.problem.model.equation.drift[n], variables)
+        return drift - np.tensordot(self.jumps.weights, sizes, 1) if sizes.size else drift
+
+
+def leak_warning(problem: Problem, end: End, way_out: str) -> str:
+    """No other kind of end holds the state in: "neumann" would push it back free of charge."""
+    state, place = list(problem.model.states)[end[0]], problem.ranges[end[0]][end[1]]
+    inside, bound = (f"{state} < {place:g}", "min") if end[1] else (f"{state} > {place:g}", "max")
+    return (
+        f'The boundary at {name_of(problem, end)} is "equation", but under the chosen policy {way_out} there, so '
+        "the result may be wrong. If the state may go on, widen the range. If it must stay inside, as at a "
+        f"borrowing limit, keep this boundary and limit the control itself there, in every formula that uses it: "
+        f"define it as where({inside}, the control, as much of it as keeps the state in). Another kind of "
+        f"boundary, or {bound}(drift, 0) alone, would give the missing resources away free."
+    )

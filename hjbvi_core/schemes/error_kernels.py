@@ -1,0 +1,186 @@
+"""The loops behind `estimate`: a query's surroundings, what interpolation may miss, and the rule that sums up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.schemes.interpolation_kernels import cell_of, segment_of, stencil
+from hjbvi_core.schemes.kernel import allocating, inlined, inner
+
+NEIGHBOURLY = 0.6  # how much a difference at a neighbouring node counts
+YOUNG = 3  # within this many coarse steps of a restart, extrapolation gains nothing
+SLOWEST = 1.3  # a lower ratio of the differences is taken as this
+NOISE = 1e-3  # of the quantity's size: smaller differences may fail to shrink by chance
+
+
+class Margins(NamedTuple):
+    """The error is at least each of these times its namesake in `ladder_errors`."""
+
+    disagreement: float
+    last: float
+    size: float
+    smearing: float  # itself, but no more than half of `last`
+
+
+@inlined
+def either_side(axis: Floats, x: float) -> tuple[int, int]:
+    """The nodes around x; for a node, its two neighbours."""
+    cell = cell_of(axis, x)
+    if x <= axis[cell]:
+        return max(cell - 1, 0), min(cell + 1, len(axis) - 1)
+    return cell, cell + 1
+
+
+@allocating
+def surroundings(
+    times: Floats, starts: Integers, xs: Floats, ys: Floats, points: Floats
+) -> tuple[Floats, Integers, Integers]:
+    """The points, and after them the corners of the grid's cells around them, each once.
+
+    Also [point, corner]: which of those are each point's; and how many slices of its segment precede each point.
+    """
+    count, each = points.shape[1], 8 if len(ys) > 1 else 4
+    numbers, found = np.full((len(times), len(xs), len(ys)), -1, np.int32), count
+    corners, which = np.empty((3, count + min(count * each, numbers.size))), np.empty((count, each), np.int64)
+    ages = np.empty(count, np.int64)
+    for n in range(count):
+        corners[0, n], corners[1, n], corners[2, n] = points[0, n], points[1, n], points[2, n]
+        first, last = segment_of(times, starts, points[0, n])
+        cell = cell_of(times[first:last], points[0, n])
+        ages[n] = cell + 1 - (cell > 0 and points[0, n] == times[first + cell])
+        columns, rows = either_side(xs, points[1, n]), either_side(ys, points[2, n])
+        for corner in range(each):
+            k, i, j = first + ages[n] - corner % 2, columns[corner // 2 % 2], rows[corner // 4]
+            if numbers[k, i, j] < 0:
+                corners[0, found], corners[1, found], corners[2, found] = times[k], xs[i], ys[j]
+                numbers[k, i, j], found = found, found + 1
+            which[n, corner] = numbers[k, i, j]
+    return corners[:, :found].copy(), which, ages
+
+
+@allocating
+def ladder_errors(values: Floats, which: Integers, ages: Integers, margins: Margins) -> Floats:
+    """The error left after extrapolation, from values[run, place] at the places that `surroundings` gives.
+
+    `before` and `last` are the two differences between the runs, and `disagreement` is that between the two
+    extrapolations. Each is taken at its largest around the point, as it may vanish by chance.
+    """
+    errors = np.empty(len(which))
+    for n in range(len(which)):
+        before = last = disagreement = magnitude = 0.0
+        for corner in range(-1, which.shape[1]):
+            place, weight = (n, 1.0) if corner < 0 else (which[n, corner], NEIGHBOURLY)
+            first, second = values[1, place] - values[0, place], values[2, place] - values[1, place]
+            before, last = max(before, weight * abs(first)), max(last, weight * abs(second))
+            disagreement = max(disagreement, weight * abs(4 * second - first) / 3)
+            magnitude = max(magnitude, abs(values[2, place] - values[2, n]), abs(values[2, n]))
+        size = max(last, before / 4) * max(margins.size, min((YOUNG / ages[n]) ** 3, 1.3))
+        error = max(margins.disagreement * disagreement, margins.last * last, size, min(margins.smearing, last / 2))
+        if before < 3 * last:  # slower than second order: what remains at the ratio seen
+            error = max(error, 1.1 * last * (1 / (max(before / last, SLOWEST) - 1) - 1 / 3))
+        if before < last and last > NOISE * magnitude and ages[n] > YOUNG:  # no convergence is seen at all
+            error = np.inf if last > 10 * NOISE * magnitude else 10 * last
+        errors[n] = error + 1e-12 * abs(values[2, n])
+    return errors
+
+
+@inner
+def divided_difference(axis: Floats, line: Floats, first: int, order: int) -> float:
+    total = 0.0
+    for a in range(first, first + order + 1):
+        term = line[a]
+        for b in range(first, first + order + 1):
+            term /= axis[a] - axis[b] if a != b else 1.0
+        total += term
+    return total
+
+
+@inner
+def miss(axis: Floats, line: Floats, cell: int) -> float:
+    """By how much a cubic from one side of a cell misses its far node; the less of the two sides.
+
+    It is of fourth order where the line is smooth, or has its kink on a node; but as large as the damage where a
+    kink or a step lies inside the cell.
+    """
+    least = np.inf
+    for first, far in ((cell - 3, cell + 1), (cell, cell)):
+        if first >= 0 and first + 4 < len(axis):
+            size = abs(divided_difference(axis, line, first, 4))
+            for a in range(first, first + 5):
+                size *= abs(axis[far] - axis[a]) if a != far else 1.0
+            least = min(least, size)
+    return least if least < np.inf else abs(line[cell + 1] - line[cell])
+
+
+@inner
+def next_term(axis: Floats, line: Floats, x: float) -> float:
+    """What one more node would add to the interpolant at x: the larger of the two choices. It is 0 at a node."""
+    width = min(4, len(axis) - 1)
+    first, size, largest = stencil(axis, x, max(width, 2)), 1.0, 0.0
+    if width == 1:
+        return abs(line[1] - line[0]) * (axis[0] < x < axis[1])
+    for a in range(first, first + width):
+        size *= abs(x - axis[a])
+    for start in (first - 1, first):
+        if start >= 0 and start + width < len(axis):
+            largest = max(largest, abs(divided_difference(axis, line, start, width)))
+    return size * largest
+
+
+@allocating
+def interpolation_doubts(
+    times: Floats, starts: Integers, xs: Floats, ys: Floats, data: Floats, points: Floats
+) -> Floats:
+    """[(`miss` along the states, `next_term` in time, `miss` in time), point], from the nodes around each point."""
+    doubts = np.zeros((3, points.shape[1]))
+    for n in range(points.shape[1]):
+        t, x, y = points[0, n], points[1, n], points[2, n]
+        first, last = segment_of(times, starts, t)
+        span = times[first:last]
+        k, i, j = cell_of(span, t), cell_of(xs, x), cell_of(ys, y)
+        for slot in (k, k + 1):
+            if t != span[2 * k + 1 - slot]:
+                across = miss(xs, data[first + slot, :, stencil(ys, y, 1)], i)
+                across += miss(ys, data[first + slot, stencil(xs, x, 1)], j) if len(ys) > 1 else 0.0
+                doubts[0, n] = max(doubts[0, n], across)
+        for column in (i, i + 1) if span[k] != t != span[k + 1] else (-1, -1):
+            if column >= 0:
+                history = data[first:last, column, stencil(ys, y, 1)]
+                doubts[1, n] = max(doubts[1, n], next_term(span, history, t))
+                doubts[2, n] = max(doubts[2, n], miss(span, history, k))
+    return doubts
+
+
+@inner
+def extend(axis: Floats, line: Floats, is_valid: Floats, distances: Floats, out: Floats) -> None:
+    """Give each invalid node the line's continuation from the nearest two valid ones, if those are nearer than the
+    `distances` so far. The continuation is straight for a few cells, and then flat."""
+    for way in (1, -1):
+        source = -1
+        for step in range(len(axis)):
+            i = step if way == 1 else len(axis) - 1 - step
+            if is_valid[i]:
+                source = i if step > 0 and is_valid[i - way] else -1
+            elif source >= 0 and abs(i - source) < distances[i]:
+                slope = (line[source] - line[source - way]) / (axis[source] - axis[source - way])
+                reached = source + way * min(abs(i - source), 4)
+                out[i], distances[i] = line[source] + slope * (axis[reached] - axis[source]), abs(i - source)
+
+
+@allocating
+def continued(xs: Floats, ys: Floats, data: Floats, stop: Floats) -> Floats:
+    """data[t, x, y], with its values at and beside stopped nodes continued from the side on which one goes on."""
+    out, nx, ny = data.copy(), len(xs), len(ys)
+    is_valid, distances = np.empty((nx, ny), np.bool_), np.empty((nx, ny))
+    for k in range(len(data)):
+        for i in range(nx):
+            for j in range(ny):
+                beside = stop[k, max(i - 1, 0), j] | stop[k, min(i + 1, nx - 1), j]
+                beside |= stop[k, i, max(j - 1, 0)] | stop[k, i, min(j + 1, ny - 1)]
+                is_valid[i, j], distances[i, j] = (stop[k, i, j] | beside) == 0, np.inf
+        for j in range(ny):
+            extend(xs, data[k, :, j], is_valid[:, j], distances[:, j], out[k, :, j])
+        for i in range(nx if ny > 1 else 0):
+            extend(ys, data[k, i, :], is_valid[i, :], distances[i, :], out[k, i, :])
+    return out

@@ -1,0 +1,55 @@
+"""The error of a quantity, from three runs and from what three runs cannot see. docs/method.md has the list."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.schemes.error_kernels import Margins
+from hjbvi_core.schemes.level import Level
+
+Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
+
+# benchmarks/honesty.py judges these. They are the least with which it finds the errors covered.
+EVEN = Margins(disagreement=0.5, last=0.03, size=0.0, smearing=0.0)
+UNEVEN = Margins(disagreement=0.6, last=0.1, size=0.0, smearing=0.0)
+ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5, smearing=0.0)
+SMEARING_MARGIN = 2  # over the mean of all nodes
+UNCONFIRMED = 0.5  # what is added to an estimate of twice the tolerance or more, which no refinement has confirmed
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """The errors that are the same in all three runs, each measured in its own way, and how far to trust the runs."""
+
+    scale: float = 1.0  # the size of u in view
+    iteration: float = 0.0  # the residuals of all steps
+    search: float = 0.0  # how much better controls could add to u in unit time, over scale + |u|
+    smearing: float = 0.0  # the part of the upwinding's effect that is not of second order
+    lost: tuple[float, float] | None = None  # from this time on, the runs do not converge; they differ by this much
+    cut: tuple[Level, Level] | None = None  # the coarsest run, and the same as on an uncut domain, with a margin
+    tolerances: tuple[float, float] = (1e300, 0.0)  # absolute and relative
+    is_uneven: bool = True  # there is upwinding, or a kink between the nodes
+    is_rough: bool = False  # a formula steps between the nodes, so the errors do not shrink steadily at all
+    is_bounded: bool = True  # or is something beyond measuring?
+
+    @property
+    def margins(self) -> Margins:
+        margins = ROUGH if self.is_rough else UNEVEN if self.is_uneven else EVEN
+        return margins._replace(smearing=SMEARING_MARGIN * self.smearing)
+
+    def widened(self, errors: Floats, values: Floats) -> Floats:
+        tolerance = np.maximum(self.tolerances[1] * abs(values), self.tolerances[0])
+        return errors * (1 + UNCONFIRMED * np.maximum(np.minimum(errors, 2 * tolerance) / tolerance - 1, 0))
+
+    def of_cut(self, field: Field, points: Floats) -> Floats | float:
+        return 0.0 if self.cut is None else self.cut[0].sample(abs(field(self.cut[1]) - field(self.cut[0])), points, 2)
+
+    def of_value(self, values: Floats, points: Floats) -> Floats | float:
+        errors: Floats | float = self.iteration if self.is_bounded else np.inf
+        if self.search:
+            errors += self.search * points[0] * (self.scale + abs(values))
+        if self.lost:
+            errors += self.lost[1] * (points[0] >= self.lost[0])
+        return errors

@@ -1,0 +1,160 @@
+"""The value, the derivatives and the controls of the accurate scheme at given points, each with its error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.model.derivative import derivative
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.schemes.error_kernels import Margins, interpolation_doubts, ladder_errors, surroundings
+from hjbvi_core.schemes.estimate import Field, Unseen
+from hjbvi_core.schemes.level import Level
+from hjbvi_core.schemes.richardson import extrapolate, values_and_stops
+
+Order = tuple[int, ...]  # the states in which to differentiate
+
+VALUE_MARGINS, FIELD_DOUBTS = np.array([0.6, 3, 0]), np.array([1.0, 0, 1])  # on the `interpolation_doubts`
+FIELD_MARGINS = Margins(disagreement=0.6, last=0.0, size=1.0, smearing=0.0)  # at second order, a third would do
+SWITCH = 0.05  # of a control's range: neighbouring nodes that differ by twice this have a switch between them
+
+
+@dataclass(frozen=True)
+class Readings:
+    """`stops` is 1 or -1 for each point at which the lower or the upper obstacle binds, and else 0."""
+
+    problem: Problem
+    levels: tuple[Level, ...]
+    unseen: Unseen
+
+    def value(self, points: Floats) -> Floats:
+        return extrapolate(self.problem, self.levels, points)
+
+    def value_error(self, points: Floats) -> Floats:
+        around, which, ages = self._surroundings(points)
+        values, is_stopped = values_and_stops(self.problem, self.levels, around)
+        own, doubts = values[-1, : len(ages)], self._doubts(_values, points)
+        between = (VALUE_MARGINS @ doubts) * ~is_stopped[: len(ages)]
+        errors = self.unseen.widened(ladder_errors(values, which, ages, self.unseen.margins) + between, own)
+        errors += self.unseen.of_cut(_values, points) + self.unseen.of_value(own, points)
+        errors[np.isnan(errors)] = np.inf
+        errors[points[0] == 0] = 0.0
+        return errors
+
+    def derivative(self, order: Order, points: Floats, stops: Floats) -> Floats:
+        """From the side on which one goes on; where one stops, the obstacle's own."""
+        going_on = self.levels[-1].sample(self.levels[-1].derivative(order), points, _width(order))
+        return np.where(stops == 0, going_on, self._of_obstacle(order, points, stops)) if stops.any() else going_on
+
+    def derivative_error(self, order: Order, points: Floats, stops: Floats) -> Floats:
+        def field(level: Level) -> Floats:
+            return level.derivative(order)
+
+        def read(level: Level, places: Floats) -> Floats:
+            return level.sample(field(level), places, _width(order))
+
+        errors = self._error(field, read, points) + self._from_value(order, points)
+        if not self.problem.model.obstacles:
+            return errors
+        nearby = self._stops_nearby(points)
+        side = np.where(stops != 0, stops, np.sign(nearby.sum(axis=0)))
+        stopped = self._of_obstacle(order, points, side)
+        is_unsure = (nearby != stops).any(axis=0)
+        sure = np.where(stops == 0, errors, 1e-12 * abs(stopped) + (0.0 if self.unseen.is_bounded else np.inf))
+        return np.nan_to_num(
+            np.where(is_unsure, errors + abs(read(self.levels[-1], points) - stopped), sure), nan=np.inf, posinf=np.inf
+        )
+
+    def control(self, n: int, points: Floats, stops: Floats) -> Floats:
+        """Where one stops, what would be best if one went on."""
+        fine = self.levels[-1]
+        going_on = self._control_on(fine, n, fine.continued_control(n, self._span(n)), points)
+        return (
+            np.where(stops == 0, going_on, self._control_on(fine, n, fine.controls[n], points))
+            if stops.any()
+            else going_on
+        )
+
+    def control_error(self, n: int, points: Floats, stops: Floats) -> Floats:
+        def error(field: Field) -> Floats:
+            return self._error(field, lambda level, places: self._control_on(level, n, field(level), places), points)
+
+        span, control = self._span(n), list(self.problem.model.controls.values())[n]
+        errors = error(lambda level: level.continued_control(n, span))
+        if stops.any():
+            errors = np.where(stops == 0, errors, error(lambda level: level.controls[n]))
+        values = [self.problem.number(value) for value in control.values]
+        errors += 0.0 if self.unseen.is_bounded else np.inf
+        return np.minimum(errors, max(values) - min(values))
+
+    def _error(self, field: Field, read: Callable[[Level, Floats], Floats], points: Floats) -> Floats:
+        """Of a quantity that is read from the finest run alone, and so has that run's own error too."""
+        (around, which, ages), fine = self._surroundings(points), self.levels[-1]
+        values = np.array([read(level, around) for level in self.levels])
+        between = abs(fine.sample(field(fine), points, 4) - values[-1, : len(ages)])
+        errors = ladder_errors(values, which, ages, FIELD_MARGINS) + 1.5 * between + self.unseen.of_cut(field, points)
+        return np.nan_to_num(errors + FIELD_DOUBTS @ self._doubts(field, points), nan=np.inf, posinf=np.inf)
+
+    def _surroundings(self, points: Floats) -> tuple[Floats, Integers, Integers]:
+        return surroundings(self.levels[0].times, self.levels[0].starts, *self.levels[0].plane, points)
+
+    def _doubts(self, field: Field, points: Floats) -> Floats:
+        fine = self.levels[-1]
+        return interpolation_doubts(fine.times, fine.starts, *fine.plane, fine.stacked(field(fine)), points)
+
+    def _from_value(self, order: Order, points: Floats) -> Floats:
+        """Rounding, over the cells; and the value's unseen errors, over the view."""
+        fine = self.levels[-1]
+        values = fine.sample(fine.values, points, 2)
+        rounding, unseen = 1e-14 * (abs(values) + 1e-3 * self.unseen.scale), self.unseen.of_value(values, points)
+        for n in order:
+            rounding = rounding / fine.cell_at(n, points[1 + n])
+            unseen = unseen * 10 / (self.problem.views[n][1] - self.problem.views[n][0])
+        return rounding + unseen
+
+    def _span(self, n: int) -> tuple[float, float] | None:
+        control = list(self.problem.model.controls.values())[n]
+        return (
+            None
+            if control.discrete
+            else (self.problem.number(control.values[0]), self.problem.number(control.values[1]))
+        )
+
+    def _control_on(self, level: Level, n: int, data: Floats, points: Floats) -> Floats:
+        """Interpolated, but not across a switch."""
+        nearest, span = level.sample(data, points, 1), self._span(n)
+        if span is None:
+            return nearest
+        smooth = level.sample(data, points, 2)
+        return np.where(abs(smooth - nearest) < SWITCH * (span[1] - span[0]), np.clip(smooth, *span), nearest)
+
+    def _of_obstacle(self, order: Order, points: Floats, stops: Floats) -> Floats:
+        model, found = self.problem.model, np.zeros(points.shape[1])
+        variables = dict(zip(("t", *model.states), points, strict=False))
+        for sign, formula in ((1, model.equation.obstacle), (-1, model.equation.upper_obstacle)):
+            if formula is not None:
+                for n in order:
+                    formula = derivative(formula, list(model.states)[n])
+                found = np.where(stops == sign, self.problem.evaluate(formula, variables), found)
+        return found
+
+    def _stops_nearby(self, points: Floats) -> Floats:
+        """[probe, point]: the decision at the nearest nodes of the finer two runs, and a cell to either side."""
+        fine = self.levels[-1]
+        found = [level.sample(level.stop, points, 2) for level in self.levels[-2:]]
+        for n in range(len(fine.axes)):
+            for way in (-1, 1):
+                moved = points.copy()
+                moved[1 + n] = np.clip(moved[1 + n] + way * fine.cell_at(n, points[1 + n]), *fine.axes[n][[0, -1]])
+                found.append(fine.sample(fine.stop, moved, 2))
+        return np.round(found, 9)
+
+
+def _values(level: Level) -> Floats:
+    return level.values
+
+
+def _width(order: Order) -> int:
+    """Slopes are smooth enough for cubics, but second derivatives step at every kink of a coefficient."""
+    return 4 if len(order) == 1 else 2
