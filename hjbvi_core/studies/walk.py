@@ -6,7 +6,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.model.derivative import derivative
-from hjbvi_core.model.expression import ZERO, Expr
+from hjbvi_core.model.expression import ZERO, Expr, call, number
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies.noise import Noise, Shock
 
@@ -41,7 +41,10 @@ class Walk:
         for paths, marks in shock.rounds:
             self._jump(paths[live[paths]], marks[live[paths]])
         self.t = max(self.t - shock.dt, 0.0)
-        self._meet_ends()
+        has_jumped = np.zeros(len(live), bool)
+        for paths, _ in shock.rounds:
+            has_jumped[paths] = True
+        self._meet_ends(has_jumped)
 
     def finish(self) -> None:
         self._settle(self.alive.copy(), self.model.equation.initial)
@@ -97,15 +100,23 @@ class Walk:
             self.stopped |= stopping
             self._settle(stopping, (equation.obstacle if which == "lower" else equation.upper_obstacle) or ZERO)
 
-    def _meet_ends(self) -> None:
+    def _meet_ends(self, has_jumped: Flags) -> None:
         """A prescribed end pays its value; a Neumann end reflects; an "equation" end holds."""
         for n, state in enumerate(self.model.states.values()):
             for boundary, end, outward in zip(state.boundary, self.ends[:, n, 0], (-1, 1), strict=True):
                 beyond = self.alive & (outward * (self.x[n] - end) >= 0)
                 if boundary.value is not None:
-                    self._settle(beyond, boundary.value)
+                    self._settle(beyond & has_jumped, boundary.value)
+                    self._settle(beyond & ~has_jumped, self._on_arrival(boundary.value, state.name, end))
                 elif boundary.kind != "linear":
                     self.x[n, beyond] = end - (self.x[n, beyond] - end) * (boundary.kind == "neumann")
+
+    def _on_arrival(self, value: Expr, state: str, end: float) -> Expr:
+        """Whoever would lose by reaching an end stops just before it. Only a jump gives no such chance."""
+        equation = self.model.equation
+        for op, obstacle in (("max", equation.obstacle), ("min", equation.upper_obstacle)):
+            value = call(op, value, obstacle.substitute({state: number(end)})) if obstacle else value
+        return value
 
     def _settle(self, paths: Flags, formula: Expr) -> None:
         self.payoff[paths] += self.factor[paths] * self._at(formula, self._variables(paths))
