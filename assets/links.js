@@ -2,7 +2,7 @@
 window.hjbvi = window.hjbvi || {};
 
 hjbvi.links = (() => {
-  const SCENARIO = /^(v|model|source|scheme|tol|h|dt-ratio|theta|penalty|control-step|domain|aspect|set\..*|at\..*)$/;
+  const SCENARIO = /^(v|model|source|scheme|tol|rtol|h|dt-ratio|theta|penalty|control-step|domain|aspect|set\..*|at\..*)$/;
   const LONG = /^(source|pin\d)$/; // these go after the #, which no proxy sees
   let timer = null;
 

@@ -53,8 +53,10 @@ def write_step(value: float) -> str:
 
 def write_estimate(value: float, error: float | None) -> str:
     """The value to the first digit of its error, with that error: 9.56944 ± 2e-05. The error covers the rounding."""
-    if error is None or not math.isfinite(error):
+    if error is None:
         return f"{value:#.7g}"
+    if not math.isfinite(error):
+        return f"{value:.1g} ± ∞"
     error = max(error, 1e-10 * abs(value))
     if error == 0:
         return "0"
@@ -63,6 +65,13 @@ def write_estimate(value: float, error: float | None) -> str:
     bound = math.ceil((error + abs(rounded - value)) / 10.0**place - 1e-9) * 10.0**place
     digits = f"{rounded:.{max(-place, 0)}f}" if -12 < place < 6 else f"{rounded:.10g}"
     return f"{digits} ± {bound:.2g}" if bound >= 0.01 else f"{digits} ± {bound:.1e}".replace(".0e", "e")
+
+
+def write_briefly(value: float, error: float | None) -> str:
+    """The same for a control or a slope: five digits at most, and no error where it is exact."""
+    if error is None or error <= 1e-9 * abs(value):
+        return f"{value + 0.0:.3g}" if error is None else f"{value + 0.0:.6g}"
+    return write_estimate(value, max(error, 1e-5 * abs(value)))
 
 
 def write_seconds(seconds: float) -> str:

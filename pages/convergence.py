@@ -7,7 +7,7 @@ from hjbvi_core.figures.convergence import cost_plot, increments_plot
 from hjbvi_core.figures.overlay import boundaries_plot
 from hjbvi_core.figures.penalty import band_plot
 from hjbvi_core.jobs.task import Task
-from hjbvi_core.schemes.accurate.options import DEFAULT_TOLERANCE, Accurate
+from hjbvi_core.schemes.accurate.options import Accurate, in_force
 from hjbvi_core.schemes.scheme import settings_of
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies import links, summary
@@ -82,12 +82,13 @@ def _level_count(ask: Ask, reply: Reply, study: Study) -> int:
 
 def _accurate_peers(scenario: Scenario) -> list[Scenario]:
     """The accurate scheme at tolerances around the scenario's, to set against the mesh study."""
-    tol = settings_of(scenario.scheme).get("tol", DEFAULT_TOLERANCE)
+    tolerances = settings_of(in_force(scenario.scheme if isinstance(scenario.scheme, Accurate) else Accurate()))
     try:
         scenario.with_scheme(Accurate()).minimal()
     except InputError:  # the point lies in a widened domain only
         return []
-    return [scenario.with_scheme(Accurate(tidy(tol * 10.0**n))) for n in (2, 1, 0, -1)]
+    scaled = ({flag: tidy(value * 10.0**n) for flag, value in tolerances.items()} for n in (2, 1, 0, -1))
+    return [scenario.with_scheme(Accurate(**each)) for each in scaled]
 
 
 def _more(study: Study, table: Table, done: bool) -> list[object]:

@@ -6,7 +6,7 @@ from hjbvi_core.errors import InputError
 from hjbvi_core.figures.convergence import increments_plot
 from hjbvi_core.figures.slices import error_profile
 from hjbvi_core.jobs.task import Task
-from hjbvi_core.schemes.accurate.options import DEFAULT_TOLERANCE, Accurate
+from hjbvi_core.schemes.accurate.options import Accurate, tolerance_for
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies.convergence import Study, Table
 from hjbvi_core.studies.scenario import Scenario
@@ -44,7 +44,7 @@ def respond(ask: Ask, reply: Reply) -> None:
     elif checking or not isinstance(scenario.scheme, Accurate):
         _mesh_study(reply, scenario, solution, key, t)
     else:
-        _own_runs(reply, solution, key, scenario.scheme.tol or DEFAULT_TOLERANCE)
+        _own_runs(reply, solution, key, float(tolerance_for(scenario.scheme, solution.value())))
 
 
 def _own_runs(reply: Reply, solution: Solution, key: str, tol: float) -> None:

@@ -1,5 +1,7 @@
 """Arguments and output that several commands share."""
 
+import json
+import math
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator
@@ -7,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from hjbvi_core.errors import InputError, quoted
@@ -18,7 +21,8 @@ from hjbvi_core.studies.links import SETTING_FLAGS
 from hjbvi_core.studies.scenario import Scenario
 
 _SETTING_HELP = {
-    "tol": "the absolute error to reach at the points of interest (default: 1e-4)",
+    "tol": "the absolute error to reach at the points of interest (default: 1e-4, or none with --rtol)",
+    "rtol": "the error to reach as a share of the value; with --tol too, either one suffices",
     "h": "mesh size, such as 1/40",
     "dt-ratio": "time step over mesh size",
     "theta": "Lax-Friedrichs viscosity",
@@ -42,7 +46,9 @@ def add_model_arguments(parser: ArgumentParser) -> None:
 
 def add_scenario_arguments(parser: ArgumentParser) -> None:
     add_model_arguments(parser)
-    parser.add_argument("--at", action="append", default=[], metavar="x=1,v=0.02", help="a point of interest")
+    parser.add_argument(
+        "--at", action="append", default=[], metavar="x=1,v=0.02", help="a point of interest; it may have a t"
+    )
     parser.add_argument("--scheme", help=f"{' or '.join(SCHEMES)}; by default, the one that takes the settings given")
     for flag in SETTING_FLAGS:
         parser.add_argument(f"--{flag}", metavar="NUMBER", help=_SETTING_HELP[flag])
@@ -100,6 +106,19 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 def announce_compilation() -> None:
     if sys.stderr.isatty() and not has_compiled():
         print("Compiling the solver. That takes about half a minute, this once.", file=sys.stderr)
+
+
+def to_json(content: Any) -> str:
+    """Strict JSON: arrays become lists, and an infinite error becomes null."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: plain(value) for key, value in item.items()}
+        if isinstance(item, list | tuple | np.ndarray):
+            return [plain(each) for each in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(plain(content))
 
 
 def warn(warnings: Iterable[str]) -> None:

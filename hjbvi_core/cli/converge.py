@@ -31,7 +31,8 @@ def run(options: Namespace) -> None:
         raise InputError("--out writes one table; give one --at.")
     levels = range(options.levels or study.usual_levels())
     work = [study.cost(level).work for level in levels]
-    tasks = [Task.tabulating(study.level(level)) for level in levels]
+    make_task = Task.solving if any("t" in point for point in points) else Task.tabulating
+    tasks = [make_task(study.level(level)) for level in levels]
     with common.progress_bar("Solving") as progress:
         solutions = solve_all(tasks, work, progress)
     solved = [(study.setting(level), solutions[task.key]) for level, task in zip(levels, tasks, strict=True)]

@@ -1,12 +1,11 @@
 """hjbvi solve"""
 
-import json
 from argparse import Namespace
 from typing import Any
 
 from hjbvi_core.cli import common
 from hjbvi_core.model.problem import describe
-from hjbvi_core.numerals import write_estimate
+from hjbvi_core.numerals import write_briefly, write_estimate
 from hjbvi_core.schemes.scheme import settings_of
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.solve import solve
@@ -30,7 +29,9 @@ def run(options: Namespace) -> None:
     points = [_report(solution, solution.problem.locate(point, solution.ranges)) for point in at]
     if options.json:
         totals = {"max_iterations": solution.max_iterations, "warnings": solution.warnings, "seconds": solution.seconds}
-        print(json.dumps({"points": points, **totals}))
+        print(
+            common.to_json({"points": points, **totals, "free_boundary": [*map(vars, solution.free_boundary.branches)]})
+        )
     else:
         print(_text(solution, points))
         common.warn(solution.warnings)
@@ -45,17 +46,24 @@ def _report(solution: Solution, at: dict[str, float]) -> dict[str, Any]:
         "at": at,
         "value": solution.value(**at),
         "error_estimate": solution.error_estimate(**at),
-        "gradient": solution.gradient(**at).tolist(),
-        "hessian": solution.hessian(**at).tolist(),
+        "gradient": solution.gradient(**at),
+        "hessian": solution.hessian(**at),
         "controls": solution.controls(**at),
         "stopped": solution.stopped(**at),
+        "gradient_error": solution.gradient_error(**at),
+        "hessian_error": solution.hessian_error(**at),
+        "controls_error": solution.controls_error(**at),
     }
 
 
 def _text(solution: Solution, points: list[dict[str, Any]]) -> str:
     lines = []
     for point in points:
-        decision = "stop" if point["stopped"] else ", ".join(filter(None, ["continue", describe(point["controls"])]))
+        errors = point["controls_error"] or {}
+        controls = [
+            f"{name} = {write_briefly(value, errors.get(name, 0.0))}" for name, value in point["controls"].items()
+        ]
+        decision = "stop" if point["stopped"] else ", ".join(["continue", *controls])
         value = write_estimate(point["value"], point["error_estimate"])
         lines.append(f"u({describe({'t': solution.horizon, **point['at']})}) = {value}   {decision}")
     lines.append(f"{solution.scheme.name} scheme: {describe(settings_of(solution.scheme))}")

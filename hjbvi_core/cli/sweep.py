@@ -35,8 +35,8 @@ def run(options: Namespace) -> None:
         results = run_all(tasks, [1] * len(tasks), progress)
     probes = [{"failure": r.message} if isinstance(r, Status) else json.loads(r) for r in results]
     records = sweeps.sweep_records(scenario, grid, probes)
-    sheet = sweeps.as_sheet(f"Sweep of {scenario.model.name} at {describe(scenario.point)}.", records)
-    print(json.dumps(records) if options.json else sheet.to_text().rstrip())
+    sheet = sweeps.as_sheet(f"Sweep of {scenario.model.name} at {describe(scenario.located)}.", records)
+    print(common.to_json(records) if options.json else sheet.to_text().rstrip())
     if out:
         common.write(out, WRITERS[out.suffix.lower()[1:]](sheet))
     if all("failure" in probe for probe in probes):

@@ -61,8 +61,12 @@ def error_profile(solution: Solution, tol: float) -> Figure:
     state = next(iter(solution.model.states.values()))
     x = np.linspace(*spans(solution)[0], 201)
     errors = np.maximum(solution.error_estimate(**{state.name: x}), 1e-4 * tol)
-    traces = [line(x, errors, "Estimate", style.BLUE), line(x[[0, -1]], [tol, tol], "Tolerance", style.GREY, "dash")]
-    up = axis("Error", type="log", tickformat=".0e", dtick=1 + (errors.max() > 100 * tol))
+    is_known = np.isfinite(errors)
+    top = errors[is_known].max(initial=tol)
+    traces = [line(x, np.where(is_known, errors, np.nan), "Estimate", style.BLUE)]
+    traces += [line(x, np.where(is_known, np.nan, 10 * top), "Unknown", style.VERMILION, "dot")] * (not is_known.all())
+    traces += [line(x[[0, -1]], [tol, tol], "Tolerance", style.GREY, "dash")]
+    up = axis("Error", type="log", tickformat=".0e", dtick=1 + (top > 100 * tol))
     return style.figure(
         traces, "", xaxis=axis(style.title_of(state)), yaxis=up, shapes=[_rule("x", solution.point[state.name])]
     )

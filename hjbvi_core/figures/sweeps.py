@@ -27,6 +27,11 @@ def _read(probe: Probe, quantity: str) -> float | None:
     return probe.get(quantity)
 
 
+def _bar(error: float | None) -> float:
+    """An unknown error cannot be drawn; it comes with a warning, which is."""
+    return error if error is not None and np.isfinite(error) else 0.0
+
+
 def sweep_plot(model: Model, grid: Sequence[Mapping[str, float]], probes: Sequence[Probe], quantity: str) -> Figure:
     """A point that is not in yet is an empty probe."""
     names, title = list(grid[0]), quantities(model)[quantity]
@@ -36,7 +41,7 @@ def sweep_plot(model: Model, grid: Sequence[Mapping[str, float]], probes: Sequen
         floor = min((value for value in values if value is not None), default=0)
         y, up = [floor if value is None else value for value in values], axis(title)
         errors = {
-            "array": [probe.get("error_estimate") or 0 for probe in probes],
+            "array": [_bar(probe.get("error_estimate")) for probe in probes],
             "visible": quantity == "value",
             "width": 0,
         }
@@ -95,7 +100,7 @@ def tornado(records: Sequence[Record]) -> Figure:
         }
         for side, name, colour, shape in (("low", "Lowered", style.VERMILION, "/"), ("high", "Raised", style.BLUE, ""))
     ]
-    error = float(np.max([row["error"] or 0 for row in rows], initial=0))
+    error = float(np.max([_bar(row["error"]) for row in rows], initial=0))
     band = {"type": "rect", "x0": -error, "x1": error, "yref": "paper", "y0": 0, "y1": 1, "opacity": 0.4}
     shapes = [{**band, "fillcolor": style.GREY, "line": {"color": style.GREY, "width": 1}}]
     margin = {**style.MARGIN, "l": 44 + 7 * max(map(len, labels), default=0)}

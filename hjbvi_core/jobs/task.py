@@ -36,7 +36,7 @@ class Task:
     @classmethod
     def probing(cls, scenario: Scenario, changes: Sequence[Mapping[str, float]]) -> list["Task"]:
         """A task for each change of the parameters. They are checked by the worker, so that each fails alone."""
-        base = {**scenario.to_json(), "at": scenario.point}
+        base = {**scenario.to_json(), "at": scenario.located}
         return [cls.of("probe", {**base, "parameters": {**scenario.parameters, **change}}) for change in changes]
 
     @property

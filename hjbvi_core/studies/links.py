@@ -65,7 +65,7 @@ def encode(query: Query) -> str:
 
 
 def write_setting(flag: str, value: float) -> str:
-    if flag == "tol" and float(short := f"{value:.0e}") == value < 0.01:
+    if flag in ("tol", "rtol") and float(short := f"{value:.0e}") == value < 0.01:
         return short.replace("e-0", "e-")
     return write_step(value) if flag in ("h", "control-step") else write_number(value)
 
@@ -78,7 +78,7 @@ def to_command(scenario: Scenario, verb: str = "solve") -> str:
     words += ["--scheme", scenario.scheme.name] * (scenario.scheme.name != DEFAULT_SCHEME)
     for flag, value in settings_of(scenario.scheme).items():
         words += [f"--{flag}", write_setting(flag, value)]
-    words += ["--at", ",".join(f"{name}={write_number(value)}" for name, value in scenario.point.items())]
+    words += ["--at", ",".join(f"{name}={write_number(value)}" for name, value in scenario.located.items())]
     return shlex.join(words)
 
 
@@ -87,11 +87,12 @@ def to_python(scenario: Scenario, t: float | None = None) -> str:
     kind = type(scenario.scheme).__name__
     given = [(f.name, v) for f in fields(scenario.scheme) if (v := getattr(scenario.scheme, f.name)) is not None]
     settings = ", ".join(f"{key}={write_setting(key.replace('_', '-'), value)}" for key, value in given)
+    t = scenario.located.get("t") if t is None else t
     time = "" if t is None else f"t={write_number(t)}"
     return (
         f"from hjbvi_core import {kind}, load_model, solve\n\n"
         f"model = load_model({_source(scenario.model)!r})\n"
-        f"solution = solve(model, {dict(scenario.parameters)!r}, {kind}({settings}), at={scenario.point!r})\n"
+        f"solution = solve(model, {dict(scenario.parameters)!r}, {kind}({settings}), at={scenario.located!r})\n"
         f"print(solution.value({time}), solution.error_estimate({time}), *solution.warnings)\n"
     )
 

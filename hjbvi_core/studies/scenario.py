@@ -43,8 +43,14 @@ class Scenario:
         return domain_of(self.problem, self.scheme)
 
     @cached_property
-    def point(self) -> dict[str, float]:
+    def located(self) -> dict[str, float]:
+        """The point of interest, with its t if it was given one."""
         return self.problem.locate(self.at, self.ranges)
+
+    @cached_property
+    def point(self) -> dict[str, float]:
+        """Its states alone."""
+        return {name: self.located[name] for name in self.model.states}
 
     def minimal(self) -> Scenario:
         """The same scenario, less whatever equals its default."""
@@ -58,12 +64,13 @@ class Scenario:
             if parameter_values(self.model, others) == problem.parameters:
                 parameters = others
         defaults = {
-            "tol": DEFAULT_TOLERANCE,
+            "tol": None if getattr(self.scheme, "rtol", None) else DEFAULT_TOLERANCE,
+            "rtol": 0.0,
             "domain": 1.0,
             **{key: problem.number(value) for key, value in self.model.monotone.items()},
         }
         settings = {f: v for f, v in settings_of(self.scheme).items() if v != defaults.get(f.replace("-", "_"))}
-        at = {name: value for name, value in self.point.items() if value != problem.point[name]}
+        at = {name: value for name, value in self.located.items() if value != problem.point.get(name)}
         scheme = make_scheme(self.scheme.name, settings)
         if (parameters, scheme, at) == (self.parameters, self.scheme, self.at):
             return self
@@ -97,7 +104,7 @@ class Scenario:
 
     def _anchor(self) -> dict[str, float]:
         if not isinstance(self.scheme, Monotone):
-            return self.point
+            return self.located
         own = self.problem.point
         inside = all(low <= value <= high for value, (low, high) in zip(own.values(), self.ranges, strict=True))
         return {} if inside else self.point

@@ -39,7 +39,7 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     if not all(probes):
         return
     records = sweeps.sensitivity_records(changes, probes)
-    caption = f"Sensitivities of {scenario.model.name} at {describe(scenario.point)}."
+    caption = f"Sensitivities of {scenario.model.name} at {describe(scenario.located)}."
     if scenario.scheme.name == "monotone":
         caption += " The monotone scheme has no error estimate, so none is marked as within error."
     sheet = sweeps.as_sheet(caption, records)

@@ -54,7 +54,9 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     tasks = Task.probing(scenario, grid)
     probes = reply.probes(tasks)
     reply.stale = False
-    base = links.to_query(varied(scenario, {})) | {f"at.{name}": repr(value) for name, value in scenario.point.items()}
+    base = links.to_query(varied(scenario, {})) | {
+        f"at.{name}": repr(value) for name, value in scenario.located.items()
+    }
     meta = {"keys": [f"set.{name}" for name in spans], "opens": get_relative_path("/"), "query": base}
     signature = f"{tasks[0].key}{tasks[-1].key}{len(tasks)}{sum(map(bool, probes))}{show}"
     reply.figure("sweep", signature, lambda: _with_meta(sweep_plot(model, grid, probes, show), meta))
@@ -64,7 +66,7 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     if ask.command:
         records = sweeps.sweep_records(scenario, grid, [probe or {"failure": "Not solved."} for probe in probes])
         exports.send_sheet(
-            ask, reply, "sweep", sweeps.as_sheet(f"Sweep of {model.name} at {describe(scenario.point)}.", records)
+            ask, reply, "sweep", sweeps.as_sheet(f"Sweep of {model.name} at {describe(scenario.located)}.", records)
         )
 
 

@@ -24,6 +24,7 @@ class Field:
     stops: tuple[float, ...] = (0.0, 1.0)
     automatic: bool = False
     write: Callable[[float], str] = write_number
+    unset: str = "auto"  # the placeholder for an automatic value that is not known
 
     def state(self, group: str) -> dict[str, Any]:
         """What assets/fields.js needs to show the field."""
@@ -34,7 +35,7 @@ class Field:
             "label": self.label,
             "symbol": self.symbol,
             "text": self.write(self.value) if known and not self.automatic else "",
-            "placeholder": "" if not self.automatic else f"auto {self.value:.2g}" if known else "auto",
+            "placeholder": "" if not self.automatic else f"auto {self.value:.2g}" if known else self.unset,
             "stops": [self.write(stop) for stop in self.stops],
             "position": nearest,
         }

@@ -58,11 +58,12 @@ def show(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Solution | None, f
 
 def _time(ask: Ask, reply: Reply, scenario: Scenario) -> float:
     horizon = scenario.problem.horizon
-    t = read_number(ask.query.get("t", horizon), "t", "t", comma=True)
+    usual = scenario.located.get("t", horizon)
+    t = read_number(ask.query.get("t", usual), "t", "t", comma=True)
     if ask.changed != "t" and ask.changed:  # the horizon may have moved below it
         t = min(t, horizon)
     reply.fields["t"] = fields.time_field(horizon, t).state("time")
     check_inside("t", t, (0, horizon), "t")
-    if t != horizon:
+    if t != usual:
         reply.query["t"] = write_number(t)
     return t

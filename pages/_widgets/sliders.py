@@ -10,7 +10,7 @@ from hjbvi_core.figures.style import letter
 from hjbvi_core.model.evaluate import evaluate
 from hjbvi_core.model.problem import Problem, parameter_bounds, parameter_values
 from hjbvi_core.model.spec import Model
-from hjbvi_core.schemes.accurate.options import DEFAULT_TOLERANCE
+from hjbvi_core.schemes.accurate.options import in_force
 from hjbvi_core.schemes.controls import control_values
 from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.monotone.plan import Mesh, Plan
@@ -58,15 +58,20 @@ def point_fields(scenario: Scenario) -> list[Field]:
 
 def scheme_fields(scenario: Scenario) -> list[Field]:
     if not isinstance(scenario.scheme, Monotone):
+        scheme = in_force(scenario.scheme)
+        tolerances = (("tol", "Tolerance", "ε", scheme.tol), ("rtol", "Relative tolerance", "ε/|u|", scheme.rtol))
         return [
             Field(
-                "tol",
-                "Tolerance",
-                "ε",
-                scenario.scheme.tol or DEFAULT_TOLERANCE,
+                flag,
+                label,
+                symbol,
+                value or math.nan,
                 log_stops(1e-9, 1),
-                write=partial(write_setting, "tol"),
+                not value,
+                partial(write_setting, flag),
+                "none",
             )
+            for flag, label, symbol, value in tolerances
         ]
     problem, equation = scenario.problem, scenario.model.equation
     mesh, usual = Mesh.of(problem, scenario.scheme), Mesh.of(problem, Monotone())
