@@ -1,99 +1,142 @@
-"""Does the error estimate cover the true error? A seeded sweep over the sliders' spans of every gallery model."""
+"""Do the error estimates cover the true errors? Judged on models whose solutions are known without our solver.
+
+Each case is solved at its own point of interest, and then queried there and at random times and places: in view,
+near expiry, and anywhere in the range.
+"""
 
 import statistics
 import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from benchmarks import peers
 from benchmarks.report import Result
-from hjbvi_core import Accurate, InputError, Model, gallery_names, load_model, solve
-from hjbvi_core.model.problem import Problem
+from benchmarks.truth import FAMILIES, manufactured
+from benchmarks.truth.case import Case
+from hjbvi_core import Accurate, Solution, parse_model, solve
 
-TOLERANCES = (1e-3, 1e-4)
-FINER = 30  # a reference solve's tolerance is this many times below the estimate that it judges
+TOLERANCES = {1: (1e-3, 1e-4, 1e-5), 2: (1e-2, 1e-3)}  # over the size of u, by the number of states
+DRAWS, MANUFACTURED, QUERIES = 3, {1: 90, 2: 40}, 12
+MEASURABLE = 1e-9  # over the size of u: a smaller error says nothing about how sharp its estimate is
+DERIVED_DOUBT = 1e-6  # of a true derivative, control or boundary, relative to its size
 
 
 @dataclass(frozen=True)
-class Trial:
-    model: str
-    parameters: dict[str, float]
-    point: dict[str, float]
+class Query:
+    family: str
+    at: dict[str, float]
     error: float
     estimate: float
-    doubt: float  # the reference's own error
-    seconds: float
+    doubt: float  # the truth's own error
 
     @property
-    def covered(self) -> bool:
+    def is_covered(self) -> bool:
         return self.error <= self.estimate + self.doubt
 
 
-def draw(model: Model, random: np.random.Generator) -> Problem:
-    """About half of the parameters from their sliders' spans, and the rest at their defaults."""
-    defaults = Problem.pose(model)
-    while True:
-        values = {}
-        for name, parameter in model.parameters.items():
-            if random.random() < 0.5:
-                low, high = (defaults.number(end) for end in parameter.slider or (parameter.min, parameter.max) if end)
-                values[name] = float(f"{random.uniform(low, high):.3g}")
-        try:
-            return Problem.pose(model, values)
-        except InputError:
-            continue
+@dataclass
+class Record:
+    """The queries of each quantity, over many solves."""
 
+    queries: dict[str, list[Query]] = field(default_factory=dict)
+    silently_wrong: list[Query] = field(default_factory=list)  # beyond both tolerance and estimate, with no warning
+    warned: list[str] = field(default_factory=list)
+    solves: int = 0
 
-def exact(problem: Problem, point: dict[str, float]) -> float | None:
-    name, p = problem.model.name, problem.parameters
-    if name in ("american-put", "american-call") and min(p["r"], p["q"]) > 0 and p["sigma"] > 0.1:
-        return peers.american(p, point["S"], call=name == "american-call")
-    return peers.merton_portfolio(p, point["x"])[0] if name == "merton-portfolio" else None
+    def coverage(self, quantity: str) -> float:
+        return statistics.mean(query.is_covered for query in self.queries[quantity])
 
+    def excess(self, quantity: str) -> float:
+        """The median of estimate over error, where there is an error to speak of."""
+        return statistics.median(q.estimate / q.error for q in self.queries[quantity] if q.error > q.doubt)
 
-def trials(name: str, count: int, tolerances: tuple[float, ...] = TOLERANCES) -> Iterator[Trial]:
-    model, random = load_model(name), np.random.default_rng(zlib.crc32(name.encode()))
-    for n in range(count):
-        problem = draw(model, random)
-        spans = dict(zip(model.states, problem.views, strict=True))
-        points = [
-            problem.point,
-            {s: low + (high - low) * random.uniform(0.15, 0.75) for s, (low, high) in spans.items()},
-        ]
-        tol = tolerances[n % len(tolerances)]
-        solution = solve(model, problem.parameters, Accurate(tol), at=points)
-        truths = [None if solution.stopped(**point) else exact(problem, point) for point in points]
-        if None in truths:
-            worst = max(solution.error_estimate(**point) for point in points)
-            finer = solve(model, problem.parameters, Accurate(max(worst, 1e-7) / FINER), at=points)
-        for point, truth in zip(points, truths, strict=True):
-            reference, doubt = (finer.value(**point), finer.error_estimate(**point)) if truth is None else (truth, 1e-7)
-            estimate = solution.error_estimate(**point)
-            error = abs(solution.value(**point) - reference)
-            yield Trial(
-                name,
-                problem.parameters,
-                point,
-                error,
-                estimate,
-                min(doubt, max(0.2 * estimate, 1e-9)),
-                solution.seconds,
+    def add(self, quantity: str, case: Case, at: dict[str, float], ours: Any, estimate: Any, truth: Any) -> None:
+        for found, bound, true in zip(*map(np.ravel, (ours, estimate, truth)), strict=True):
+            doubt = (
+                max(case.doubt, MEASURABLE * case.scale) if quantity == "value" else DERIVED_DOUBT * abs(true) + 1e-9
             )
+            self.queries.setdefault(quantity, []).append(Query(case.family, at, abs(found - true), bound, doubt))
 
 
-def summary(found: list[Trial]) -> tuple[float, float]:
-    """The share of errors covered, and the median of estimate over error where there is an error to speak of."""
-    return statistics.mean(t.covered for t in found), statistics.median(
-        t.estimate / t.error for t in found if t.error > 1e-9
-    )
+def cases(draws: int, made: dict[int, int], seed: int = 0) -> Iterator[tuple[Case, np.random.Generator]]:
+    """Each with a generator of its own, so that adding a family changes no other."""
+    for name, family in FAMILIES.items():
+        for draw in range(draws):
+            random = np.random.default_rng([zlib.crc32(name.encode()), draw, seed])
+            yield family(random), random
+    for states, count in made.items():
+        for draw in range(count):
+            random = np.random.default_rng([states, draw, seed])
+            yield manufactured(random, states), random
+
+
+def places(solution: Solution, random: np.random.Generator, count: int) -> Iterator[dict[str, float]]:
+    """The point of interest; then of each six, four in view, one in view near expiry, and one anywhere."""
+    yield {"t": solution.horizon, **solution.point}
+    for n in range(1, count):
+        t = 10 ** random.uniform(-4, -1) if n % 6 == 4 else 1 - random.random()
+        spans = solution.ranges if n % 6 == 5 else solution.problem.views
+        yield {
+            "t": t * solution.horizon,
+            **{s: random.uniform(*span) for s, span in zip(solution.point, spans, strict=True)},
+        }
+
+
+def judge(found: Iterable[tuple[Case, np.random.Generator]], queries: int = QUERIES) -> Record:
+    record = Record()
+    for case, random in found:
+        model = parse_model(case.text)
+        tol = case.scale * random.choice(TOLERANCES[len(model.states)])
+        solution = solve(model, scheme=Accurate(tol))
+        record.solves += 1
+        record.warned += [case.family] * bool(solution.warnings)
+        for at in places(solution, random, queries):
+            _query(record, case, solution, at)
+            last = record.queries["value"][-1]
+            record.silently_wrong += [last] * (not (last.is_covered or last.error <= tol or solution.warnings))
+        _free_boundary(record, case, solution, random)
+    return record
+
+
+def _query(record: Record, case: Case, solution: Solution, at: dict[str, float]) -> None:
+    t, *states = at.values()
+    x = np.array(states)
+    record.add("value", case, at, solution.value(**at), solution.error_estimate(**at), case.value(t, x))
+    if case.gradient:
+        record.add("gradient", case, at, solution.gradient(**at), solution.gradient_error(**at), case.gradient(t, x))
+    if case.hessian:
+        record.add("hessian", case, at, solution.hessian(**at), solution.hessian_error(**at), case.hessian(t, x))
+    if case.controls:
+        ours, errors = solution.controls(**at), solution.controls_error(**at) or {}
+        for name, truth in case.controls(t, x).items():
+            record.add("controls", case, at, ours[name], errors[name], truth)
+
+
+def _free_boundary(record: Record, case: Case, solution: Solution, random: np.random.Generator) -> None:
+    for branch in solution.free_boundary.branches if case.boundary else ():
+        assert case.boundary and branch.error is not None
+        for n in random.integers(len(branch.t), size=min(QUERIES, len(branch.t))):
+            truth = min(case.boundary(branch.t[n]), key=lambda x: abs(x - branch.x[n]), default=np.inf)
+            record.add("free boundary", case, {"t": branch.t[n]}, branch.x[n], branch.error[n], truth)
+
+
+def results(record: Record) -> Iterator[Result]:
+    for quantity, queries in record.queries.items():
+        covered, excess = record.coverage(quantity), record.excess(quantity)
+        yield Result(
+            f"{quantity}: errors covered, of {len(queries)}", f"{covered:.2%}", "at least 99%", covered >= 0.99
+        )
+        target = "at most 10" if quantity == "value" else "no target"
+        yield Result(
+            f"{quantity}: median of estimate over error", f"{excess:.1f}", target, quantity != "value" or excess <= 10
+        )
+    wrong, warned = len(record.silently_wrong), len(record.warned) / record.solves
+    yield Result("Values beyond tolerance and estimate, with no warning", str(wrong), "none", not wrong)
+    yield Result(f"Solves that warn, of {record.solves}", f"{warned:.1%}", "at most 5%", warned <= 0.05)
 
 
 def run() -> Iterator[Result]:
-    found = [trial for name in gallery_names() for trial in trials(name, 10)]
-    covered, excess = summary(found)
-    yield Result(
-        f"Errors covered by the estimate, at {len(found)} points", f"{covered:.1%}", "at least 95%", covered >= 0.95
-    )
-    yield Result("Median of estimate over error", f"{excess:.1f}", "at most 10", excess <= 10)
+    yield Result("Families with known solutions", str(len(FAMILIES)), "at least 25", len(FAMILIES) >= 25)
+    yield from results(judge(cases(DRAWS, MANUFACTURED)))
