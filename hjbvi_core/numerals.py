@@ -56,7 +56,7 @@ def write_estimate(value: float, error: float | None) -> str:
     if error is None:
         return f"{value:#.7g}"
     if not math.isfinite(error):
-        return f"{value:.1g} ± ∞"
+        return f"{float(format(value, '.1g')):g} ± ∞"
     error = max(error, 1e-10 * abs(value))
     if error == 0:
         return "0"

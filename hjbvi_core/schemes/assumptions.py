@@ -56,7 +56,9 @@ def _leaks(problem: Problem, controls: ControlSet, solution: Solution | None) ->
         ends = Ends(problem, controls, quadrature)
     except InputError:  # the jumps' own finding says why
         ends = Ends(problem, controls, None)
-    return " ".join(leak_warning(problem, *leak) for leak in ends.leaks(solution and solution.levels[-1]).items())
+    return " ".join(
+        leak_warning(problem, *leak) for leak in ends.leaks(solution.levels[-1] if solution else None).items()
+    )
 
 
 def _samples(problem: Problem, controls: ControlSet) -> Samples:

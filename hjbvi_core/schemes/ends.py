@@ -61,6 +61,11 @@ class Ends:
         place = self.problem.ranges[end[0]][end[1]] if place is None else place
         return self._way_out(end, self._at(end[0], place), place) is not None
 
+    def longest_jump(self, end: End) -> float:
+        """About how far past an end a jump from it may land."""
+        sizes = self._sizes(end[0], self._at(end[0], self.problem.ranges[end[0]][end[1]])) if len(self.jumps) else 0.0
+        return float(np.nan_to_num((2 * end[1] - 1) * np.ravel(sizes), posinf=0).max(initial=0))
+
     def leaks(self, level: Level | None) -> dict[End, str]:
         """How the state crosses "equation" ends: under the policy of a run, or with no run under any control."""
         found = {}

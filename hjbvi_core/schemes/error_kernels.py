@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.schemes.interpolation_kernels import cell_of, segment_of, stencil
 from hjbvi_core.schemes.kernel import allocating, inlined, inner
 
@@ -20,7 +20,7 @@ class Margins(NamedTuple):
     disagreement: float
     last: float
     size: float
-    smearing: float  # itself, but no more than half of `last`
+    smearing: float  # itself, but no more than most of `size`
 
 
 @inlined
@@ -75,8 +75,11 @@ def ladder_errors(values: Floats, which: Integers, ages: Integers, margins: Marg
             before, last = max(before, weight * abs(first)), max(last, weight * abs(second))
             disagreement = max(disagreement, weight * abs(4 * second - first) / 3)
             magnitude = max(magnitude, abs(values[2, place] - values[2, n]), abs(values[2, n]))
-        size = max(last, before / 4) * max(margins.size, min((YOUNG / ages[n]) ** 3, 1.3))
-        error = max(margins.disagreement * disagreement, margins.last * last, size, min(margins.smearing, last / 2))
+        size = max(last, before / 4)
+        share = max(margins.size, min((YOUNG / ages[n]) ** 3, 1.3))
+        error = max(
+            margins.disagreement * disagreement, margins.last * last, share * size, min(margins.smearing, 0.7 * size)
+        )
         if before < 3 * last:  # slower than second order: what remains at the ratio seen
             error = max(error, 1.1 * last * (1 / (max(before / last, SLOWEST) - 1) - 1 / 3))
         if before < last and last > NOISE * magnitude and ages[n] > YOUNG:  # no convergence is seen at all
@@ -153,7 +156,7 @@ def interpolation_doubts(
 
 
 @inner
-def extend(axis: Floats, line: Floats, is_valid: Floats, distances: Floats, out: Floats) -> None:
+def extend(axis: Floats, line: Floats, is_valid: Flags, distances: Floats, out: Floats) -> None:
     """Give each invalid node the line's continuation from the nearest two valid ones, if those are nearer than the
     `distances` so far. The continuation is straight for a few cells, and then flat."""
     for way in (1, -1):

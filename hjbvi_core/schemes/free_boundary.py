@@ -67,13 +67,20 @@ def margins_of(problem: Problem, level: Level, between_nodes: bool) -> dict[str,
     return fields
 
 
-def trace_level(level: Level, margins: dict[str, Floats]) -> list[Branch]:
-    """With one state. No decision is made on the first slice of a segment."""
+def trace_level(level: Level, margins: dict[str, Floats], inner: bool = True) -> list[Branch]:
+    """With one state. No decision is made on the first slice of a segment.
+
+    `inner` leaves out the end nodes, whose one-sided differences may decide otherwise than all the nodes near them.
+    """
     if len(level.axes) > 1:
         return []
-    times = np.delete(level.times, level.starts)
+    times, nodes = np.delete(level.times, level.starts), slice(1, -1) if inner else slice(None)
     fields = {which: np.delete(field, level.starts, axis=0) for which, field in margins.items()}
-    return [branch for which, field in fields.items() for branch in trace(times, level.axes[0], field, which)]
+    return [
+        branch
+        for which, field in fields.items()
+        for branch in trace(times, level.axes[0][nodes], field[:, nodes], which)
+    ]
 
 
 def with_errors(branches: list[Branch], problem: Problem, levels: Sequence[Level], unseen: Unseen) -> list[Branch]:

@@ -8,6 +8,8 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.schemes.kernel import inlined, inner, kernel
 
 KRYLOV_ROWS = 16
+# As shares of a row's off-diagonals. Negative rates, as at an end with outflow, would leave pivots near or below 0.
+LEAST_PIVOT, SAFE_PIVOT = 0.25, 0.7
 
 
 @kernel
@@ -46,11 +48,11 @@ def neighbours(ny: int) -> tuple[Any, ...]:
 
 @inner
 def solve_nine_point(
-    rates: Floats, ny: int, diagonal: Floats, rhs: Floats, dt: float, goal: float, work: Floats, w: Floats
+    rates: Floats, ny: int, diagonal: Floats, rhs: Floats, dt: float, goal: float, share: float, work: Floats, w: Floats
 ) -> int:
     """diagonal w - dt sum rates (w[neighbour] - w) = rhs, by BiCGSTAB on an incomplete LU. Returns the iterations.
 
-    Rows are scaled to sum to one. It stops at a residual of `goal`, or at a thousandth of the first: the caller's own
+    Rows are scaled to sum to one. It stops at a residual of `goal`, or at a `share` of the first: the caller's own
     iteration sees to the rest. Vectors in `work` have a margin of zeros, so that every neighbour can be read.
     """
     count = len(w)
@@ -60,7 +62,7 @@ def solve_nine_point(
     for i in range(count):
         r[i] = shadow[i] = p[i] = rhs[i] / diagonal[i]
         w[i], largest = 0.0, max(largest, abs(r[i]))
-    goal, rho = max(goal, 1e-3 * largest), dot(r, r, count)
+    goal, rho = max(goal, share * largest), dot(r, r, count)
     for iteration in range(1, 200 if largest > 0 else 0):
         precondition_and_multiply(work, ny, count, p, y, v)
         alpha = rho / dot(shadow, v, count)
@@ -88,12 +90,14 @@ def factorise(rates: Floats, ny: int, diagonal: Floats, dt: float, work: Floats)
             work[n, i] = work[9, i] * rates[n, i]
             work[8, i] += work[n, i]
     for i in range(count):
-        pivot = work[8, i]
+        pivot, size, negative = work[8, i], 1e-300, 0.0
+        for n in range(8):
+            size, negative = size + abs(work[n, i]), negative + max(-work[n, i], 0.0)
         for n in range(0, 8, 2):
             j = i + offsets[n]
             if j >= 0:
                 pivot -= work[n, i] * work[n + 1, j] * work[9, j]
-        work[9, i] = 1 / (pivot if abs(pivot) > 0.1 else 1.0)
+        work[9, i] = 1 / max(abs(pivot), min(LEAST_PIVOT * size + 2 * negative, SAFE_PIVOT * size), 0.1)
 
 
 @inner

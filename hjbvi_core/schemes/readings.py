@@ -15,8 +15,9 @@ from hjbvi_core.schemes.richardson import extrapolate, values_and_stops
 
 Order = tuple[int, ...]  # the states in which to differentiate
 
-VALUE_MARGINS, FIELD_DOUBTS = np.array([0.6, 3, 0]), np.array([1.0, 0, 1])  # on the `interpolation_doubts`
+VALUE_MARGINS, FIELD_DOUBTS = np.array([0.5, 3, 0]), np.array([1.0, 0, 1])  # on the `interpolation_doubts`
 FIELD_MARGINS = Margins(disagreement=0.6, last=0.0, size=1.0, smearing=0.0)  # at second order, a third would do
+ALONG_RIDGE = 5e-4  # of a control: the search for several stops this near, as moving along a ridge gains so little
 SWITCH = 0.05  # of a control's range: neighbouring nodes that differ by twice this have a switch between them
 
 
@@ -85,6 +86,8 @@ class Readings:
         if stops.any():
             errors = np.where(stops == 0, errors, error(lambda level: level.controls[n]))
         values = [self.problem.number(value) for value in control.values]
+        if span and sum(not each.discrete for each in self.problem.model.controls.values()) > 1:
+            errors += ALONG_RIDGE * abs(self.control(n, points, stops))
         errors += 0.0 if self.unseen.is_bounded else np.inf
         return np.minimum(errors, max(values) - min(values))
 

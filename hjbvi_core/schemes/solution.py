@@ -124,7 +124,7 @@ class Solution:
 
     @cached_property
     def free_boundary(self) -> FreeBoundary:
-        branches = trace_level(self.levels[-1], self.margins)
+        branches = trace_level(self.levels[-1], self.margins, inner=len(self.levels) > 1)
         if self._readings and branches:
             branches = with_errors(branches, self.problem, self.levels, self.unseen)
         return FreeBoundary(tuple(branches), self.penalty * self.overshoot, self.overshoot)

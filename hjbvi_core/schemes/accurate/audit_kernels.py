@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hjbvi_core.schemes.accurate.difference_kernels import differentiate
+from hjbvi_core.schemes.accurate.difference_kernels import copy, differentiate
 from hjbvi_core.schemes.accurate.hamiltonian_kernels import MOST_ROUNDS, improve, reply
 from hjbvi_core.schemes.accurate.layout_kernels import (
     BEST_VALUE,
@@ -19,8 +19,7 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     Traits,
     U,
 )
-from hjbvi_core.schemes.accurate.newton_kernels import USUAL_ROUNDS, solve_linear
-from hjbvi_core.schemes.accurate.search_kernels import copy
+from hjbvi_core.schemes.accurate.newton_kernels import INEXACT, USUAL_ROUNDS, solve_linear
 from hjbvi_core.schemes.kernel import inner
 
 
@@ -65,7 +64,7 @@ def weigh_gains(grid: Grid, march: March, traits: Traits) -> None:
         gains[i] = gains[i] if 0 < gains[i] < np.inf and np.isnan(march.bounds[HELD, i]) else 0.0
         diagonal[i], largest = 1.0, max(largest, gains[i] / (traits.scale + abs(u[i])))
     if largest > march.tally[MISSED_GAIN]:
-        solve_linear(grid, march, march.times[-1], 0.01 * largest * traits.scale)
+        solve_linear(grid, march, march.times[-1], 0.01 * largest * traits.scale, INEXACT)
         worth = 0.0
         for i in range(len(u)):
             worth = max(worth, abs(effect[i]) / (traits.scale + abs(u[i])))

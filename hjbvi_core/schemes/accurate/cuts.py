@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ CLEARANCE = 2.5  # distances travelled: there and back from so far away, the sta
 SETTLED = 0.2  # a further widening that changes the effect by less than this share of it is the last
 ROUGH_MARGIN, FINE_MARGIN = 2.0, 1.25  # on an effect seen in the coarsest run alone, and on one that was refined
 OVERDRAFT = 1.2  # of the work limit, for measuring the effect more finely
-GROWTH = 1.3  # from cell to cell beyond an end, at a refinement of 4
+GROWTH, SLOW_GROWTH = 1.3, 1.12  # from cell to cell beyond an end, at a refinement of 4; less if there may be waves
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,9 @@ class _Probe:
             if growth <= SETTLED * self.strain(self._with(*further), with_neighbours=True):
                 change = np.where(abs(further[1]) > abs(change), further[1], change)
                 break
-            (wide, change), reach, is_bounded = further, reach * FURTHER, stage < STAGES - 1
+            before, after = (self.strain(self._with(wide, each)) for each in (change, further[1]))
+            is_bounded = stage < STAGES - 1 or after < max(MATTERS, (1 + SETTLED) * before)
+            (wide, change), reach = further, reach * FURTHER
         return self._refined(moved, reach, wide, change), is_bounded, moved
 
     def _refined(self, ends: list[End], reach: float, wide: Level, change: Floats) -> Level:
@@ -165,7 +168,7 @@ class _Probe:
             wide = self.ladder.run_setup(replace(setup, axes=tuple(axes))).level
         except SolveError:
             return None
-        index = (..., *inside)
+        index: Any = (..., *inside)
         wide = replace(base, values=wide.values[index], controls=wide.controls[index], stop=wide.stop[index])
         change = wide.values - base.values
         for n, side in ends:
@@ -186,12 +189,12 @@ class _Probe:
         (n, side), outward = end, 2 * end[1] - 1
         axis = self.narrow.axes[n]
         place, cell = axis[-side], abs(axis[-side] - axis[1 - 3 * side])
-        travel = REACHES * self.ladder.stretches[n].reach[side]
+        travel = max(REACHES * self.ladder.stretches[n].reach[side], 2 * self.ladder.ends.longest_jump(end))
         distance = reach * max(travel, axis[-1] - axis[0])
         nears_zero = outward * place < 0 and distance > abs(place) / 2 and not self.ladder.ends.can_cross(end, 0.0)
         if nears_zero:  # then distance is measured in the logarithm
             distance = min(distance, reach * max(travel, 2 * abs(place)), 20 * abs(place))
-        rate = math.log(GROWTH) * 4 / max(self.resolutions[0][1 + n], 3)
+        rate = math.log(SLOW_GROWTH if self.ladder.has_curves else GROWTH) * 4 / max(self.resolutions[0][1 + n], 3)
         count = max(2, math.ceil(math.log1p(distance * rate / cell) / rate)) << rung
         offsets = np.expm1(rate * np.arange(1, count + 1) / 2**rung)
         offsets *= distance / offsets[-1]

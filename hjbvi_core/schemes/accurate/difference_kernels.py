@@ -13,7 +13,9 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     OLD_M,
     OLD_P,
     OLD_U,
+    RATES,
     SECOND,
+    UPWIND,
     Grid,
     M,
     P,
@@ -21,8 +23,6 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     X,
 )
 from hjbvi_core.schemes.kernel import inlined, inner
-
-SMOOTH_RATIO = 4.0  # second differences of neighbours that differ by more than this factor mark a kink
 
 
 @inner
@@ -115,36 +115,50 @@ def add_differences(weights: Floats, u: Floats, offset: int, out: Floats) -> Non
 
 
 @inlined
+def copy(source: Floats, target: Floats) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@inlined
 def minmod(a: float, b: float) -> float:
     return 0.0 if a * b <= 0 else a if abs(a) < abs(b) else b
 
 
 @inner
-def remember(grid: Grid) -> None:
-    """Keep U and P as the old ones, and the part of M that is smooth.
+def remember(grid: Grid, rows: Floats) -> float:
+    """Keep U and P as the old ones, and the part of M that is smooth. `rows` are the last linearisation.
 
     Upwinding adds a diffusion of order h. Taking it off again on this limited M restores second order where u is
-    smooth, and leaves the damping in place at a kink or a wiggle.
+    smooth, and leaves the damping in place at a kink or a wiggle. M is a step old, so it is read one node upwind,
+    which cancels most of the error in a wave's speed. Returns the sum over the nodes of the damping that is left.
     """
-    table, nx, ny = grid.table, len(grid.x), len(grid.y)
-    for node in range(nx * ny):
-        table[OLD_U, node], table[OLD_P, node], table[OLD_P + 1, node] = (
-            table[U, node],
-            table[P, node],
-            table[P + 1, node],
-        )
+    table, nx, ny, damping = grid.table, len(grid.x), len(grid.y), 0.0
+    for old, new in ((OLD_U, U), (OLD_P, P), (OLD_P + 1, P + 1)):
+        copy(table[new], table[old])
     for state in range(1 + (ny > 1)):
-        count, stride, lines, gap = (ny, 1, nx, ny) if state else (nx, ny, ny, 1)
-        m, limited = table[M + state], table[OLD_M + state]
-        for start in range(0, lines * gap, gap):
-            for i in range(count):
-                before, here, after = (
-                    start + max(i - 1, 1) * stride,
-                    start + i * stride,
-                    start + min(i + 1, count - 2) * stride,
-                )
-                if 0 < i < count - 1:
-                    limited[here] = minmod(m[here], SMOOTH_RATIO * minmod(m[before], m[after]))
-                elif grid.ends[2 * state + (i > 0)] != LINEAR:
-                    near = before if i else after
-                    limited[here] = minmod(m[near], m[near - stride if i else near + stride])
+        count, stride = (ny, 1) if state else (nx, ny)
+        damping += limit(table[M + state], table[INSIDE + state], rows, state, stride, table[OLD_M + state])
+        for start in range(0, nx * ny if state else ny, ny if state else 1):
+            for side in range(2):
+                end, inwards = start + side * (count - 1) * stride, (1 - 2 * side) * stride
+                smooth = minmod(table[M + state, end + inwards], table[M + state, end + 2 * inwards])
+                table[OLD_M + state, end] = 0.0 if grid.ends[2 * state + side] == LINEAR else smooth
+    return damping
+
+
+@inner
+def limit(m: Floats, inside: Floats, rows: Floats, state: int, stride: int, limited: Floats) -> float:
+    """limited = minmod(M one node upwind, 2 M), along one state. With that bound, a convex u stays convex.
+
+    An end without diffusion has no M to offer. The ends' own entries are set afterwards.
+    """
+    middle, damping = slice(stride, len(m) - stride), 0.0
+    here, out, is_inner, added = m[middle], limited[middle], inside[middle], rows[UPWIND + state, middle]
+    down, up = rows[RATES + 2 * state, middle], rows[RATES + 2 * state + 1, middle]
+    for i in range(len(out)):
+        source = i + 2 * stride if up[i] > down[i] else i
+        upwind = m[source] if inside[source] else here[i]
+        out[i] = minmod(upwind, 2 * here[i])
+        damping += is_inner[i] * added[i] * abs(upwind - out[i])
+    return damping

@@ -131,7 +131,10 @@ class Features:
         formulas, tables = (part, slope, derivative(slope, self.variable)), []
         for line in lines:
             x = _samples(self.span, self.view)
-            if part.op not in _WAVES and (marks := landmarks([part], self.variable, line, x)).size:
+            if part.op not in _WAVES:
+                marks = np.append(
+                    landmarks([part], self.variable, line, x), self.view if self.variable == "t" else self.span
+                )
                 closer = np.r_[marks, (marks[:, None] + self.width * _CLOSING_IN).ravel()]
                 x = np.union1d(x, closer[(closer > x[0]) & (closer < x[-1])])
             table = np.array([x, *(evaluate(formula, {**line, self.variable: x}) + 0 * x for formula in formulas)])

@@ -131,6 +131,7 @@ class Ladder:
         self.schedule = Schedule(
             timeline, self.where[0] if in_detail else np.array([problem.horizon]), graded, even * (even > 1)
         )
+        self.has_curves = any(len(each.wishes) for each in landscapes)
         self.is_rough = any(each.is_rough for each in landscapes)
         self.is_carried = turning > 1 or any(each.is_carried for each in self.stretches)
         return all(each.is_complete for each in landscapes)

@@ -130,8 +130,10 @@ class Traits(NamedTuple):
     scale: float  # the size of u in view
     penalty: float
     is_static: bool  # linear, with coefficients that never change
+    is_linear: bool  # static, and without obstacles
     bounds_move: bool
     jumps_move: bool
     is_game: bool
     has_loose_end: bool
+    keeps_extremes: bool  # u may have a step, and a choice that would exploit an overshoot beside it
     hair: float  # a negligible time

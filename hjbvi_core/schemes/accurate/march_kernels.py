@@ -23,7 +23,10 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     ON_EXIT,
     OUTSIDE_VALUE,
     PAYOFF,
+    RATES,
+    SLOPE,
     SMEARED,
+    SOURCE,
     STEP_C0,
     TIME,
     UNCONVERGED_STEPS,
@@ -32,7 +35,6 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     UPWINDED,
     Grid,
     Landings,
-    M,
     March,
     Players,
     Traits,
@@ -64,11 +66,14 @@ def advance(grid: Grid, landings: Landings, players: Players, march: March, trai
             landings.current[AIMED] = 0
         if upwinds:
             differentiate(grid)
-            remember(grid)
-            note_upwinding(grid, march, march.times[step] - march.times[step - 1])
+            length = march.times[step] - march.times[step - 1]
+            march.tally[SMEARED] += length * remember(grid, march.rows) / grid.table.shape[1]
+            march.tally[UPWINDED] = max(march.tally[UPWINDED], upwinded_share(march))
         # BDF2 may extrapolate out of a driver's domain; backward Euler is then tried.
         for order in range(2 if march.ages[step] > EULER_STEPS else 1, 0, -1):
             dt = predict(grid, march, step, order)
+            if traits.keeps_extremes:
+                limit_base(grid, march, dt)
             if traits.has_loose_end:
                 set_exits(grid, march, dt)
             outcome = newton(grid, landings, players, march, traits, step, dt)
@@ -152,23 +157,33 @@ def predict(grid: Grid, march: March, step: int, order: int) -> float:
 
 
 @inner
+def limit_base(grid: Grid, march: March, dt: float) -> None:
+    """Where drift outweighs diffusion, keep the explicit part of the step within the neighbours' values.
+
+    Behind a travelling step, BDF2 and the limiter overshoot alike on every grid, and a control would keep the gain.
+    The bounds give way by what the driver and the jumps add.
+    """
+    table, rows, u, base, ny = grid.table, march.rows, march.history[0], march.history[2], len(grid.y)
+    for i in range(len(u)):
+        column, row = divmod(i, ny)
+        is_at_end = table[INSIDE, i] == 0 or (ny > 1 and table[INSIDE + 1, i] == 0)
+        for state in range(2):
+            if is_at_end or rows[UPWIND + state, i] == 0:  # a new control may start to upwind, unforeseen
+                table[OLD_M + state, i] = 0.0
+        if is_at_end or rows[UPWIND, i] + rows[UPWIND + 1, i] > 0 or rows[RATES, i] + rows[RATES + 1, i] == 0:
+            lowest = highest = u[i]
+            for j in (i - ny * (column > 0), i + ny * (column < len(grid.x) - 1), i - (row > 0), i + (row < ny - 1)):
+                lowest, highest = min(lowest, u[j]), max(highest, u[j])
+            added = 0.0 if table[EXIT, i] == rows[SOURCE, i] else dt * (rows[SOURCE, i] + rows[SLOPE, i] * u[i])
+            sharpening = -dt * (rows[UPWIND, i] * table[OLD_M, i] + rows[UPWIND + 1, i] * table[OLD_M + 1, i])
+            base[i] = min(max(base[i] + sharpening, lowest + min(added, 0.0)), highest + max(added, 0.0)) - sharpening
+
+
+@inner
 def set_exits(grid: Grid, march: March, dt: float) -> None:
     """With this for its Hamiltonian, a node ends the step at the value on exit."""
     for i in range(grid.table.shape[1]):
         grid.table[EXIT, i] = (march.bounds[ON_EXIT, i] - march.history[2, i]) / dt
-
-
-@inner
-def note_upwinding(grid: Grid, march: March, dt: float) -> None:
-    """Where diffusion is added; and how much of it the limiter leaves in, as a change of u at the mean node."""
-    table, smeared = grid.table, 0.0
-    for state in range(1 + (len(grid.y) > 1)):
-        added, curvature, limited = march.rows[UPWIND + state], table[M + state], table[OLD_M + state]
-        for i in range(len(added)):
-            if added[i] > 0:
-                smeared += added[i] * abs(curvature[i] - limited[i]) * table[INSIDE + state, i]
-    march.tally[SMEARED] += dt * smeared / table.shape[1]
-    march.tally[UPWINDED] = max(march.tally[UPWINDED], upwinded_share(march))
 
 
 @inner

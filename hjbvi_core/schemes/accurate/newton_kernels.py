@@ -32,6 +32,7 @@ CONVERGED, UNCONVERGED, UNDEFINED = 0, 1, 2
 MAX_ITERATIONS, PLAIN_ITERATIONS = 400, 12
 ROUNDING = 1e-13
 USUAL_ROUNDS = 8  # of line searches, from the last step's policy
+INEXACT = 1e-3  # how far a linear solve lowers the residual, if the system will change anyway
 RESCAN = 1e3  # a correction of this many tolerances may have moved the best controls to another hill
 
 
@@ -130,7 +131,7 @@ def retreat(grid: Grid, march: March, corrected: bool) -> None:
 def correct(grid: Grid, march: March, traits: Traits, dt: float, damped: bool) -> float:
     """Solve for the correction and add it. Returns its size. If `damped`, one that turns back is halved."""
     v, rows, system = grid.table[U], march.rows, march.system
-    solve_linear(grid, march, dt, 0.2 * traits.tolerance)
+    solve_linear(grid, march, dt, 0.2 * traits.tolerance, INEXACT**3 if traits.is_linear else INEXACT)
     largest = 0.0
     for i in range(len(v)):
         step = system[2, i] * (0.5 if damped and system[2, i] * system[3, i] < 0 and not march.active[i] else 1.0)
@@ -140,12 +141,14 @@ def correct(grid: Grid, march: March, traits: Traits, dt: float, damped: bool) -
 
 
 @inner
-def solve_linear(grid: Grid, march: March, dt: float, goal: float) -> None:
-    """(diagonal - dt A) correction = right-hand side, in `system`. With two states, to a residual of `goal`."""
+def solve_linear(grid: Grid, march: March, dt: float, goal: float, share: float) -> None:
+    """(diagonal - dt A) correction = right-hand side, in `system`. With two states, to `goal` or a `share`."""
     rows, system, nodes = march.rows, march.system, grid.table.shape[1]
     if len(grid.y) == 1:
         solve_tridiagonal(rows[RATES], rows[RATES + 1], system[0], system[1], dt, system[2])
         grid.work[0] += 10 * nodes
     else:
-        sweeps = solve_nine_point(rows[RATES:], len(grid.y), system[0], system[1], dt, goal, march.krylov, system[2])
+        sweeps = solve_nine_point(
+            rows[RATES:], len(grid.y), system[0], system[1], dt, goal, share, march.krylov, system[2]
+        )
         grid.work[0] += (20 + 40 * sweeps) * nodes

@@ -12,6 +12,7 @@ from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.model.expression import COMPARISONS, Expr
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.roots import branch_switch
+from hjbvi_core.model.spec import Model
 
 _HALF_CELL = (np.arange(12) + 0.5) / 12  # where each half of a node's cell is sampled
 _FRONTS = ("sign", *COMPARISONS)
@@ -40,6 +41,13 @@ def smoothing(problem: Problem, axes: tuple[Floats, ...]) -> Floats | None:
     change = np.zeros(is_cut.shape)
     change[nodes] = means - problem.evaluate(payoff, centres)
     return np.where(np.isfinite(change), change, 0.0).ravel()
+
+
+@lru_cache(maxsize=256)
+def has_steps(model: Model) -> bool:
+    """Whether the payoff, an obstacle or an end's value may jump, along a state or in time."""
+    variables, formulas = {"t", *model.states}, (model.equation.initial, *model.obstacles, *model.boundary_values)
+    return any(part.op in _FRONTS and part.names & variables for formula in formulas for part in formula.parts)
 
 
 def _changes_sign(at_corners: Floats) -> Flags:

@@ -12,7 +12,7 @@ from hjbvi_core.schemes.error_kernels import surroundings
 from hjbvi_core.schemes.level import Level
 
 WORTH_PROBING = 1e7  # below this much work, doubling everything is cheaper than finding out what needs it
-ORDER, HEADROOM = 2.5, 1.6  # the estimate is taken to shrink at this order, and is aimed this far below the tolerance
+ORDER, HEADROOM = 2.2, 1.6  # the estimate is taken to shrink at this order, and is aimed this far below the tolerance
 LEAST_GROWTH = 1.25
 NEARLY_EQUAL = 0.6  # a direction that needs this share of the worst one's refinement gets all of it
 FEWEST = 8  # steps or cells in the coarsest run: with fewer, their error may seem small by chance
@@ -31,7 +31,7 @@ def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> R
     needed = max((HEADROOM * min(excess.max(), 1e6)) ** (1 / ORDER), LEAST_GROWTH)
     shares = _shares(ladder, resolution, int(excess.argmax()))
     is_too_coarse = ladder.unrefined * coarser(resolution, 4) < FEWEST
-    for growth in (min(needed, 4), min(needed, 3), min(needed, 2), 1.5, LEAST_GROWTH):
+    for growth in (min(needed, 5), min(needed, 3), min(needed, 2), 1.5, LEAST_GROWTH):
         finer = _grown(resolution, np.maximum(growth * shares, np.where(is_too_coarse, min(growth, 2), 1)))
         # Doubling reuses two runs, so it may cost less than a smaller step.
         if _work(ladder, resolution, doubled) <= _work(ladder, resolution, finer) and growth <= 2:

@@ -14,7 +14,7 @@ from hjbvi_core.schemes.accurate import layout_kernels as layout
 from hjbvi_core.schemes.accurate.formulas import compile_model
 from hjbvi_core.schemes.accurate.layout_kernels import Grid, Landings, March, Players, Traits
 from hjbvi_core.schemes.accurate.march_kernels import advance
-from hjbvi_core.schemes.accurate.payoff import smoothing
+from hjbvi_core.schemes.accurate.payoff import has_steps, smoothing
 from hjbvi_core.schemes.accurate.schedule import HAIR, Steps
 from hjbvi_core.schemes.accurate.search import NO_PLAYER, Search
 from hjbvi_core.schemes.checks import sample_coefficients
@@ -142,10 +142,12 @@ def _traits(setup: Setup) -> Traits:
         scale=setup.scale,
         penalty=PENALTY / problem.horizon,
         is_static=compiled.is_static,
+        is_linear=compiled.is_static and not model.obstacles,
         bounds_move=model.bounds_move,
         jumps_move=compiled.jumps_move,
         is_game=has_min_player or model.equation.upper_obstacle is not None,
         has_loose_end=bool(setup.loose),
+        keeps_extremes=bool(model.controls or model.equation.uses_z) and (bool(setup.loose) or has_steps(model)),
         hair=HAIR * problem.horizon,
     )
 
@@ -201,7 +203,7 @@ def _audited(steps: Steps, count: int) -> Flags:
 def _level(setup: Setup, march: March) -> Level:
     shape = (march.kept.shape[1], *map(len, setup.axes))
     level = Level(
-        times=march.times[march.slots >= 0],
+        times=setup.steps.labels[march.slots >= 0],
         axes=setup.axes,
         values=march.kept[0].reshape(shape),
         controls=march.kept[1:].reshape(-1, *shape),

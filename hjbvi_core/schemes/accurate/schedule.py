@@ -25,6 +25,7 @@ class Steps:
 
     times: Floats
     clock: Floats  # when each step's formulas are read: a hair early at a switch
+    labels: Floats  # the times of the slices: a hair late at a crossing, so that they rise
     ages: Integers  # steps since the start of the segment; 0 is a crossing
 
     @cached_property
@@ -72,7 +73,8 @@ class Schedule:
         deadlines = np.array(sorted({*interest.tolist(), self.horizon}))
         deadline = deadlines[np.searchsorted(deadlines, self.edges[1:] - 4 * self.hair)]
         self.graded = np.maximum(graded * np.sqrt(np.diff(self.edges) / deadline), 0.5)
-        self.t, self.wished = np.array([0.0, self.horizon]), np.zeros(2)
+        self.t: Floats = np.array([0.0, self.horizon])
+        self.wished: Floats = np.zeros(2)
         if len(timeline.wishes):
             self.t, self.wished = wished_cells(timeline.wishes, 0.0, self.horizon)
         self.wished = self.wished + even * self.t / self.horizon
@@ -82,14 +84,14 @@ class Schedule:
     def steps(self, refinement: int) -> Steps:
         segments = [self._segment(n, count * refinement) for n, count in enumerate(self.counts.tolist())]
         if len(segments) == 1 and not self.has_switches:
-            return Steps(segments[0], segments[0], np.arange(len(segments[0])))
+            return Steps(segments[0], segments[0], segments[0], np.arange(len(segments[0])))
         times, ages = np.concatenate(segments), np.concatenate([np.arange(len(each)) for each in segments])
-        clock = times.copy()
+        clock, labels = times.copy(), times.copy()
         crossings = np.flatnonzero(ages == 0)[1:]
         clock[np.append(crossings - 1, -1)] -= self.hair / 2
-        times[crossings] += np.minimum(self.hair, (times[crossings + 1] - times[crossings]) / 2)
+        labels[crossings] += np.minimum(self.hair, (times[crossings + 1] - times[crossings]) / 2)
         clock[1:] = np.maximum(clock[1:], self.edges[np.cumsum(ages == 0)[1:] - 1] + self.hair)
-        return Steps(times, clock, ages)
+        return Steps(times, clock, labels, ages)
 
     def _edges(self, switches: Floats, interest: Floats) -> Floats:
         """Switches within a few hairs of each other are one, at the middle one; they also absorb a time of interest."""

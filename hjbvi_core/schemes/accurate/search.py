@@ -7,6 +7,7 @@ repeats some steps. If it finds better controls, the effort goes up.
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -103,7 +104,8 @@ class Search:
         """If a run used only a sliver of some range: a search that dwells on it, and a sample of the policy."""
         problem, in_use = self.problem, {}
         inside = [(low <= axis) & (axis <= high) for axis, (low, high) in zip(level.axes, problem.views, strict=True)]
-        chosen = level.controls[:, 1:][(..., *np.ix_(*inside))].reshape(len(level.controls), -1)
+        in_view: Any = (..., *np.ix_(*inside))
+        chosen = level.controls[:, 1:][in_view].reshape(len(level.controls), -1)
         if not chosen.size:
             return None
         # Where a control has no effect it is arbitrary, so the extremes are left out.

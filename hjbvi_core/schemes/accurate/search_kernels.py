@@ -14,6 +14,7 @@ A search is driven from outside, since in a game each trial needs the other play
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.schemes.accurate.difference_kernels import copy
 from hjbvi_core.schemes.accurate.layout_kernels import (
     ACCEPTED,
     AT_ORIGIN,
@@ -74,12 +75,6 @@ def propose(grid: Grid, player: Player) -> bool:
         else:
             trial[control] = player.scan[player.starts[region] + stage - 1, control]
     return True
-
-
-@inlined
-def copy(source: Floats, target: Floats) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
 
 
 @inlined

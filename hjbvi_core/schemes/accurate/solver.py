@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.schemes.accurate.cuts import Cut, measure_cuts
 from hjbvi_core.schemes.accurate.features import has_moving_switch
@@ -20,6 +21,7 @@ from hjbvi_core.schemes.solution import Solution
 ITERATION_SHARE = 0.02  # of the tolerance
 LOOSEST = 1e-4  # of the size of u: iterations go at least this far, whatever the tolerance
 SEARCH_SHARE = 0.2  # of the tolerance: a search that misses more than this tries harder
+RETRIES = 2  # of a coarsest run that breaks down, each with four times the steps
 MOSTLY = 0.25  # of the nodes: upwinding at more than these makes the runs converge less evenly
 CUT_SHARE = 0.85  # of the tolerance: if the ends take more than this, refining cannot make up for it
 
@@ -30,7 +32,7 @@ def solve_accurate(
     where = np.zeros((3, len(points)))
     for column, point in zip(where.T, points, strict=True):
         column[: 1 + len(problem.ranges)] = point.get("t", problem.horizon), *map(point.get, problem.model.states)
-    ladder = _piloted(Ladder(problem, where, Budget(progress)), options)
+    ladder = _started(Ladder(problem, where, Budget(progress)), options)
     resolution, readings, excess = _refine(ladder, options, ladder.first, 0.0)
     tolerances = _tolerances(readings, where, options)
     cut = measure_cuts(ladder, resolution, tolerances) if ladder.sees_all else Cut()
@@ -59,6 +61,16 @@ def solve_accurate(
     )
 
 
+def _started(ladder: Ladder, options: Accurate) -> Ladder:
+    """Where u grows fast, long steps break down although u does not. So shorter ones are tried first."""
+    for _ in range(RETRIES):
+        try:
+            return _piloted(ladder, options)
+        except SolveError:
+            ladder.first = (4 * ladder.first[0], *ladder.first[1:])
+    return _piloted(ladder, options)
+
+
 def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     """The ladder, fitted to what its coarsest run shows: the size of u, and the controls that are used."""
     problem, where, pilot = ladder.problem, ladder.where, coarser(ladder.first, 4)
@@ -66,7 +78,7 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     level = ladder.run(pilot).level
     if not ladder.search.is_exact and (zoomed := ladder.search.zoomed(level)):
         ladder, before = Ladder(problem, where, ladder.budget, *zoomed), ladder
-        ladder.tolerance = before.tolerance
+        ladder.tolerance, ladder.first = before.tolerance, before.first
         level = ladder.run(pilot).level
     if options.rtol and (sizes := abs(level.sample(level.values, where, 2))).max() > 0:
         ladder.scale = min(ladder.scale, float(abs(level.values[-1]).max()))
@@ -119,10 +131,17 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         lost=lost_signal(ladder, levels) if ladder.is_carried else None,
         is_rough=ladder.is_rough,
         smearing=abs(4 * runs[2].smeared - runs[1].smeared) / 3,
-        is_uneven=runs[0].upwinded > MOSTLY or has_moving_switch(ladder.problem),
+        is_uneven=runs[0].upwinded > MOSTLY or _has_kinks_off_the_grid(ladder),
         tolerances=tolerances_of(options),
     )
     return Readings(ladder.problem, levels, unseen)
+
+
+def _has_kinks_off_the_grid(ladder: Ladder) -> bool:
+    """Where a formula's switch moves; when a control jumps; and when a moving obstacle lets go."""
+    model = ladder.problem.model
+    controls_jump = ladder.search.effort > 0 or any(control.discrete for control in model.controls.values())
+    return controls_jump or any("t" in each.names for each in model.obstacles) or has_moving_switch(ladder.problem)
 
 
 def _tolerances(readings: Readings, where: Floats, options: Accurate) -> Floats:
