@@ -6,12 +6,14 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import numpy as np
+
 from benchmarks import peers
 from benchmarks.baseline import ambiguity, epstein_zin
 from benchmarks.report import Result, speedup, timed
 from hjbvi_core import Accurate, gallery_names, load_model, solve
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.accurate.ladder import Ladder
+from hjbvi_core.schemes.accurate.ladder import Budget, Ladder
 
 
 def _defaults(name: str) -> dict[str, float]:
@@ -60,9 +62,11 @@ def _first_solve(name: str) -> float:
 def _one_run(name: str, refinement: int) -> tuple[int, float, float]:
     """Nodes, seconds and megabytes of a single run."""
     problem = Problem.pose(load_model(name))
-    ladder = Ladder(problem, [problem.point], 1e-4, lambda share: None)
+    where = np.array([[problem.horizon, *problem.point.values(), 0.0][:3]]).T.copy()
+    ladder = Ladder(problem, where, Budget(lambda share: None))
+    setup = ladder.setup((refinement,) * len(ladder.first))
     tracemalloc.start()
-    level = ladder.run(refinement).level
+    level = ladder.run_setup(setup).level
     memory = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
-    return level.values[0].size, timed(lambda: ladder.run_on(level.axes, refinement), 3)[1], memory
+    return level.values[0].size, timed(lambda: ladder.run_setup(setup), 3)[1], memory

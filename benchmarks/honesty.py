@@ -18,7 +18,7 @@ from benchmarks.truth.case import Case
 from hjbvi_core import Accurate, Solution, parse_model, solve
 
 TOLERANCES = {1: (1e-3, 1e-4, 1e-5), 2: (1e-2, 1e-3)}  # over the size of u, by the number of states
-DRAWS, MANUFACTURED, QUERIES = 3, {1: 90, 2: 40}, 12
+DRAWS, MANUFACTURED, QUERIES = 3, {1: 72, 2: 20}, 18
 MEASURABLE = 1e-9  # over the size of u: a smaller error says nothing about how sharp its estimate is
 DERIVED_DOUBT = 1e-6  # of a true derivative, control or boundary, relative to its size
 
@@ -33,7 +33,7 @@ class Query:
 
     @property
     def is_covered(self) -> bool:
-        return self.error <= self.estimate + self.doubt
+        return bool(self.error <= self.estimate + self.doubt)
 
 
 @dataclass

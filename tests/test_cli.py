@@ -26,6 +26,7 @@ def test_json(capsys, best):
         "hessian": best.hessian(x=0.5).tolist(),
         "controls": {"alpha": 1.0},
         "stopped": False,
+        **dict.fromkeys(("gradient_error", "hessian_error", "controls_error")),
     }
     assert report["points"][1]["stopped"] is True
     assert (report["max_iterations"], report["warnings"]) == (best.max_iterations, [])
@@ -96,3 +97,22 @@ def test_a_terminal_that_knows_only_ascii():
     command = [sys.executable, "-m", "hjbvi_core", "models"]
     output = subprocess.run(command, env={**os.environ, "PYTHONIOENCODING": "ascii"}, capture_output=True, check=True)
     assert rb"Epstein\u2013Zin" in output.stdout
+
+
+def test_json_has_every_error_and_null_for_an_unknown_one(capsys, tmp_path):
+    assert main(["solve", "ambiguity-best", "--rtol", "1e-3", "--at", "x=0.5,t=0.25", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    [point], branch = found["points"], found["free_boundary"][0]
+    assert point["at"] == {"x": 0.5, "t": 0.25} and 0 < point["error_estimate"] < 1e-3 * point["value"]
+    assert 0 < point["gradient_error"][0] < 0.01 * point["gradient"][0] and point["hessian_error"][0][0] > 0
+    assert point["controls_error"]["alpha"] < 1e-9 and len(branch["error"]) == len(branch["x"]) > 0
+    (tmp_path / "a.toml").write_text(model_text(diffusion=1, driver="sin(1e7*t)"))
+    assert main(["solve", str(tmp_path / "a.toml"), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out, parse_constant=pytest.fail)["points"][0]["error_estimate"] is None
+
+
+def test_the_csv_has_the_errors_of_what_one_acts_on(tmp_path):
+    assert main(["solve", "ambiguity-best", "--out", str(tmp_path / "a.csv")]) == 0
+    row = pd.read_csv(tmp_path / "a.csv").query("t == 1 and x > 0.5").iloc[0]
+    assert 0 < row["error(du/dx)"] < 1e-2 and 0 < row["error(d2u/dx2)"] < 0.1 and row["error(alpha)"] < 1e-9
+    assert abs(row["free boundary"] - 1.57) < row["error(free boundary)"] + 0.005 < 0.05

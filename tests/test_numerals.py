@@ -41,6 +41,8 @@ def test_writing_is_exact_and_rounding_is_one_sided(value):
         (-1e-9, 2e-4, "0.0000 ± 3e-04"),
         (0, 0, "0"),
         (0.5, None, "0.5000000"),
+        (0.5432, float("inf"), "0.5 ± ∞"),
+        (31.4, float("inf"), "30 ± ∞"),
     ],
 )
 def test_only_justified_digits_are_written(value, error, text):

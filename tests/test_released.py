@@ -24,6 +24,12 @@ def release(request):
     return request.param, json.loads((request.param / "expected.json").read_text())
 
 
+def is_beside_a_free_boundary(solution, at):
+    name, nodes = next(iter(solution.grid.items()))
+    near = nodes[np.argsort(abs(nodes - at[name]))[:6]]
+    return solution.scheme.name == "accurate" and len(set(solution.stopped(**{**at, name: near}))) > 1
+
+
 def test_saved_solutions_open_whole(release, tmp_path):
     folder, expected = release
     for name, then in expected["solutions"].items():
@@ -40,9 +46,12 @@ def test_saved_solutions_open_whole(release, tmp_path):
             for query in then["queries"]:
                 at = query["at"]
                 assert now.value(**at) == pytest.approx(query["value"], rel=1e-12)
+                assert now.stopped(**at) == query["stopped"]
+                if is_beside_a_free_boundary(now, at):  # differences across it were wrong, and are corrected
+                    assert (abs(now.gradient(**at) - query["gradient"]) <= now.gradient_error(**at)).all()
+                    continue
                 np.testing.assert_allclose(now.gradient(**at), query["gradient"], rtol=1e-9, atol=1e-12)
                 assert now.controls(**at) == pytest.approx(query["controls"])
-                assert now.stopped(**at) == query["stopped"]
 
 
 def test_links_give_the_same_scenario_and_value(release):

@@ -9,6 +9,7 @@ import pytest
 from hjbvi_core import InputError
 from hjbvi_core.cli import main
 from hjbvi_core.studies import links
+from hjbvi_core.studies.probe import probe
 
 LINK = "model=ambiguity-best&set.sigma=0.3&scheme=monotone&h=1/80"
 
@@ -45,3 +46,11 @@ def test_the_copied_code_reproduces_the_value(capsys):
     assert main([*shlex.split(links.to_command(scenario))[1:], "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["points"][0]["value"] == value
     assert float(subprocess.check_output([sys.executable, "-c", links.to_python(scenario)]).split()[0]) == value
+
+
+def test_a_relative_tolerance_and_a_time_of_interest_travel():
+    link = "model=american-put&tol=1e-4&rtol=1e-6&at.t=0.25"
+    scenario = read(link)
+    assert links.encode(links.to_query(scenario)) == f"?{link}"
+    assert "--rtol 1e-6 --at S=100,t=0.25" in links.to_command(scenario)
+    assert probe(scenario.solve())["value"] == scenario.solve().value(t=0.25) < 5
