@@ -1,10 +1,10 @@
-"""The loops behind `estimate`: a query's surroundings, what interpolation may miss, and the rule that sums up."""
+"""The loops of the error estimate: a query's surroundings, what interpolation may miss, and the rule that sums up."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hjbvi_core.arrays import Flags, Floats, Integers
+from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.schemes.interpolation_kernels import cell_of, segment_of, stencil
 from hjbvi_core.schemes.kernel import allocating, inlined, inner
 
@@ -153,37 +153,3 @@ def interpolation_doubts(
                 doubts[1, n] = max(doubts[1, n], next_term(span, history, t))
                 doubts[2, n] = max(doubts[2, n], miss(span, history, k))
     return doubts
-
-
-@inner
-def extend(axis: Floats, line: Floats, is_valid: Flags, distances: Floats, out: Floats) -> None:
-    """Give each invalid node the line's continuation from the nearest two valid ones, if those are nearer than the
-    `distances` so far. The continuation is straight for a few cells, and then flat."""
-    for way in (1, -1):
-        source = -1
-        for step in range(len(axis)):
-            i = step if way == 1 else len(axis) - 1 - step
-            if is_valid[i]:
-                source = i if step > 0 and is_valid[i - way] else -1
-            elif source >= 0 and abs(i - source) < distances[i]:
-                slope = (line[source] - line[source - way]) / (axis[source] - axis[source - way])
-                reached = source + way * min(abs(i - source), 4)
-                out[i], distances[i] = line[source] + slope * (axis[reached] - axis[source]), abs(i - source)
-
-
-@allocating
-def continued(xs: Floats, ys: Floats, data: Floats, stop: Floats) -> Floats:
-    """data[t, x, y], with its values at and beside stopped nodes continued from the side on which one goes on."""
-    out, nx, ny = data.copy(), len(xs), len(ys)
-    is_valid, distances = np.empty((nx, ny), np.bool_), np.empty((nx, ny))
-    for k in range(len(data)):
-        for i in range(nx):
-            for j in range(ny):
-                beside = stop[k, max(i - 1, 0), j] | stop[k, min(i + 1, nx - 1), j]
-                beside |= stop[k, i, max(j - 1, 0)] | stop[k, i, min(j + 1, ny - 1)]
-                is_valid[i, j], distances[i, j] = (stop[k, i, j] | beside) == 0, np.inf
-        for j in range(ny):
-            extend(xs, data[k, :, j], is_valid[:, j], distances[:, j], out[k, :, j])
-        for i in range(nx if ny > 1 else 0):
-            extend(ys, data[k, i, :], is_valid[i, :], distances[i, :], out[k, i, :])
-    return out

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.schemes.error_kernels import continued
+from hjbvi_core.schemes.continuation_kernels import continued
 from hjbvi_core.schemes.interpolation_kernels import interpolate
 
 MAX_SLICES, MIN_SLICES, SLICE_BUDGET = 161, 11, 3_000_000

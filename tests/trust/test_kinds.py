@@ -146,6 +146,12 @@ def test_a_control_cannot_profit_from_an_overshoot_behind_a_step():
     )
 
 
+def test_guarding_against_an_overshoot_does_not_slow_the_drift():
+    states = {"x": {"range": [0, 1], "boundary": ["linear"] * 2, "exact": [True, True]}}
+    model = make_model(states=states, controls={"a": {"values": [0, 30]}}, drift="a", initial="where(x > -9, x, 0)")
+    assert_right(model, 30.5)
+
+
 def test_fast_growth_is_no_blow_up():
     assert_right(make_model(states=STILL, diffusion=0.1, initial=1, driver="u^2", horizon=0.9), 10, 1e-3)
 

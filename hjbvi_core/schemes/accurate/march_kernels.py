@@ -6,6 +6,7 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.schemes.accurate.audit_kernels import audit
 from hjbvi_core.schemes.accurate.difference_kernels import differentiate, lay_out, remember
 from hjbvi_core.schemes.accurate.edge_kernels import meet_obstacles, restore_smooth_fit
+from hjbvi_core.schemes.accurate.extreme_kernels import limit_base
 from hjbvi_core.schemes.accurate.layout_kernels import (
     AIMED,
     BEYOND,
@@ -16,17 +17,12 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     FIXED,
     FIXED_PARTS,
     HELD,
-    INSIDE,
     LINEARISED,
     LOWER,
-    OLD_M,
     ON_EXIT,
     OUTSIDE_VALUE,
     PAYOFF,
-    RATES,
-    SLOPE,
     SMEARED,
-    SOURCE,
     STEP_C0,
     TIME,
     UNCONVERGED_STEPS,
@@ -154,29 +150,6 @@ def predict(grid: Grid, march: March, step: int, order: int) -> float:
         if not np.isnan(march.bounds[HELD, i]):
             v[i] = march.bounds[HELD, i]
     return dt * (1 + w) / (1 + 2 * w)
-
-
-@inner
-def limit_base(grid: Grid, march: March, dt: float) -> None:
-    """Where drift outweighs diffusion, keep the explicit part of the step within the neighbours' values.
-
-    Behind a travelling step, BDF2 and the limiter overshoot alike on every grid, and a control would keep the gain.
-    The bounds give way by what the driver and the jumps add.
-    """
-    table, rows, u, base, ny = grid.table, march.rows, march.history[0], march.history[2], len(grid.y)
-    for i in range(len(u)):
-        column, row = divmod(i, ny)
-        is_at_end = table[INSIDE, i] == 0 or (ny > 1 and table[INSIDE + 1, i] == 0)
-        for state in range(2):
-            if is_at_end or rows[UPWIND + state, i] == 0:  # a new control may start to upwind, unforeseen
-                table[OLD_M + state, i] = 0.0
-        if is_at_end or rows[UPWIND, i] + rows[UPWIND + 1, i] > 0 or rows[RATES, i] + rows[RATES + 1, i] == 0:
-            lowest = highest = u[i]
-            for j in (i - ny * (column > 0), i + ny * (column < len(grid.x) - 1), i - (row > 0), i + (row < ny - 1)):
-                lowest, highest = min(lowest, u[j]), max(highest, u[j])
-            added = 0.0 if table[EXIT, i] == rows[SOURCE, i] else dt * (rows[SOURCE, i] + rows[SLOPE, i] * u[i])
-            sharpening = -dt * (rows[UPWIND, i] * table[OLD_M, i] + rows[UPWIND + 1, i] * table[OLD_M + 1, i])
-            base[i] = min(max(base[i] + sharpening, lowest + min(added, 0.0)), highest + max(added, 0.0)) - sharpening
 
 
 @inner

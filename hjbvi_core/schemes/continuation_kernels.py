@@ -1,0 +1,41 @@
+"""Continuing a field across a free boundary, from the side on which one goes on."""
+
+import numpy as np
+
+from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.schemes.kernel import allocating, inner
+
+STRAIGHT = 4  # cells; a continuation is flat beyond them
+
+
+@inner
+def extend(axis: Floats, line: Floats, is_valid: Flags, distances: Floats, out: Floats) -> None:
+    """Continue the line from the nearest two valid nodes, wherever those are nearer than the `distances` so far."""
+    for way in (1, -1):
+        source = -1
+        for step in range(len(axis)):
+            i = step if way == 1 else len(axis) - 1 - step
+            if is_valid[i]:
+                source = i if step > 0 and is_valid[i - way] else -1
+            elif source >= 0 and abs(i - source) < distances[i]:
+                slope = (line[source] - line[source - way]) / (axis[source] - axis[source - way])
+                reached = source + way * min(abs(i - source), STRAIGHT)
+                out[i], distances[i] = line[source] + slope * (axis[reached] - axis[source]), abs(i - source)
+
+
+@allocating
+def continued(xs: Floats, ys: Floats, data: Floats, stop: Floats) -> Floats:
+    """data[t, x, y], with its values at and beside stopped nodes continued from the side on which one goes on."""
+    out, nx, ny = data.copy(), len(xs), len(ys)
+    is_valid, distances = np.empty((nx, ny), np.bool_), np.empty((nx, ny))
+    for k in range(len(data)):
+        for i in range(nx):
+            for j in range(ny):
+                beside = stop[k, max(i - 1, 0), j] | stop[k, min(i + 1, nx - 1), j]
+                beside |= stop[k, i, max(j - 1, 0)] | stop[k, i, min(j + 1, ny - 1)]
+                is_valid[i, j], distances[i, j] = (stop[k, i, j] | beside) == 0, np.inf
+        for j in range(ny):
+            extend(xs, data[k, :, j], is_valid[:, j], distances[:, j], out[k, :, j])
+        for i in range(nx if ny > 1 else 0):
+            extend(ys, data[k, i, :], is_valid[i, :], distances[i, :], out[k, i, :])
+    return out
