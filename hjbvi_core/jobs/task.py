@@ -9,6 +9,7 @@ from typing import Any
 
 from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.jobs.kinds import KINDS
+from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.version import fingerprint
 
@@ -30,8 +31,12 @@ class Task:
 
     @classmethod
     def tabulating(cls, scenario: Scenario) -> "Task":
-        """For tables, which read the horizon only. With two states, the other slices would be most of the bytes."""
-        return cls.solving(scenario) if len(scenario.model.states) == 1 else cls.of("final", scenario.to_json())
+        """For tables, which read the horizon only. With two states, the other slices would be most of the bytes.
+
+        An error estimate needs them, though.
+        """
+        is_trimmed = len(scenario.model.states) > 1 and isinstance(scenario.scheme, Monotone)
+        return cls.of("final", scenario.to_json()) if is_trimmed else cls.solving(scenario)
 
     @classmethod
     def probing(cls, scenario: Scenario, changes: Sequence[Mapping[str, float]]) -> list["Task"]:
