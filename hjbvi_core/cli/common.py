@@ -105,7 +105,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 def announce_compilation() -> None:
     if sys.stderr.isatty() and not has_compiled():
-        print("Compiling the solver. That takes about half a minute, this once.", file=sys.stderr)
+        print("Compiling the solver. That takes about a minute, this once.", file=sys.stderr)
 
 
 def to_json(content: Any) -> str:
