@@ -200,6 +200,21 @@ def test_an_end_at_zero_that_the_state_crosses_is_a_cut():
     assert 0.3 < solution.value() - 0.5 < solution.error_estimate() < 1
 
 
+def test_an_end_beyond_which_the_solve_breaks_down_does_not_hide_the_other():
+    states = {"x": {"range": [-1, 1], "boundary": [{"value": "x + 1"}, "neumann"]}}
+    model = make_model(states=states, diffusion=1, driver="1e-9*sqrt(where(x < -1, u - 1, 1))", initial="x + 1")
+    solution = solve(model)
+    assert "(x = 1) is close enough" in solution.warnings[0]
+    assert 0.1 < 1 - solution.value() < solution.error_estimate()
+
+
+def test_a_relative_tolerance_alone_copes_with_a_value_of_zero(monkeypatch):
+    monkeypatch.setenv("HJBVI_ACCURATE_WORK", "1e7")
+    assert not solve(make_model(states=STILL, diffusion=1, initial=0), scheme=Accurate(rtol=1e-6)).warnings
+    odd = solve(make_model(states=LINE, diffusion=1, initial="sin(x)"), scheme=Accurate(rtol=1e-6))
+    assert "Give a tol beside rtol" in " ".join(odd.warnings)
+
+
 def test_a_domain_far_too_small_still_has_its_error_covered():
     states = {"x": {"range": [-1, 1], "boundary": ["initial"] * 2}}
     solution = solve(make_model(states=states, diffusion=0.3, driver="40*z1^2/0.3/(1 + z1^2)*(1 + 0.09)"))

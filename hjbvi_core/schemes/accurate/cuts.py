@@ -93,16 +93,14 @@ class _Probe:
 
     def widen(self, ends: list[End]) -> tuple[Level | None, bool, list[End]]:
         """The result; whether the effect stopped growing; and the ends beyond which the model is defined."""
-        found, reach = None, 1.0
-        for attempt in (1.0, 0.1, 0.01):  # a solution may break down far beyond its domain
-            moved = [end for end in ends if self._beyond(end, 0, attempt).size]
-            if not moved:
-                return None, True, []
-            if found := self._wide_run(moved, 0, reach := attempt):
-                break
+        moved = [end for end in ends if self._beyond(end, 0, 1.0).size]
+        if not (found := self._first_widening(moved)):
+            # Where u leaves the driver's domain just beyond an end, the model ends there. The others still count.
+            moved = [end for end in moved if len(moved) > 1 and self._first_widening([end])]
+            found = self._first_widening(moved)
         if not found:
             return None, True, []
-        (wide, change), is_bounded = found, True
+        (reach, wide, change), is_bounded = found, True
         for stage in range(STAGES if reach == 1 else 0):
             is_felt = self.strain(self._with(wide, change), with_neighbours=True) > FELT
             if (
@@ -119,6 +117,13 @@ class _Probe:
             is_bounded = stage < STAGES - 1 or after < max(MATTERS, (1 + SETTLED) * before)
             (wide, change), reach = further, reach * FURTHER
         return self._refined(moved, reach, wide, change), is_bounded, moved
+
+    def _first_widening(self, ends: list[End]) -> tuple[float, Level, Floats] | None:
+        """The longest reach at which the run does not break down, and what `_wide_run` gives there."""
+        for reach in (1.0, 0.1, 0.01) if ends else ():
+            if found := self._wide_run(ends, 0, reach):
+                return reach, *found
+        return None
 
     def _refined(self, ends: list[End], reach: float, wide: Level, change: Floats) -> Level:
         """A change that matters may be the coarse cells' own error. So it is extrapolated, as the value is."""

@@ -24,7 +24,7 @@ Resolution = tuple[int, ...]  # the factors on the unrefined grid's steps, and o
 
 CELLS, IDLE_CELLS = 8, 3  # unrefined; a state in which the payoff is flat needs fewer than one in which it is not
 WORK_OF_NODE = (60, 400)  # a guess for one node and step, with one state and with two
-ALWAYS_AFFORDABLE = 1e8
+WORTH_DETAIL = 4  # the first runs may pass the work limit, if the features make them no more costly than this
 AUDITS = (4, 1)  # in the first and in the second run; a later one has one for each STEPS_TO_AUDIT, up to the first's
 STEPS_TO_AUDIT = 100
 DENSER = 10  # times the panels, for the rate of jumps across a step in u
@@ -69,8 +69,10 @@ class Ladder:
         varies = any("t" in formula.names for formula in problem.model.coefficients)
         self.motion = Motion(problem, point, controls, self.ends.jumps, timeline.samples if varies else None)
         self.sees_all = self._lay_out(timeline, in_detail=True) and timeline.is_complete
-        if self._first_work() > max(budget.limit, ALWAYS_AFFORDABLE):
+        if (work := self._first_work()) > budget.limit:
             self.sees_all = self._lay_out(Timeline(problem.horizon, NO_WISHES.places, NO_WISHES), in_detail=False)
+            if work < WORTH_DETAIL * self._first_work():
+                self.sees_all = self._lay_out(timeline, in_detail=True) and timeline.is_complete
 
     def run(self, resolution: Resolution) -> Run:
         if resolution not in self.runs:

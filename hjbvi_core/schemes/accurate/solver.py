@@ -97,9 +97,9 @@ def _refine(
         if _search_harder(ladder, options, resolution):
             continue
         readings = _readings(ladder, ladder.triple(resolution), options)
-        excess = np.minimum(readings.value_error(ladder.where), ANY_ERROR) / _tolerances(
-            readings, ladder.where, options
-        )
+        errors = np.minimum(readings.value_error(ladder.where), ANY_ERROR)
+        with np.errstate(over="ignore"):
+            excess = np.minimum(errors / _tolerances(readings, ladder.where, options), 1e100)
         if (excess + taken).max() <= 1 or not ladder.sees_all:
             return resolution, readings, excess
         finer = next_resolution(ladder, resolution, excess / (1 - taken))
