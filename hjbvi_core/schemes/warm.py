@@ -10,7 +10,7 @@ format = 1
 horizon = 0.1
 states.x = { range = [0, 1], boundary = ["initial", "linear"] }
 controls.a = { range = [0, 1] }
-equation = { diffusion = "a", driver = "k - abs(z1) - u", initial = "x", obstacle = "x" }
+equation = { diffusion = "a", driver = "k - abs(z1) - u + sin(40*t)/9", initial = "x", obstacle = "x" }
 jumps = { density = "exp(-e^2)", size = "a*e", weight = "abs(e)" }
 """
 
@@ -25,7 +25,7 @@ equation = { diffusion = [[1], [0.5]], initial = "x*y" }
 
 def warm_up() -> None:
     """What the default scheme needs."""
-    solve(parse_model(_EVERY_TERM), scheme=Accurate(1)).stopped()
+    solve(parse_model(_EVERY_TERM), scheme=Accurate(1)).hessian_error()
 
 
 def compile_all() -> None:
