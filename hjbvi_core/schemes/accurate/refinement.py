@@ -11,7 +11,9 @@ from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution, coarser
 from hjbvi_core.schemes.error_kernels import surroundings
 from hjbvi_core.schemes.level import Level
 
-WORTH_PROBING = 1e7  # below this much work, doubling everything is cheaper than finding out what needs it
+# Below this much work, doubling everything is cheaper than finding out what needs it. The second limit is for an
+# estimate that is FAR_OFF the tolerance: that often means an order not yet seen, and says little of what is needed.
+WORTH_PROBING, WORTH_A_LEAP, FAR_OFF = 5e7, 1.9e8, 2
 ORDER, HEADROOM = 2.2, 1.6  # the estimate is taken to shrink at this order, and is aimed this far below the tolerance
 LEAST_GROWTH = 1.25
 NEARLY_EQUAL = 0.6  # a direction that needs this share of the worst one's refinement gets all of it
@@ -23,14 +25,17 @@ MOST_TIMES = 24  # at which the runs are compared over the view
 
 def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> Resolution | None:
     """Finer by what should meet the tolerance, or by what the limits allow. `excess` is error over tolerance."""
-    doubled, last = tuple(2 * factor for factor in resolution), ladder.run(resolution)
-    if last.work < WORTH_PROBING and _is_affordable(ladder, resolution, doubled):
+    doubled = tuple(2 * factor for factor in resolution)
+    is_cheap = _work(ladder, resolution, doubled) < (WORTH_A_LEAP if excess.max() > FAR_OFF else WORTH_PROBING)
+    if is_cheap and _is_affordable(ladder, resolution, doubled):
         return doubled
     if not _is_affordable(ladder, resolution, _grown(resolution, np.r_[LEAST_GROWTH, np.ones(len(resolution) - 1)])):
         return None
     needed = max((HEADROOM * min(excess.max(), 1e6)) ** (1 / ORDER), LEAST_GROWTH)
     shares = _shares(ladder, resolution, int(excess.argmax()))
     is_too_coarse = ladder.unrefined * coarser(resolution, 4) < FEWEST
+    if shares.min() > 0.8:  # doubling again and again then wastes little, and may show that less is needed
+        needed = min(needed, 2)
     for growth in (min(needed, 5), min(needed, 3), min(needed, 2), 1.5, LEAST_GROWTH):
         finer = _grown(resolution, np.maximum(growth * shares, np.where(is_too_coarse, min(growth, 2), 1)))
         # Doubling reuses two runs, so it may cost less than a smaller step.
