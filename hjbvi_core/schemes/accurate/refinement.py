@@ -16,6 +16,7 @@ from hjbvi_core.schemes.level import Level
 WORTH_PROBING, WORTH_A_LEAP, FAR_OFF = 5e7, 1.9e8, 2
 ORDER, HEADROOM = 2.2, 1.6  # the estimate is taken to shrink at this order, and is aimed this far below the tolerance
 LEAST_GROWTH = 1.25
+LONGEST_LEAP = (2.5, 5)  # with one state, where a further round costs little, and with two
 NEARLY_EQUAL = 0.6  # a direction that needs this share of the worst one's refinement gets all of it
 FEWEST = 8  # steps or cells in the coarsest run: with fewer, their error may seem small by chance
 ENTANGLED = 2  # if coarsening one state alone does this much more harm than coarsening all, the cells' shape matters
@@ -36,7 +37,7 @@ def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> R
     is_too_coarse = ladder.unrefined * coarser(resolution, 4) < FEWEST
     if shares.min() > 0.8:  # doubling again and again then wastes little, and may show that less is needed
         needed = min(needed, 2)
-    for growth in (min(needed, 5), min(needed, 3), min(needed, 2), 1.5, LEAST_GROWTH):
+    for growth in (min(needed, most) for most in (LONGEST_LEAP[len(resolution) - 2], 2.5, 2, 1.5, LEAST_GROWTH)):
         finer = _grown(resolution, np.maximum(growth * shares, np.where(is_too_coarse, min(growth, 2), 1)))
         # Doubling reuses two runs, so it may cost less than a smaller step.
         if _work(ladder, resolution, doubled) <= _work(ladder, resolution, finer) and growth <= 2:
