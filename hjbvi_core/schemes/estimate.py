@@ -11,9 +11,9 @@ from hjbvi_core.schemes.level import Level
 
 Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
 
-# benchmarks/honesty.py judges these. They are the least with which it finds the errors covered.
-EVEN = Margins(disagreement=0.5, last=0.03, size=0.0, smearing=0.0)
-UNEVEN = Margins(disagreement=0.6, last=0.08, size=0.0, smearing=0.0)
+# Fitted on other draws of the families in benchmarks/honesty.py, to cover the errors without inflating them.
+EVEN = Margins(disagreement=0.45, last=0.02, size=0.0, smearing=0.0)
+UNEVEN = Margins(disagreement=0.55, last=0.07, size=0.0, smearing=0.0)
 ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5, smearing=0.0)
 SMEARING_MARGIN = 6  # it is a mean over all nodes, of which a kink has few
 UNCONFIRMED = 0.8  # what is added to an estimate of twice the tolerance or more, which no refinement has confirmed
