@@ -69,6 +69,15 @@ class Motion:
         rate = np.sqrt(np.fmax(-b * c - (a - d) ** 2 / 4, 0))  # the imaginary part of the Jacobian's eigenvalues
         return float(self._over_horizon(rate, 4).max())
 
+    def correlation(self) -> float:
+        """The size of that between two states at the point, at its largest over time and the controls."""
+        equation, first = self.problem.model.equation, next(iter(self.point.values()))
+        if len(self.point) == 1:
+            return 0.0
+        variables = self._variables(0, np.array([first]))
+        both, one, other = (self.problem.evaluate(equation.variance(*pair), variables) for pair in ((0, 1), (0,), (1,)))
+        return float(np.nan_to_num(abs(both) / (np.sqrt(one * other) + 1e-300)).max())
+
     def _variables(self, n: int, x: Floats) -> dict[str, Any]:
         problem = self.problem
         variables: dict[str, Any] = {"t": self.times[0][:, None, None] if self.times else problem.horizon}

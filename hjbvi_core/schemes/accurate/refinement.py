@@ -20,6 +20,7 @@ LONGEST_LEAP = (2.5, 5)  # with one state, where a further round costs little, a
 NEARLY_EQUAL = 0.6  # a direction that needs this share of the worst one's refinement gets all of it
 FEWEST = 8  # steps or cells in the coarsest run: with fewer, their error may seem small by chance
 ENTANGLED = 2  # if coarsening one state alone does this much more harm than coarsening all, the cells' shape matters
+CORRELATED = 0.8  # it matters from this correlation on too: lopsided cells give the stencil negative weights
 NOTICEABLE = 2e-3  # of u's variation: a smaller difference between runs may grow by chance
 MOST_TIMES = 24  # at which the runs are compared over the view
 
@@ -64,7 +65,8 @@ def _shares(ladder: Ladder, resolution: Resolution, point: int) -> Floats:
         lopsided = tuple(factor // (1 + (n == direction)) for n, factor in enumerate(middle))
         other = ladder.run_setup(ladder.setup(lopsided)).level
         errors.append(abs(other.sample(other.values, around, 4) - values).mean() + 1e-300)
-    if max(errors[1:]) > ENTANGLED * abs(coarse.sample(coarse.values, around, 4) - values).mean():
+    all_coarser = abs(coarse.sample(coarse.values, around, 4) - values).mean()
+    if max(errors[1:]) > ENTANGLED * all_coarser or ladder.motion.correlation() > CORRELATED:
         errors[1:] = [max(errors[1:])] * len(errors[1:])
     shares = np.sqrt(np.array(errors) / max(errors))
     return np.minimum(shares / NEARLY_EQUAL, 1)
