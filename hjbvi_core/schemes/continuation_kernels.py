@@ -9,7 +9,7 @@ STRAIGHT = 4  # cells; a continuation is flat beyond them
 
 
 @inner
-def extend(axis: Floats, line: Floats, is_valid: Flags, distances: Floats, out: Floats) -> None:
+def extend(axis: Floats, line: Floats, is_valid: Flags, distances: Floats, keeps_sign: bool, out: Floats) -> None:
     """Continue the line from the nearest two valid nodes, wherever those are nearer than the `distances` so far."""
     for way in (1, -1):
         source = -1
@@ -20,12 +20,16 @@ def extend(axis: Floats, line: Floats, is_valid: Flags, distances: Floats, out: 
             elif source >= 0 and abs(i - source) < distances[i]:
                 slope = (line[source] - line[source - way]) / (axis[source] - axis[source - way])
                 reached = source + way * min(abs(i - source), STRAIGHT)
-                out[i], distances[i] = line[source] + slope * (axis[reached] - axis[source]), abs(i - source)
+                value = line[source] + slope * (axis[reached] - axis[source])
+                out[i], distances[i] = 0.0 if keeps_sign and value * line[source] < 0 else value, abs(i - source)
 
 
 @allocating
-def continued(xs: Floats, ys: Floats, data: Floats, stop: Floats) -> Floats:
-    """data[t, x, y], with its values at and beside stopped nodes continued from the side on which one goes on."""
+def continued(xs: Floats, ys: Floats, data: Floats, stop: Floats, keeps_sign: bool) -> Floats:
+    """data[t, x, y], with its values at and beside stopped nodes continued from the side on which one goes on.
+
+    With `keeps_sign`, a continuation stops at 0: a curvature that fades away must not turn negative.
+    """
     out, nx, ny = data.copy(), len(xs), len(ys)
     is_valid, distances = np.empty((nx, ny), np.bool_), np.empty((nx, ny))
     for k in range(len(data)):
@@ -35,7 +39,7 @@ def continued(xs: Floats, ys: Floats, data: Floats, stop: Floats) -> Floats:
                 beside |= stop[k, i, max(j - 1, 0)] | stop[k, i, min(j + 1, ny - 1)]
                 is_valid[i, j], distances[i, j] = (stop[k, i, j] | beside) == 0, np.inf
         for j in range(ny):
-            extend(xs, data[k, :, j], is_valid[:, j], distances[:, j], out[k, :, j])
+            extend(xs, data[k, :, j], is_valid[:, j], distances[:, j], keeps_sign, out[k, :, j])
         for i in range(nx if ny > 1 else 0):
-            extend(ys, data[k, i, :], is_valid[i, :], distances[i, :], out[k, i, :])
+            extend(ys, data[k, i, :], is_valid[i, :], distances[i, :], keeps_sign, out[k, i, :])
     return out

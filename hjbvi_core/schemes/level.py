@@ -96,7 +96,7 @@ class Level:
         """In these states, from the side of a free boundary on which one goes on: differences across it are wrong."""
         if order not in self._continued:
             raw = self.gradient[order[0]] if len(order) == 1 else self.hessian[order[0]][order[1]]
-            self._continued[order] = self._continue(raw)
+            self._continued[order] = self._continue(raw, keeps_sign=len(order) > 1)
         return self._continued[order]
 
     def continued_control(self, n: int, span: tuple[float, float] | None) -> Floats:
@@ -109,10 +109,10 @@ class Level:
     def _continued(self) -> dict[Any, Floats]:
         return {}
 
-    def _continue(self, data: Floats) -> Floats:
+    def _continue(self, data: Floats, keeps_sign: bool = False) -> Floats:
         if not self.stop.any():
             return data
-        return continued(*self.plane, self.stacked(data), self.stacked(self.stop)).reshape(data.shape)
+        return continued(*self.plane, self.stacked(data), self.stacked(self.stop), keeps_sign).reshape(data.shape)
 
     def _slope(self, data: Floats, state: int) -> Floats:
         return np.gradient(data, self.axes[state], axis=state + 1, edge_order=2)
