@@ -17,6 +17,7 @@ WORTH_PROBING, WORTH_A_LEAP, FAR_OFF = 5e7, 1.9e8, 2
 ORDER, HEADROOM = 2.2, 1.6  # the estimate is taken to shrink at this order, and is aimed this far below the tolerance
 LEAST_GROWTH = 1.25
 LONGEST_LEAP = (2.5, 5)  # with one state, where a further round costs little, and with two
+MOST_LOPSIDED = 2.5  # one leap refines no direction more than this times another: a small share may be chance
 NEARLY_EQUAL = 0.6  # a direction that needs this share of the worst one's refinement gets all of it
 FEWEST = 8  # steps or cells in the coarsest run: with fewer, their error may seem small by chance
 ENTANGLED = 2  # if coarsening one state alone does this much more harm than coarsening all, the cells' shape matters
@@ -39,7 +40,8 @@ def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> R
     if shares.min() > 0.8:  # doubling again and again then wastes little, and may show that less is needed
         needed = min(needed, 2)
     for growth in (min(needed, most) for most in (LONGEST_LEAP[len(resolution) - 2], 2.5, 2, 1.5, LEAST_GROWTH)):
-        finer = _grown(resolution, np.maximum(growth * shares, np.where(is_too_coarse, min(growth, 2), 1)))
+        least = np.where(is_too_coarse, min(growth, 2), max(growth / MOST_LOPSIDED, 1))
+        finer = _grown(resolution, np.maximum(growth * shares, least))
         # Doubling reuses two runs, so it may cost less than a smaller step.
         if _work(ladder, resolution, doubled) <= _work(ladder, resolution, finer) and growth <= 2:
             finer = doubled
