@@ -77,10 +77,11 @@ class ResultCache:
                 held -= len(self._recent.popitem(last=False)[1])
 
     def store(self, key: str, content: bytes) -> None:
-        if self._disk is None or len(content) > self._limit / 4:  # diskcache would evict all else to fit it
+        if self._disk is None or len(content) > self._limit / 4:  # it would evict too much else
             return
         try:
             self._disk.set(key, seal(key, content))
+            _trim(self._disk)
             self._damaged.discard(key)
         except _DISK_ERRORS as error:
             log.warning("A result could not be written to the cache: %s", error)
@@ -90,12 +91,23 @@ class ResultCache:
             self._disk.close()
 
 
+def _trim(disk: diskcache.Cache) -> None:
+    """Drop the oldest entries until the rest fit. diskcache itself drops ten a write, whatever their size."""
+    for key in disk:
+        if disk.volume() <= disk.size_limit:
+            break
+        disk.delete(key)
+
+
 def _open(folder: Path, limit: int) -> diskcache.Cache | None:
     for last_try in (False, True):
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             folder.chmod(0o700)
-            return diskcache.Cache(str(folder), timeout=2, disk=_BytesOnly, size_limit=limit)
+            disk = diskcache.Cache(str(folder), timeout=2, disk=_BytesOnly, size_limit=limit, cull_limit=0)
+            with suppress(diskcache.Timeout):
+                _trim(disk)  # the limit may have been lowered
+            return disk
         except _DISK_ERRORS as error:
             if last_try or type(error) is not sqlite3.DatabaseError:
                 log.warning(

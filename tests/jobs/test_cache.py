@@ -61,3 +61,14 @@ def test_an_unusable_folder_leaves_the_memory(tmp_path):
     cache.remember("key", CONTENT)
     cache.store("key", CONTENT)
     assert cache.get("key") == CONTENT
+
+
+def test_large_results_after_many_small_ones_stay_within_the_limit(tmp_path):
+    cache = ResultCache(tmp_path, 20)
+    for n in range(500):
+        cache.store(f"small {n}", bytes(200))
+    for n in range(40):
+        cache.store(f"large {n}", bytes(4_000_000))
+    assert sum(path.stat().st_size for path in tmp_path.rglob("*.val")) <= 20e6
+    assert [cache.has(f"large {n}") for n in (35, 36, 39)] == [False, True, True]
+    assert not ResultCache(tmp_path, 5).has("large 38")
