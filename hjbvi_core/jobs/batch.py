@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 
 from hjbvi_core import settings
 from hjbvi_core.errors import SolveError
+from hjbvi_core.jobs.interface import most_tasks
 from hjbvi_core.jobs.local import LocalJobs
 from hjbvi_core.jobs.task import Status, Task
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.storage import from_bytes
 
-AT_ONCE = 200
+AT_ONCE = 200  # enough to keep the workers busy; each poll looks at all of them
 Progress = Callable[[float], None]
 
 
@@ -17,8 +18,9 @@ def run_all(tasks: Sequence[Task], weights: Sequence[float], progress: Progress)
     """Each task's result, or the status of its failure. `weights` are the tasks' shares of the progress."""
     jobs = LocalJobs(workers=min(settings.workers(), len(tasks)), lanes=(True,))
     results: dict[Task, bytes | Status] = {}
+    at_once = min(AT_ONCE, most_tasks())
     try:
-        while waiting := [task for task in dict.fromkeys(tasks) if task not in results][:AT_ONCE]:
+        while waiting := [task for task in dict.fromkeys(tasks) if task not in results][:at_once]:
             statuses = dict(zip(waiting, jobs.want("batch", 0, waiting, wait=0.2), strict=True))
             for task, status in statuses.items():
                 if outcome := status if status.state == "failed" else status.state == "done" and jobs.result(task):

@@ -1,8 +1,8 @@
 """What the pages need of a job back end. tests/jobs/test_contract.py holds both to it."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Protocol
 
 from hjbvi_core import settings
 from hjbvi_core.jobs.task import Status, Task, failure
@@ -11,7 +11,7 @@ LEASE_SECONDS = 150  # a claim lapses after this much silence; a hidden tab may 
 BUSY = Status("held", message="The server is busy: its queue is full. This will start when there is room.")
 
 
-class Jobs(Protocol):
+class Jobs(ABC):
     def want(
         self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool = True, wait: float = 0
     ) -> list[Status]:
@@ -21,21 +21,30 @@ class Jobs(Protocol):
         which is cancelled once no owner wants it. Urgent tasks never queue behind the others. A failure is kept only
         for the request that saw it.
         """
+        if len(tasks) <= most_tasks():
+            return self._want(owner, serial, tasks, urgent, wait)
+        self._want(owner, serial, [], urgent, 0)
+        needs = f"it needs {len(tasks)} solves, and the limit is {most_tasks()}"
+        return [failure(f"This request is too large: {needs}. Ask for fewer.")] * len(tasks)
 
+    @abstractmethod
+    def _want(self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool, wait: float) -> list[Status]:
+        """The same, for a request that is within the limit."""
+
+    @abstractmethod
     def has(self, task: Task) -> bool: ...
 
+    @abstractmethod
     def result(self, task: Task) -> bytes | None:
         """None if it was evicted or damaged; wanting the task again then solves it again."""
 
+    @abstractmethod
     def close(self) -> None: ...
 
 
-def too_many(tasks: Sequence[Task]) -> Status | None:
-    if len(tasks) <= (most := settings.limit("HJBVI_CLIENT_JOBS")):
-        return None
-    return failure(
-        f"This request is too large: it needs {len(tasks)} solves, and the limit is {most:g}. Ask for fewer."
-    )
+def most_tasks() -> int:
+    """How many tasks one owner may want at once."""
+    return max(1, int(settings.limit("HJBVI_CLIENT_JOBS")))
 
 
 def open_jobs() -> Jobs:

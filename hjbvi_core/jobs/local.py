@@ -10,7 +10,7 @@ from threading import Event, Thread
 from hjbvi_core import settings
 from hjbvi_core.jobs.board import Board, Job
 from hjbvi_core.jobs.cache import ResultCache
-from hjbvi_core.jobs.interface import BUSY, too_many
+from hjbvi_core.jobs.interface import BUSY, Jobs
 from hjbvi_core.jobs.process import SolverProcess
 from hjbvi_core.jobs.task import CANCELLED, DONE, Status, Task
 from hjbvi_core.schemes.warm import compile_all, warm_up
@@ -18,7 +18,7 @@ from hjbvi_core.schemes.warm import compile_all, warm_up
 STARTING = Status("held", message="Starting the solver. Its very first start compiles it, which takes a minute.")
 
 
-class LocalJobs:
+class LocalJobs(Jobs):
     """Two lanes of workers, so that a slider never queues behind a study."""
 
     def __init__(
@@ -32,14 +32,11 @@ class LocalJobs:
         for thread in self._threads:
             thread.start()
 
-    def want(
-        self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool = True, wait: float = 0
-    ) -> list[Status]:
-        refusal = too_many(tasks)
-        missing = [] if refusal else [task for task in tasks if not self.has(task)]
+    def _want(self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool, wait: float) -> list[Status]:
+        missing = [task for task in tasks if not self.has(task)]
         jobs = self.board.claim(owner, serial, missing, urgent)
-        if jobs is None or refusal:
-            return [refusal or CANCELLED] * len(tasks)
+        if jobs is None:
+            return [CANCELLED] * len(tasks)
         with self.board.changed:
             if pending := [job for job in jobs.values() if job.status.pending]:
                 self.board.changed.wait_for(lambda: not all(job.status.pending for job in pending), wait)

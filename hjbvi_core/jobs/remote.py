@@ -3,51 +3,46 @@
 import time
 from collections.abc import Sequence
 
-from kombu.exceptions import OperationalError
-from redis import RedisError
-
-from hjbvi_core.jobs.interface import BUSY, too_many
+from hjbvi_core.jobs import broker
+from hjbvi_core.jobs.interface import BUSY, Jobs
 from hjbvi_core.jobs.ledger import TASK_NAME, Ledger
-from hjbvi_core.jobs.process import CRASHED
-from hjbvi_core.jobs.task import CANCELLED, DONE, Status, Task
+from hjbvi_core.jobs.task import CANCELLED, DONE, Status, Task, failure
 
 NO_WORKER = Status("held", message="No worker is running. This will start as soon as one does (hjbvi worker).")
-NO_REDIS = Status("held", message="The job server (Redis) cannot be reached. This will start when it is back.")
-_PLAIN = {"done": DONE, "busy": BUSY, "lost": CRASHED}
+LOST = failure("The worker ended unexpectedly, or lost touch with Redis; its log may say why. Try again.")
+_PLAIN = {"done": DONE, "busy": BUSY, "lost": LOST}
 
 
-class RemoteJobs:
+class RemoteJobs(Jobs):
     def __init__(self, url: str) -> None:
         self.ledger = Ledger(url)
-        self.celery = self.ledger.celery()
+        self.celery = broker.OwnCelery(self.ledger.url)
 
-    def want(
-        self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool = True, wait: float = 0
-    ) -> list[Status]:
-        refusal, deadline = too_many(tasks), time.monotonic() + wait
+    def _want(self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool, wait: float) -> list[Status]:
+        deadline = time.monotonic() + wait
         try:
             endings = self.ledger.endings()
-            first = statuses = self._claim(owner, serial, [] if refusal else tasks, urgent)
+            first = statuses = self._claim(owner, serial, tasks, urgent)
             while _pending(statuses) == _pending(first) > 0 and time.monotonic() < deadline:
                 time.sleep(0.008)
                 if (latest := self.ledger.endings()) != endings:
                     endings, statuses = latest, self._claim(owner, serial, tasks, urgent)
             if _pending(statuses) and not self.ledger.has_workers(urgent):
                 statuses = [NO_WORKER if status.state == "queued" else status for status in statuses]
-        except (RedisError, OperationalError):
-            statuses = [NO_REDIS] * len(tasks)
-        return [refusal] * len(tasks) if refusal else statuses
+        except broker.ERRORS as error:
+            return [Status("held", message=f"{broker.diagnose(error)} This will start when it is back.")] * len(tasks)
+        return statuses
 
     def has(self, task: Task) -> bool:
         try:
             return self.ledger.has(task.key)
-        except RedisError:
+        except broker.ERRORS:
             return False
 
     def result(self, task: Task) -> bytes | None:
         try:
             return self.ledger.read(task.key)
-        except RedisError:
+        except broker.ERRORS:
             return None
 
     def close(self) -> None:

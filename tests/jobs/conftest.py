@@ -48,10 +48,27 @@ class Backend:
         return (self.folder / "worker.log").read_text().count(task.key[:12])
 
 
+def need_redis():
+    if not shutil.which("redis-server") and not os.environ.get("CI"):
+        pytest.skip("redis-server is not installed")
+
+
+@pytest.fixture
+def start_redis(tmp_path):
+    need_redis()
+    with ExitStack() as stack:
+
+        def start(*options):
+            stack.callback((broker := Broker(tmp_path, *options)).stop)
+            return broker
+
+        yield start
+
+
 @pytest.fixture(scope="module", params=["local", "celery"])
 def backend(request, tmp_path_factory):
-    if request.param == "celery" and not shutil.which("redis-server") and not os.environ.get("CI"):
-        pytest.skip("redis-server is not installed")
+    if request.param == "celery":
+        need_redis()
     with pytest.MonkeyPatch.context() as patch:
         for name, value in LIMITS.items():
             patch.setenv(name, value)

@@ -9,7 +9,7 @@ import pytest
 
 from hjbvi_core import Monotone, load_model
 from hjbvi_core.jobs.ledger import Ledger
-from hjbvi_core.jobs.task import Task
+from hjbvi_core.jobs.task import DONE, Task
 from hjbvi_core.schemes.storage import from_bytes
 from hjbvi_core.studies.scenario import Scenario
 from tests.support import make_model
@@ -114,7 +114,7 @@ def test_a_full_queue_is_busy_and_too_many_jobs_are_too_large(jobs, monkeypatch)
     assert "busy" in jobs.want("i", 1, [late], urgent=False)[0].message
     assert finish(jobs, "slider", 1, quick()).state == "done"
     jobs.want("h", 3, [])
-    assert finish(jobs, "i", 1, late, urgent=False).state == "done"
+    assert finish(jobs, "i", 1, late, urgent=False) == DONE
 
 
 def test_a_solver_killed_mid_solve(backend, jobs):
@@ -149,7 +149,7 @@ def test_a_web_server_restarted_mid_job(backend, jobs):
 def test_a_damaged_result_is_solved_again_and_another_server_sees_it(backend, jobs):
     task = quick()
     finish(jobs, "n", 1, task)
-    name, good = f"{jobs.ledger.prefix}result:{task.key}", from_bytes(jobs.result(task)).value()
+    name, good = jobs.ledger.names.result + task.key, from_bytes(jobs.result(task)).value()
     jobs.ledger.redis.set(name, jobs.ledger.redis.get(name)[:-9])
     assert jobs.result(task) is None
     finish(other := backend.open(), "n", 1, task)
@@ -181,6 +181,35 @@ def test_redis_restarted_mid_job(backend, jobs):
     assert "cannot be reached" in jobs.want("p", 1, [task])[0].message
     backend.broker.start()
     assert finish(jobs, "p", 1, task).state == "done"
+
+
+@only("celery")
+def test_a_job_and_its_worker_outlast_three_seconds_of_refused_writes(backend, jobs):
+    task = Task.solving(scenario(1 / 400))
+    running(jobs, "r", 1, task)
+    jobs.ledger.redis.config_set("maxmemory", 1)
+    try:
+        time.sleep(3)
+        assert "maxmemory" in jobs.want("r", 1, [task])[0].message
+    finally:
+        jobs.ledger.redis.config_set("maxmemory", 0)
+    assert finish(jobs, "r", 1, task).state == "done"
+    assert backend.runs(task) == 1
+
+
+@only("celery")
+def test_a_consumer_that_celery_gives_up_is_replaced(backend, jobs):
+    before, queue = backend.solvers(), jobs.ledger.queue(True)
+    jobs.ledger.redis.set(queue, "not a list")  # Celery takes the error that follows as final
+    try:
+        gone, deadline = set(), time.monotonic() + 30
+        while not gone and time.monotonic() < deadline:
+            time.sleep(0.2)
+            gone = before - backend.solvers()
+    finally:
+        jobs.ledger.redis.delete(queue)
+    assert len(gone) == 1
+    assert "will be replaced" in (backend.folder / "worker.log").read_text()
 
 
 @only("celery")
