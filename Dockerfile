@@ -7,9 +7,7 @@ COPY pyproject.toml README.md app.py ./
 COPY hjbvi_core hjbvi_core
 COPY pages pages
 COPY assets assets
-# Numba checks its cache against the sources' times, and a layer keeps whole seconds only.
-RUN /opt/hjbvi/bin/pip install --no-cache-dir --no-compile --no-deps . \
-    && find /opt/hjbvi -name "*.py" -exec touch -d @1000000000 {} +
+RUN /opt/hjbvi/bin/pip install --no-cache-dir --no-compile --no-deps .
 # Compile for any CPU of this architecture, and solve the whole gallery once. That also writes the bytecode in use.
 ENV NUMBA_CPU_NAME=generic
 RUN /opt/hjbvi/bin/python -I -m hjbvi_core.schemes.warm

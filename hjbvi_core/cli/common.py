@@ -3,7 +3,8 @@
 import json
 import math
 import sys
-from argparse import ArgumentParser, Namespace
+import warnings
+from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,8 +15,9 @@ from tqdm import tqdm
 
 from hjbvi_core.errors import InputError, quoted
 from hjbvi_core.model.loading import load_model
+from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import read_number
-from hjbvi_core.schemes.kernel import has_compiled
+from hjbvi_core.schemes.kernel_cache import has_compiled
 from hjbvi_core.schemes.scheme import SCHEMES, make_scheme
 from hjbvi_core.studies.links import SETTING_FLAGS
 from hjbvi_core.studies.scenario import Scenario
@@ -33,8 +35,21 @@ _SETTING_HELP = {
 }
 
 
+class _LastOneCounts(Action):
+    """Stores a flag's value as argparse does, but says so if that drops an earlier one."""
+
+    is_given = False
+
+    def __call__(self, parser: ArgumentParser, options: Namespace, value: Any, flag: str | None = None) -> None:
+        if self.is_given and (earlier := getattr(options, self.dest)) != value:
+            warn([f"{flag} {earlier} is ignored, as {flag} {value} follows it."])
+        self.is_given = True
+        setattr(options, self.dest, value)
+
+
 def add_command(commands: Any, name: str, run: Callable[[Namespace], int | None]) -> ArgumentParser:
     parser = commands.add_parser(name, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
+    parser.register("action", None, _LastOneCounts)
     parser.set_defaults(run=run)
     return parser
 
@@ -73,7 +88,30 @@ def points_of(options: Namespace) -> list[dict[str, float]]:
 def scenario_of(options: Namespace) -> Scenario:
     settings = {flag: text for flag in SETTING_FLAGS if (text := getattr(options, flag.replace("-", "_"))) is not None}
     scheme = make_scheme(options.scheme, settings)
-    return Scenario(load_model(options.model), assignments(options.set, "--set"), scheme, points_of(options)[0])
+    model = model_of(options)
+    warn(f"--{flag} is ignored: {reason}." for flag, reason in _idle_settings(model).items() if flag in settings)
+    return Scenario(model, assignments(options.set, "--set"), scheme, points_of(options)[0])
+
+
+def model_of(options: Namespace) -> Model:
+    """The model, with any doubt about its file said in the command line's own manner."""
+    with warnings.catch_warnings(record=True, action="always", category=UnicodeWarning) as doubts:
+        try:
+            return load_model(options.model)
+        finally:
+            warn(str(doubt.message) for doubt in doubts or ())
+
+
+def _idle_settings(model: Model) -> dict[str, str]:
+    """The settings that have nothing to act on in this model, and why."""
+    idle = {}
+    if not model.obstacles:
+        idle["penalty"] = "this model has no obstacle"
+    if all(control.discrete for control in model.controls.values()):
+        idle["control-step"] = "this model has no control with a range"
+    if len(model.states) < 2:
+        idle["aspect"] = "this model has no second state"
+    return idle
 
 
 def output_path(text: str | None, suffixes: tuple[str, ...]) -> Path | None:
@@ -121,6 +159,6 @@ def to_json(content: Any) -> str:
     return json.dumps(plain(content))
 
 
-def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        print(f"Warning: {message}", file=sys.stderr)

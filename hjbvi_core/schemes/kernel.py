@@ -1,21 +1,19 @@
-"""Numba kernels: how they are compiled and cached, how they call a model's formulas, and how they share cores."""
+"""Numba kernels: how they are compiled, how they call a model's formulas, and how they share cores."""
 
+import ctypes
 import os
-import shutil
-import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import intrinsic
 
 from hjbvi_core import settings
 from hjbvi_core.model.native import SIGNATURE
-from hjbvi_core.version import fingerprint
+from hjbvi_core.schemes import kernel_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,52 +22,16 @@ THREAD_WORK = 1_500_000
 PIECES = 8  # for each thread, so that one held up by other work does not hold up the rest
 
 
-@lru_cache(maxsize=1)
-def _cache_folder() -> str | None:
-    """The first writable home for compiled kernels.
-
-    Numba notices changes to a kernel's own file only, so the folder's name covers all that kernels may call.
-    """
-    name = f"kernels-{fingerprint('schemes/**/*kernel*.py')}"
-    built = Path(__file__).parent / "__pycache__" / name
-    chosen = [Path(home, name) for home in [os.environ.get("NUMBA_CACHE_DIR")] if home]
-    for folder in (*chosen, built, settings.cache_folder() / name):
-        try:
-            if folder != built and built.exists() and not folder.exists():
-                _copy(built, folder)
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return None
-
-
-def _copy(built: Path, folder: Path) -> None:
-    """Numba reads only a cache that it can write, so a read-only installation's is copied; whole, or not at all."""
-    folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch, suppress(OSError):  # another process may be first
-        shutil.copytree(built, Path(scratch, "copy")).rename(folder)
-
-
-def has_compiled() -> bool:
-    """Whether any kernel is in the cache on disk."""
-    folder = _cache_folder()
-    return folder is not None and any(Path(folder).rglob("*.nbi"))
-
-
 def _compiled(function: F, **options: Any) -> F:
-    config: Any = numba.config
-    folder, usual = _cache_folder(), config.CACHE_DIR
-    config.CACHE_DIR = folder or usual  # read once, by the decorator
-    try:
-        options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, **options}
-        dispatcher = numba.njit(cache=folder is not None, **options)(function)
-    finally:
-        config.CACHE_DIR = usual
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, **options}
+    dispatcher = numba.njit(**options)(function)
+    if dispatcher is function:  # under NUMBA_DISABLE_JIT; compiled code is silent about NaN and overflow too
+        return np.errstate(all="ignore")(function)
+    kernel_cache.attach(dispatcher)
     # Numba would compile a kernel, and all that it calls, once more for each constant that is passed to it.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, named: template(tuple(map(numba.types.unliteral, args)), named)
+    # The method is not public: without it, compiling merely takes longer.
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, *rest: template(tuple(map(numba.types.unliteral, args)), *rest)
     return cast(F, dispatcher)
 
 
@@ -118,7 +80,12 @@ def _run(
     return numba.void(numba.int64, numba.int64, numba.int64, *arrays), generate
 
 
-run: Callable[..., None] = intrinsic(_run)
+def _run_from_python(address: int, rows: int, columns: int, *arrays: Any) -> None:
+    program = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 2, *[ctypes.c_void_p] * len(arrays))(int(address))
+    program(rows, columns, *(array.ctypes.data for array in arrays))
+
+
+run: Callable[..., None] = _run_from_python if getattr(numba.config, "DISABLE_JIT", False) else intrinsic(_run)
 
 
 @lru_cache(maxsize=1)
