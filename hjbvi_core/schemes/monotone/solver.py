@@ -1,13 +1,11 @@
 """A whole monotone solve: plan, march, and check the conditions on what came out."""
 
-from functools import lru_cache
-
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.schemes.ends import leak_warning
+from hjbvi_core.schemes.monotone.blas import one_blas_thread
 from hjbvi_core.schemes.monotone.conditions import Rates, measure
 from hjbvi_core.schemes.monotone.line import LineOperator
 from hjbvi_core.schemes.monotone.operator import Operator
@@ -61,16 +59,11 @@ def solve_monotone(problem: Problem, options: Monotone, point: dict[str, float],
     )
 
 
-@lru_cache(maxsize=1)
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def _march(plan: Plan, progress: Progress) -> Run:
     operator = make_operator(plan)
     try:
-        # Policy iteration reports an overflow in words. BLAS's threads would spin on the cores that ours need.
-        with np.errstate(over="ignore", invalid="ignore"), _blas().limit(limits=1, user_api="blas"):
+        # Policy iteration reports an overflow in words.
+        with np.errstate(over="ignore", invalid="ignore"), one_blas_thread():
             return march(operator, progress)
     except SolveError as error:
         raise SolveError(" ".join([str(error), *plan.rates.breaches(plan.dt, plan.mesh.h, plan.theta)])) from None
