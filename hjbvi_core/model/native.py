@@ -13,11 +13,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from threading import Lock, local
 from typing import Any
 
 from llvmlite import binding, ir
+from llvmlite.binding import newpassmanagers
 
 from hjbvi_core.model import elementary
 from hjbvi_core.model.expression import COMPARISONS, Expr
@@ -161,18 +162,37 @@ class _Writer:
 
 
 def _assemble(assembly: str) -> Program:
+    machine = _shared_machine()
+    with binding.parse_assembly(assembly) as module:
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        _optimize(module, machine)
+        code = binding.ObjectFileRef.from_data(machine.emit_object(module))
+    # An engine owns its machine, which grows by a megabyte once it has compiled anything. This one only loads.
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
+    engine.add_object_file(code)
+    engine.finalize_object()
+    return Program(engine.get_function_address("program"), engine)
+
+
+def _machine() -> Any:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    machine = binding.Target.from_default_triple().create_target_machine(
+    return binding.Target.from_default_triple().create_target_machine(
         cpu=binding.get_host_cpu_name(), features=binding.get_host_cpu_features().flatten(), opt=2, jit=True
     )
-    module = binding.parse_assembly(assembly)
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+
+
+_shared_machine = cache(_machine)
+
+
+def _optimize(module: Any, machine: Any) -> None:
     tuning = binding.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_vectorization = True
     tuning.loop_unrolling = tuning.loop_interleaving = False  # rows are short, and compile time counts
-    passes = binding.create_pass_builder(machine, tuning)
-    passes.getModulePassManager().run(module, passes)
-    engine = binding.create_mcjit_compiler(module, machine)
-    engine.finalize_object()
-    return Program(engine.get_function_address("program"), engine)
+    builder = binding.create_pass_builder(machine, tuning)
+    passes = builder.getModulePassManager()
+    passes.run(module, builder)
+    # llvmlite's close() finds an empty method before the one that frees the passes.
+    if dispose := getattr(newpassmanagers.NewPassManager, "_dispose", None):
+        dispose(passes)
+        passes.detach()
