@@ -1,9 +1,13 @@
-"""HTTP matters outside the pages: the prefix, the password, plotly.js, the health check, and headers."""
+"""HTTP matters outside the pages: the prefix, who may come in, plotly.js, the health check, and headers."""
 
 import hmac
+import ipaddress
+import mimetypes
 import os
 import re
+import socket
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +16,10 @@ from dash import Dash
 from flask import Flask, Response, request, send_file
 
 from hjbvi_core import settings
-from hjbvi_core.errors import InputError
+from hjbvi_core.errors import InputError, quoted
+
+# Python takes these from Windows' registry, where .js may be text/plain; a browser then refuses to run it.
+_TYPES = {".js": "text/javascript", ".mjs": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
 def url_prefix() -> str:
@@ -25,6 +32,8 @@ def url_prefix() -> str:
 
 def make_server() -> Flask:
     """The guard is in place before Dash adds any route or hook of its own."""
+    for suffix, kind in _TYPES.items():
+        mimetypes.add_type(kind, suffix)
     server = Flask(__name__, static_folder=None)
     server.config["MAX_CONTENT_LENGTH"] = int(settings.limit("HJBVI_REQUEST_KB") * 1000)
     password, prefix, inner = os.environ.get("HJBVI_PASSWORD", ""), url_prefix(), server.wsgi_app
@@ -39,11 +48,9 @@ def make_server() -> Flask:
 
     @server.before_request
     def guard() -> Response | None:
-        given = (request.authorization and request.authorization.password) or ""
-        if not password or request.path == "/healthz" or hmac.compare_digest(given.encode(), password.encode()):
+        if request.path == "/healthz":
             return None
-        challenge = {"WWW-Authenticate": 'Basic realm="HJBVI", charset="UTF-8"'}
-        return Response("This dashboard needs its password, under any user name.\n", 401, challenge, "text/plain")
+        return _ask_for(password) if password else _refuse_foreign_name(server.config.get("LISTENING_ON", ""))
 
     @server.get("/healthz")
     def healthz() -> Response:
@@ -54,6 +61,39 @@ def make_server() -> Flask:
         return Response("This request is too large (HJBVI_REQUEST_KB).\n", 413, mimetype="text/plain")
 
     return server
+
+
+def _ask_for(password: str) -> Response | None:
+    given = (request.authorization and request.authorization.password) or ""
+    if hmac.compare_digest(given.encode(), password.encode()):
+        return None
+    challenge = {"WWW-Authenticate": 'Basic realm="HJBVI", charset="UTF-8"'}
+    return Response("This dashboard needs its password, under any user name.\n", 401, challenge, "text/plain")
+
+
+def _refuse_foreign_name(listening_on: str) -> Response | None:
+    """A site elsewhere can point its own name at 127.0.0.1, and its scripts then reach us through a visitor's browser.
+
+    Such a request bears that name with our port. A proxy's bears no port, its own port, or our address.
+    """
+    allowed = os.environ.get("HJBVI_ALLOWED_HOSTS", "").lower().replace(",", " ").split()
+    name, _, port = request.headers.get("Host", "").lower().rpartition(":")
+    if not (allowed or settings.is_loopback(listening_on)) or port != str(request.environ["SERVER_PORT"]):
+        return None
+    own = ["localhost", "*.localhost", socket.gethostname().lower()]
+    patterns = [pattern.removesuffix(f":{port}") for pattern in (*own, *allowed)]
+    if _is_address(name) or any(fnmatchcase(name.removesuffix("."), pattern) for pattern in patterns):
+        return None
+    remedy = "Open it as localhost, or add the name to HJBVI_ALLOWED_HOSTS, or set HJBVI_PASSWORD."
+    return Response(f"This dashboard does not answer to the name {quoted(name)}. {remedy}\n", 403, None, "text/plain")
+
+
+def _is_address(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name.strip("[]"))
+    except ValueError:
+        return False
+    return True
 
 
 def serve_plotly(app: Dash) -> str:

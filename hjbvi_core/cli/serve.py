@@ -30,7 +30,7 @@ def dashboard_folder() -> Path:
 
 
 def exposure_warning(host: str) -> str:
-    if os.environ.get("HJBVI_PASSWORD") or host in ("localhost", "::1") or host.startswith("127."):
+    if os.environ.get("HJBVI_PASSWORD") or settings.is_loopback(host):
         return ""
     return f"Listening on {host} with no password: anyone who can reach it can use this machine. Set HJBVI_PASSWORD."
 
@@ -48,6 +48,7 @@ def run(options: Namespace) -> None:
     folder = dashboard_folder()
     sys.path.insert(0, str(folder))
     app = runpy.run_path(str(folder / "app.py"))["create_app"]()
+    app.server.config["LISTENING_ON"] = options.host
     try:
         try:
             server: Any = waitress.create_server(
