@@ -37,6 +37,7 @@ hjbvi.editor = (() => {
     await (library ??= load());
     const parent = document.getElementById("text");
     if (!parent || draft !== opened) return;
+    document.getElementById("doubt").textContent = draft.doubt ?? "";
     view?.destroy();
     view = createEditor(parent, draft.text, typed);
     mark(draft.mistake);
@@ -64,20 +65,14 @@ hjbvi.editor = (() => {
     mark(mistake);
   }
 
-  // As hjbvi_core/model/loading.py decodes a file.
-  function decode(bytes) {
-    const wide = bytes[0] === 0xff || bytes[1] === 0 ? "utf-16le" : bytes[0] === 0xfe || bytes[0] === 0 ? "utf-16be" : null;
-    try {
-      return new TextDecoder(wide ?? "utf-8", { fatal: !wide }).decode(bytes);
-    } catch {
-      return new TextDecoder("windows-1252").decode(bytes);
-    }
-  }
-
+  // The server decodes it, so that an upload reads as the same file does on the command line.
   async function take(file) {
     if (file.size > MOST_BYTES) return hjbvi.status.toast("That file is too large to be a model file.");
-    const text = decode(new Uint8Array(await file.arrayBuffer())).replace(/\r\n?/g, "\n");
-    show({ origin: `file:${Date.now()}`, name: file.name.replace(/\.[^.]*$/, ""), text, edited: true });
+    const response = await fetch(`${hjbvi.channel.prefix()}_decode`, { method: "POST", body: file }).catch(() => null);
+    if (!response?.ok) return hjbvi.status.toast("The server could not read that file. Paste its text, or try again.");
+    const { text, doubt } = await response.json();
+    const name = file.name.replace(/\.[^.]*$/, "");
+    show({ origin: `file:${Date.now()}`, name, text: text.replace(/^\ufeff/, "").replace(/\r\n?/g, "\n"), doubt, edited: true });
     store();
     hjbvi.channel.state.query = {};
     hjbvi.channel.ask();

@@ -28,7 +28,12 @@ def layout() -> html.Div:
         button("Forget", "forget", id="forget"),
         html.Span(id="draft-state", className="note"),
     ]
-    text = [html.Div(tools, className="row bar"), html.Div(id="text"), html.P(id="mistake", role="alert")]
+    text = [
+        html.Div(tools, className="row bar"),
+        html.P(id="doubt", className="warning", role="status"),
+        html.Div(id="text"),
+        html.P(id="mistake", role="alert"),
+    ]
     theory = card("Does the theory cover my model?", html.Div(id="checklist"))
     return workbench.layout(
         readout.layout(),

@@ -11,6 +11,7 @@ from plotly.io.json import to_json_plotly
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.interface import open_jobs
+from hjbvi_core.model.loading import decode
 from pages import compare, convergence, editor, explore, learn, paper
 from pages._widgets import exports
 from pages._widgets.basics import button, data
@@ -79,6 +80,10 @@ def build(assets: Path) -> Dash:
         except InputError as error:
             reply.fail(str(error), error.field)
         return Response(to_json_plotly(reply.finish()), mimetype="application/json")
+
+    @app.server.post("/_decode")
+    def decode_upload() -> dict[str, str]:
+        return decode(request.get_data())._asdict()
 
     app.clientside_callback(ClientsideFunction("hjbvi", "open"), Input("opened", "data"), prevent_initial_call=True)
     add_headers(app)

@@ -1,19 +1,23 @@
 """Where models come from: the gallery, a file, or text."""
 
-import codecs
 import os
 import re
 import tomllib
+import warnings
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
 from hjbvi_core.errors import InputError, ModelError, quoted, suggestion
+from hjbvi_core.model.decoding import Reading, readings
 from hjbvi_core.model.reader import read_model
 from hjbvi_core.model.spec import Model
 
 GALLERY = Path(__file__).resolve().parent.parent / "gallery"
 MAX_FILE_BYTES = 100_000
 _STRINGS = re.compile(r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*)""", re.DOTALL)
+_FENCE = re.compile(r"^[ \t]*(`{3}|~{3})[^\n]*", re.MULTILINE)
+_STARTS_AS_TOML = re.compile(r"""(?:\s|#[^\n]*+)*+[\w."'-]+[ \t]*=""")
 
 
 @lru_cache(maxsize=1)
@@ -30,7 +34,10 @@ def gallery_model(name: str) -> Model:
 
 
 def load_model(source: str | os.PathLike[str]) -> Model:
-    """The gallery model of this name, or else the model file at this path."""
+    """The gallery model of this name, or else the model file at this path.
+
+    Gives a UnicodeWarning if the file's encoding had to be guessed.
+    """
     if isinstance(source, str):
         looks_like_a_path = any(mark in source for mark in "./\\") or os.path.exists(source)
         if source in gallery_names() or not looks_like_a_path:
@@ -45,19 +52,20 @@ def _read_file(path: Path) -> Model:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read the model file {path}: {cause}. Check the path.", "model") from None
-    return parse_model(decode(content), path.stem)
+    text, doubt = decode(content)
+    if doubt:
+        warnings.warn(f"{path.name}: {doubt}", UnicodeWarning, stacklevel=3)
+    return parse_model(text, path.stem)
 
 
-def decode(content: bytes) -> str:
-    """The text of a file as editors save it: UTF-8 or UTF-16, or else Windows-1252."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    if b"\0" in content[:2]:
-        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le", errors="replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+def decode(content: bytes) -> Reading:
+    """The likeliest reading that is a model, or else the likeliest of all."""
+    candidates = list(readings(content))
+    for reading in candidates if len(candidates) > 1 else ():
+        with suppress(ModelError):
+            parse_model(reading.text)
+            return reading
+    return candidates[0]
 
 
 @lru_cache(maxsize=128)
@@ -66,14 +74,28 @@ def parse_model(text: str, name: str = "model") -> Model:
     if len(text) > MAX_FILE_BYTES:
         raise ModelError(f"The file is longer than {MAX_FILE_BYTES} characters. Is it a model file?")
     text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
+    body = _unfenced(text)
     try:
-        document = tomllib.loads(_as_toml(text))
+        document = tomllib.loads(_as_toml(body))
     except (ValueError, RecursionError) as error:
-        raise _syntax_error(error, text) from None
+        raise _syntax_error(error, body) from None
+    if not document:
+        raise ModelError("The file is empty, or holds only comments. Start from a model of the gallery, or from New.")
     try:
         return read_model(document, text, name)
     except ModelError as error:
-        raise ModelError(error.cause, error.field, _line_of(error.field or "", text)) from None
+        raise ModelError(error.cause, error.field, _line_of(error.field or "", body)) from None
+
+
+def _unfenced(text: str) -> str:
+    """A model pasted from Markdown, less its fence and any prose around that. Lines keep their numbers."""
+    fences = list(_FENCE.finditer(text))
+    if not fences or _STARTS_AS_TOML.match(text, endpos=fences[0].start()):  # a description may hold fences too
+        return text
+    start = fences[0].end()
+    inside = _STRINGS.sub(lambda string: re.sub("[`~]", " ", string[0]), text[start:])
+    end = start + closing.start() if (closing := _FENCE.search(inside)) else len(text)
+    return "\n" * text.count("\n", 0, start) + text[start:end]
 
 
 def _as_toml(text: str) -> str:

@@ -1,5 +1,6 @@
 """The sections of a model file, from parsed TOML to a Model. docs/models.md describes the format."""
 
+import re
 from typing import Any
 
 from hjbvi_core.errors import ModelError, quoted, suggestion
@@ -55,6 +56,8 @@ def read_model(document: dict[str, Any], text: str, stem: str) -> Model:
 
 def _check_format(document: dict[str, Any]) -> None:
     version = document.get("format")
+    if isinstance(version, str | float) and re.fullmatch(r"\s*[0-9]{1,9}(\.0)?\s*", str(version)):
+        version = int(float(version))
     if type(version) is not int or version < 1:
         raise ModelError(f"start the file with the line format = {FORMAT}", "format")
     if version > FORMAT:

@@ -93,3 +93,13 @@ def test_pins_and_models_kept_by_a_release_still_open(visit):
         expect(page.locator("h1")).to_have_text(model["title"])
         page.goto(page.url.split("#")[0].split("?")[0] + "compare")
         expect(settled(page).locator("tbody tr", has_text="American put")).to_have_count(len(kept["pins"]))
+
+
+def test_an_upload_in_a_code_page_is_read_and_called_a_guess(visit, tmp_path):
+    (tmp_path / "m.toml").write_bytes(f"```toml\n{MINE}\n```".replace("Mine", "Цена акции").encode("cp1251"))
+    page = settled(visit("/editor?blank=1"))
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Upload").click()
+    chooser.value.set_files(tmp_path / "m.toml")
+    expect(page.locator("h1")).to_have_text("Цена акции")
+    expect(page.locator("#doubt")).to_contain_text("guessed to be Windows-1251")

@@ -29,7 +29,10 @@ def meaning(model):
 @pytest.mark.parametrize(
     "content",
     [
-        *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "cp1252")),
+        *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le")),
+        f"```toml\n{TEXT}```".encode(),
+        f"# Here it is\nTry this:\n\n~~~\n{TEXT}\n~~~\nIt's the worst case.".encode(),
+        TEXT.replace("format = 1", 'format = "1"').encode(),
         TEXT.replace("\n", "\r\n").encode(),
         TEXT.replace(" = ", "\t=\t").encode(),
         TEXT.replace(" = ", "\u00a0=\u00a0").replace(" + ", "\u00a0+\u202f").encode(),
@@ -39,9 +42,49 @@ def meaning(model):
     ],
     ids=lambda content: str(len(content)),
 )
+@pytest.mark.filterwarnings("error")
 def test_a_file_as_people_save_it_means_the_same(tmp_path, content):
     (tmp_path / "my model (2).toml").write_bytes(content)
     assert meaning(load_model(tmp_path / "my model (2).toml")) == meaning(parse_model(TEXT))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "title"),
+    [
+        ("cp1252", "Lévy – Größe der Rücklage"),
+        ("cp1251", "Американский пут"),
+        ("gbk", "美式看跌期权的价格"),
+        ("cp949", "미국식 풋옵션"),
+        ("cp932", "アメリカン・プットの表示"),  # the second byte of 表 is a backslash
+        ("cp950", "美式賣權"),
+    ],
+)
+def test_a_code_page_is_read_and_said_to_be_a_guess(tmp_path, encoding, title):
+    text = model_text(title=title, drift="2×x")
+    (tmp_path / "m.toml").write_bytes(text.replace("×", "*" if encoding == "cp1251" else "×").encode(encoding))
+    with pytest.warns(UnicodeWarning, match="m.toml: Line . .* guessed .* save it as UTF-8"):
+        assert meaning(load_model(tmp_path / "m.toml")) == meaning(parse_model(text))
+
+
+def test_one_stray_byte_garbles_nothing_else(tmp_path):
+    (tmp_path / "m.toml").write_bytes(model_text(title="Цена σ").encode() + b"# caf\xe9")
+    with pytest.warns(UnicodeWarning, match="Line 6 .* stray bytes"):
+        model = load_model(tmp_path / "m.toml")
+    assert model.title == "Цена σ" and model.text.endswith("café")
+
+
+def test_a_fence_in_a_description_stays_and_mistakes_keep_their_line():
+    text = 'description = """\n```\ncode\n```\n"""\n' + model_text()
+    assert parse_model(text).description == parse_model(f"```\n{text}```").description == "```\ncode\n```"
+    with pytest.raises(ModelError, match="line 4, horizon"):
+        parse_model("Prose\n```toml\n" + model_text(horizon="S") + "```")
+
+
+@pytest.mark.parametrize("content", [b"", b" \r\n", b"\xef\xbb\xbf", b"\xff\xfe", b"# to do", b"```toml\n```"])
+def test_an_empty_file_is_called_empty(tmp_path, content):
+    (tmp_path / "m.toml").write_bytes(content)
+    with pytest.raises(ModelError, match="is empty"):
+        load_model(tmp_path / "m.toml")
 
 
 @pytest.mark.parametrize(
