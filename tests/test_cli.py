@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 import termios
@@ -116,3 +117,33 @@ def test_the_csv_has_the_errors_of_what_one_acts_on(tmp_path):
     row = pd.read_csv(tmp_path / "a.csv").query("t == 1 and x > 0.5").iloc[0]
     assert 0 < row["error(du/dx)"] < 1e-2 and 0 < row["error(d2u/dx2)"] < 0.1 and row["error(alpha)"] < 1e-9
     assert abs(row["free boundary"] - 1.57) < row["error(free boundary)"] + 0.005 < 0.05
+
+
+def test_a_sweep_larger_than_one_request_goes_in_parts(capsys, monkeypatch):
+    monkeypatch.setenv("HJBVI_CLIENT_JOBS", "2")
+    assert main(["sweep", "american-put", "--over", "sigma=0.1:0.5:5", "--tol", "1e-2", "--json"]) == 0
+    values = [point["value"] for point in json.loads(capsys.readouterr().out)]
+    assert len(values) == 5 and values == sorted(values)
+
+
+@pytest.mark.parametrize(
+    ("words", "ignored"),
+    [
+        ("converge ambiguity-best --levels 2 --tol 1e-5", ["--tol"]),
+        ("converge ambiguity-best --levels 2 --scheme accurate --rtol 1e-5", ["--scheme", "--rtol"]),
+        ("solve american-put --h 5 --aspect 2 --control-step 0.1 --penalty 100", ["--control-step", "--aspect"]),
+        ("solve merton-portfolio --h 0.1 --penalty 100 --control-step 0.1", ["--penalty"]),
+        ("solve american-put --tol 1e-9 --tol 1e-2", ["--tol 1e-9"]),
+        ("sweep american-put --set σ=0.2 --set r=0 --over sigma=0.3 --tol 1e-2", ["--set σ"]),
+    ],
+)
+def test_no_flag_is_ignored_in_silence(capsys, words, ignored):
+    assert main(words.split()) == 0
+    assert re.findall("Warning: (.*) is ignored", capsys.readouterr().err) == ignored
+
+
+@pytest.mark.parametrize("command", ["check", "solve"])
+def test_a_guessed_encoding_is_said(capsys, tmp_path, command):
+    (tmp_path / "m.toml").write_bytes(model_text(title="Цена акции").encode("cp1251"))
+    assert main([command, str(tmp_path / "m.toml")]) == 0
+    assert re.match("Warning: m.toml: .* Windows-1251", capsys.readouterr().err)

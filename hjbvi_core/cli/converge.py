@@ -7,6 +7,8 @@ from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.batch import solve_all
 from hjbvi_core.jobs.task import Task
+from hjbvi_core.schemes.monotone.options import Monotone
+from hjbvi_core.schemes.scheme import flags_of
 from hjbvi_core.studies.convergence import KINDS, MAX_LEVELS, Study, Table
 from hjbvi_core.studies.sheet import WRITERS
 from hjbvi_core.studies.summary import sheet
@@ -23,6 +25,9 @@ def register(commands: Any) -> None:
 def run(options: Namespace) -> None:
     """Refine one setting of the monotone scheme, and tabulate how the value settles."""
     scenario, out = common.scenario_of(options), common.output_path(options.out, tuple(f".{s}" for s in WRITERS))
+    if scenario.scheme.name != Monotone.name:
+        given = [f"--{flag}" for flag in ("scheme", *flags_of(scenario.scheme.name)) if getattr(options, flag)]
+        common.warn(f"{flag} is ignored: this command refines the monotone scheme, from its --h." for flag in given)
     points = [scenario.problem.locate(point, scenario.ranges) for point in common.points_of(options)]
     study = Study.of(scenario, options.study)
     if options.levels is not None and not 2 <= options.levels <= MAX_LEVELS:

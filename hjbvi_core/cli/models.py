@@ -5,7 +5,7 @@ from typing import Any
 
 from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError, SolveError, quoted
-from hjbvi_core.model.loading import gallery_model, gallery_names, load_model
+from hjbvi_core.model.loading import gallery_model, gallery_names
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.schemes.accurate.options import ROUGH
 from hjbvi_core.schemes.assumptions import CAVEAT, checklist
@@ -27,7 +27,7 @@ def list_models(options: Namespace) -> None:
 
 def check(options: Namespace) -> None:
     """Check a model file, and whether the paper's assumptions hold for it."""
-    model = load_model(options.model)
+    model = common.model_of(options)
     problem = Problem.pose(model, common.assignments(options.set, "--set"))
     for preset in model.presets:
         try:

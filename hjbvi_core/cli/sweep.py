@@ -8,6 +8,7 @@ from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError, SolveError, quoted
 from hjbvi_core.jobs.batch import run_all
 from hjbvi_core.jobs.task import Status, Task
+from hjbvi_core.model.names import canonical
 from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import read_number
 from hjbvi_core.studies import sweeps
@@ -30,6 +31,8 @@ def run(options: Namespace) -> None:
     if len(options.at) > 1 or len(over) < len(options.over):
         raise InputError("A sweep takes one --at, and each parameter once.")
     grid = sweeps.grid_of(scenario, over)
+    swept = [name for name in scenario.parameters if canonical(name) in map(canonical, over)]
+    common.warn(f"--set {name} is ignored, as --over gives its values." for name in swept)
     tasks = Task.probing(scenario, grid)
     with common.progress_bar("Sweeping") as progress:
         results = run_all(tasks, [1] * len(tasks), progress)
