@@ -3,8 +3,6 @@
 import io
 import json
 import os
-import zipfile
-import zlib
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from hjbvi_core.model.loading import parse_model
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.estimate import Unseen
+from hjbvi_core.schemes.integrity import check_integrity
 from hjbvi_core.schemes.level import Level
 from hjbvi_core.schemes.scheme import make_scheme, settings_of
 from hjbvi_core.schemes.solution import Solution
@@ -55,6 +54,8 @@ def from_bytes(content: bytes) -> Solution:
         header = json.loads(arrays["header"].tobytes())
         if header["format"] > FORMAT:
             raise InputError(f"This solution has format {header['format']}, newer than {FORMAT}; upgrade HJBVI.")
+        if header["levels"] not in (1, 3):
+            raise ValueError("a solution has one run or three")
         model = parse_model(header["model"]["text"], header["model"]["name"])
         unseen = header.get("unseen", {})  # format 1 has none of it, and no `starts` or `point_time`
         cut = tuple(_level(arrays, prefix, model) for prefix in _CUT_PREFIXES) if unseen.get("cut") else None
@@ -75,25 +76,23 @@ def _prefixes(levels: int) -> list[str]:
 
 
 def _level(arrays: Any, prefix: str, model: Model) -> Level:
-    axes, controls = tuple(arrays[f"{prefix}axis{m}"] for m in range(len(model.states))), len(model.controls)
-    starts = arrays.get(prefix + "starts", np.zeros(1)).astype(np.int64)
-    level = Level(axes=axes, starts=starts, **{key: arrays[prefix + key] for key in _LEVEL_ARRAYS})
-    if starts[:1].tolist() != [0] or (np.diff(starts, append=len(level.times)) < 2).any():
-        raise ValueError("the segments do not match the times")
-    shape = (len(level.times), *map(len, axes))
-    if (level.values.shape, level.stop.shape, level.controls.shape) != (shape, shape, (controls, *shape)):
-        raise ValueError("the arrays do not match the grid")
-    return level
+    axes = tuple(arrays[f"{prefix}axis{m}"] for m in range(len(model.states)))
+    starts = arrays.get(prefix + "starts", np.zeros(1, np.int64))
+    return Level(axes=axes, starts=starts, **{key: arrays[prefix + key] for key in _LEVEL_ARRAYS})
 
 
 def load_solution(path: str | os.PathLike[str]) -> Solution:
     """Open a file written by `Solution.save`, `hjbvi solve --out` or the dashboard."""
     try:
         with open(path, "rb") as file:
-            return from_bytes(file.read())
+            content = file.read()
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {os.fspath(path)}: {cause}. Check the path.") from None
+    try:
+        check_integrity(solution := from_bytes(content))
     except InputError:
         raise
-    except OSError as error:
-        raise InputError(f"Cannot read {os.fspath(path)}: {error.strerror or error}. Check the path.") from None
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
-        raise InputError(f"{os.fspath(path)} is not a saved HJBVI solution, or is damaged. Save it again.") from None
+    except Exception as error:  # zipfile and NumPy raise a dozen kinds for damaged bytes
+        raise InputError(f"{os.fspath(path)} is not a saved HJBVI solution, or is damaged. Save it again.") from error
+    return solution

@@ -1,0 +1,54 @@
+"""Whether a solution from a file is one that a solve could have made. Kernels read its arrays unchecked."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.schemes.estimate import Unseen
+from hjbvi_core.schemes.level import Level
+from hjbvi_core.schemes.solution import Solution
+
+
+def check_integrity(solution: Solution) -> None:
+    """Raises ValueError, or whatever an entry of the wrong type brings about."""
+    for level in (*solution.levels, *(solution.unseen.cut or ())):
+        _check_level(level, solution)
+    _check_unseen(solution.unseen)
+    _require(list(solution.point) == list(solution.model.states), "point")
+    _require(all(math.isfinite(place) for place in solution.point.values()), "point")
+    _require(solution.point_time is None or _is_size(solution.point_time), "point's time")
+    _require(all(map(_is_size, (solution.penalty, solution.overshoot, solution.seconds))), "header")
+    _require(all(isinstance(warning, str) for warning in solution.warnings), "warnings")
+    _require(solution.iterations.dtype.kind == "i" and solution.iterations.min() >= 0, "iterations")
+
+
+def _check_level(level: Level, solution: Solution) -> None:
+    for array in (level.times, *level.axes, level.values, level.controls):
+        _require(array.dtype.kind == "f" and array.itemsize in (4, 8) and np.isfinite(array).all(), "numbers")
+    for axis in level.axes:
+        _require(axis.ndim == 1 and len(axis) > 2 and (np.diff(axis) > 0).all(), "nodes")
+    times, starts = level.times, level.starts
+    _require(times.ndim == 1 and (np.diff(times) >= 0).all(), "times")
+    _require(times[0] == 0 and math.isclose(times[-1], solution.horizon, rel_tol=1e-6), "times")
+    _require(starts.dtype == np.int64 and starts.ndim == 1 and starts[0] == 0, "segments")
+    _require((np.diff(starts, append=len(times)) >= 2).all(), "segments")
+    shape = (len(times), *map(len, level.axes))
+    _require(level.values.shape == level.stop.shape == shape and level.stop.dtype == np.int8, "values")
+    _require(level.controls.shape == (len(solution.model.controls), *shape), "controls")
+
+
+def _check_unseen(unseen: Unseen) -> None:
+    pairs = (unseen.tolerances, (0, 0) if unseen.lost is None else unseen.lost)
+    _require(all(len(pair) == 2 for pair in pairs), "errors")
+    sizes = (unseen.scale, unseen.iteration, unseen.search, unseen.smearing, *pairs[0], *pairs[1])
+    _require(all(map(_is_size, sizes)) and max(unseen.tolerances) > 0, "errors")
+
+
+def _is_size(number: Any) -> bool:
+    return not isinstance(number, str) and float(number) >= 0
+
+
+def _require(holds: Any, part: str) -> None:
+    if not holds:
+        raise ValueError(f"a solve does not make such {part}")
