@@ -14,7 +14,8 @@ from diskcache.core import MODE_BINARY, MODE_RAW
 
 log = logging.getLogger("hjbvi")
 
-MEMORY_BYTES = 128_000_000
+# Results in memory: enough for a whole study while the disk cannot be relied on to have them, and else the latest few.
+MEMORY_BYTES, MEMORY_BYTES_BESIDE_DISK = 128_000_000, 16_000_000
 _DISK_ERRORS = (OSError, sqlite3.Error, diskcache.Timeout, ValueError)
 
 
@@ -46,6 +47,7 @@ class ResultCache:
         self._damaged: set[str] = set()
         self._lock = Lock()
         self._disk = _open(folder / "results", self._limit)
+        self._is_disk_reliable = self._disk is not None and self._limit >= 4 * MEMORY_BYTES
 
     def has(self, key: str) -> bool:
         """Cheap, and hopeful: `get` may yet find the entry damaged, and then it counts as missing."""
@@ -73,7 +75,8 @@ class ResultCache:
         with self._lock:
             self._recent[key] = content
             held = sum(map(len, self._recent.values()))
-            while held > MEMORY_BYTES and len(self._recent) > 1:
+            most = MEMORY_BYTES_BESIDE_DISK if self._is_disk_reliable else MEMORY_BYTES
+            while held > most and len(self._recent) > 1:
                 held -= len(self._recent.popitem(last=False)[1])
 
     def store(self, key: str, content: bytes) -> None:
@@ -84,6 +87,7 @@ class ResultCache:
             _trim(self._disk)
             self._damaged.discard(key)
         except _DISK_ERRORS as error:
+            self._is_disk_reliable = False
             log.warning("A result could not be written to the cache: %s", error)
 
     def close(self) -> None:

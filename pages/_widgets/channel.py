@@ -9,19 +9,16 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from threading import Lock
 from typing import Any
 
 from hjbvi_core.jobs.interface import Jobs
 from hjbvi_core.jobs.task import DONE, Status, Task
 from hjbvi_core.schemes.solution import Solution
-from hjbvi_core.schemes.storage import from_bytes
+from pages._widgets.opened import opened
 
 WAIT_SECONDS = 0.25  # a quick solve comes back in the first reply
-_OPEN_BYTES = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -176,7 +173,7 @@ class Reply:
             self.fail(failed.message, failed.field)
 
     def solution(self, task: Task) -> Solution | None:
-        solution = _opened(task, self.jobs)
+        solution = opened(task, self.jobs)
         self.done &= solution is not None  # evicted a moment ago: the next ask solves it again
         return solution
 
@@ -201,23 +198,3 @@ class Reply:
 
 def _digest(signature: str) -> str:
     return hashlib.blake2s(signature.encode(errors="replace"), digest_size=8).hexdigest()
-
-
-_OPEN: OrderedDict[str, tuple[Solution, int]] = OrderedDict()
-_LOCK = Lock()
-
-
-def _opened(task: Task, jobs: Jobs) -> Solution | None:
-    """The task's solution, decoded once while it is in use: playing through time asks for it many times a second."""
-    with _LOCK:
-        if task.key in _OPEN:
-            _OPEN.move_to_end(task.key)
-            return _OPEN[task.key][0]
-    if (content := jobs.result(task)) is None:
-        return None
-    solution = from_bytes(content)
-    with _LOCK:
-        _OPEN[task.key] = solution, 4 * len(content)  # derivatives and margins are added as they are needed
-        while len(_OPEN) > 1 and sum(size for _, size in _OPEN.values()) > _OPEN_BYTES:
-            _OPEN.popitem(last=False)
-    return solution
