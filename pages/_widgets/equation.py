@@ -5,8 +5,8 @@ from typing import Any
 
 from dash import dcc, html
 
-from hjbvi_core.model.latex import main_equation, supporting_equations
 from hjbvi_core.model.spec import Model
+from hjbvi_core.model.typesetting import main_equation, supporting_equations
 from pages._widgets.basics import data
 
 # TeX commands that link, load, restyle the page, or redefine the symbols of the equation beside them.
