@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import hjbvi_core
 from hjbvi_core import Monotone, settings, solve
-from hjbvi_core.model.native import compile_formulas
-from hjbvi_core.model.parser import parse
+from hjbvi_core.formulas.native import compile_formulas
+from hjbvi_core.formulas.parser import parse
 from hjbvi_core.schemes import kernel_cache
 from hjbvi_core.schemes.warm import compile_all
 from tests.support import make_model, model_text

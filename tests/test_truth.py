@@ -12,7 +12,7 @@ from scipy.integrate import IntegrationWarning, quad
 
 from benchmarks.truth import FAMILIES, manufactured
 from hjbvi_core import parse_model
-from hjbvi_core.model.evaluate import forgiving
+from hjbvi_core.formulas.evaluate import forgiving
 from hjbvi_core.model.problem import Problem
 
 SMALL_MARK = 1e-4

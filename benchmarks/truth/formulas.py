@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.truth.case import Case
 from hjbvi_core import parse_model
-from hjbvi_core.model.derivative import derivative
-from hjbvi_core.model.evaluate import evaluate
-from hjbvi_core.model.expression import Expr
-from hjbvi_core.model.parser import parse
+from hjbvi_core.formulas.derivative import derivative
+from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.formulas.parser import parse
 from hjbvi_core.model.problem import Problem
 
 Known = Callable[[float], Mapping[str, Any]]

@@ -14,8 +14,8 @@ from benchmarks.truth.formulas import HEAT_MODE, Formula, cdf, mean_excess
 from benchmarks.truth.options import call_price, lognormal, market, premium, spread
 from benchmarks.truth.term_structures import PEAK, PULSE, with_event
 from benchmarks.truth.writing import box, draw, line, model, rounded
-from hjbvi_core.model.evaluate import evaluate
-from hjbvi_core.model.parser import parse
+from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.formulas.parser import parse
 
 _AMERICAN_DOUBT = 1e-8
 

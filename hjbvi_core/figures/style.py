@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hjbvi_core.model.names import GREEK
+from hjbvi_core.formulas.names import GREEK
 from hjbvi_core.model.spec import Control, Parameter, State
 
 Figure = dict[str, Any]

@@ -13,7 +13,9 @@ from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.version import fingerprint
 
-SOLVER_VERSION = fingerprint("*.py", "model/*.py", "schemes/**/*.py", "studies/*.py", "jobs/kinds.py")
+SOLVER_VERSION = fingerprint(
+    "*.py", "formulas/**/*.py", "model/*.py", "schemes/**/*.py", "studies/*.py", "jobs/kinds.py"
+)
 
 
 @dataclass(frozen=True)

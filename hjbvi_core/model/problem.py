@@ -12,9 +12,9 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import InputError, SolveError, quoted, suggestion
-from hjbvi_core.model.evaluate import evaluate, forgiving
-from hjbvi_core.model.expression import Expr
-from hjbvi_core.model.names import canonical
+from hjbvi_core.formulas.evaluate import evaluate, forgiving
+from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.spec import Model, State
 from hjbvi_core.numerals import read_number
 

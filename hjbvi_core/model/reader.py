@@ -4,10 +4,10 @@ import re
 from typing import Any
 
 from hjbvi_core.errors import ModelError, quoted, suggestion
-from hjbvi_core.model.expression import ZERO, Expr, name
-from hjbvi_core.model.names import canonical
-from hjbvi_core.model.parser import FUNCTIONS, KEYWORDS, NAME
-from hjbvi_core.model.printer import to_text
+from hjbvi_core.formulas.expression import ZERO, Expr, name
+from hjbvi_core.formulas.names import canonical
+from hjbvi_core.formulas.parser import FUNCTIONS, KEYWORDS, NAME
+from hjbvi_core.formulas.printer import to_text
 from hjbvi_core.model.spec import Boundary, Control, Equation, Jumps, Model, Parameter, Preset, State
 from hjbvi_core.model.table import Table, Vocabulary
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
-from hjbvi_core.model.expression import ZERO, Expr
+from hjbvi_core.formulas.expression import ZERO, Expr
 
 
 @dataclass(frozen=True)

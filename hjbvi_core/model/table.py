@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hjbvi_core.errors import ModelError, quoted, suggestion
-from hjbvi_core.model.evaluate import evaluate
-from hjbvi_core.model.expression import Expr, number
-from hjbvi_core.model.names import canonical
-from hjbvi_core.model.parser import MAX_DEPTH, parse
-from hjbvi_core.model.printer import to_text
+from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.formulas.expression import Expr, number
+from hjbvi_core.formulas.names import canonical
+from hjbvi_core.formulas.parser import MAX_DEPTH, parse
+from hjbvi_core.formulas.printer import to_text
 
 MAX_EXPANDED_SIZE = 5000
 MAX_LIST = 100

@@ -1,7 +1,7 @@
 """A whole model as LaTeX."""
 
-from hjbvi_core.model.expression import ZERO
-from hjbvi_core.model.latex import ATOM, PRODUCT, latex, symbol
+from hjbvi_core.formulas.expression import ZERO
+from hjbvi_core.formulas.latex import ATOM, PRODUCT, latex, symbol
 from hjbvi_core.model.spec import Control, Model
 
 

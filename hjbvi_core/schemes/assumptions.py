@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.errors import InputError, SolveError
-from hjbvi_core.model.expression import ZERO, Expr
+from hjbvi_core.formulas.expression import ZERO, Expr
 from hjbvi_core.model.problem import Interval, Problem, describe
 from hjbvi_core.schemes.controls import ControlSet, coarse_controls
 from hjbvi_core.schemes.ends import Ends, leak_warning

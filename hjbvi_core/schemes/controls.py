@@ -8,7 +8,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.errors import InputError
-from hjbvi_core.model.evaluate import forgiving
+from hjbvi_core.formulas.evaluate import forgiving
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Control
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
-from hjbvi_core.model.expression import ZERO, Expr, call, name
+from hjbvi_core.formulas.expression import ZERO, Expr, call, name
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Boundary, Model
 from hjbvi_core.schemes.checks import sample_times_and_controls

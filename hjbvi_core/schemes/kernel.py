@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from hjbvi_core import settings
-from hjbvi_core.model.native import SIGNATURE
+from hjbvi_core.formulas.native import SIGNATURE
 from hjbvi_core.schemes import kernel_cache
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -8,9 +8,9 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import InputError
-from hjbvi_core.model.evaluate import evaluate
-from hjbvi_core.model.expression import Expr
-from hjbvi_core.model.roots import landmarks
+from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.formulas.roots import landmarks
 
 SMALLEST_MARK = 1e-9
 _HALF_LINE = np.logspace(-9, 9, 18 * 6 + 1)

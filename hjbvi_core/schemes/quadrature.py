@@ -7,9 +7,9 @@ import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.errors import InputError
-from hjbvi_core.model.expression import Expr
+from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.formulas.roots import kinks
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.roots import kinks
 from hjbvi_core.model.spec import Jumps
 from hjbvi_core.schemes.controls import ControlSet
 from hjbvi_core.schemes.measure import MARK_SAMPLES, SMALLEST_MARK, resolve

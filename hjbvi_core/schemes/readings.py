@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.model.derivative import derivative
+from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.schemes.error_kernels import Margins, interpolation_doubts, ladder_errors, surroundings
 from hjbvi_core.schemes.estimate import Field, Unseen

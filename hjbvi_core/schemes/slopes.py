@@ -3,7 +3,7 @@
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.model.expression import Expr
+from hjbvi_core.formulas.expression import Expr
 from hjbvi_core.model.problem import Interval, Problem, describe
 
 Samples = dict[str, Floats]

@@ -13,7 +13,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.errors import InputError, quoted, suggestion
-from hjbvi_core.model.names import canonical
+from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.problem import Interval, Problem, check_inside, describe
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import write_estimate

@@ -9,7 +9,7 @@ from typing import Any
 from numba.core import event
 
 from hjbvi_core.errors import InputError, quoted
-from hjbvi_core.model.native import compile_seconds
+from hjbvi_core.formulas.native import compile_seconds
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.accurate.solver import solve_accurate

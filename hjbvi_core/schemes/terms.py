@@ -2,7 +2,7 @@
 
 import math
 
-from hjbvi_core.model.expression import ZERO, Expr, call, name, number
+from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
 from hjbvi_core.model.spec import Equation, Model
 
 ENDS = ("#low1", "#high1", "#low2", "#high2")  # of the grid

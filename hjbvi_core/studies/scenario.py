@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from hjbvi_core.model.evaluate import evaluate
+from hjbvi_core.formulas.evaluate import evaluate
 from hjbvi_core.model.loading import parse_model
 from hjbvi_core.model.problem import Interval, Problem, parameter_values
 from hjbvi_core.model.spec import Model, Preset

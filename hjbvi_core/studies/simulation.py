@@ -6,7 +6,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.errors import InputError
-from hjbvi_core.model.derivative import is_affine
+from hjbvi_core.formulas.derivative import is_affine
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies.noise import Noise

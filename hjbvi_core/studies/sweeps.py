@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from hjbvi_core.errors import InputError
-from hjbvi_core.model.names import canonical
+from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.problem import parameter_bounds, parameter_values
 from hjbvi_core.numerals import read_number
 from hjbvi_core.studies.probe import Probe

@@ -7,7 +7,7 @@ from functools import partial
 
 from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.figures.style import letter
-from hjbvi_core.model.evaluate import evaluate
+from hjbvi_core.formulas.evaluate import evaluate
 from hjbvi_core.model.problem import Problem, parameter_bounds, parameter_values
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.accurate.options import in_force

@@ -3,8 +3,8 @@ import math
 import pytest
 
 from hjbvi_core import InputError, ModelError, Monotone, gallery_names, load_model, parse_model, solve
+from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.model.loading import GALLERY, gallery_model
-from hjbvi_core.model.native import compile_formulas
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.typesetting import main_equation, supporting_equations
 from tests.support import make_model

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hjbvi_core import ModelError
-from hjbvi_core.model.derivative import derivative
-from hjbvi_core.model.evaluate import evaluate, forgiving
-from hjbvi_core.model.latex import latex
-from hjbvi_core.model.native import compile_formulas
-from hjbvi_core.model.parser import FUNCTIONS, parse
+from hjbvi_core.formulas.derivative import derivative
+from hjbvi_core.formulas.evaluate import evaluate, forgiving
+from hjbvi_core.formulas.latex import latex
+from hjbvi_core.formulas.native import compile_formulas
+from hjbvi_core.formulas.parser import FUNCTIONS, parse
 
 UNARY = [name for name, count in FUNCTIONS.items() if count == 1]
 BINARY = ["+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=", "and", "or"]

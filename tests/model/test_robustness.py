@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hjbvi_core import InputError, ModelError, load_model, parse_model
-from hjbvi_core.model.evaluate import evaluate
-from hjbvi_core.model.latex import latex
+from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.formulas.latex import latex
+from hjbvi_core.formulas.parser import parse
+from hjbvi_core.formulas.printer import to_text
 from hjbvi_core.model.loading import GALLERY
-from hjbvi_core.model.parser import parse
-from hjbvi_core.model.printer import to_text
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.typesetting import main_equation, supporting_equations
 from hjbvi_core.studies.source import model_in, pack

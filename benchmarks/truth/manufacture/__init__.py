@@ -11,9 +11,9 @@ from benchmarks.truth.formulas import Formula
 from benchmarks.truth.manufacture import choices, jumping, laws, motion, obstacles, shape
 from benchmarks.truth.manufacture.draft import Draft, texts
 from benchmarks.truth.writing import model, rounded
-from hjbvi_core.model.evaluate import evaluate
-from hjbvi_core.model.expression import ZERO, Expr, call, name
-from hjbvi_core.model.parser import MAX_LENGTH
+from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.formulas.expression import ZERO, Expr, call, name
+from hjbvi_core.formulas.parser import MAX_LENGTH
 from hjbvi_core.model.table import MAX_EXPANDED_SIZE
 
 _TIE = 1e-6  # relative to the size of u

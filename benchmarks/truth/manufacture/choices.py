@@ -1,7 +1,7 @@
 """Controls whose optimum is a formula. Each enters a term of its own, so they are optimised one by one."""
 
 from benchmarks.truth.manufacture.draft import SIZE, Draft
-from hjbvi_core.model.expression import ZERO, Expr, call, name
+from hjbvi_core.formulas.expression import ZERO, Expr, call, name
 
 
 def _push(draft: Draft, control: Expr) -> Expr:

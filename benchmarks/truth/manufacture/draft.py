@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from benchmarks.truth.writing import Table, rounded
-from hjbvi_core.model.expression import ONE, ZERO, Expr, call, name, number
-from hjbvi_core.model.printer import to_text
+from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
+from hjbvi_core.formulas.printer import to_text
 
 T = TypeVar("T")
 

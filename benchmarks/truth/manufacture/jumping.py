@@ -7,7 +7,7 @@ from collections.abc import Callable
 from benchmarks.truth.manufacture import laws
 from benchmarks.truth.manufacture.draft import SIZE, TIME, Draft, Wave, texts
 from benchmarks.truth.manufacture.laws import Law
-from hjbvi_core.model.expression import ONE, ZERO, Expr, call, name, number
+from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
 
 Kind = Callable[[Draft, int], Law]
 KINDS: tuple[Kind, ...] = (laws.band, laws.band, laws.exponential, laws.normal, laws.tempered)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from benchmarks.truth.manufacture.draft import Draft
-from hjbvi_core.model.expression import Expr, call
+from hjbvi_core.formulas.expression import Expr, call
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 
 from benchmarks.truth.manufacture.draft import SIZE, TIME, Draft
-from hjbvi_core.model.expression import ZERO, Expr, call, name, number
+from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
 
 
 def _varying(draft: Draft, what: str, size: float, depth: float) -> Expr:

@@ -1,7 +1,7 @@
 """Obstacles that bind beyond a moving front: the lower one at low x, the upper one at high x."""
 
 from benchmarks.truth.manufacture.draft import SIZE, TIME, Draft, texts
-from hjbvi_core.model.expression import ONE, ZERO, Expr, call, name
+from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name
 
 _WIDTH = 0.11  # of the range; so the gap is constant to rounding at the far end, and keeps the condition there
 

@@ -4,8 +4,8 @@ import math
 
 from benchmarks.truth.manufacture.draft import SIZE, TIME, Axis, Draft, Wave, texts
 from benchmarks.truth.writing import Table, rounded
-from hjbvi_core.model.derivative import derivative
-from hjbvi_core.model.expression import Expr, call, number
+from hjbvi_core.formulas.derivative import derivative
+from hjbvi_core.formulas.expression import Expr, call, number
 
 ENDS = ("value", "initial", "neumann", "linear", "equation")
 # At a node of a sine u neither moves nor bends; at a crest it is level. The other kinds of end allow any phase.

@@ -9,7 +9,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
-from hjbvi_core.model.expression import Expr
+from hjbvi_core.formulas.expression import Expr
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution, coarser
 from hjbvi_core.schemes.ends import JUMPS_OUT, End, ends_of, leak_warning, name_of

@@ -12,11 +12,11 @@ from functools import lru_cache
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
-from hjbvi_core.model.derivative import derivative, is_affine
-from hjbvi_core.model.evaluate import evaluate
-from hjbvi_core.model.expression import COMPARISONS, Expr
+from hjbvi_core.formulas.derivative import derivative, is_affine
+from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.formulas.expression import COMPARISONS, Expr
+from hjbvi_core.formulas.roots import branch_switch, kinks, landmarks
 from hjbvi_core.model.problem import Interval, Problem
-from hjbvi_core.model.roots import branch_switch, kinks, landmarks
 
 SAMPLES = 1024  # across the view, and as many across the whole range
 MOST_KINKS = 4000

@@ -14,13 +14,13 @@ from functools import lru_cache
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.model.derivative import derivative, is_affine
-from hjbvi_core.model.evaluate import forgiving
-from hjbvi_core.model.expression import ZERO, Expr, call, name, number
-from hjbvi_core.model.native import Program, compile_formulas
+from hjbvi_core.formulas.derivative import derivative, is_affine
+from hjbvi_core.formulas.evaluate import forgiving
+from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
+from hjbvi_core.formulas.hoisting import cost, fixed_parts, with_names
+from hjbvi_core.formulas.native import Program, compile_formulas
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.accurate import layout_kernels as rows
-from hjbvi_core.schemes.accurate.hoisting import cost, fixed_parts, with_names
 from hjbvi_core.schemes.ends import End, is_pushed_in
 from hjbvi_core.schemes.terms import ENDS, SLOPES, exterior_value, in_slopes
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.model.derivative import derivative
-from hjbvi_core.model.expression import ZERO, Expr, call, number
+from hjbvi_core.formulas.derivative import derivative
+from hjbvi_core.formulas.expression import ZERO, Expr, call, number
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.controls import ControlSet

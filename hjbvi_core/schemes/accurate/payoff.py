@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
-from hjbvi_core.model.expression import COMPARISONS, Expr
+from hjbvi_core.formulas.expression import COMPARISONS, Expr
+from hjbvi_core.formulas.roots import branch_switch
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.roots import branch_switch
 from hjbvi_core.model.spec import Model
 
 _HALF_CELL = (np.arange(12) + 0.5) / 12  # where each half of a node's cell is sampled

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.model.evaluate import forgiving
-from hjbvi_core.model.expression import Expr
+from hjbvi_core.formulas.evaluate import forgiving
+from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.formulas.roots import landmarks
 from hjbvi_core.model.problem import Interval, Problem
-from hjbvi_core.model.roots import landmarks
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.accurate.layout_kernels import CURSOR_SIZE, PROBE_ROWS, Player
 from hjbvi_core.schemes.accurate.search_kernels import WIDEST

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.model.derivative import derivative
+from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerals import round_down, round_up
 from hjbvi_core.schemes.controls import ControlSet

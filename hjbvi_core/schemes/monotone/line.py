@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.model.native import compile_formulas
+from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.schemes.linear_kernels import solve_tridiagonal
 from hjbvi_core.schemes.monotone import line_kernels
 from hjbvi_core.schemes.monotone.line_jumps import LineJumps

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.model.expression import name
-from hjbvi_core.model.native import compile_formulas
+from hjbvi_core.formulas.expression import name
+from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.model.spec import Jumps
 from hjbvi_core.schemes.kernel import in_parallel, share
 from hjbvi_core.schemes.monotone.line_kernels import jump_sums

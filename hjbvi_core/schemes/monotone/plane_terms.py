@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hjbvi_core.model.expression import ZERO, Expr, call, name, number
-from hjbvi_core.model.native import Program, compile_formulas
+from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
+from hjbvi_core.formulas.native import Program, compile_formulas
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plane_kernels import JUMPS, Terms

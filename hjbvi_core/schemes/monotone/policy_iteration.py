@@ -6,8 +6,8 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
-from hjbvi_core.model.derivative import derivative
-from hjbvi_core.model.native import compile_formulas
+from hjbvi_core.formulas.derivative import derivative
+from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.model.problem import describe
 from hjbvi_core.schemes.monotone import policy_kernels as kernels
 from hjbvi_core.schemes.monotone.operator import Operator

@@ -1,7 +1,7 @@
 """A tree as text that parses to the same values."""
 
-from hjbvi_core.model.expression import COMPARISONS, Expr
-from hjbvi_core.model.parser import PRECEDENCE
+from hjbvi_core.formulas.expression import COMPARISONS, Expr
+from hjbvi_core.formulas.parser import PRECEDENCE
 from hjbvi_core.numerals import write_number
 
 _ATOM = 9

@@ -20,8 +20,8 @@ from typing import Any
 from llvmlite import binding, ir
 from llvmlite.binding import newpassmanagers
 
-from hjbvi_core.model import elementary
-from hjbvi_core.model.expression import COMPARISONS, Expr
+from hjbvi_core.formulas import elementary
+from hjbvi_core.formulas.expression import COMPARISONS, Expr
 
 Names = tuple[str, ...]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hjbvi_core.model.expression import COMPARISONS, Expr, call
+from hjbvi_core.formulas.expression import COMPARISONS, Expr, call
 
 ROUNDING = 1e-9
 

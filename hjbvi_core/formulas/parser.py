@@ -4,8 +4,8 @@ import math
 import re
 
 from hjbvi_core.errors import ModelError, quoted, suggestion
-from hjbvi_core.model.expression import COMPARISONS, Expr, call, name, number
-from hjbvi_core.model.names import canonical
+from hjbvi_core.formulas.expression import COMPARISONS, Expr, call, name, number
+from hjbvi_core.formulas.names import canonical
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 150

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.model.derivative import derivative, is_affine
-from hjbvi_core.model.evaluate import evaluate
-from hjbvi_core.model.expression import COMPARISONS, Expr
+from hjbvi_core.formulas.derivative import derivative, is_affine
+from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.formulas.expression import COMPARISONS, Expr
 
 MAX_ROOTS = 24
 _PARTS = np.linspace(0, 1, 129)

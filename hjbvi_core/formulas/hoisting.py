@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Set
 
-from hjbvi_core.model.expression import Expr, call, name
+from hjbvi_core.formulas.expression import Expr, call, name
 
 _NANOSECONDS = {
     "sin": 15,

@@ -2,9 +2,9 @@
 
 import re
 
-from hjbvi_core.model.expression import Expr
-from hjbvi_core.model.names import GREEK
-from hjbvi_core.model.parser import PRECEDENCE
+from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.formulas.names import GREEK
+from hjbvi_core.formulas.parser import PRECEDENCE
 
 _INFIX = {
     **{"+": "+", "-": "-", "<": "<", ">": ">", "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"},

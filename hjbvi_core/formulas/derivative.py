@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from functools import lru_cache
 
-from hjbvi_core.model.expression import ONE, ZERO, Expr, call, number
+from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, number
 
 
 @lru_cache(maxsize=1024)
