@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from benchmarks.references import REFERENCES
 from benchmarks.report import Result, agreement
 from hjbvi_core import load_model, solve
-from hjbvi_core.schemes.scheme import make_scheme
+from hjbvi_core.options.schemes import make_scheme
 from hjbvi_core.studies import paper
 
 

@@ -10,8 +10,8 @@ The names below are the public interface. Submodules are internal and may change
 from hjbvi_core.errors import InputError, ModelError, SolveError
 from hjbvi_core.model.loading import gallery_names, load_model, parse_model
 from hjbvi_core.model.spec import Model
-from hjbvi_core.schemes.accurate.options import Accurate
-from hjbvi_core.schemes.monotone.options import Monotone
+from hjbvi_core.options.accurate import Accurate
+from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.solve import solve
 from hjbvi_core.schemes.storage import load_solution

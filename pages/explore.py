@@ -6,7 +6,7 @@ from hjbvi_core.errors import InputError
 from hjbvi_core.figures.convergence import increments_plot
 from hjbvi_core.figures.slices import error_profile
 from hjbvi_core.jobs.task import Task
-from hjbvi_core.schemes.accurate.options import Accurate, tolerance_for
+from hjbvi_core.options.accurate import Accurate, tolerance_for
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies.convergence import Study, Table
 from hjbvi_core.studies.scenario import Scenario

@@ -7,8 +7,8 @@ from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.batch import solve_all
 from hjbvi_core.jobs.task import Task
-from hjbvi_core.schemes.monotone.options import Monotone
-from hjbvi_core.schemes.scheme import flags_of
+from hjbvi_core.options.monotone import Monotone
+from hjbvi_core.options.schemes import flags_of
 from hjbvi_core.studies.convergence import KINDS, MAX_LEVELS, Study, Table
 from hjbvi_core.studies.sheet import WRITERS
 from hjbvi_core.studies.summary import sheet

@@ -6,7 +6,7 @@ from typing import Any
 from hjbvi_core.cli import common
 from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import write_briefly, write_estimate
-from hjbvi_core.schemes.scheme import settings_of
+from hjbvi_core.options.schemes import settings_of
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.solve import solve
 from hjbvi_core.schemes.storage import to_bytes

@@ -9,12 +9,12 @@ from typing import Any
 
 from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.jobs.kinds import KINDS
-from hjbvi_core.schemes.monotone.options import Monotone
+from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.version import fingerprint
 
 SOLVER_VERSION = fingerprint(
-    "*.py", "formulas/**/*.py", "model/*.py", "schemes/**/*.py", "studies/*.py", "jobs/kinds.py"
+    "*.py", "formulas/**/*.py", "options/**/*.py", "model/*.py", "schemes/**/*.py", "studies/*.py", "jobs/kinds.py"
 )
 
 

@@ -12,10 +12,10 @@ from hjbvi_core.errors import InputError, quoted
 from hjbvi_core.formulas.native import compile_seconds
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Model
+from hjbvi_core.options.monotone import Monotone
+from hjbvi_core.options.schemes import DEFAULT_SCHEME, SCHEMES, Scheme
 from hjbvi_core.schemes.accurate.solver import solve_accurate
-from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.monotone.plan import Mesh
-from hjbvi_core.schemes.scheme import DEFAULT_SCHEME, SCHEMES, Scheme
 from hjbvi_core.schemes.solution import Solution
 
 Point = Mapping[str, Any]

@@ -1,8 +1,8 @@
 """Loading or compiling the kernels ahead of the first real solve."""
 
 from hjbvi_core.model.loading import gallery_model, gallery_names, parse_model
-from hjbvi_core.schemes.accurate.options import Accurate
-from hjbvi_core.schemes.monotone.options import Monotone
+from hjbvi_core.options.accurate import Accurate
+from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.solve import solve
 
 _EVERY_TERM = """

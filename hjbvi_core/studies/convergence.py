@@ -10,9 +10,9 @@ import numpy as np
 
 from hjbvi_core.errors import InputError, quoted, suggestion
 from hjbvi_core.numerals import write_seconds
+from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.controls import control_values
 from hjbvi_core.schemes.monotone.cost import Cost
-from hjbvi_core.schemes.monotone.options import Monotone
 from hjbvi_core.schemes.monotone.plan import Mesh, Plan
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies.links import write_setting

@@ -10,8 +10,8 @@ import numpy as np
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.model.spec import Model
-from hjbvi_core.schemes.accurate.options import Accurate
-from hjbvi_core.schemes.scheme import Scheme
+from hjbvi_core.options.accurate import Accurate
+from hjbvi_core.options.schemes import Scheme
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies import sweeps
 from hjbvi_core.studies.overlay import common_spans, differing

@@ -9,7 +9,7 @@ from hjbvi_core.errors import InputError, quoted, suggestion
 from hjbvi_core.model.loading import gallery_model, gallery_names
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import read_number, write_number, write_step
-from hjbvi_core.schemes.scheme import DEFAULT_SCHEME, SCHEMES, flags_of, make_scheme, settings_of
+from hjbvi_core.options.schemes import DEFAULT_SCHEME, SCHEMES, flags_of, make_scheme, settings_of
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.source import model_in, pack
 

@@ -11,9 +11,9 @@ from hjbvi_core.formulas.evaluate import evaluate
 from hjbvi_core.model.loading import parse_model
 from hjbvi_core.model.problem import Interval, Problem, parameter_values
 from hjbvi_core.model.spec import Model, Preset
-from hjbvi_core.schemes.accurate.options import DEFAULT_TOLERANCE
-from hjbvi_core.schemes.monotone.options import Monotone
-from hjbvi_core.schemes.scheme import Scheme, make_scheme, settings_of
+from hjbvi_core.options.accurate import DEFAULT_TOLERANCE
+from hjbvi_core.options.monotone import Monotone
+from hjbvi_core.options.schemes import Scheme, make_scheme, settings_of
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.solve import domain_of, solve
 

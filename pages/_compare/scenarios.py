@@ -11,7 +11,7 @@ from hjbvi_core.figures import overlay
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import write_estimate, write_number
-from hjbvi_core.schemes.scheme import settings_of
+from hjbvi_core.options.schemes import settings_of
 from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.studies import links
 from hjbvi_core.studies.overlay import differing

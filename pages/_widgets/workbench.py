@@ -10,7 +10,7 @@ from dash import html
 from hjbvi_core.errors import InputError
 from hjbvi_core.model.loading import gallery_model, gallery_names
 from hjbvi_core.model.spec import Model
-from hjbvi_core.schemes.scheme import make_scheme
+from hjbvi_core.options.schemes import make_scheme
 from hjbvi_core.schemes.solve import admit
 from hjbvi_core.studies import links
 from hjbvi_core.studies.scenario import Scenario

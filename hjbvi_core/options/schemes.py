@@ -5,8 +5,8 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from hjbvi_core.errors import InputError, quoted, suggestion
-from hjbvi_core.schemes.accurate.options import Accurate
-from hjbvi_core.schemes.monotone.options import Monotone
+from hjbvi_core.options.accurate import Accurate
+from hjbvi_core.options.monotone import Monotone
 
 Scheme = Accurate | Monotone
 SCHEMES: dict[str, type[Scheme]] = {Accurate.name: Accurate, Monotone.name: Monotone}
