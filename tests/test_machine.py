@@ -16,15 +16,15 @@ import hjbvi_core
 from hjbvi_core import Monotone, settings, solve
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.formulas.parser import parse
-from hjbvi_core.schemes import kernel_cache
+from hjbvi_core.numerics.compiling import cache as kernel_cache
 from hjbvi_core.schemes.warm import compile_all
 from tests.support import make_model, model_text
 
 SCRIPT = """
 import sys
 from pathlib import Path
-from hjbvi_core.schemes import kernel_cache
-from hjbvi_core.schemes.kernel import kernel
+from hjbvi_core.numerics.compiling import cache as kernel_cache
+from hjbvi_core.numerics.compiling.kernel import kernel
 
 kernel_cache.folder = lambda: Path(sys.argv[1])
 {change}

@@ -17,8 +17,8 @@ from hjbvi_core.errors import InputError, quoted
 from hjbvi_core.model.loading import load_model
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import read_number
+from hjbvi_core.numerics.compiling.cache import has_compiled
 from hjbvi_core.options.schemes import SCHEMES, make_scheme
-from hjbvi_core.schemes.kernel_cache import has_compiled
 from hjbvi_core.studies.links import SETTING_FLAGS
 from hjbvi_core.studies.scenario import Scenario
 

@@ -14,7 +14,14 @@ from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.version import fingerprint
 
 SOLVER_VERSION = fingerprint(
-    "*.py", "formulas/**/*.py", "options/**/*.py", "model/*.py", "schemes/**/*.py", "studies/*.py", "jobs/kinds.py"
+    "*.py",
+    "formulas/**/*.py",
+    "options/**/*.py",
+    "numerics/**/*.py",
+    "model/*.py",
+    "schemes/**/*.py",
+    "studies/*.py",
+    "jobs/kinds.py",
 )
 
 

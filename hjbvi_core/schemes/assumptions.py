@@ -9,10 +9,10 @@ import numpy as np
 from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.formulas.expression import ZERO, Expr
 from hjbvi_core.model.problem import Interval, Problem, describe
-from hjbvi_core.schemes.controls import ControlSet, coarse_controls
-from hjbvi_core.schemes.ends import Ends, leak_warning
-from hjbvi_core.schemes.quadrature import Quadrature
-from hjbvi_core.schemes.slopes import Samples, steepest, unbounded
+from hjbvi_core.model.slopes import Samples, steepest, unbounded
+from hjbvi_core.numerics.controls import ControlSet, coarse_controls
+from hjbvi_core.numerics.ends import Ends, leak_warning
+from hjbvi_core.numerics.quadrature import Quadrature
 from hjbvi_core.schemes.solution import Solution
 
 CAVEAT = "A pass is sampled over the domain, the controls and the range of u. It is not proved."

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.schemes.interpolation_kernels import cell_of, segment_of, stencil
-from hjbvi_core.schemes.kernel import allocating, inlined, inner
+from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner
+from hjbvi_core.numerics.interpolation_kernels import cell_of, segment_of, stencil
 
 NEIGHBOURLY = 0.6  # how much a difference at a neighbouring node counts
 YOUNG = 3  # within this many coarse steps of a restart, extrapolation gains nothing

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.level import Level
 from hjbvi_core.schemes.error_kernels import Margins
-from hjbvi_core.schemes.level import Level
 
 Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hjbvi_core.numerics.level import Level
 from hjbvi_core.schemes.estimate import Unseen
-from hjbvi_core.schemes.level import Level
 from hjbvi_core.schemes.solution import Solution
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.interpolation_kernels import read_values
-from hjbvi_core.schemes.level import Level
+from hjbvi_core.numerics.interpolation_kernels import read_values
+from hjbvi_core.numerics.level import Level
 
 
 def _obstacles(problem: Problem, points: Floats) -> Floats:

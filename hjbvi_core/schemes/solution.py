@@ -17,10 +17,10 @@ from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.problem import Interval, Problem, check_inside, describe
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import write_estimate
+from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.schemes import Scheme
 from hjbvi_core.schemes.estimate import Unseen
 from hjbvi_core.schemes.free_boundary import FreeBoundary, margins_of, trace_level, with_errors
-from hjbvi_core.schemes.level import Level
 from hjbvi_core.schemes.readings import Order, Readings
 
 if TYPE_CHECKING:

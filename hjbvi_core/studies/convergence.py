@@ -10,8 +10,8 @@ import numpy as np
 
 from hjbvi_core.errors import InputError, quoted, suggestion
 from hjbvi_core.numerals import write_seconds
+from hjbvi_core.numerics.controls import control_values
 from hjbvi_core.options.monotone import Monotone
-from hjbvi_core.schemes.controls import control_values
 from hjbvi_core.schemes.monotone.cost import Cost
 from hjbvi_core.schemes.monotone.plan import Mesh, Plan
 from hjbvi_core.schemes.solution import Solution

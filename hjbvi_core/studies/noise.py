@@ -8,8 +8,8 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.controls import coarse_controls
-from hjbvi_core.schemes.quadrature import NO_JUMPS, Quadrature
+from hjbvi_core.numerics.controls import coarse_controls
+from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature
 
 MOST_JUMPS = 60  # expected on a path; the smallest of any more become diffusion
 

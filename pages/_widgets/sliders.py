@@ -10,9 +10,9 @@ from hjbvi_core.figures.style import letter
 from hjbvi_core.formulas.evaluate import evaluate
 from hjbvi_core.model.problem import Problem, parameter_bounds, parameter_values
 from hjbvi_core.model.spec import Model
+from hjbvi_core.numerics.controls import control_values
 from hjbvi_core.options.accurate import in_force
 from hjbvi_core.options.monotone import Monotone
-from hjbvi_core.schemes.controls import control_values
 from hjbvi_core.schemes.monotone.plan import Mesh, Plan
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.scenario import Scenario

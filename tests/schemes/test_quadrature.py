@@ -4,8 +4,8 @@ from scipy.special import gamma
 
 from hjbvi_core import InputError
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.controls import control_set
-from hjbvi_core.schemes.quadrature import Quadrature
+from hjbvi_core.numerics.controls import control_set
+from hjbvi_core.numerics.quadrature import Quadrature
 from tests.support import make_model
 
 

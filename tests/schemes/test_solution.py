@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hjbvi_core import InputError, Monotone, load_model, load_solution, solve
-from hjbvi_core.schemes import kernel
+from hjbvi_core.numerics.compiling import kernel
 from hjbvi_core.schemes.export import to_csv
 from tests.support import make_model
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hjbvi_core.numerics.compiling.kernel import inner
 from hjbvi_core.schemes.accurate.difference_kernels import copy, differentiate
 from hjbvi_core.schemes.accurate.hamiltonian_kernels import MOST_ROUNDS, improve, reply
 from hjbvi_core.schemes.accurate.layout_kernels import (
@@ -20,7 +21,6 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     U,
 )
 from hjbvi_core.schemes.accurate.newton_kernels import INEXACT, USUAL_ROUNDS, solve_linear
-from hjbvi_core.schemes.kernel import inner
 
 
 @inner

@@ -1,6 +1,7 @@
 """Finite differences on a stretched grid."""
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout_kernels import (
     CORNER,
     CROSS,
@@ -22,7 +23,6 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     U,
     X,
 )
-from hjbvi_core.schemes.kernel import inlined, inner
 
 
 @inner

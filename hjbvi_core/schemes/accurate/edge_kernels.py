@@ -9,9 +9,9 @@ The same goes for the kink that an obstacle leaves when it steps in time.
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.compiling.kernel import inner
+from hjbvi_core.numerics.linear_kernels import solve_tridiagonal
 from hjbvi_core.schemes.accurate.layout_kernels import HELD, LOWER, RATES, SLOPE, UPPER, Grid, March, U
-from hjbvi_core.schemes.kernel import inner
-from hjbvi_core.schemes.linear_kernels import solve_tridiagonal
 
 
 @inner

@@ -6,6 +6,7 @@ Behind one, BDF2 and the limiter overshoot by the same amount on every grid, and
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.compiling.kernel import inner
 from hjbvi_core.schemes.accurate.layout_kernels import (
     EXIT,
     INSIDE,
@@ -18,7 +19,6 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     Grid,
     March,
 )
-from hjbvi_core.schemes.kernel import inner
 
 
 @inner

@@ -19,10 +19,10 @@ from hjbvi_core.formulas.evaluate import forgiving
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
 from hjbvi_core.formulas.hoisting import cost, fixed_parts, with_names
 from hjbvi_core.formulas.native import Program, compile_formulas
+from hjbvi_core.model.derived import ENDS, SLOPES, exterior_value, in_slopes
 from hjbvi_core.model.spec import Model
+from hjbvi_core.numerics.ends import End, is_pushed_in
 from hjbvi_core.schemes.accurate import layout_kernels as rows
-from hjbvi_core.schemes.ends import End, is_pushed_in
-from hjbvi_core.schemes.terms import ENDS, SLOPES, exterior_value, in_slopes
 
 
 @dataclass(frozen=True)

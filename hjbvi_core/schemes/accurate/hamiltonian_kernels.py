@@ -1,6 +1,7 @@
 """sup inf of the discrete Hamiltonian, and its linearisation under the chosen controls."""
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.compiling.kernel import inner, run
 from hjbvi_core.schemes.accurate.jump_kernels import aim, controls_moved, integrate
 from hjbvi_core.schemes.accurate.layout_kernels import (
     AIMED,
@@ -15,7 +16,6 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     Traits,
 )
 from hjbvi_core.schemes.accurate.search_kernels import accept, begin, propose
-from hjbvi_core.schemes.kernel import inner, run
 
 MOST_ROUNDS = 40  # of line searches; enough to close in from a range a million times too wide
 REPLY_PRECISION = 1e-3  # the max player takes differences of replies, so these must be far more precise

@@ -7,6 +7,7 @@ interpolated with cubic accuracy, since the variance that linear interpolation a
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, run
 from hjbvi_core.schemes.accurate.layout_kernels import (
     BEYOND,
     CONTROL,
@@ -35,7 +36,6 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     P,
     U,
 )
-from hjbvi_core.schemes.kernel import inlined, inner, run
 
 SMALL, OUTSIDE = -1, -2  # in place of a cell; `places` then holds the size, or the prescribed value
 

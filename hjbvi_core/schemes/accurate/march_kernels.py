@@ -3,6 +3,7 @@
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.compiling.kernel import inner, kernel, run
 from hjbvi_core.schemes.accurate.audit_kernels import audit
 from hjbvi_core.schemes.accurate.difference_kernels import differentiate, lay_out, remember
 from hjbvi_core.schemes.accurate.edge_kernels import meet_obstacles, restore_smooth_fit
@@ -37,7 +38,6 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     U,
 )
 from hjbvi_core.schemes.accurate.newton_kernels import UNCONVERGED, UNDEFINED, newton
-from hjbvi_core.schemes.kernel import inner, kernel, run
 
 PAUSE_WORK = 2e7  # after about this much, return to Python, which reports progress and may cancel
 EULER_STEPS = 2  # after each restart; they damp the kinks

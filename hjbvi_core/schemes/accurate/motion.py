@@ -9,11 +9,11 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO, Expr, call, number
+from hjbvi_core.model.derived import SLOPES, in_slopes
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Model
-from hjbvi_core.schemes.controls import ControlSet
-from hjbvi_core.schemes.quadrature import Rule
-from hjbvi_core.schemes.terms import SLOPES, in_slopes
+from hjbvi_core.numerics.controls import ControlSet
+from hjbvi_core.numerics.quadrature import Rule
 
 FREQUENT = 12  # with this many jumps expected, hardly a path has none
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from hjbvi_core.numerics.compiling.kernel import inner
+from hjbvi_core.numerics.linear_kernels import neighbours, solve_nine_point, solve_tridiagonal
 from hjbvi_core.schemes.accurate.difference_kernels import add_differences, differentiate
 from hjbvi_core.schemes.accurate.hamiltonian_kernels import MOST_ROUNDS, evaluate, improve, reply
 from hjbvi_core.schemes.accurate.layout_kernels import (
@@ -25,8 +27,6 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     Traits,
     U,
 )
-from hjbvi_core.schemes.kernel import inner
-from hjbvi_core.schemes.linear_kernels import neighbours, solve_nine_point, solve_tridiagonal
 
 CONVERGED, UNCONVERGED, UNDEFINED = 0, 1, 2
 MAX_ITERATIONS, PLAIN_ITERATIONS = 400, 12

@@ -10,6 +10,12 @@ from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.model.spec import Model
+from hjbvi_core.numerics.controls import ControlSet
+from hjbvi_core.numerics.ends import End, ends_of
+from hjbvi_core.numerics.level import Level, as_plane, fill_edges
+from hjbvi_core.numerics.linear_kernels import KRYLOV_ROWS
+from hjbvi_core.numerics.quadrature import Rule
+from hjbvi_core.numerics.samples import sample_coefficients
 from hjbvi_core.schemes.accurate import layout_kernels as layout
 from hjbvi_core.schemes.accurate.formulas import compile_model
 from hjbvi_core.schemes.accurate.layout_kernels import Grid, Landings, March, Players, Traits
@@ -17,12 +23,6 @@ from hjbvi_core.schemes.accurate.march_kernels import advance
 from hjbvi_core.schemes.accurate.payoff import has_steps, smoothing
 from hjbvi_core.schemes.accurate.schedule import HAIR, Steps
 from hjbvi_core.schemes.accurate.search import NO_PLAYER, Search
-from hjbvi_core.schemes.checks import sample_coefficients
-from hjbvi_core.schemes.controls import ControlSet
-from hjbvi_core.schemes.ends import End, ends_of
-from hjbvi_core.schemes.level import Level, as_plane, fill_edges
-from hjbvi_core.schemes.linear_kernels import KRYLOV_ROWS
-from hjbvi_core.schemes.quadrature import Rule
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square

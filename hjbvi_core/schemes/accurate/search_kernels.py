@@ -14,6 +14,7 @@ A search is driven from outside, since in a game each trial needs the other play
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, run
 from hjbvi_core.schemes.accurate.difference_kernels import copy
 from hjbvi_core.schemes.accurate.layout_kernels import (
     ACCEPTED,
@@ -35,7 +36,6 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     Player,
     U,
 )
-from hjbvi_core.schemes.kernel import inlined, inner, run
 
 WIDEST, NARROW, NARROWEST = 0.125, 1e-4, 1e-13  # steps, as shares of a region's width
 STRIDE = 8  # the furthest that a vertex may lie, in steps

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.schemes.interpolation_kernels import cell_of
-from hjbvi_core.schemes.kernel import allocating, inner
+from hjbvi_core.numerics.compiling.kernel import allocating, inner
+from hjbvi_core.numerics.interpolation_kernels import cell_of
 
 EVEN_SHARE = 0.2
 GROWTH = 1.08  # of the gap between probe points, away from an anchor

@@ -14,11 +14,11 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.derivative import derivative
+from hjbvi_core.model.derived import SLOPES, in_slopes
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerals import round_down, round_up
-from hjbvi_core.schemes.controls import ControlSet
-from hjbvi_core.schemes.quadrature import Rule
-from hjbvi_core.schemes.terms import SLOPES, in_slopes
+from hjbvi_core.numerics.controls import ControlSet
+from hjbvi_core.numerics.quadrature import Rule
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from hjbvi_core import settings
 from hjbvi_core.errors import InputError
 from hjbvi_core.numerals import round_up, write_step
-from hjbvi_core.schemes.controls import MAX_COMBINATIONS
-from hjbvi_core.schemes.level import slice_count
+from hjbvi_core.numerics.controls import MAX_COMBINATIONS
+from hjbvi_core.numerics.level import slice_count
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.schemes.kernel import allocating, run
+from hjbvi_core.numerics.compiling.kernel import allocating, run
 from hjbvi_core.schemes.monotone.policy_kernels import sup_inf
 
 

@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.model.derived import SLOPES, in_slopes
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.policy_kernels import central_differences
-from hjbvi_core.schemes.terms import SLOPES, in_slopes
 
 
 class Operator(ABC):

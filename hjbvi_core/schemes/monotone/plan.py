@@ -12,12 +12,12 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import InputError
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.numerals import round_down, round_up, write_step
+from hjbvi_core.numerics.controls import MAX_COMBINATIONS, ControlSet, cell_count, control_counts, control_set
+from hjbvi_core.numerics.ends import End, Ends
+from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature, Rule
 from hjbvi_core.options.monotone import Monotone
-from hjbvi_core.schemes.controls import MAX_COMBINATIONS, ControlSet, cell_count, control_counts, control_set
-from hjbvi_core.schemes.ends import End, Ends
 from hjbvi_core.schemes.monotone.conditions import Rates, measure
 from hjbvi_core.schemes.monotone.cost import Cost, refusal
-from hjbvi_core.schemes.quadrature import NO_JUMPS, Quadrature, Rule
 
 
 @dataclass(frozen=True)

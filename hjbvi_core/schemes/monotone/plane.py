@@ -5,9 +5,9 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
-from hjbvi_core.schemes.checks import sample_coefficients
-from hjbvi_core.schemes.ends import ends_of
-from hjbvi_core.schemes.kernel import in_parallel, share
+from hjbvi_core.numerics.compiling.kernel import in_parallel, share
+from hjbvi_core.numerics.ends import ends_of
+from hjbvi_core.numerics.samples import sample_coefficients
 from hjbvi_core.schemes.monotone import plane_kernels, stencil_kernels
 from hjbvi_core.schemes.monotone.operator import Operator, central_terms
 from hjbvi_core.schemes.monotone.plan import Plan

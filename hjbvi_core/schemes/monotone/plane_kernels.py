@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Flags, Floats, Integers
-from hjbvi_core.schemes.kernel import inlined, inner, kernel, run
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, kernel, run
 from hjbvi_core.schemes.monotone.policy_kernels import sup_inf
 from hjbvi_core.schemes.monotone.stencil_kernels import (
     LINEAR,

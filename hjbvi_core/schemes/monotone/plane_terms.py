@@ -4,10 +4,10 @@ import numpy as np
 
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
 from hjbvi_core.formulas.native import Program, compile_formulas
+from hjbvi_core.model.derived import ENDS, exterior_value
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plane_kernels import JUMPS, Terms
-from hjbvi_core.schemes.terms import ENDS, exterior_value
 
 # Constants of a run. Formulas take them by name, so that another mesh compiles nothing.
 RUN_CONSTANTS = ("#dt", "#k", "#h1", "#h2", *ENDS)

@@ -4,9 +4,9 @@ import numpy as np
 
 from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem
+from hjbvi_core.numerics.blas import one_blas_thread
+from hjbvi_core.numerics.ends import leak_warning
 from hjbvi_core.options.monotone import Monotone
-from hjbvi_core.schemes.ends import leak_warning
-from hjbvi_core.schemes.monotone.blas import one_blas_thread
 from hjbvi_core.schemes.monotone.conditions import Rates, measure
 from hjbvi_core.schemes.monotone.line import LineOperator
 from hjbvi_core.schemes.monotone.operator import Operator

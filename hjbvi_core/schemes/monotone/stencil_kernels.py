@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.schemes.kernel import allocating, inlined, inner, kernel
+from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner, kernel
 
 CLAMPED, PRESCRIBED, LINEAR = 0, 1, 2
 

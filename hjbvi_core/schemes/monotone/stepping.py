@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.schemes.level import Level, fill_edges, kept_steps, slice_count
+from hjbvi_core.numerics.level import Level, fill_edges, kept_steps, slice_count
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.policy_iteration import PolicyIteration

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from hjbvi_core import settings
 from hjbvi_core.formulas.native import SIGNATURE
-from hjbvi_core.schemes import kernel_cache
+from hjbvi_core.numerics.compiling import cache as kernel_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -36,7 +36,7 @@ def _compiled(function: F, **options: Any) -> F:
 
 
 def allocating(function: F) -> F:
-    """A kernel that makes arrays. Kernels live in files named *kernel*.py, release the GIL, and let NaN through."""
+    """A kernel that makes arrays. Kernels live in files named *kernels.py, release the GIL, and let NaN through."""
     return _compiled(function, _nrt=True)
 
 

@@ -9,10 +9,10 @@ from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Boundary, Model
-from hjbvi_core.schemes.checks import sample_times_and_controls
-from hjbvi_core.schemes.controls import ControlSet
-from hjbvi_core.schemes.level import Level
-from hjbvi_core.schemes.quadrature import NO_JUMPS, Quadrature
+from hjbvi_core.numerics.controls import ControlSet
+from hjbvi_core.numerics.level import Level
+from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature
+from hjbvi_core.numerics.samples import sample_times_and_controls
 
 End = tuple[int, int]  # the state, and 0 for its lower end or 1 for its upper
 

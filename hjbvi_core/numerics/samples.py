@@ -6,7 +6,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.controls import ControlSet
+from hjbvi_core.numerics.controls import ControlSet
 
 
 def sample_times_and_controls(problem: Problem, controls: ControlSet) -> dict[str, Any]:

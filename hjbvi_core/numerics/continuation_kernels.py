@@ -3,7 +3,7 @@
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
-from hjbvi_core.schemes.kernel import allocating, inner
+from hjbvi_core.numerics.compiling.kernel import allocating, inner
 
 STRAIGHT = 4  # cells; a continuation is flat beyond them
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.schemes.continuation_kernels import continued
-from hjbvi_core.schemes.interpolation_kernels import interpolate
+from hjbvi_core.numerics.continuation_kernels import continued
+from hjbvi_core.numerics.interpolation_kernels import interpolate
 
 MAX_SLICES, MIN_SLICES, SLICE_BUDGET = 161, 11, 3_000_000
 _ONE_NODE = np.zeros(1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats, Integers
-from hjbvi_core.schemes.kernel import allocating, inlined, inner
+from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner
 
 
 @inlined

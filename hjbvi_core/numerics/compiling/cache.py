@@ -21,13 +21,13 @@ from hjbvi_core.version import fingerprint
 
 log = logging.getLogger("hjbvi")
 
-PACKAGE = Path(__file__).parent.parent
+PACKAGE = Path(__file__).parents[2]
 
 
 @cache
 def _version() -> str:
     """Numba notices changes to a kernel's own file only, so this covers all that kernels may call."""
-    return fingerprint("schemes/**/*kernel*.py")[:10]
+    return fingerprint("numerics/compiling/*.py", "**/*kernels.py", "**/layout.py")[:10]
 
 
 @cache

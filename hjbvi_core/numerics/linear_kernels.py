@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.schemes.kernel import inlined, inner, kernel
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, kernel
 
 KRYLOV_ROWS = 16
 # As shares of a row's off-diagonals. Negative rates, as at an end with outflow, would leave pivots near or below 0.

@@ -11,8 +11,8 @@ from hjbvi_core.formulas.expression import Expr
 from hjbvi_core.formulas.roots import kinks
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Jumps
-from hjbvi_core.schemes.controls import ControlSet
-from hjbvi_core.schemes.measure import MARK_SAMPLES, SMALLEST_MARK, resolve
+from hjbvi_core.numerics.controls import ControlSet
+from hjbvi_core.numerics.measure import MARK_SAMPLES, SMALLEST_MARK, resolve
 
 LONG_TAIL = 100  # a last panel whose ends differ by more than this factor; an exponential tail's never do
 TAIL_SHARES = 6.0 ** -np.arange(1, 5)
