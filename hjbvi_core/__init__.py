@@ -12,9 +12,9 @@ from hjbvi_core.model.loading import gallery_names, load_model, parse_model
 from hjbvi_core.model.spec import Model
 from hjbvi_core.options.accurate import Accurate
 from hjbvi_core.options.monotone import Monotone
-from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.solve import solve
-from hjbvi_core.schemes.storage import load_solution
+from hjbvi_core.solution.solution import Solution
+from hjbvi_core.solution.storage import load_solution
 from hjbvi_core.studies.frames import Simulation, compare, sensitivities, simulate, sweep
 from hjbvi_core.version import __version__
 

@@ -9,7 +9,7 @@ from hjbvi_core.figures.penalty import band_plot
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.options.accurate import Accurate, in_force
 from hjbvi_core.options.schemes import settings_of
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies import links, summary
 from hjbvi_core.studies.convergence import KINDS, MAX_LEVELS, Study, Table
 from hjbvi_core.studies.scenario import Scenario

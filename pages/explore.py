@@ -7,7 +7,7 @@ from hjbvi_core.figures.convergence import increments_plot
 from hjbvi_core.figures.slices import error_profile
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.options.accurate import Accurate, tolerance_for
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.convergence import Study, Table
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.summary import cross_check

@@ -9,7 +9,7 @@ from hjbvi_core.figures.policy import policy_map
 from hjbvi_core.jobs.task import Status, Task
 from hjbvi_core.numerals import write_step
 from hjbvi_core.options.schemes import settings_of
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies import paper
 from hjbvi_core.studies.comparison import side_by_side
 from hjbvi_core.studies.scenario import Scenario

@@ -7,9 +7,9 @@ from hjbvi_core.cli import common
 from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import write_briefly, write_estimate
 from hjbvi_core.options.schemes import settings_of
-from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.solve import solve
-from hjbvi_core.schemes.storage import to_bytes
+from hjbvi_core.solution.solution import Solution
+from hjbvi_core.solution.storage import to_bytes
 
 
 def register(commands: Any) -> None:
@@ -36,7 +36,7 @@ def run(options: Namespace) -> None:
         print(_text(solution, points))
         common.warn(solution.warnings)
     if out:
-        from hjbvi_core.schemes.export import to_csv  # pandas is slow to import
+        from hjbvi_core.solution.export import to_csv  # pandas is slow to import
 
         common.write(out, to_csv(solution) if out.suffix.lower() == ".csv" else to_bytes(solution, compress=True))
 

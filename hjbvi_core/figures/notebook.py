@@ -9,7 +9,7 @@ from hjbvi_core.figures.policy import policy_map
 from hjbvi_core.figures.slices import time_slice
 from hjbvi_core.figures.style import plain
 from hjbvi_core.figures.surface import value_surface
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 
 PLOTS = {"value": value_surface, "policy": policy_map, "slice": time_slice}
 

@@ -9,7 +9,7 @@ from hjbvi_core.figures import style
 from hjbvi_core.figures.plane import Plane
 from hjbvi_core.figures.policy import free_boundary_lines
 from hjbvi_core.figures.style import Figure, axis, packed
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.overlay import common_spans
 
 Named = Mapping[str, Solution]

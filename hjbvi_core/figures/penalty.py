@@ -6,7 +6,7 @@ import numpy as np
 
 from hjbvi_core.figures import style
 from hjbvi_core.figures.style import Figure, axis
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 
 
 def _look(solution: Solution, n: int) -> tuple[str, str, str]:

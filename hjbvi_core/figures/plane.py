@@ -8,7 +8,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.figures.style import TIME, title_of
 from hjbvi_core.model.problem import Interval
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 
 
 def spans(solution: Solution) -> list[Interval]:

@@ -9,7 +9,7 @@ from hjbvi_core.figures import style
 from hjbvi_core.figures.plane import Plane, spans
 from hjbvi_core.figures.style import Figure, axis, packed, suffix
 from hjbvi_core.numerics.controls import control_values
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 
 Trace = dict[str, Any]
 

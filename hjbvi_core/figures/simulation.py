@@ -8,7 +8,7 @@ import numpy as np
 from hjbvi_core.figures import style
 from hjbvi_core.figures.policy import policy_map
 from hjbvi_core.figures.style import Figure, axis
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 
 
 def paths_plot(solution: Solution, times: list[float], tracks: Any) -> Figure:

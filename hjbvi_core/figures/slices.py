@@ -7,7 +7,7 @@ import numpy as np
 from hjbvi_core.figures import style
 from hjbvi_core.figures.plane import spans
 from hjbvi_core.figures.style import Figure, axis, line, suffix
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 
 
 def time_slice(solution: Solution, t: float) -> Figure:

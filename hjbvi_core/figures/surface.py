@@ -5,7 +5,7 @@ import numpy as np
 from hjbvi_core.arrays import Integers
 from hjbvi_core.figures.plane import Plane
 from hjbvi_core.figures.style import SEQUENTIAL, Figure, figure, packed
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 
 
 def value_surface(solution: Solution, t: float) -> Figure:

@@ -18,6 +18,7 @@ SOLVER_VERSION = fingerprint(
     "formulas/**/*.py",
     "options/**/*.py",
     "numerics/**/*.py",
+    "solution/**/*.py",
     "model/*.py",
     "schemes/**/*.py",
     "studies/*.py",

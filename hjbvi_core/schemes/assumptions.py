@@ -13,7 +13,7 @@ from hjbvi_core.model.slopes import Samples, steepest, unbounded
 from hjbvi_core.numerics.controls import ControlSet, coarse_controls
 from hjbvi_core.numerics.ends import Ends, leak_warning
 from hjbvi_core.numerics.quadrature import Quadrature
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 
 CAVEAT = "A pass is sampled over the domain, the controls and the range of u. It is not proved."
 _COUNT = 600

@@ -16,7 +16,7 @@ from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.options.schemes import DEFAULT_SCHEME, SCHEMES, Scheme
 from hjbvi_core.schemes.accurate.solver import solve_accurate
 from hjbvi_core.schemes.monotone.plan import Mesh
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 
 Point = Mapping[str, Any]
 

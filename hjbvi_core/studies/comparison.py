@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from itertools import pairwise
 
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.paper import Entry, Section
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Cell, Sheet, number

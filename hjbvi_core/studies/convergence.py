@@ -14,7 +14,7 @@ from hjbvi_core.numerics.controls import control_values
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.monotone.cost import Cost
 from hjbvi_core.schemes.monotone.plan import Mesh, Plan
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.trend import Trend, ratio, trend

@@ -12,7 +12,7 @@ from hjbvi_core.errors import InputError
 from hjbvi_core.model.spec import Model
 from hjbvi_core.options.accurate import Accurate
 from hjbvi_core.options.schemes import Scheme
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies import sweeps
 from hjbvi_core.studies.overlay import common_spans, differing
 from hjbvi_core.studies.probe import Probe, try_probe, varied

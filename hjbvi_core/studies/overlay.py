@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.model.problem import Interval
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 
 
 def common_spans(solutions: Sequence[Solution]) -> list[Interval]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.errors import InputError, SolveError
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.scenario import Scenario
 
 Probe = dict[str, Any]  # value, error_estimate, stopped, free_boundary, controls, warning; or else failure alone

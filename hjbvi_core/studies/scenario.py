@@ -14,8 +14,8 @@ from hjbvi_core.model.spec import Model, Preset
 from hjbvi_core.options.accurate import DEFAULT_TOLERANCE
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.options.schemes import Scheme, make_scheme, settings_of
-from hjbvi_core.schemes.solution import Solution
 from hjbvi_core.schemes.solve import domain_of, solve
+from hjbvi_core.solution.solution import Solution
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.errors import InputError
 from hjbvi_core.formulas.derivative import is_affine
 from hjbvi_core.model.spec import Model
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.noise import Noise
 from hjbvi_core.studies.walk import Walk
 

@@ -7,7 +7,7 @@ import numpy as np
 from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO, Expr, call, number
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.noise import Noise, Shock
 
 

@@ -12,7 +12,7 @@ from hjbvi_core.jobs.task import Task
 from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import write_estimate, write_number
 from hjbvi_core.options.schemes import settings_of
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies import links
 from hjbvi_core.studies.overlay import differing
 from hjbvi_core.studies.scenario import Scenario

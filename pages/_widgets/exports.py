@@ -5,9 +5,9 @@ import re
 
 from dash import html
 
-from hjbvi_core.schemes.export import to_csv
-from hjbvi_core.schemes.solution import Solution
-from hjbvi_core.schemes.storage import to_bytes
+from hjbvi_core.solution.export import to_csv
+from hjbvi_core.solution.solution import Solution
+from hjbvi_core.solution.storage import to_bytes
 from hjbvi_core.studies import links
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import WRITERS, Sheet

@@ -11,7 +11,7 @@ from hjbvi_core.jobs.task import Task
 from hjbvi_core.model.problem import check_inside
 from hjbvi_core.numerals import read_number, write_number
 from hjbvi_core.options.accurate import ROUGH, Accurate
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.scenario import Scenario
 from pages._widgets import exports, fields, readout
 from pages._widgets.basics import card, graph

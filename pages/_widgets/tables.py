@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from dash import html
 
-from hjbvi_core.schemes.richardson import values_on
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.richardson import values_on
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.convergence import Table
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.sheet import Sheet

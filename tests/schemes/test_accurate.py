@@ -7,7 +7,7 @@ from benchmarks.references import REFERENCES
 from hjbvi_core import Accurate, SolveError, load_model, load_solution, solve
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder
-from hjbvi_core.schemes.richardson import values_on
+from hjbvi_core.solution.richardson import values_on
 from tests.support import make_model, two_states
 
 ENTRIES = REFERENCES["accurate"]

@@ -6,7 +6,7 @@ import pytest
 
 from hjbvi_core import InputError, Monotone, load_model, load_solution, solve
 from hjbvi_core.numerics.compiling import kernel
-from hjbvi_core.schemes.export import to_csv
+from hjbvi_core.solution.export import to_csv
 from tests.support import make_model
 
 

@@ -14,7 +14,7 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.ends import JUMPS_OUT, End, ends_of, leak_warning, name_of
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution, coarser
-from hjbvi_core.schemes.error_kernels import surroundings
+from hjbvi_core.solution.error_kernels import surroundings
 
 REACHES = 4  # the first widening adds this many times the distance that the state travels, or else the range's width
 FURTHER, STAGES = 6, 3  # while an end is felt, each further widening is this much longer

@@ -9,7 +9,7 @@ from hjbvi_core import settings
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution, coarser
-from hjbvi_core.schemes.error_kernels import surroundings
+from hjbvi_core.solution.error_kernels import surroundings
 
 # Below this much work, doubling everything is cheaper than finding out what needs it. The second limit is for an
 # estimate that is FAR_OFF the tolerance: that often means an order not yet seen, and says little of what is needed.

@@ -14,9 +14,9 @@ from hjbvi_core.schemes.accurate.features import has_moving_switch
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
 from hjbvi_core.schemes.accurate.run import PENALTY, Run
-from hjbvi_core.schemes.estimate import Unseen
-from hjbvi_core.schemes.readings import Readings
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.estimate import Unseen
+from hjbvi_core.solution.readings import Readings
+from hjbvi_core.solution.solution import Solution
 
 ITERATION_SHARE = 0.02  # of the tolerance
 LOOSEST = 1e-4  # of the size of u: iterations go at least this far, whatever the tolerance

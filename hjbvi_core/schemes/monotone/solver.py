@@ -14,7 +14,7 @@ from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.plane import PlaneOperator
 from hjbvi_core.schemes.monotone.policy_iteration import MAX_ITERATIONS
 from hjbvi_core.schemes.monotone.stepping import Progress, Run, march
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.solution import Solution
 
 
 def make_operator(plan: Plan) -> Operator:

@@ -8,7 +8,7 @@ import pandas as pd
 from hjbvi_core.arrays import Floats
 
 if TYPE_CHECKING:
-    from hjbvi_core.schemes.solution import Solution
+    from hjbvi_core.solution.solution import Solution
 
 
 def to_frame(solution: "Solution", times: Floats) -> pd.DataFrame:

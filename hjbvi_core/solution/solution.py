@@ -19,9 +19,9 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import write_estimate
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.schemes import Scheme
-from hjbvi_core.schemes.estimate import Unseen
-from hjbvi_core.schemes.free_boundary import FreeBoundary, margins_of, trace_level, with_errors
-from hjbvi_core.schemes.readings import Order, Readings
+from hjbvi_core.solution.estimate import Unseen
+from hjbvi_core.solution.free_boundary import FreeBoundary, margins_of, trace_level, with_errors
+from hjbvi_core.solution.readings import Order, Readings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,13 +136,13 @@ class Solution:
 
     def to_frame(self, t: Any = None) -> pd.DataFrame:
         """A row for each node at each kept time, or at the given time or times."""
-        from hjbvi_core.schemes.export import to_frame
+        from hjbvi_core.solution.export import to_frame
 
         return to_frame(self, self.times if t is None else np.atleast_1d(t))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file, with the model inside, for `load_solution`."""
-        from hjbvi_core.schemes.storage import to_bytes
+        from hjbvi_core.solution.storage import to_bytes
 
         with open(path, "wb") as file:
             file.write(to_bytes(self, compress=True))

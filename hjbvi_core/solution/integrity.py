@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.numerics.level import Level
-from hjbvi_core.schemes.estimate import Unseen
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.estimate import Unseen
+from hjbvi_core.solution.solution import Solution
 
 
 def check_integrity(solution: Solution) -> None:

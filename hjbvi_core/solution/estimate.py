@@ -7,7 +7,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.level import Level
-from hjbvi_core.schemes.error_kernels import Margins
+from hjbvi_core.solution.error_kernels import Margins
 
 Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
 

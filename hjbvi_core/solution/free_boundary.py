@@ -8,7 +8,7 @@ import numpy as np
 from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.level import Level
-from hjbvi_core.schemes.estimate import Unseen
+from hjbvi_core.solution.estimate import Unseen
 
 CELL_SHARE = 0.3  # how well smooth fit places a boundary within its cell
 NEIGHBOURS = 2  # slices to either side whose shifts count too, as one may vanish by chance

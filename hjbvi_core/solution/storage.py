@@ -13,9 +13,9 @@ from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.schemes import make_scheme, settings_of
-from hjbvi_core.schemes.estimate import Unseen
-from hjbvi_core.schemes.integrity import check_integrity
-from hjbvi_core.schemes.solution import Solution
+from hjbvi_core.solution.estimate import Unseen
+from hjbvi_core.solution.integrity import check_integrity
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.version import __version__
 
 FORMAT = 2

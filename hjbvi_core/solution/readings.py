@@ -9,9 +9,9 @@ from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.level import Level
-from hjbvi_core.schemes.error_kernels import Margins, interpolation_doubts, ladder_errors, surroundings
-from hjbvi_core.schemes.estimate import Field, Unseen
-from hjbvi_core.schemes.richardson import extrapolate, values_and_stops
+from hjbvi_core.solution.error_kernels import Margins, interpolation_doubts, ladder_errors, surroundings
+from hjbvi_core.solution.estimate import Field, Unseen
+from hjbvi_core.solution.richardson import extrapolate, values_and_stops
 
 Order = tuple[int, ...]  # the states in which to differentiate
 
