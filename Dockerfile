@@ -10,7 +10,7 @@ COPY assets assets
 RUN /opt/hjbvi/bin/pip install --no-cache-dir --no-compile --no-deps .
 # Compile for any CPU of this architecture, and solve the whole gallery once. That also writes the bytecode in use.
 ENV NUMBA_CPU_NAME=generic
-RUN /opt/hjbvi/bin/python -I -m hjbvi_core.schemes.warm
+RUN /opt/hjbvi/bin/python -I -m hjbvi_core.jobs.warm
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/hjbvi /opt/hjbvi

@@ -7,7 +7,7 @@ run: .venv/run-ready
 	$(BIN)/hjbvi serve $(ARGS)
 
 test: .venv/dev-ready browser
-	$(BIN)/python -m hjbvi_core.schemes.warm > /dev/null
+	$(BIN)/python -m hjbvi_core.jobs.warm > /dev/null
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/dev-ready

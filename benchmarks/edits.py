@@ -11,7 +11,7 @@ from benchmarks.dashboard import Server, serving
 from benchmarks.hosting import Tab
 from benchmarks.report import Result
 from hjbvi_core import gallery_names, load_model
-from hjbvi_core.schemes.warm import compile_all
+from hjbvi_core.jobs.warm import compile_all
 from hjbvi_core.studies.source import pack
 
 MODELS, MOST_MEGABYTES = 1000, 150

@@ -22,9 +22,9 @@ from benchmarks.report import Result, timed
 from hjbvi_core import Monotone, gallery_names, load_model, solve
 from hjbvi_core.jobs.remote import RemoteJobs
 from hjbvi_core.jobs.task import Task
+from hjbvi_core.jobs.warm import compile_all
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerals import write_estimate
-from hjbvi_core.schemes.warm import compile_all
 from hjbvi_core.studies.scenario import Scenario
 
 VISITORS, SECONDS, PAUSE = 30, 120, 5

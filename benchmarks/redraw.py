@@ -10,7 +10,7 @@ from playwright.sync_api import Page
 from benchmarks.dashboard import chromium, serving
 from benchmarks.report import Result, timed
 from hjbvi_core import gallery_names, load_model
-from hjbvi_core.schemes.warm import compile_all
+from hjbvi_core.jobs.warm import compile_all
 
 MOVES = 9
 IDLE = "body:not(.stale) #status[data-state=idle]"

@@ -9,8 +9,8 @@ from dash import html
 from hjbvi_core.errors import InputError, ModelError
 from hjbvi_core.model.loading import GALLERY, parse_model
 from hjbvi_core.model.spec import Model
-from hjbvi_core.schemes.assumptions import CAVEAT, Finding, checklist
 from hjbvi_core.studies import links
+from hjbvi_core.studies.checklist import CAVEAT, Finding, checklist
 from hjbvi_core.studies.source import unpack
 from pages._widgets import readout, results, workbench
 from pages._widgets.basics import button, card, data

@@ -16,8 +16,8 @@ import hjbvi_core
 from hjbvi_core import Monotone, settings, solve
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.formulas.parser import parse
+from hjbvi_core.jobs.warm import compile_all
 from hjbvi_core.numerics.compiling import cache as kernel_cache
-from hjbvi_core.schemes.warm import compile_all
 from tests.support import make_model, model_text
 
 SCRIPT = """

@@ -8,8 +8,8 @@ from hjbvi_core.errors import InputError, SolveError, quoted
 from hjbvi_core.model.loading import gallery_model, gallery_names
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.options.accurate import ROUGH
-from hjbvi_core.schemes.assumptions import CAVEAT, checklist
 from hjbvi_core.schemes.solve import solve
+from hjbvi_core.studies.checklist import CAVEAT, checklist
 from hjbvi_core.studies.scenario import Scenario
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from hjbvi_core import settings
 from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError
-from hjbvi_core.schemes.warm import compile_all
+from hjbvi_core.jobs.warm import compile_all
 
 
 def register(commands: Any) -> None:

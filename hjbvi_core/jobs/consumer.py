@@ -15,7 +15,7 @@ from hjbvi_core.jobs import broker, worker
 from hjbvi_core.jobs.ledger import SILENCE_SECONDS, TASK_NAME, Ledger
 from hjbvi_core.jobs.process import SolverProcess
 from hjbvi_core.jobs.task import DONE, Status, Task, failure
-from hjbvi_core.schemes.warm import compile_all
+from hjbvi_core.jobs.warm import compile_all
 
 T = TypeVar("T")
 

@@ -13,7 +13,7 @@ from hjbvi_core.jobs.cache import ResultCache
 from hjbvi_core.jobs.interface import BUSY, Jobs
 from hjbvi_core.jobs.process import SolverProcess
 from hjbvi_core.jobs.task import CANCELLED, DONE, Status, Task
-from hjbvi_core.schemes.warm import compile_all, warm_up
+from hjbvi_core.jobs.warm import compile_all, warm_up
 
 STARTING = Status("held", message="Starting the solver. Its very first start compiles it, which takes a minute.")
 

@@ -1,7 +1,7 @@
 import pytest
 
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.assumptions import checklist
+from hjbvi_core.studies.checklist import checklist
 from tests.support import make_model
 
 JUMPS = {"density": "exp(-e^2)", "size": "e", "weight": "abs(e)"}
