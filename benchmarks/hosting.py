@@ -20,7 +20,7 @@ from benchmarks.cluster import Broker, working
 from benchmarks.dashboard import Server, serving
 from benchmarks.report import Result, timed
 from hjbvi_core import Monotone, gallery_names, load_model, solve
-from hjbvi_core.jobs.remote import RemoteJobs
+from hjbvi_core.jobs.remote.jobs import RemoteJobs
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.jobs.warm import compile_all
 from hjbvi_core.model.problem import Problem

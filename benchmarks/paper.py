@@ -6,7 +6,7 @@ from benchmarks.references import REFERENCES
 from benchmarks.report import Result, agreement
 from hjbvi_core import load_model, solve
 from hjbvi_core.options.schemes import make_scheme
-from hjbvi_core.studies import paper
+from hjbvi_core.studies.paper import results as paper
 
 
 def run() -> Iterator[Result]:

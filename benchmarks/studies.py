@@ -7,10 +7,10 @@ from pathlib import Path
 
 from benchmarks.report import Result, timed
 from hjbvi_core import Accurate, load_model, simulate, solve
-from hjbvi_core.jobs.local import LocalJobs
+from hjbvi_core.jobs.local.jobs import LocalJobs
 from hjbvi_core.jobs.task import Task
-from hjbvi_core.studies import sweeps
 from hjbvi_core.studies.scenario import Scenario
+from hjbvi_core.studies.sweeps import grids as sweeps
 
 
 def run() -> Iterator[Result]:

@@ -10,8 +10,9 @@ from hjbvi_core.jobs.task import Task
 from hjbvi_core.options.accurate import Accurate, in_force
 from hjbvi_core.options.schemes import settings_of
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies import links, summary
-from hjbvi_core.studies.convergence import KINDS, MAX_LEVELS, Study, Table
+from hjbvi_core.studies import links
+from hjbvi_core.studies.convergence import summary
+from hjbvi_core.studies.convergence.study import KINDS, MAX_LEVELS, Study, Table
 from hjbvi_core.studies.scenario import Scenario
 from pages._widgets import exports, tables, workbench
 from pages._widgets.basics import card, graph, setter, tabs

@@ -8,9 +8,9 @@ from hjbvi_core.figures.slices import error_profile
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.options.accurate import Accurate, tolerance_for
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.convergence import Study, Table
+from hjbvi_core.studies.convergence.study import Study, Table
+from hjbvi_core.studies.convergence.summary import cross_check
 from hjbvi_core.studies.scenario import Scenario
-from hjbvi_core.studies.summary import cross_check
 from pages._widgets import readout, results, tables, workbench
 from pages._widgets.basics import card, graph, setter
 from pages._widgets.channel import Ask, Reply

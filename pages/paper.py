@@ -10,8 +10,8 @@ from hjbvi_core.jobs.task import Status, Task
 from hjbvi_core.numerals import write_step
 from hjbvi_core.options.schemes import settings_of
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies import paper
-from hjbvi_core.studies.comparison import side_by_side
+from hjbvi_core.studies.paper import results as paper
+from hjbvi_core.studies.paper.comparison import side_by_side
 from hjbvi_core.studies.scenario import Scenario
 from pages._widgets import exports, tables, workbench
 from pages._widgets.basics import card, explore_link, graph, setter

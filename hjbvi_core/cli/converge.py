@@ -5,13 +5,13 @@ from typing import Any
 
 from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError
-from hjbvi_core.jobs.batch import solve_all
+from hjbvi_core.jobs.local.batch import solve_all
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.options.schemes import flags_of
-from hjbvi_core.studies.convergence import KINDS, MAX_LEVELS, Study, Table
+from hjbvi_core.studies.convergence.study import KINDS, MAX_LEVELS, Study, Table
+from hjbvi_core.studies.convergence.summary import sheet
 from hjbvi_core.studies.sheet import WRITERS
-from hjbvi_core.studies.summary import sheet
 
 
 def register(commands: Any) -> None:

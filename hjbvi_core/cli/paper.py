@@ -4,11 +4,11 @@ from argparse import Namespace
 from typing import Any
 
 from hjbvi_core.cli import common
-from hjbvi_core.jobs.batch import solve_all
+from hjbvi_core.jobs.local.batch import solve_all
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies import paper
-from hjbvi_core.studies.comparison import side_by_side
+from hjbvi_core.studies.paper import results as paper
+from hjbvi_core.studies.paper.comparison import side_by_side
 from hjbvi_core.studies.scenario import Scenario
 
 

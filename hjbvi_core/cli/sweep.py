@@ -7,12 +7,12 @@ from typing import Any
 from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError, SolveError, quoted
 from hjbvi_core.formulas.names import canonical
-from hjbvi_core.jobs.batch import run_all
+from hjbvi_core.jobs.local.batch import run_all
 from hjbvi_core.jobs.task import Status, Task
 from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import read_number
-from hjbvi_core.studies import sweeps
 from hjbvi_core.studies.sheet import WRITERS
+from hjbvi_core.studies.sweeps import grids as sweeps
 
 
 def register(commands: Any) -> None:

@@ -21,8 +21,8 @@ def register(commands: Any) -> None:
 
 def run(options: Namespace) -> None:
     """Solve for dashboards that share this HJBVI_BROKER_URL."""
-    from hjbvi_core.jobs.consumer import consume
-    from hjbvi_core.jobs.ledger import Ledger
+    from hjbvi_core.jobs.remote.consumer import consume
+    from hjbvi_core.jobs.remote.ledger import Ledger
 
     if not (url := os.environ.get("HJBVI_BROKER_URL")):
         raise InputError("A worker needs HJBVI_BROKER_URL, such as redis://localhost:6379/0.")

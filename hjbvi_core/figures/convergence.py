@@ -5,7 +5,7 @@ from typing import Any
 
 from hjbvi_core.figures import style
 from hjbvi_core.figures.style import Figure
-from hjbvi_core.studies.convergence import Table
+from hjbvi_core.studies.convergence.study import Table
 from hjbvi_core.studies.links import write_setting
 
 Points = list[tuple[float, float]]

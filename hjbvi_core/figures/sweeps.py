@@ -8,8 +8,8 @@ import numpy as np
 from hjbvi_core.figures import style
 from hjbvi_core.figures.style import Figure, axis
 from hjbvi_core.model.spec import Model
-from hjbvi_core.studies.probe import Probe
-from hjbvi_core.studies.sweeps import Record
+from hjbvi_core.studies.sweeps.grids import Record
+from hjbvi_core.studies.sweeps.probe import Probe
 
 
 def quantities(model: Model) -> dict[str, str]:

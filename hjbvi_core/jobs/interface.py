@@ -50,9 +50,9 @@ def most_tasks() -> int:
 def open_jobs() -> Jobs:
     """On Celery if HJBVI_BROKER_URL is set, and else on this machine."""
     if url := os.environ.get("HJBVI_BROKER_URL"):
-        from hjbvi_core.jobs.remote import RemoteJobs
+        from hjbvi_core.jobs.remote.jobs import RemoteJobs
 
         return RemoteJobs(url)
-    from hjbvi_core.jobs.local import LocalJobs
+    from hjbvi_core.jobs.local.jobs import LocalJobs
 
     return LocalJobs()

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.solution.storage import to_bytes
-from hjbvi_core.studies.probe import probe
 from hjbvi_core.studies.scenario import Scenario
-from hjbvi_core.studies.simulation import follow
+from hjbvi_core.studies.simulation.outcomes import follow
+from hjbvi_core.studies.sweeps.probe import probe
 
 Progress = Callable[[float], None]
 

@@ -21,7 +21,7 @@ SOLVER_VERSION = fingerprint(
     "solution/**/*.py",
     "model/*.py",
     "schemes/**/*.py",
-    "studies/*.py",
+    "studies/**/*.py",
     "jobs/kinds.py",
 )
 

@@ -13,11 +13,11 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.options.accurate import Accurate
 from hjbvi_core.options.schemes import Scheme
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies import sweeps
 from hjbvi_core.studies.overlay import common_spans, differing
-from hjbvi_core.studies.probe import Probe, try_probe, varied
 from hjbvi_core.studies.scenario import Scenario
-from hjbvi_core.studies.simulation import follow
+from hjbvi_core.studies.simulation.outcomes import follow
+from hjbvi_core.studies.sweeps import grids as sweeps
+from hjbvi_core.studies.sweeps.probe import Probe, try_probe, varied
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,8 +8,8 @@ from hjbvi_core.errors import InputError
 from hjbvi_core.figures.sweeps import tornado
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.model.problem import describe
-from hjbvi_core.studies import sweeps
 from hjbvi_core.studies.scenario import Scenario
+from hjbvi_core.studies.sweeps import grids as sweeps
 from pages._widgets import exports, tables
 from pages._widgets.basics import card, graph
 from pages._widgets.channel import Ask, Reply

@@ -10,9 +10,10 @@ from hjbvi_core.figures.sweeps import quantities, sweep_plot
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import read_number
-from hjbvi_core.studies import links, sweeps
-from hjbvi_core.studies.probe import varied
+from hjbvi_core.studies import links
 from hjbvi_core.studies.scenario import Scenario
+from hjbvi_core.studies.sweeps import grids as sweeps
+from hjbvi_core.studies.sweeps.probe import varied
 from pages._widgets import exports, fields, sliders
 from pages._widgets.basics import card, graph, select, warnings
 from pages._widgets.channel import Ask, Reply

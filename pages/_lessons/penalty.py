@@ -6,8 +6,8 @@ from hjbvi_core import Monotone, load_model
 from hjbvi_core.figures import style
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.solution.storage import from_bytes
-from hjbvi_core.studies.probe import nearest_boundary
 from hjbvi_core.studies.scenario import Scenario
+from hjbvi_core.studies.sweeps.probe import nearest_boundary
 from pages._lessons.lesson import Lesson, Values
 from pages._widgets.fields import Field
 

@@ -9,7 +9,7 @@ from dash import html
 from hjbvi_core.figures.style import letter
 from hjbvi_core.numerals import write_briefly, write_estimate, write_seconds
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.convergence import Table
+from hjbvi_core.studies.convergence.study import Table
 from pages._widgets import fields, workbench
 from pages._widgets.basics import button, warnings
 from pages._widgets.channel import Reply

@@ -8,10 +8,10 @@ from dash import html
 
 from hjbvi_core.solution.richardson import values_on
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.convergence import Table
+from hjbvi_core.studies.convergence.study import Table
+from hjbvi_core.studies.convergence.trend import ratio
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.sheet import Sheet
-from hjbvi_core.studies.trend import ratio
 from pages._widgets.basics import data
 
 

@@ -7,8 +7,8 @@ import psutil
 import pytest
 
 from benchmarks.cluster import Broker, working
-from hjbvi_core.jobs.local import LocalJobs
-from hjbvi_core.jobs.remote import RemoteJobs
+from hjbvi_core.jobs.local.jobs import LocalJobs
+from hjbvi_core.jobs.remote.jobs import RemoteJobs
 
 LIMITS = {"HJBVI_JOB_SECONDS": "15", "HJBVI_JOB_MEMORY_MB": "700"}
 

@@ -3,7 +3,7 @@ import os
 import diskcache
 import pytest
 
-from hjbvi_core.jobs.cache import ResultCache
+from hjbvi_core.jobs.local.cache import ResultCache
 
 CONTENT = os.urandom(100_000)
 

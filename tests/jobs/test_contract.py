@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from hjbvi_core import Monotone, load_model
-from hjbvi_core.jobs.ledger import Ledger
+from hjbvi_core.jobs.remote.ledger import Ledger
 from hjbvi_core.jobs.task import DONE, Task
 from hjbvi_core.solution.storage import from_bytes
 from hjbvi_core.studies.scenario import Scenario

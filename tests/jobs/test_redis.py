@@ -10,9 +10,9 @@ from redis.exceptions import OutOfMemoryError
 
 from benchmarks.cluster import free_port
 from hjbvi_core import Accurate, InputError, load_model
-from hjbvi_core.jobs import broker
-from hjbvi_core.jobs.ledger import Ledger
-from hjbvi_core.jobs.remote import NO_WORKER, RemoteJobs
+from hjbvi_core.jobs.remote import broker
+from hjbvi_core.jobs.remote.jobs import NO_WORKER, RemoteJobs
+from hjbvi_core.jobs.remote.ledger import Ledger
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.studies.scenario import Scenario
 

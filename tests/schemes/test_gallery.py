@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from benchmarks import peers
 from hjbvi_core import Accurate, Monotone, gallery_names, load_model, solve
-from hjbvi_core.studies.convergence import Study
+from hjbvi_core.studies.convergence.study import Study
 from hjbvi_core.studies.scenario import Scenario
 from tests.support import make_model, two_states
 

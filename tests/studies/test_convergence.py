@@ -6,11 +6,11 @@ import pytest
 
 from hjbvi_core import InputError, Monotone, load_model
 from hjbvi_core.cli import main
-from hjbvi_core.studies import summary
-from hjbvi_core.studies.convergence import Study, Table
+from hjbvi_core.studies.convergence import summary
+from hjbvi_core.studies.convergence.study import Study, Table
+from hjbvi_core.studies.convergence.trend import trend
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Number, Sheet
-from hjbvi_core.studies.trend import trend
 from tests.support import make_model
 
 

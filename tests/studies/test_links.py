@@ -9,7 +9,7 @@ import pytest
 from hjbvi_core import InputError
 from hjbvi_core.cli import main
 from hjbvi_core.studies import links
-from hjbvi_core.studies.probe import probe
+from hjbvi_core.studies.sweeps.probe import probe
 
 LINK = "model=ambiguity-best&set.sigma=0.3&scheme=monotone&h=1/80"
 

@@ -1,5 +1,6 @@
 from hjbvi_core.cli import main
-from hjbvi_core.studies import links, paper
+from hjbvi_core.studies import links
+from hjbvi_core.studies.paper import results as paper
 
 
 def test_the_quick_levels_meet_the_printed_values(capsys):

@@ -3,9 +3,9 @@
 import time
 from collections.abc import Sequence
 
-from hjbvi_core.jobs import broker
 from hjbvi_core.jobs.interface import BUSY, Jobs
-from hjbvi_core.jobs.ledger import TASK_NAME, Ledger
+from hjbvi_core.jobs.remote import broker
+from hjbvi_core.jobs.remote.ledger import TASK_NAME, Ledger
 from hjbvi_core.jobs.task import CANCELLED, DONE, Status, Task, failure
 
 NO_WORKER = Status("held", message="No worker is running. This will start as soon as one does (hjbvi worker).")

@@ -8,7 +8,7 @@ from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO, Expr, call, number
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.noise import Noise, Shock
+from hjbvi_core.studies.simulation.noise import Noise, Shock
 
 
 class Walk:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.paper import Entry, Section
+from hjbvi_core.studies.convergence.trend import ratio
+from hjbvi_core.studies.paper.results import Entry, Section
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Cell, Sheet, number
-from hjbvi_core.studies.trend import ratio
 
 Lookup = Callable[[Scenario], Solution | str]  # the solution, or a word on why there is none
 

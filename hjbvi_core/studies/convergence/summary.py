@@ -6,7 +6,7 @@ import numpy as np
 
 from hjbvi_core.model.problem import describe
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.convergence import Row, Table, sup_difference
+from hjbvi_core.studies.convergence.study import Row, Table, sup_difference
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Cell, Sheet, number

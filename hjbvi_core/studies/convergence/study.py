@@ -15,9 +15,9 @@ from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.monotone.cost import Cost
 from hjbvi_core.schemes.monotone.plan import Mesh, Plan
 from hjbvi_core.solution.solution import Solution
+from hjbvi_core.studies.convergence.trend import Trend, ratio, trend
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.scenario import Scenario
-from hjbvi_core.studies.trend import Trend, ratio, trend
 
 MAX_LEVELS = 12
 USUAL_WORK = 1.5e10  # a level that takes longer, about ten seconds, is started on request only

@@ -9,8 +9,8 @@ from hjbvi_core.errors import InputError
 from hjbvi_core.formulas.derivative import is_affine
 from hjbvi_core.model.spec import Model
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.noise import Noise
-from hjbvi_core.studies.walk import Walk
+from hjbvi_core.studies.simulation.noise import Noise
+from hjbvi_core.studies.simulation.walk import Walk
 
 MAX_PATHS, MAX_STEPS = 1_000_000, 10_000
 

@@ -11,9 +11,10 @@ from typing import Any, TypeVar
 
 from celery.bootsteps import StartStopStep
 
-from hjbvi_core.jobs import broker, worker
-from hjbvi_core.jobs.ledger import SILENCE_SECONDS, TASK_NAME, Ledger
+from hjbvi_core.jobs import worker
 from hjbvi_core.jobs.process import SolverProcess
+from hjbvi_core.jobs.remote import broker
+from hjbvi_core.jobs.remote.ledger import SILENCE_SECONDS, TASK_NAME, Ledger
 from hjbvi_core.jobs.task import DONE, Status, Task, failure
 from hjbvi_core.jobs.warm import compile_all
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from hjbvi_core import settings
 from hjbvi_core.errors import SolveError
 from hjbvi_core.jobs.interface import most_tasks
-from hjbvi_core.jobs.local import LocalJobs
+from hjbvi_core.jobs.local.jobs import LocalJobs
 from hjbvi_core.jobs.task import Status, Task
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.solution.storage import from_bytes

@@ -8,9 +8,9 @@ from pathlib import Path
 from threading import Event, Thread
 
 from hjbvi_core import settings
-from hjbvi_core.jobs.board import Board, Job
-from hjbvi_core.jobs.cache import ResultCache
 from hjbvi_core.jobs.interface import BUSY, Jobs
+from hjbvi_core.jobs.local.board import Board, Job
+from hjbvi_core.jobs.local.cache import ResultCache
 from hjbvi_core.jobs.process import SolverProcess
 from hjbvi_core.jobs.task import CANCELLED, DONE, Status, Task
 from hjbvi_core.jobs.warm import compile_all, warm_up

@@ -9,9 +9,9 @@ from hjbvi_core.errors import InputError
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.problem import parameter_bounds, parameter_values
 from hjbvi_core.numerals import read_number
-from hjbvi_core.studies.probe import Probe
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Cell, Number, Sheet
+from hjbvi_core.studies.sweeps.probe import Probe
 
 MAX_POINTS = 10_000
 NUDGE = 0.1

@@ -17,9 +17,9 @@ from typing import Any
 from redis.exceptions import OutOfMemoryError, ResponseError
 
 from hjbvi_core import settings
-from hjbvi_core.jobs import broker
-from hjbvi_core.jobs.cache import seal, unseal
 from hjbvi_core.jobs.interface import LEASE_SECONDS
+from hjbvi_core.jobs.local.cache import seal, unseal
+from hjbvi_core.jobs.remote import broker
 from hjbvi_core.jobs.task import SOLVER_VERSION, Status
 
 SILENCE_SECONDS = 6  # a worker that has said nothing for this long is taken for dead

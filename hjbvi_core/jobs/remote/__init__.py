@@ -1,0 +1,1 @@
+"""The back end on many machines: Celery workers, and Redis."""

@@ -1,0 +1,1 @@
+"""Reisinger and Zhang's published results, recomputed."""

@@ -1,0 +1,1 @@
+"""Following the computed policy by Monte Carlo."""

@@ -1,0 +1,1 @@
+"""Solving over a grid of parameters."""
