@@ -1,4 +1,4 @@
-// The tab's end of the conversation with the server; pages/_widgets/channel.py describes it.
+// The tab's end of the conversation with the server; pages/frame/channel.py describes it.
 window.hjbvi = window.hjbvi || {};
 
 hjbvi.set = (id, props) => window.dash_clientside.set_props(id, props);

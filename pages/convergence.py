@@ -14,10 +14,10 @@ from hjbvi_core.studies import links
 from hjbvi_core.studies.convergence import summary
 from hjbvi_core.studies.convergence.study import KINDS, MAX_LEVELS, Study, Table
 from hjbvi_core.studies.scenario import Scenario
-from pages._widgets import exports, tables, workbench
-from pages._widgets.basics import card, graph, setter, tabs
-from pages._widgets.channel import Ask, Reply
-from pages._widgets.fields import tidy
+from pages.frame.channel import Ask, Reply
+from pages.widgets import exports, tables, workbench
+from pages.widgets.basics import card, graph, setter, tabs
+from pages.widgets.fields import tidy
 
 TITLE = "Convergence"
 

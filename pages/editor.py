@@ -12,9 +12,9 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.studies import links
 from hjbvi_core.studies.checklist import CAVEAT, Finding, checklist
 from hjbvi_core.studies.source import unpack
-from pages._widgets import readout, results, workbench
-from pages._widgets.basics import button, card, data
-from pages._widgets.channel import Ask, Reply
+from pages.frame.channel import Ask, Reply
+from pages.widgets import readout, results, workbench
+from pages.widgets.basics import button, card, data
 
 TITLE = "Editor"
 

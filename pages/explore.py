@@ -11,9 +11,9 @@ from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.convergence.study import Study, Table
 from hjbvi_core.studies.convergence.summary import cross_check
 from hjbvi_core.studies.scenario import Scenario
-from pages._widgets import readout, results, tables, workbench
-from pages._widgets.basics import card, graph, setter
-from pages._widgets.channel import Ask, Reply
+from pages.frame.channel import Ask, Reply
+from pages.widgets import readout, results, tables, workbench
+from pages.widgets.basics import card, graph, setter
 
 TITLE = "Explore"
 

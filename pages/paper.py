@@ -13,9 +13,9 @@ from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.paper import results as paper
 from hjbvi_core.studies.paper.comparison import side_by_side
 from hjbvi_core.studies.scenario import Scenario
-from pages._widgets import exports, tables, workbench
-from pages._widgets.basics import card, explore_link, graph, setter
-from pages._widgets.channel import Ask, Reply
+from pages.frame.channel import Ask, Reply
+from pages.widgets import exports, tables, workbench
+from pages.widgets.basics import card, explore_link, graph, setter
 
 TITLE = "Paper"
 FIGURES = "figures"

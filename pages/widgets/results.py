@@ -13,9 +13,9 @@ from hjbvi_core.numerals import read_number, write_number
 from hjbvi_core.options.accurate import ROUGH, Accurate
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.scenario import Scenario
-from pages._widgets import exports, fields, readout
-from pages._widgets.basics import card, graph
-from pages._widgets.channel import Ask, Reply
+from pages.frame.channel import Ask, Reply
+from pages.widgets import exports, fields, readout
+from pages.widgets.basics import card, graph
 
 
 def cards() -> list[html.Section]:

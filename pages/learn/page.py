@@ -6,12 +6,12 @@ from dash import html
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.numerals import read_number, write_number
-from pages._lessons import ambiguity, iteration, jumps, monotonicity, penalty
-from pages._widgets import fields, workbench
-from pages._widgets.basics import explore_link, graph, setter, tabs
-from pages._widgets.channel import Ask, Reply
-from pages._widgets.equation import prose
-from pages._widgets.fields import Field
+from pages.frame.channel import Ask, Reply
+from pages.learn import ambiguity, iteration, jumps, monotonicity, penalty
+from pages.widgets import fields, workbench
+from pages.widgets.basics import explore_link, graph, setter, tabs
+from pages.widgets.equation import prose
+from pages.widgets.fields import Field
 
 TITLE = "Learn"
 LESSONS = [module.LESSON for module in (penalty, iteration, monotonicity, jumps, ambiguity)]

@@ -16,7 +16,7 @@ from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.monotone.plan import Mesh, Plan
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.scenario import Scenario
-from pages._widgets.fields import Field, linear_stops, log_stops, sorted_stops, tidy
+from pages.widgets.fields import Field, linear_stops, log_stops, sorted_stops, tidy
 
 
 def parameter_fields(model: Model, values: Mapping[str, float]) -> list[Field]:

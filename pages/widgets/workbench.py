@@ -14,9 +14,9 @@ from hjbvi_core.options.schemes import make_scheme
 from hjbvi_core.schemes.solve import admit
 from hjbvi_core.studies import links
 from hjbvi_core.studies.scenario import Scenario
-from pages._widgets import equation, fields, sliders
-from pages._widgets.basics import button, data, select, tabs
-from pages._widgets.channel import Ask, Reply
+from pages.frame.channel import Ask, Reply
+from pages.widgets import equation, fields, sliders
+from pages.widgets.basics import button, data, select, tabs
 
 _SCHEMES = {"accurate": "Accurate", "monotone": "Monotone (paper)"}
 _GROUPS = {"parameters": "Parameters", "point": "Point of interest", "discretization": "Discretization"}

@@ -8,8 +8,8 @@ from hjbvi_core.jobs.task import Task
 from hjbvi_core.solution.storage import from_bytes
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sweeps.probe import nearest_boundary
-from pages._lessons.lesson import Lesson, Values
-from pages._widgets.fields import Field
+from pages.learn.lesson import Lesson, Values
+from pages.widgets.fields import Field
 
 
 def scenario(values: Values) -> Scenario:

@@ -7,8 +7,8 @@ from hjbvi_core.figures import style
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.solution.storage import from_bytes
 from hjbvi_core.studies.scenario import Scenario
-from pages._lessons.lesson import Lesson, Values
-from pages._widgets.fields import Field, linear_stops
+from pages.learn.lesson import Lesson, Values
+from pages.widgets.fields import Field, linear_stops
 
 CASES = ("best", "worst")
 

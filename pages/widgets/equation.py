@@ -7,7 +7,7 @@ from dash import dcc, html
 
 from hjbvi_core.model.spec import Model
 from hjbvi_core.model.typesetting import main_equation, supporting_equations
-from pages._widgets.basics import data
+from pages.widgets.basics import data
 
 # TeX commands that link, load, restyle the page, or redefine the symbols of the equation beside them.
 _ACTIVE_TEX = re.compile(

@@ -12,7 +12,7 @@ from hjbvi_core.studies.convergence.study import Table
 from hjbvi_core.studies.convergence.trend import ratio
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.sheet import Sheet
-from pages._widgets.basics import data
+from pages.widgets.basics import data
 
 
 def table(name: str, heads: Sequence[Any], rows: Sequence[Sequence[Any]], current: int | None = None) -> html.Div:

@@ -9,8 +9,8 @@ from hjbvi_core.figures import style
 from hjbvi_core.figures.convergence import log_axis, series
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.studies.scenario import Scenario
-from pages._lessons.lesson import Lesson, Values
-from pages._widgets.fields import Field
+from pages.learn.lesson import Lesson, Values
+from pages.widgets.fields import Field
 
 RADII = (0.1, 0.2, 0.4, 0.8)
 MODEL = """format = 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hjbvi_core.figures.style import Figure
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.studies.scenario import Scenario
-from pages._widgets.fields import Field
+from pages.widgets.fields import Field
 
 Values = dict[str, float]
 

@@ -12,11 +12,13 @@ from plotly.io.json import to_json_plotly
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.interface import open_jobs
 from hjbvi_core.model.loading import decode
-from pages import compare, convergence, editor, explore, learn, paper
-from pages._widgets import exports
-from pages._widgets.basics import button, data
-from pages._widgets.channel import Ask, Reply
-from pages.server import add_headers, make_server, serve_plotly, url_prefix
+from pages import convergence, editor, explore, paper
+from pages.compare import page as compare
+from pages.frame.channel import Ask, Reply
+from pages.frame.server import add_headers, make_server, serve_plotly, url_prefix
+from pages.learn import page as learn
+from pages.widgets import exports
+from pages.widgets.basics import button, data
 
 PAGES: dict[str, ModuleType] = {
     "": explore,

@@ -17,9 +17,9 @@ from hjbvi_core.studies import links
 from hjbvi_core.studies.overlay import differing
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Sheet
-from pages._widgets import exports, tables
-from pages._widgets.basics import button, card, explore_link, graph, select
-from pages._widgets.channel import Ask, Reply
+from pages.frame.channel import Ask, Reply
+from pages.widgets import exports, tables
+from pages.widgets.basics import button, card, explore_link, graph, select
 
 TITLE = "Scenarios"
 PINS = {letter: f"pin{n}" for n, letter in enumerate("ABCDEF", start=1)}

@@ -10,8 +10,8 @@ from hjbvi_core.figures.convergence import series
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.numerals import write_step
 from hjbvi_core.studies.scenario import Scenario
-from pages._lessons.lesson import Lesson, Values
-from pages._widgets.fields import Field
+from pages.learn.lesson import Lesson, Values
+from pages.widgets.fields import Field
 
 
 def scenario(values: Values) -> Scenario:

@@ -10,9 +10,9 @@ from hjbvi_core.figures.style import letter
 from hjbvi_core.numerals import write_briefly, write_estimate, write_seconds
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.convergence.study import Table
-from pages._widgets import fields, workbench
-from pages._widgets.basics import button, warnings
-from pages._widgets.channel import Reply
+from pages.frame.channel import Reply
+from pages.widgets import fields, workbench
+from pages.widgets.basics import button, warnings
 
 
 def layout() -> html.Section:

@@ -10,10 +10,10 @@ from hjbvi_core.jobs.task import Task
 from hjbvi_core.numerals import write_estimate
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Sheet, number
-from pages._widgets import exports, fields, tables
-from pages._widgets.basics import card, graph
-from pages._widgets.channel import Ask, Reply
-from pages._widgets.fields import Field
+from pages.frame.channel import Ask, Reply
+from pages.widgets import exports, fields, tables
+from pages.widgets.basics import card, graph
+from pages.widgets.fields import Field
 
 TITLE = "Follow the policy"
 KEYS = ("paths", "seed")

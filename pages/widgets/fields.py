@@ -9,8 +9,8 @@ from dash import html
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.numerals import read_number, write_number
-from pages._widgets.basics import data
-from pages._widgets.channel import Ask, Reply
+from pages.frame.channel import Ask, Reply
+from pages.widgets.basics import data
 
 
 @dataclass(frozen=True)

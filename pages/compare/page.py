@@ -3,10 +3,10 @@
 from dash import html
 
 from hjbvi_core.errors import InputError, quoted, suggestion
-from pages._compare import paths, scenarios, sensitivities, sweep
-from pages._widgets import workbench
-from pages._widgets.basics import tabs
-from pages._widgets.channel import Ask, Reply
+from pages.compare import paths, scenarios, sensitivities, sweep
+from pages.frame.channel import Ask, Reply
+from pages.widgets import workbench
+from pages.widgets.basics import tabs
 
 TITLE = "Compare"
 VIEWS = {"scenarios": scenarios, "sweep": sweep, "sensitivities": sensitivities, "paths": paths}

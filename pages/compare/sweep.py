@@ -14,10 +14,10 @@ from hjbvi_core.studies import links
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sweeps import grids as sweeps
 from hjbvi_core.studies.sweeps.probe import varied
-from pages._widgets import exports, fields, sliders
-from pages._widgets.basics import card, graph, select, warnings
-from pages._widgets.channel import Ask, Reply
-from pages._widgets.fields import Field
+from pages.frame.channel import Ask, Reply
+from pages.widgets import exports, fields, sliders
+from pages.widgets.basics import card, graph, select, warnings
+from pages.widgets.fields import Field
 
 TITLE = "Sweep"
 KEYS = ("x", "x-from", "x-to", "y", "y-from", "y-to", "points", "show")

@@ -16,7 +16,7 @@ from typing import Any
 from hjbvi_core.jobs.interface import Jobs
 from hjbvi_core.jobs.task import DONE, Status, Task
 from hjbvi_core.solution.solution import Solution
-from pages._widgets.opened import opened
+from pages.frame.opened import opened
 
 WAIT_SECONDS = 0.25  # a quick solve comes back in the first reply
 
