@@ -6,12 +6,12 @@ from benchmarks.references import REFERENCES
 from benchmarks.report import Result, agreement
 from hjbvi_core import load_model, solve
 from hjbvi_core.options.schemes import make_scheme
-from hjbvi_core.studies.paper import results as paper
+from hjbvi_core.studies.paper import published
 
 
 def run() -> Iterator[Result]:
     most = 0
-    for section in paper.sections():
+    for section in published.sections():
         for entry in section.entries:
             if entry.tolerance is not None and not entry.quick:
                 solution = entry.scenario.solve()

@@ -10,13 +10,13 @@ from hjbvi_core import Accurate, load_model, simulate, solve
 from hjbvi_core.jobs.local.jobs import LocalJobs
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.studies.scenario import Scenario
-from hjbvi_core.studies.sweeps import grids as sweeps
+from hjbvi_core.studies.sweeps import grids
 
 
 def run() -> Iterator[Result]:
     scenario = Scenario(load_model("american-put"), {}, Accurate(1e-3))
     tasks = Task.probing(
-        scenario, sweeps.grid_of(scenario, {"sigma": sweeps.evenly(0.1, 0.6, 20), "r": sweeps.evenly(0, 0.1, 20)})
+        scenario, grids.grid_of(scenario, {"sigma": grids.evenly(0.1, 0.6, 20), "r": grids.evenly(0, 0.1, 20)})
     )
     with tempfile.TemporaryDirectory() as folder:
         jobs = LocalJobs(Path(folder))

@@ -10,7 +10,7 @@ from hjbvi_core.jobs.task import Status, Task
 from hjbvi_core.numerals import write_step
 from hjbvi_core.options.schemes import settings_of
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.paper import results as paper
+from hjbvi_core.studies.paper import published
 from hjbvi_core.studies.paper.comparison import side_by_side
 from hjbvi_core.studies.scenario import Scenario
 from pages.frame.channel import Ask, Reply
@@ -34,7 +34,7 @@ def layout() -> html.Main:
     bar = html.Div([setter("Compute everything", {"full": "all"}), workbench.status()], className="row")
     sheets = [
         card(s.title, html.Div(id=s.key), html.Div(id=f"{s.key}-more", className="row spread"))
-        for s in paper.sections()
+        for s in published.sections()
     ]
     panels = [
         card(
@@ -42,7 +42,7 @@ def layout() -> html.Main:
             graph(f"figure-{p.key}", p.title),
             html.Div(id=f"figure-{p.key}-mesh", className="row"),
         )
-        for p in paper.pictures()
+        for p in published.pictures()
     ]
     return html.Main(
         [
@@ -61,28 +61,28 @@ def layout() -> html.Main:
 @lru_cache(maxsize=1)
 def _catalogue() -> dict[int, tuple[Task, float]]:
     """The task and the work of each scenario, by its identity."""
-    entries = [s for section in paper.sections() for entry in section.entries for s in entry.scenarios]
-    scenarios = [*entries, *(s for picture in paper.pictures() for s in (picture.quick, picture.full))]
-    return {id(s): (Task.tabulating(s), paper.work(s)) for s in scenarios}
+    entries = [s for section in published.sections() for entry in section.entries for s in entry.scenarios]
+    scenarios = [*entries, *(s for picture in published.pictures() for s in (picture.quick, picture.full))]
+    return {id(s): (Task.tabulating(s), published.work(s)) for s in scenarios}
 
 
 def respond(ask: Ask, reply: Reply) -> None:
-    keys = [*(section.key for section in paper.sections()), FIGURES]
+    keys = [*(section.key for section in published.sections()), FIGURES]
     asked = ask.query.get("full", "").split(",")
     full = [key for key in keys if key in asked or "all" in asked]
     reply.query = {"full": "all" if full == keys else ",".join(full)} if full else {}
     reply.snippets["command"] = "hjbvi paper" + " --full" * bool(full)
-    wanted = [s for x in paper.sections() for e in x.entries if e.quick or x.key in full for s in e.scenarios]
-    wanted += [s for p in paper.pictures() for s in ((p.quick, p.full) if FIGURES in full else (p.quick,))]
+    wanted = [s for x in published.sections() for e in x.entries if e.quick or x.key in full for s in e.scenarios]
+    wanted += [s for p in published.pictures() for s in ((p.quick, p.full) if FIGURES in full else (p.quick,))]
     work = dict(_catalogue()[id(s)] for s in wanted)
     tasks = sorted(work, key=lambda task: work[task])
     statuses = dict(zip(tasks, reply.want(tasks, urgent=False), strict=True))
     reply.report(list(statuses.values()), [work[task] for task in tasks])
     reply.stale = False
     results = _Results(reply, statuses)
-    for section in paper.sections():
+    for section in published.sections():
         _section(ask, reply, section, results, full)
-    for picture in paper.pictures():
+    for picture in published.pictures():
         _picture(reply, picture, results, full)
 
 
@@ -102,7 +102,7 @@ class _Results:
         return (self.reply.solution(_catalogue()[id(scenario)][0]) or "queued") if word == "done" else word
 
 
-def _section(ask: Ask, reply: Reply, section: paper.Section, results: _Results, full: list[str]) -> None:
+def _section(ask: Ask, reply: Reply, section: published.Section, results: _Results, full: list[str]) -> None:
     words = [results.word(scenario) for entry in section.entries for scenario in entry.scenarios]
 
     def table() -> dict[str, Any]:
@@ -116,7 +116,7 @@ def _section(ask: Ask, reply: Reply, section: paper.Section, results: _Results, 
         exports.send_sheet(ask, reply, section.key, side_by_side(section, results.lookup))
 
 
-def _picture(reply: Reply, picture: paper.Picture, results: _Results, full: list[str]) -> None:
+def _picture(reply: Reply, picture: published.Picture, results: _Results, full: list[str]) -> None:
     scenario = picture.full if results.word(picture.full) == "done" else picture.quick
     solution, id = results.lookup(scenario), f"figure-{picture.key}"
     if isinstance(solution, str):

@@ -17,16 +17,16 @@ from hjbvi_core import Monotone, settings, solve
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.formulas.parser import parse
 from hjbvi_core.jobs.warm import compile_all
-from hjbvi_core.numerics.compiling import cache as kernel_cache
+from hjbvi_core.numerics.compiling import cache
 from tests.support import make_model, model_text
 
 SCRIPT = """
 import sys
 from pathlib import Path
-from hjbvi_core.numerics.compiling import cache as kernel_cache
+from hjbvi_core.numerics.compiling import cache
 from hjbvi_core.numerics.compiling.kernel import kernel
 
-kernel_cache.folder = lambda: Path(sys.argv[1])
+cache.folder = lambda: Path(sys.argv[1])
 {change}
 
 @kernel
@@ -71,7 +71,7 @@ def test_numbas_internals_may_go(tmp_path, internal):
 
 def test_the_kernels_paths_leave_room_under_windows_limit():
     compile_all()
-    longest = max(len(f"/{path.parent.name}/{path.name}") for path in kernel_cache.folder().rglob("*.nb?"))
+    longest = max(len(f"/{path.parent.name}/{path.name}") for path in cache.folder().rglob("*.nb?"))
     assert len(f"/{Path(hjbvi_core.__file__).parent.name}/__pycache__") + longest + len(".tmp.") + 16 < 90
 
 

@@ -12,7 +12,7 @@ from hjbvi_core.jobs.task import Status, Task
 from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import read_number
 from hjbvi_core.studies.sheet import WRITERS
-from hjbvi_core.studies.sweeps import grids as sweeps
+from hjbvi_core.studies.sweeps import grids
 
 
 def register(commands: Any) -> None:
@@ -30,15 +30,15 @@ def run(options: Namespace) -> None:
     over = dict(map(_values, options.over))
     if len(options.at) > 1 or len(over) < len(options.over):
         raise InputError("A sweep takes one --at, and each parameter once.")
-    grid = sweeps.grid_of(scenario, over)
+    grid = grids.grid_of(scenario, over)
     swept = [name for name in scenario.parameters if canonical(name) in map(canonical, over)]
     common.warn(f"--set {name} is ignored, as --over gives its values." for name in swept)
     tasks = Task.probing(scenario, grid)
     with common.progress_bar("Sweeping") as progress:
         results = run_all(tasks, [1] * len(tasks), progress)
     probes = [{"failure": r.message} if isinstance(r, Status) else json.loads(r) for r in results]
-    records = sweeps.sweep_records(scenario, grid, probes)
-    sheet = sweeps.as_sheet(f"Sweep of {scenario.model.name} at {describe(scenario.located)}.", records)
+    records = grids.sweep_records(scenario, grid, probes)
+    sheet = grids.as_sheet(f"Sweep of {scenario.model.name} at {describe(scenario.located)}.", records)
     print(common.to_json(records) if options.json else sheet.to_text().rstrip())
     if out:
         common.write(out, WRITERS[out.suffix.lower()[1:]](sheet))
@@ -50,10 +50,8 @@ def _values(text: str) -> tuple[str, list[float]]:
     name, _, values = (part.strip() for part in text.partition("="))
     if values.count(":") == 2:
         first, last, count = (read_number(part, name) for part in values.split(":"))
-        if count.is_integer() and 1 <= count <= sweeps.MAX_POINTS:
-            return name, sweeps.evenly(first, last, int(count))
+        if count.is_integer() and 1 <= count <= grids.MAX_POINTS:
+            return name, grids.evenly(first, last, int(count))
     elif values and ":" not in values:
         return name, [read_number(part, name) for part in values.split(",")]
-    raise InputError(
-        f"--over takes NAME=FROM:TO:COUNT (up to {sweeps.MAX_POINTS}) or NAME=A,B,..., not {quoted(text)}."
-    )
+    raise InputError(f"--over takes NAME=FROM:TO:COUNT (up to {grids.MAX_POINTS}) or NAME=A,B,..., not {quoted(text)}.")

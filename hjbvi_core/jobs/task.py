@@ -13,17 +13,8 @@ from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.version import fingerprint
 
-SOLVER_VERSION = fingerprint(
-    "*.py",
-    "formulas/**/*.py",
-    "options/**/*.py",
-    "numerics/**/*.py",
-    "solution/**/*.py",
-    "model/*.py",
-    "schemes/**/*.py",
-    "studies/**/*.py",
-    "jobs/kinds.py",
-)
+_SOLVER = ("formulas", "model", "numerics", "options", "solution", "schemes", "studies")
+SOLVER_VERSION = fingerprint("*.py", *(f"{folder}/**/*.py" for folder in _SOLVER), "jobs/kinds.py")
 
 
 @dataclass(frozen=True)

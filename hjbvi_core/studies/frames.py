@@ -16,7 +16,7 @@ from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.overlay import common_spans, differing
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.simulation.outcomes import follow
-from hjbvi_core.studies.sweeps import grids as sweeps
+from hjbvi_core.studies.sweeps import grids
 from hjbvi_core.studies.sweeps.probe import Probe, try_probe, varied
 
 if TYPE_CHECKING:
@@ -56,8 +56,8 @@ def sweep(
     state), the controls, warning, and failure. A point that fails says why, and the rest go on.
     """
     scenario = Scenario(model, parameters or {}, scheme or Accurate(), at or {})
-    grid = sweeps.grid_of(scenario, over)
-    return _frame(sweeps.sweep_records(scenario, grid, _probes(scenario, grid, progress)))
+    grid = grids.grid_of(scenario, over)
+    return _frame(grids.sweep_records(scenario, grid, _probes(scenario, grid, progress)))
 
 
 def sensitivities(
@@ -74,8 +74,8 @@ def sensitivities(
     (whether a change exceeds that), warning, and failure.
     """
     scenario = Scenario(model, parameters or {}, scheme or Accurate(), at or {})
-    changes = sweeps.nudges(scenario)
-    return _frame(sweeps.sensitivity_records(changes, _probes(scenario, changes, progress)))
+    changes = grids.nudges(scenario)
+    return _frame(grids.sensitivity_records(changes, _probes(scenario, changes, progress)))
 
 
 def compare(solutions: Mapping[str, Solution], points: int = 101) -> pd.DataFrame:

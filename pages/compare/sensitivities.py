@@ -9,7 +9,7 @@ from hjbvi_core.figures.sweeps import tornado
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.model.problem import describe
 from hjbvi_core.studies.scenario import Scenario
-from hjbvi_core.studies.sweeps import grids as sweeps
+from hjbvi_core.studies.sweeps import grids
 from pages.frame.channel import Ask, Reply
 from pages.widgets import exports, tables
 from pages.widgets.basics import card, graph
@@ -34,15 +34,15 @@ def layout() -> list[Any]:
 def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     if not scenario.model.parameters:
         raise InputError("This model has no parameters to vary.")
-    changes = sweeps.nudges(scenario)
+    changes = grids.nudges(scenario)
     probes = reply.probes(Task.probing(scenario, changes))
     if not all(probes):
         return
-    records = sweeps.sensitivity_records(changes, probes)
+    records = grids.sensitivity_records(changes, probes)
     caption = f"Sensitivities of {scenario.model.name} at {describe(scenario.located)}."
     if scenario.scheme.name == "monotone":
         caption += " The monotone scheme has no error estimate, so none is marked as within error."
-    sheet = sweeps.as_sheet(caption, records)
+    sheet = grids.as_sheet(caption, records)
     reply.stale = False
     reply.figure("tornado", repr(records), lambda: tornado(records))
     reply.children("nudges", tables.sheet(sheet))

@@ -12,7 +12,7 @@ from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import read_number
 from hjbvi_core.studies import links
 from hjbvi_core.studies.scenario import Scenario
-from hjbvi_core.studies.sweeps import grids as sweeps
+from hjbvi_core.studies.sweeps import grids
 from hjbvi_core.studies.sweeps.probe import varied
 from pages.frame.channel import Ask, Reply
 from pages.widgets import exports, fields, sliders
@@ -51,7 +51,7 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     count = fields.whole(
         ask, reply, Field("points", "Points a parameter", "n", 11, tuple(range(2, MOST_POINTS + 1))), "sweep-show"
     )
-    grid = sweeps.grid_of(scenario, {name: sweeps.evenly(*span, count) for name, span in spans.items()})
+    grid = grids.grid_of(scenario, {name: grids.evenly(*span, count) for name, span in spans.items()})
     tasks = Task.probing(scenario, grid)
     probes = reply.probes(tasks)
     reply.stale = False
@@ -65,9 +65,9 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     over = " ".join(f"--over {name}={low:g}:{high:g}:{count}" for name, (low, high) in spans.items())
     reply.snippets["command"] = f"{links.to_command(scenario, 'sweep')} {over}"
     if ask.command:
-        records = sweeps.sweep_records(scenario, grid, [probe or {"failure": "Not solved."} for probe in probes])
+        records = grids.sweep_records(scenario, grid, [probe or {"failure": "Not solved."} for probe in probes])
         exports.send_sheet(
-            ask, reply, "sweep", sweeps.as_sheet(f"Sweep of {model.name} at {describe(scenario.located)}.", records)
+            ask, reply, "sweep", grids.as_sheet(f"Sweep of {model.name} at {describe(scenario.located)}.", records)
         )
 
 

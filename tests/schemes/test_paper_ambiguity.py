@@ -6,7 +6,7 @@ import pytest
 from benchmarks.baseline import ambiguity
 from benchmarks.references import REFERENCES
 from hjbvi_core import Monotone, load_model, solve
-from hjbvi_core.studies.paper.results import PRINTED
+from hjbvi_core.studies.paper.published import PRINTED
 from tests.support import ratios
 
 

@@ -98,7 +98,7 @@ class _Locator:
 @cache
 def _forgiving_cache() -> type:
     class Entry(caching.CompileResultCacheImpl):
-        _locator_classes = [_Locator]  # noqa: RUF012
+        _locator_classes: Any = (_Locator,)
 
         def __init__(self, function: Any) -> None:
             self._module = function.__module__

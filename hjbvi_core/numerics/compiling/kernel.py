@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from hjbvi_core import settings
 from hjbvi_core.formulas.native import SIGNATURE
-from hjbvi_core.numerics.compiling import cache as kernel_cache
+from hjbvi_core.numerics.compiling import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,7 +27,7 @@ def _compiled(function: F, **options: Any) -> F:
     dispatcher = numba.njit(**options)(function)
     if dispatcher is function:  # under NUMBA_DISABLE_JIT; compiled code is silent about NaN and overflow too
         return np.errstate(all="ignore")(function)
-    kernel_cache.attach(dispatcher)
+    cache.attach(dispatcher)
     # Numba would compile a kernel, and all that it calls, once more for each constant that is passed to it.
     # The method is not public: without it, compiling merely takes longer.
     if template := getattr(dispatcher, "get_call_template", None):

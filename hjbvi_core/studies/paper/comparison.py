@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.convergence.trend import ratio
-from hjbvi_core.studies.paper.results import Entry, Section
+from hjbvi_core.studies.paper.published import Entry, Section
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Cell, Sheet, number
 
