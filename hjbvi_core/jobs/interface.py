@@ -1,6 +1,5 @@
 """What the pages need of a job back end. tests/jobs/test_contract.py holds both to it."""
 
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -45,14 +44,3 @@ class Jobs(ABC):
 def most_tasks() -> int:
     """How many tasks one owner may want at once."""
     return max(1, int(settings.limit("HJBVI_CLIENT_JOBS")))
-
-
-def open_jobs() -> Jobs:
-    """On Celery if HJBVI_BROKER_URL is set, and else on this machine."""
-    if url := os.environ.get("HJBVI_BROKER_URL"):
-        from hjbvi_core.jobs.remote.jobs import RemoteJobs
-
-        return RemoteJobs(url)
-    from hjbvi_core.jobs.local.jobs import LocalJobs
-
-    return LocalJobs()

@@ -10,7 +10,7 @@ from flask import Response, abort, request
 from plotly.io.json import to_json_plotly
 
 from hjbvi_core.errors import InputError
-from hjbvi_core.jobs.interface import open_jobs
+from hjbvi_core.jobs.backends import open_jobs
 from hjbvi_core.model.loading import decode
 from pages import convergence, editor, explore, paper
 from pages.compare import page as compare

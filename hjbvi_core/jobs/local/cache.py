@@ -1,6 +1,5 @@
 """Results by key, on disk and in memory. A damaged entry or an unusable folder is a miss, never an error."""
 
-import hashlib
 import logging
 import sqlite3
 from collections import OrderedDict
@@ -12,22 +11,13 @@ from typing import Any
 import diskcache
 from diskcache.core import MODE_BINARY, MODE_RAW
 
+from hjbvi_core.jobs.checksum import seal, unseal
+
 log = logging.getLogger("hjbvi")
 
 # Results in memory: enough for a whole study while the disk cannot be relied on to have them, and else the latest few.
 MEMORY_BYTES, MEMORY_BYTES_BESIDE_DISK = 128_000_000, 16_000_000
 _DISK_ERRORS = (OSError, sqlite3.Error, diskcache.Timeout, ValueError)
-
-
-def seal(key: str, content: bytes) -> bytes:
-    """The content behind a checksum that also covers its key."""
-    digest = hashlib.sha256(key.encode())
-    digest.update(content)
-    return digest.digest() + content
-
-
-def unseal(key: str, sealed: object) -> bytes | None:
-    return sealed[32:] if isinstance(sealed, bytes) and seal(key, sealed[32:]) == sealed else None
 
 
 class _BytesOnly(diskcache.Disk):

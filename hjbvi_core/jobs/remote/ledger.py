@@ -17,8 +17,8 @@ from typing import Any
 from redis.exceptions import OutOfMemoryError, ResponseError
 
 from hjbvi_core import settings
+from hjbvi_core.jobs.checksum import seal, unseal
 from hjbvi_core.jobs.interface import LEASE_SECONDS
-from hjbvi_core.jobs.local.cache import seal, unseal
 from hjbvi_core.jobs.remote import broker
 from hjbvi_core.jobs.task import SOLVER_VERSION, Status
 
