@@ -13,8 +13,7 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.options.accurate import Accurate
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.solve import solve
-from hjbvi_core.solution.solution import Solution
-from hjbvi_core.solution.storage import load_solution
+from hjbvi_core.solution.solution import Solution, load_solution
 from hjbvi_core.studies.frames import Simulation, compare, sensitivities, simulate, sweep
 from hjbvi_core.version import __version__
 

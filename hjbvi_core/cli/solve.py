@@ -8,6 +8,7 @@ from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import write_briefly, write_estimate
 from hjbvi_core.options.schemes import settings_of
 from hjbvi_core.schemes.solve import solve
+from hjbvi_core.solution.export import to_csv
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.solution.storage import to_bytes
 
@@ -36,8 +37,6 @@ def run(options: Namespace) -> None:
         print(_text(solution, points))
         common.warn(solution.warnings)
     if out:
-        from hjbvi_core.solution.export import to_csv  # pandas is slow to import
-
         common.write(out, to_csv(solution) if out.suffix.lower() == ".csv" else to_bytes(solution, compress=True))
 
 

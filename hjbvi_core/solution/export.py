@@ -3,19 +3,21 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.solution.value_function import ValueFunction
 
 if TYPE_CHECKING:
-    from hjbvi_core.solution.solution import Solution
+    import pandas as pd
 
 
-def to_frame(solution: "Solution", times: Floats) -> pd.DataFrame:
+def to_frame(solution: ValueFunction, times: Floats) -> "pd.DataFrame":
     """Columns: t, the states, u, its derivatives, the controls, `stopped`, and what errors the scheme estimates.
 
     Warnings go in `attrs`.
     """
+    import pandas as pd  # slow to import
+
     grid = {"t": np.asarray(times, float), **solution.grid}
     at = {name: axis.ravel() for name, axis in zip(grid, np.meshgrid(*grid.values(), indexing="ij"), strict=True)}
     states, error = list(solution.grid), solution.error_estimate(**at)
@@ -41,7 +43,7 @@ def _named(states: list[str], gradient: Any, hessian: Any, controls: Any) -> dic
     return columns | controls
 
 
-def to_csv(solution: "Solution", most_rows: int = 1_000_000) -> str:
+def to_csv(solution: ValueFunction, most_rows: int = 1_000_000) -> str:
     """The frame at as many kept times as a spreadsheet holds. A `warning` column appears if there are any."""
     nodes = solution.levels[-1].values[0].size
     stride = -(-len(solution.times) // max(1, most_rows // nodes))

@@ -7,10 +7,10 @@ import numpy as np
 
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.solution.estimate import Unseen
-from hjbvi_core.solution.solution import Solution
+from hjbvi_core.solution.value_function import ValueFunction
 
 
-def check_integrity(solution: Solution) -> None:
+def check_integrity(solution: ValueFunction) -> None:
     """Raises ValueError, or whatever an entry of the wrong type brings about."""
     for level in (*solution.levels, *(solution.unseen.cut or ())):
         _check_level(level, solution)
@@ -23,7 +23,7 @@ def check_integrity(solution: Solution) -> None:
     _require(solution.iterations.dtype.kind == "i" and solution.iterations.min() >= 0, "iterations")
 
 
-def _check_level(level: Level, solution: Solution) -> None:
+def _check_level(level: Level, solution: ValueFunction) -> None:
     for array in (level.times, *level.axes, level.values, level.controls):
         _require(array.dtype.kind == "f" and array.itemsize in (4, 8) and np.isfinite(array).all(), "numbers")
     for axis in level.axes:

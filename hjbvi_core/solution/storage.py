@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,7 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.schemes import make_scheme, settings_of
 from hjbvi_core.solution.estimate import Unseen
-from hjbvi_core.solution.integrity import check_integrity
-from hjbvi_core.solution.solution import Solution
+from hjbvi_core.solution.value_function import ValueFunction
 from hjbvi_core.version import __version__
 
 FORMAT = 2
@@ -23,7 +21,7 @@ _LEVEL_ARRAYS = ("times", "values", "controls", "stop")
 _CUT_PREFIXES = ("narrow_", "wide_")
 
 
-def to_bytes(solution: Solution, compress: bool = False) -> bytes:
+def to_bytes(solution: ValueFunction, compress: bool = False) -> bytes:
     header = {
         "format": FORMAT,
         "hjbvi": __version__,
@@ -49,7 +47,8 @@ def to_bytes(solution: Solution, compress: bool = False) -> bytes:
     return buffer.getvalue()
 
 
-def from_bytes(content: bytes) -> Solution:
+def fields_in(content: bytes) -> dict[str, Any]:
+    """Those of the solution that these bytes hold."""
     with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
         header = json.loads(arrays["header"].tobytes())
         if header["format"] > FORMAT:
@@ -59,7 +58,7 @@ def from_bytes(content: bytes) -> Solution:
         model = parse_model(header["model"]["text"], header["model"]["name"])
         unseen = header.get("unseen", {})  # format 1 has none of it, and no `starts` or `point_time`
         cut = tuple(_level(arrays, prefix, model) for prefix in _CUT_PREFIXES) if unseen.get("cut") else None
-        return Solution(
+        return dict(
             problem=Problem.pose(model, header["parameters"]),
             scheme=make_scheme(header["scheme"]["name"], header["scheme"]["settings"]),
             levels=tuple(_level(arrays, prefix, model) for prefix in _prefixes(header["levels"])),
@@ -79,20 +78,3 @@ def _level(arrays: Any, prefix: str, model: Model) -> Level:
     axes = tuple(arrays[f"{prefix}axis{m}"] for m in range(len(model.states)))
     starts = arrays.get(prefix + "starts", np.zeros(1, np.int64))
     return Level(axes=axes, starts=starts, **{key: arrays[prefix + key] for key in _LEVEL_ARRAYS})
-
-
-def load_solution(path: str | os.PathLike[str]) -> Solution:
-    """Open a file written by `Solution.save`, `hjbvi solve --out` or the dashboard."""
-    try:
-        with open(path, "rb") as file:
-            content = file.read()
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {os.fspath(path)}: {cause}. Check the path.") from None
-    try:
-        check_integrity(solution := from_bytes(content))
-    except InputError:
-        raise
-    except Exception as error:  # zipfile and NumPy raise a dozen kinds for damaged bytes
-        raise InputError(f"{os.fspath(path)} is not a saved HJBVI solution, or is damaged. Save it again.") from error
-    return solution

@@ -7,8 +7,7 @@ from threading import Lock
 
 from hjbvi_core.jobs.interface import Jobs
 from hjbvi_core.jobs.task import Task
-from hjbvi_core.solution.solution import Solution
-from hjbvi_core.solution.storage import from_bytes
+from hjbvi_core.solution.solution import Solution, from_bytes
 
 MOST_BYTES, IDLE_BYTES = 100_000_000, 16_000_000  # the second limit drops only those that have been idle
 IDLE_SECONDS = 2

@@ -5,7 +5,7 @@ import numpy as np
 from hjbvi_core import Monotone, parse_model
 from hjbvi_core.figures import style
 from hjbvi_core.jobs.task import Task
-from hjbvi_core.solution.storage import from_bytes
+from hjbvi_core.solution.solution import from_bytes
 from hjbvi_core.studies.scenario import Scenario
 from pages.learn.lesson import Lesson, Values
 from pages.widgets.fields import Field, linear_stops

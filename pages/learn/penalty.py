@@ -5,7 +5,7 @@ import numpy as np
 from hjbvi_core import Monotone, load_model
 from hjbvi_core.figures import style
 from hjbvi_core.jobs.task import Task
-from hjbvi_core.solution.storage import from_bytes
+from hjbvi_core.solution.solution import from_bytes
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sweeps.probe import nearest_boundary
 from pages.learn.lesson import Lesson, Values

@@ -10,7 +10,7 @@ import pytest
 from hjbvi_core import Monotone, load_model
 from hjbvi_core.jobs.remote.ledger import Ledger
 from hjbvi_core.jobs.task import DONE, Task
-from hjbvi_core.solution.storage import from_bytes
+from hjbvi_core.solution.solution import from_bytes
 from hjbvi_core.studies.scenario import Scenario
 from tests.support import make_model
 

@@ -7,8 +7,7 @@ from hjbvi_core.errors import SolveError
 from hjbvi_core.jobs.interface import most_tasks
 from hjbvi_core.jobs.local.jobs import LocalJobs
 from hjbvi_core.jobs.task import Status, Task
-from hjbvi_core.solution.solution import Solution
-from hjbvi_core.solution.storage import from_bytes
+from hjbvi_core.solution.solution import Solution, from_bytes
 
 AT_ONCE = 200  # enough to keep the workers busy; each poll looks at all of them
 Progress = Callable[[float], None]

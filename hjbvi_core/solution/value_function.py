@@ -1,0 +1,179 @@
+"""The result of a solve, and the queries that it answers."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.errors import InputError, quoted, suggestion
+from hjbvi_core.formulas.names import canonical
+from hjbvi_core.model.problem import Interval, Problem, check_inside
+from hjbvi_core.model.spec import Model
+from hjbvi_core.numerics.level import Level
+from hjbvi_core.options.schemes import Scheme
+from hjbvi_core.solution.estimate import Unseen
+from hjbvi_core.solution.free_boundary import FreeBoundary, margins_of, trace_level, with_errors
+from hjbvi_core.solution.readings import Order, Readings
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ValueFunction:
+    """A `Solution` without its ways out (files, frames and plots), each of which is built on this."""
+
+    problem: Problem
+    scheme: Scheme
+    point: dict[str, float]
+    levels: tuple[Level, ...]
+    iterations: Integers
+    warnings: tuple[str, ...]
+    penalty: float
+    overshoot: float
+    seconds: float = 0.0
+    point_time: float | None = None  # if the point of interest was given one
+    unseen: Unseen = field(default_factory=Unseen)
+
+    @property
+    def model(self) -> Model:
+        return self.problem.model
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(self.problem.parameters)
+
+    @property
+    def horizon(self) -> float:
+        return self.problem.horizon
+
+    @property
+    def times(self) -> Floats:
+        """The times of the slices that were kept. Queries interpolate between them."""
+        return self.levels[-1].times
+
+    @property
+    def grid(self) -> dict[str, Floats]:
+        """The nodes of each state."""
+        return dict(zip(self.model.states, self.levels[-1].axes, strict=True))
+
+    @property
+    def ranges(self) -> tuple[Interval, ...]:
+        return tuple((float(axis[0]), float(axis[-1])) for axis in self.levels[-1].axes)
+
+    @property
+    def max_iterations(self) -> int:
+        return int(self.iterations.max())
+
+    def value(self, /, **at: Any) -> Any:
+        points, shape = self._points(at)
+        level = self.levels[-1]
+        return _shaped(self._readings.value(points) if self._readings else level.sample(level.values, points, 2), shape)
+
+    def error_estimate(self, /, **at: Any) -> Any:
+        """The estimated absolute error of `value`: infinite if unknown; None from a scheme that makes none."""
+        points, shape = self._points(at)
+        return _shaped(self._readings.value_error(points), shape) if self._readings else None
+
+    def gradient(self, /, **at: Any) -> Floats:
+        """Du, with the states along the last axis."""
+        return self._derivatives(at, 1, self._readings.derivative if self._readings else self._plain_derivative)
+
+    def gradient_error(self, /, **at: Any) -> Floats | None:
+        """The estimated absolute error of each entry of `gradient`, or None."""
+        return self._derivatives(at, 1, self._readings.derivative_error) if self._readings else None
+
+    def hessian(self, /, **at: Any) -> Floats:
+        """D2u, with the states along the last two axes."""
+        return self._derivatives(at, 2, self._readings.derivative if self._readings else self._plain_derivative)
+
+    def hessian_error(self, /, **at: Any) -> Floats | None:
+        """The estimated absolute error of each entry of `hessian`, or None."""
+        return self._derivatives(at, 2, self._readings.derivative_error) if self._readings else None
+
+    def controls(self, /, **at: Any) -> dict[str, Any]:
+        """The optimal controls by name. Where one stops, they are what would be best if one went on."""
+        return self._controls(at, self._readings.control if self._readings else self._plain_control)
+
+    def controls_error(self, /, **at: Any) -> dict[str, Any] | None:
+        """The estimated absolute error of each of `controls`, or None. Beside a switch, it is the switch's size."""
+        return self._controls(at, self._readings.control_error) if self._readings else None
+
+    def stopped(self, /, **at: Any) -> Any:
+        """Whether an obstacle binds."""
+        points, shape = self._points(at)
+        return _shaped(self._stops(points) != 0, shape)
+
+    def sample(self, field: Floats, /, **at: Any) -> Any:
+        """Any field on the grid, [time, state, ...], interpolated linearly."""
+        points, shape = self._points(at)
+        return _shaped(self.levels[-1].sample(field, points, 2), shape)
+
+    @cached_property
+    def free_boundary(self) -> FreeBoundary:
+        branches = trace_level(self.levels[-1], self.margins, inner=len(self.levels) > 1)
+        if self._readings and branches:
+            branches = with_errors(branches, self.problem, self.levels, self.unseen)
+        return FreeBoundary(tuple(branches), self.penalty * self.overshoot, self.overshoot)
+
+    @cached_property
+    def margins(self) -> dict[str, Floats]:
+        """For each obstacle, a field on the grid that is negative where it binds."""
+        return margins_of(self.problem, self.levels[-1], between_nodes=len(self.levels) > 1)
+
+    @cached_property
+    def _readings(self) -> Readings | None:
+        return Readings(self.problem, self.levels, self.unseen) if len(self.levels) > 1 else None
+
+    def _stops(self, points: Floats) -> Floats:
+        """1 where the lower obstacle binds, -1 where the upper one does, and else 0."""
+        stops = np.zeros(points.shape[1])
+        for which, margins in self.margins.items():
+            stops[self.levels[-1].sample(margins, points, 2) < 0] = 1 if which == "lower" else -1
+        return stops
+
+    def _derivatives(self, at: dict[str, Any], rank: int, read: Callable[[Order, Floats, Floats], Floats]) -> Floats:
+        (points, shape), states = self._points(at), range(len(self.point))
+        stops = self._stops(points)
+        entries = {order: read(order, points, stops) for order in itertools.combinations_with_replacement(states, rank)}
+        table = [entries[tuple(sorted(order))] for order in itertools.product(states, repeat=rank)]
+        return np.stack(table, axis=-1).reshape(*shape, *[len(states)] * rank)
+
+    def _controls(self, at: dict[str, Any], read: Callable[[int, Floats, Floats], Floats]) -> dict[str, Any]:
+        points, shape = self._points(at)
+        stops = self._stops(points) if self.model.controls else points[0]
+        return {name: _shaped(read(n, points, stops), shape) for n, name in enumerate(self.model.controls)}
+
+    def _plain_derivative(self, order: Order, points: Floats, stops: Floats) -> Floats:
+        level = self.levels[-1]
+        return level.sample(
+            level.gradient[order[0]] if len(order) == 1 else level.hessian[order[0]][order[1]], points, 2
+        )
+
+    def _plain_control(self, n: int, points: Floats, stops: Floats) -> Floats:
+        return self.levels[-1].sample(self.levels[-1].controls[n], points, 1)
+
+    def _points(self, at: dict[str, Any]) -> tuple[Floats, tuple[int, ...]]:
+        """The query as rows of t, x and y, with the shape of its answer."""
+        given: dict[str, Any] = {"t": self.horizon, **self.point}
+        for name, value in at.items():
+            if canonical(name) not in given:
+                raise InputError(f"{quoted(name)} is not a state or t{suggestion(name, given)}", f"at.{name}")
+            if value is not None:
+                given[canonical(name)] = value
+        try:
+            columns = np.broadcast_arrays(*(np.asarray(value, float) for value in given.values()))
+        except (TypeError, ValueError):
+            raise InputError(f"{' and '.join(at)} must be numbers, or arrays whose shapes broadcast.") from None
+        points = np.zeros((3, columns[0].size))
+        for row, name, column, span in zip(points, given, columns, ((0, self.horizon), *self.ranges), strict=False):
+            check_inside(name, column, span)
+            row[:] = column.ravel()
+        return points, columns[0].shape
+
+
+def _shaped(values: Any, shape: tuple[int, ...]) -> Any:
+    return values.reshape(shape) if shape else values.item()
