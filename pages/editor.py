@@ -7,10 +7,11 @@ from typing import Any
 from dash import html
 
 from hjbvi_core.errors import InputError, ModelError
+from hjbvi_core.model.assumptions import Finding
 from hjbvi_core.model.loading import GALLERY, parse_model
 from hjbvi_core.model.spec import Model
 from hjbvi_core.studies import links
-from hjbvi_core.studies.checklist import CAVEAT, Finding, checklist
+from hjbvi_core.studies.checklist import CAVEAT, checklist
 from hjbvi_core.studies.source import unpack
 from pages.frame.channel import Ask, Reply
 from pages.widgets import readout, results, workbench
