@@ -17,7 +17,7 @@ from hjbvi_core.model.loading import GALLERY
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.typesetting import main_equation, supporting_equations
 from hjbvi_core.studies.source import model_in, pack
-from tests.model.test_formulas import formulas
+from tests.formulas.test_formulas import formulas
 from tests.support import model_text
 
 TEXT = (GALLERY / "ambiguity-worst.toml").read_text().replace("worst case", "Lévy – worst")

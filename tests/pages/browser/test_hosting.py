@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from benchmarks.dashboard import serving
 from hjbvi_core.cli.serve import exposure_warning
-from tests.browser.driving import copied, exported, settled
+from tests.pages.browser.driving import copied, exported, settled
 
 SETTINGS = {
     "HJBVI_PASSWORD": "sésame",

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from benchmarks.dashboard import serving
 from hjbvi_core import Monotone, load_model, load_solution, solve
-from tests.browser.driving import copied, exported, plotted, settled, type_in
+from tests.pages.browser.driving import copied, exported, plotted, settled, type_in
 
 COARSE = "/?model=ambiguity-best&scheme=monotone&h=1/80"
 

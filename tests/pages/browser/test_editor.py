@@ -5,7 +5,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from benchmarks.dashboard import serving
-from tests.browser.driving import copied, plotted, settled
+from tests.pages.browser.driving import copied, plotted, settled
 from tests.support import model_text
 
 MINE = model_text(title="Mine", parameters={"rate": {"default": 0.5}}, driver="-rate*u", initial=1)
@@ -82,7 +82,7 @@ def test_words_stay_text_and_load_nothing(visit):
 
 
 def test_pins_and_models_kept_by_a_release_still_open(visit):
-    for path in (Path(__file__).parent.parent / "released").glob("*/expected.json"):
+    for path in (Path(__file__).parents[2] / "released").glob("*/expected.json"):
         kept = json.loads(path.read_text())["browser"]
         page = settled(visit("/"))
         for key, value in kept.items():

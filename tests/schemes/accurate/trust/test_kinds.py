@@ -6,8 +6,8 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 from hjbvi_core import Accurate, InputError, Monotone, load_model, simulate, solve
+from tests.schemes.accurate.trust.test_cases import FOLDER
 from tests.support import make_model, two_states
-from tests.trust.test_cases import FOLDER
 
 STILL = {"x": {"range": [0, 1], "boundary": ["neumann"] * 2, "exact": [True, True]}}
 LINE = {"x": {"range": [-12, 12], "view": [-3, 3], "at": 0, "boundary": ["linear"] * 2}}

@@ -4,7 +4,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from tests.browser.driving import copied, plotted, saved, settled, type_in
+from tests.pages.browser.driving import copied, plotted, saved, settled, type_in
 
 
 def test_pins_from_any_page_are_overlaid_and_travel_in_the_link(visit):

@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.browser.driving import plotted, saved, settled, type_in
+from tests.pages.browser.driving import plotted, saved, settled, type_in
 
 
 def test_the_scenario_follows_into_a_study_that_grows_and_exports(visit):
