@@ -13,12 +13,12 @@ from hjbvi_core.numerics.controls import ControlSet, coarse_controls
 from hjbvi_core.numerics.ends import Ends
 from hjbvi_core.numerics.level import MAX_SLICES, MIN_SLICES, SLICE_BUDGET
 from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature
-from hjbvi_core.schemes.accurate.features import NO_WISHES
-from hjbvi_core.schemes.accurate.motion import Motion
+from hjbvi_core.schemes.accurate.grids.features import NO_WISHES
+from hjbvi_core.schemes.accurate.grids.motion import Motion
+from hjbvi_core.schemes.accurate.grids.schedule import Schedule, Timeline
+from hjbvi_core.schemes.accurate.grids.stretching import Stretch, stretch, survey
 from hjbvi_core.schemes.accurate.run import Run, Setup, run_level, stepped_ends
-from hjbvi_core.schemes.accurate.schedule import Schedule, Timeline
 from hjbvi_core.schemes.accurate.search import Search, first_effort
-from hjbvi_core.schemes.accurate.stretching import Stretch, stretch, survey
 
 Resolution = tuple[int, ...]  # the factors on the unrefined grid's steps, and on its cells along each state
 

@@ -16,13 +16,13 @@ from hjbvi_core.numerics.level import Level, as_plane, fill_edges
 from hjbvi_core.numerics.linear_kernels import KRYLOV_ROWS
 from hjbvi_core.numerics.quadrature import Rule
 from hjbvi_core.numerics.samples import sample_coefficients
-from hjbvi_core.schemes.accurate import layout_kernels as layout
-from hjbvi_core.schemes.accurate.formulas import compile_model
-from hjbvi_core.schemes.accurate.layout_kernels import Grid, Landings, March, Players, Traits
-from hjbvi_core.schemes.accurate.march_kernels import advance
-from hjbvi_core.schemes.accurate.payoff import has_steps, smoothing
-from hjbvi_core.schemes.accurate.schedule import HAIR, Steps
+from hjbvi_core.schemes.accurate import layout
+from hjbvi_core.schemes.accurate.grids.payoff import has_steps, smoothing
+from hjbvi_core.schemes.accurate.grids.schedule import HAIR, Steps
+from hjbvi_core.schemes.accurate.layout import Grid, Landings, March, Players, Traits
+from hjbvi_core.schemes.accurate.programs import compile_model
 from hjbvi_core.schemes.accurate.search import NO_PLAYER, Search
+from hjbvi_core.schemes.accurate.stepping.march_kernels import advance
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square

@@ -19,7 +19,7 @@ from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.controls import MAX_SCAN, ControlSet, control_values
 from hjbvi_core.numerics.level import Level
-from hjbvi_core.schemes.accurate.layout_kernels import CURSOR_SIZE, PROBE_ROWS, Player
+from hjbvi_core.schemes.accurate.layout import CURSOR_SIZE, PROBE_ROWS, Player
 from hjbvi_core.schemes.accurate.search_kernels import WIDEST
 
 # By a player's number of continuous controls, for each effort: the parts and the scanned points of each range.

@@ -15,8 +15,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.numerics.compiling.kernel import inlined, inner, run
-from hjbvi_core.schemes.accurate.difference_kernels import copy
-from hjbvi_core.schemes.accurate.layout_kernels import (
+from hjbvi_core.schemes.accurate.layout import (
     ACCEPTED,
     AT_ORIGIN,
     BEST_VALUE,
@@ -36,6 +35,7 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     Player,
     U,
 )
+from hjbvi_core.schemes.accurate.terms.local_kernels import copy
 
 WIDEST, NARROW, NARROWEST = 0.125, 1e-4, 1e-13  # steps, as shares of a region's width
 STRIDE = 8  # the furthest that a vertex may lie, in steps

@@ -10,7 +10,7 @@ from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.options.accurate import ANY_ERROR, Accurate, in_force, tolerance_for, tolerances_of
 from hjbvi_core.schemes.accurate.cuts import Cut, measure_cuts
-from hjbvi_core.schemes.accurate.features import has_moving_switch
+from hjbvi_core.schemes.accurate.grids.features import has_moving_switch
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
 from hjbvi_core.schemes.accurate.run import PENALTY, Run

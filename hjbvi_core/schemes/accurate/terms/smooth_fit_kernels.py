@@ -11,7 +11,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.kernel import inner
 from hjbvi_core.numerics.linear_kernels import solve_tridiagonal
-from hjbvi_core.schemes.accurate.layout_kernels import HELD, LOWER, RATES, SLOPE, UPPER, Grid, March, U
+from hjbvi_core.schemes.accurate.layout import HELD, LOWER, RATES, SLOPE, UPPER, Grid, March, U
 
 
 @inner

@@ -22,7 +22,7 @@ from hjbvi_core.formulas.native import Program, compile_formulas
 from hjbvi_core.model.derived import ENDS, SLOPES, exterior_value, in_slopes
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.ends import End, is_pushed_in
-from hjbvi_core.schemes.accurate import layout_kernels as rows
+from hjbvi_core.schemes.accurate import layout as rows
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.kernel import inner
-from hjbvi_core.schemes.accurate.layout_kernels import (
+from hjbvi_core.schemes.accurate.layout import (
     EXIT,
     INSIDE,
     LINEAR,

@@ -8,7 +8,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.kernel import inlined, inner, run
-from hjbvi_core.schemes.accurate.layout_kernels import (
+from hjbvi_core.schemes.accurate.layout import (
     BEYOND,
     CONTROL,
     CROSS,

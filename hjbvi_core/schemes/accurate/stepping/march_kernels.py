@@ -4,11 +4,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.kernel import inner, kernel, run
-from hjbvi_core.schemes.accurate.audit_kernels import audit
-from hjbvi_core.schemes.accurate.difference_kernels import differentiate, lay_out, remember
-from hjbvi_core.schemes.accurate.edge_kernels import meet_obstacles, restore_smooth_fit
-from hjbvi_core.schemes.accurate.extreme_kernels import limit_base
-from hjbvi_core.schemes.accurate.layout_kernels import (
+from hjbvi_core.schemes.accurate.layout import (
     AIMED,
     BEYOND,
     BOUNDS,
@@ -37,7 +33,11 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     Traits,
     U,
 )
-from hjbvi_core.schemes.accurate.newton_kernels import UNCONVERGED, UNDEFINED, newton
+from hjbvi_core.schemes.accurate.stepping.audit_kernels import audit
+from hjbvi_core.schemes.accurate.stepping.newton_kernels import UNCONVERGED, UNDEFINED, newton
+from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate, lay_out, remember
+from hjbvi_core.schemes.accurate.terms.overshoot_kernels import limit_base
+from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import meet_obstacles, restore_smooth_fit
 
 PAUSE_WORK = 2e7  # after about this much, return to Python, which reports progress and may cancel
 EULER_STEPS = 2  # after each restart; they damp the kinks

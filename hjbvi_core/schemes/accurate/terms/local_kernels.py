@@ -2,7 +2,7 @@
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
-from hjbvi_core.schemes.accurate.layout_kernels import (
+from hjbvi_core.schemes.accurate.layout import (
     CORNER,
     CROSS,
     EDGE,

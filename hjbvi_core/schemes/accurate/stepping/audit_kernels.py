@@ -3,9 +3,7 @@
 import numpy as np
 
 from hjbvi_core.numerics.compiling.kernel import inner
-from hjbvi_core.schemes.accurate.difference_kernels import copy, differentiate
-from hjbvi_core.schemes.accurate.hamiltonian_kernels import MOST_ROUNDS, improve, reply
-from hjbvi_core.schemes.accurate.layout_kernels import (
+from hjbvi_core.schemes.accurate.layout import (
     BEST_VALUE,
     CONTROL,
     HELD,
@@ -20,7 +18,9 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     Traits,
     U,
 )
-from hjbvi_core.schemes.accurate.newton_kernels import INEXACT, USUAL_ROUNDS, solve_linear
+from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, improve, reply
+from hjbvi_core.schemes.accurate.stepping.newton_kernels import INEXACT, USUAL_ROUNDS, solve_linear
+from hjbvi_core.schemes.accurate.terms.local_kernels import copy, differentiate
 
 
 @inner

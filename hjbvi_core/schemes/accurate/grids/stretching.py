@@ -12,9 +12,14 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.accurate.features import NEGLIGIBLE, NO_WISHES, Features, Wishes
-from hjbvi_core.schemes.accurate.motion import Motion, Travel
-from hjbvi_core.schemes.accurate.stretching_kernels import cumulative_density, graded_cells, nodes_at, probe_points
+from hjbvi_core.schemes.accurate.grids.features import NEGLIGIBLE, NO_WISHES, Features, Wishes
+from hjbvi_core.schemes.accurate.grids.motion import Motion, Travel
+from hjbvi_core.schemes.accurate.grids.stretching_kernels import (
+    cumulative_density,
+    graded_cells,
+    nodes_at,
+    probe_points,
+)
 
 CORE = 0.5
 LEE = 0.15  # the least share of l that counts on the side which the drift leaves alone

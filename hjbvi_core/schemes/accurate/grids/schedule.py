@@ -12,8 +12,8 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.accurate.features import MOST_KINKS, NO_WISHES, Features, Wishes
-from hjbvi_core.schemes.accurate.stretching import wished_cells
+from hjbvi_core.schemes.accurate.grids.features import MOST_KINKS, NO_WISHES, Features, Wishes
+from hjbvi_core.schemes.accurate.grids.stretching import wished_cells
 
 HAIR = 1e-10  # of the horizon: how far to either side of a switch its formulas are read
 _ROOTS = np.linspace(0, 1, 257)

@@ -4,9 +4,7 @@ import numpy as np
 
 from hjbvi_core.numerics.compiling.kernel import inner
 from hjbvi_core.numerics.linear_kernels import neighbours, solve_nine_point, solve_tridiagonal
-from hjbvi_core.schemes.accurate.difference_kernels import add_differences, differentiate
-from hjbvi_core.schemes.accurate.hamiltonian_kernels import MOST_ROUNDS, evaluate, improve, reply
-from hjbvi_core.schemes.accurate.layout_kernels import (
+from hjbvi_core.schemes.accurate.layout import (
     HELD,
     LINEARISED,
     LOWER,
@@ -27,6 +25,8 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     Traits,
     U,
 )
+from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, evaluate, improve, reply
+from hjbvi_core.schemes.accurate.terms.local_kernels import add_differences, differentiate
 
 CONVERGED, UNCONVERGED, UNDEFINED = 0, 1, 2
 MAX_ITERATIONS, PLAIN_ITERATIONS = 400, 12

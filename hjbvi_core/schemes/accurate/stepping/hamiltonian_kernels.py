@@ -2,8 +2,7 @@
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.kernel import inner, run
-from hjbvi_core.schemes.accurate.jump_kernels import aim, controls_moved, integrate
-from hjbvi_core.schemes.accurate.layout_kernels import (
+from hjbvi_core.schemes.accurate.layout import (
     AIMED,
     BEST_VALUE,
     HAMILTONIAN,
@@ -16,6 +15,7 @@ from hjbvi_core.schemes.accurate.layout_kernels import (
     Traits,
 )
 from hjbvi_core.schemes.accurate.search_kernels import accept, begin, propose
+from hjbvi_core.schemes.accurate.terms.jump_kernels import aim, controls_moved, integrate
 
 MOST_ROUNDS = 40  # of line searches; enough to close in from a range a million times too wide
 REPLY_PRECISION = 1e-3  # the max player takes differences of replies, so these must be far more precise
