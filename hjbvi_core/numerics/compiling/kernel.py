@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from hjbvi_core import settings
 from hjbvi_core.formulas.native import SIGNATURE
-from hjbvi_core.numerics.compiling import cache
+from hjbvi_core.numerics.compiling import block_types, cache  # noqa: F401 (importing it tells Numba of blocks)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
