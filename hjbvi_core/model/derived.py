@@ -27,3 +27,15 @@ def exterior_value(model: Model, time: Expr) -> Expr:
                 there = end.value.substitute({**landing, "t": time})
                 value = call("where", call(beyond, landing[state.name], name(limit)), there, value)
     return value
+
+
+def slack_of(condition: Expr) -> Expr:
+    """A formula that is positive inside the admissible set, and passes through zero at its edge."""
+    op, args = condition.op, condition.args
+    if op in ("and", "or"):
+        return call("min" if op == "and" else "max", *map(slack_of, args))
+    if op == "not":
+        return -slack_of(args[0])
+    if op in ("<", "<=", ">", ">="):
+        return args[1] - args[0] if op[0] == "<" else args[0] - args[1]
+    return -call("abs", args[0] - args[1]) if op == "==" else call("where", condition, 1, -1)

@@ -78,7 +78,7 @@ class Equation:
     admissible: Expr | None
     requires: Mapping[str, Expr]
 
-    @property
+    @cached_property
     def z_names(self) -> tuple[str, ...]:
         return tuple(f"z{n + 1}" for n in range(len(self.diffusion[0])))
 
@@ -86,7 +86,7 @@ class Equation:
         """An entry of diffusion diffusion^T, by default on the diagonal."""
         return _inner_product(self.diffusion[first], self.diffusion[first if second is None else second])
 
-    @property
+    @cached_property
     def uses_z(self) -> bool:
         return not self.driver.names.isdisjoint(self.z_names)
 
@@ -140,12 +140,12 @@ class Model:
     def boundary_values(self) -> tuple[Expr, ...]:
         return tuple(end.value for state in self.states.values() for end in state.boundary if end.value)
 
-    @property
+    @cached_property
     def formulas(self) -> tuple[Expr, ...]:
         """All that may depend on time."""
         return (*self.coefficients, *self.obstacles, *self.boundary_values)
 
-    @property
+    @cached_property
     def bounds_move(self) -> bool:
         """Whether an obstacle or a prescribed boundary value depends on time."""
         return any("t" in formula.names for formula in (*self.obstacles, *self.boundary_values))

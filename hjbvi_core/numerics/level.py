@@ -78,7 +78,10 @@ class Level:
     @cached_property
     def is_non_negative(self) -> bool:
         """Up to errors of the size that a vanishing tail has."""
-        return bool(self.values[0].min() >= 0 and self.values.min() >= -1e-9 * np.median(self.values.max(axis=0)))
+        if self.values[0].min() < 0:
+            return False
+        lowest = self.values.min()
+        return bool(lowest >= 0 or lowest >= -1e-9 * np.median(self.values.max(axis=0)))
 
     @cached_property
     def gradient(self) -> list[Floats]:

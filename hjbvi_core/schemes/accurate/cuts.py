@@ -156,7 +156,7 @@ class _Probe:
 
     def _is_affordable(self, rung: int) -> bool:
         budget = self.ladder.budget
-        return budget.spent + 2 * self.ladder.run(self.resolutions[rung]).work < OVERDRAFT * budget.limit
+        return budget.spent + 2 * self.ladder.run(self.resolutions[rung]).tally.work < OVERDRAFT * budget.limit
 
     def _with(self, other: Level, change: Floats) -> Level:
         return replace(other, values=self.narrow.values + change)

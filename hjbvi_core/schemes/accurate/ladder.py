@@ -13,12 +13,12 @@ from hjbvi_core.numerics.controls import ControlSet, coarse_controls
 from hjbvi_core.numerics.ends import Ends
 from hjbvi_core.numerics.level import MAX_SLICES, MIN_SLICES, SLICE_BUDGET
 from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature
+from hjbvi_core.numerics.search.regions import Search, first_effort
 from hjbvi_core.schemes.accurate.grids.features import NO_WISHES
 from hjbvi_core.schemes.accurate.grids.motion import Motion
 from hjbvi_core.schemes.accurate.grids.schedule import Schedule, Timeline
 from hjbvi_core.schemes.accurate.grids.stretching import Stretch, stretch, survey
 from hjbvi_core.schemes.accurate.run import Run, Setup, run_level, stepped_ends
-from hjbvi_core.schemes.accurate.search import Search, first_effort
 
 Resolution = tuple[int, ...]  # the factors on the unrefined grid's steps, and on its cells along each state
 
@@ -93,9 +93,7 @@ class Ladder:
             panels = 2 + 0.6 * max(resolution[1:])
             jumps = self.quadrature.whole(cells, panels)
             dense = (
-                self.quadrature.whole(cells, DENSER * panels)
-                if stepped_ends(self.problem.model, self.loose).size
-                else dense
+                self.quadrature.whole(cells, DENSER * panels) if stepped_ends(self.problem.model, self.loose) else dense
             )
         wanted = max(MAX_SLICES, SLICES_TO_STEP * sum(self.schedule.counts.tolist()))
         slices = max(MIN_SLICES, min(wanted, SLICE_BUDGET // math.prod(map(len, axes))))
@@ -106,7 +104,7 @@ class Ladder:
 
     def run_setup(self, setup: Setup) -> Run:
         run = run_level(setup, self.budget.report)
-        self.budget.spent += run.work
+        self.budget.spent += run.tally.work
         return run
 
     def _audits(self, setup: Setup) -> int:

@@ -1,95 +1,202 @@
-"""The arrays of one run. One state is a grid with a single node across, so the same kernels serve both."""
+"""The arrays of one run, for the compiler of its formulas and for its kernels alike.
+
+Nodes are numbered with the last state fastest. One state is a grid with a single node across, so the same kernels
+serve both. A `side` is 0 towards the lower end of a state, and 1 towards the upper.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.arrays import Flags, Floats, Integers
+from hjbvi_core.numerics.compiling.blocks import ANY, Block, Record, part, rows
+from hjbvi_core.numerics.nine_point_kernels import Krylov
+from hjbvi_core.numerics.search.layout import Player, Slack
 
-# The rows of the node table, which every program reads. A pair of rows is one for each state.
-X, U, P, M = 0, 2, 3, 5  # the states, the iterate, and its first and second differences
-CROSS = 7  # the mixed difference along the rising and along the falling diagonal
-OLD_U, OLD_P, OLD_M = 9, 10, 12  # of the last step; OLD_M is limited
-SECOND, FIRST = 14, 18  # the weights of u[i-1] - u and u[i+1] - u in each difference, for one state and the other
-HALF, INSIDE, CORNER = 22, 26, 28  # half cells upwind; 0 where diffusion is dropped; weights of the four quadrants
-EDGE = 32  # 1 at a "linear" end, where the mixed difference is one-sided
-EXIT, BEYOND = 33, 34  # at a prescribed end: the Hamiltonian that leaving amounts to, and the value just outside
-GAIN, RATE, MEAN, SPREAD = 35, 36, 37, 39  # sums over the large jumps; covariance (11, 22, 12) of the small ones
-NEAR_RATE, NEAR_MEAN, NEAR_SPREAD = 42, 43, 45  # sums over the frequent among the large jumps
-SKEW = 47  # the weight of the third derivative that the jump sums miss
-DAMPED_MEAN = 49  # the mean of the large jumps that come often enough to smooth u
-LEAK = 51  # for each end: the rate of jumps across it from a node's whole cell, less that from the node itself
-K, K_U, K_P = 55, 56, 57  # the driver's k, and its slopes
-FIXED, CONTROL = 59, 71  # costly parts of the formulas that depend on nothing but t and the states; the controls
+STATES = 2  # that there is room for
+MOST_FIXED_PARTS = 12  # the costliest; a further one is computed where it is used
 
-# The rows of the linearisation H(v) = sum of rates * (v[neighbour] - v) + SLOPE v + SOURCE - sum UPWIND * OLD_M.
-SLOPE, SOURCE, UPWIND, RATES = 0, 1, 2, 4
-
-TIME, SMOOTHING = 0, 1  # the constants that change during a run
-BOUNDS, HAMILTONIAN, LINEARISED, SIZES, INTEGRAND, SLACK, FIXED_PARTS = range(7)  # the programs
-AIMED, SUMMED = 0, 1
-LOWER, UPPER, HELD, PAYOFF, ON_EXIT, OUTSIDE_VALUE = range(6)  # the rows of `bounds`
-UNCONVERGED_STEPS, C0, STEP_C0, RESIDUALS, MISSED_GAIN, UPWINDED, SMEARED, TALLY_SIZE = range(
-    8
-)  # the entries of `tally`
-REGION, STAGE, ROUND, ROUNDS, SCANS, IS_PROMISING, CURSOR_SIZE = range(7)  # the entries of a player's `cursor`
-VALUE, BEST_VALUE, AT_ORIGIN, ACCEPTED, SAG, OFFSET, PROBED, PROBE_ROWS = (
-    0,
-    1,
-    2,
-    3,
-    4,
-    5,
-    8,
-    10,
-)  # three offsets, two probed
 PRESCRIBED, NEUMANN, LINEAR, EQUATION = range(4)  # the kinds of end
+QUADRANTS = ((1, 1), (-1, -1), (1, -1), (-1, 1))  # north-east and south-west, then south-east and north-west
+RISING, FALLING = 0, 1  # the diagonals through the first two of those, and through the last two
+AT_LOWER, FREE, AT_UPPER = 1, 0, -1  # which obstacle binds at a node
+
+CHANGING = ("t", "#smoothing", "#mark", "#weight")  # the first of a run's constants, which kernels set
+TIME, SMOOTHING, MARK, WEIGHT = range(len(CHANGING))
+
+
+class Weights(Block):
+    """What depends on the grid alone."""
+
+    second = rows(STATES, 2)  # [state, side]: the weight of u[neighbour] - u in d2u
+    first = rows(STATES, 2)  # the same in du
+    half_cell = rows(STATES, 2)  # half the distance to that neighbour
+    diffuses = rows(STATES)  # 0 at an end where diffusion is dropped, and else 1
+    quadrant = rows(len(QUADRANTS))  # the weight of the mixed difference over each cell
+    is_edge = rows()  # 1 at a "linear" end, where the mixed difference is one-sided
+
+
+class JumpMoments(Block):
+    """Sums over the marks, which depend on where jumps land but not on u. A small jump stays in the adjacent cells."""
+
+    rate = rows()  # of the large jumps
+    mean = rows(STATES)  # of the large jumps
+    variance = rows(STATES)  # of the small jumps
+    covariance = rows()
+    frequent_rate = rows()  # the same three, of the large jumps that come about once a step or more
+    frequent_mean = rows(STATES)
+    frequent_variance = rows(STATES)
+    skew = rows(STATES)  # the weight of the third derivative that the sums miss
+    damped_mean = rows(STATES)  # of the large jumps that come often enough to smooth u
+    leak = rows(STATES, 2)  # the rate of jumps across an end from a node's whole cell, less that from the node itself
+
+
+class NonlinearJumps(Block):
+    """The driver's k, and its slopes."""
+
+    k = rows()
+    in_u = rows()
+    in_du = rows(STATES)
+
+
+class Table(Block):
+    """All that a compiled formula may read at a node."""
+
+    place = rows(STATES)
+    u = rows()  # Newton's iterate
+    du = rows(STATES)  # its central differences
+    d2u = rows(STATES)
+    mixed = rows(2)  # [RISING or FALLING]
+    old_u = rows()  # of the last step
+    old_du = rows(STATES)
+    old_d2u = rows(STATES)  # its smooth part
+    weights = part(Weights)
+    leaving = rows()  # at a prescribed end: the Hamiltonian that leaving amounts to
+    outside = rows()  # and the value just beyond it
+    jump_gain = rows()  # the sum over the large jumps of weight (u[landing] - u)
+    jumps = part(JumpMoments)
+    nonlinear = part(NonlinearJumps)
+    fixed = rows(MOST_FIXED_PARTS)  # costly parts of the formulas that depend on nothing but t and the states
+    controls = rows(ANY)
+
+
+class Linearised(Block):
+    """H(v) = source + in_u v + sum of rates (v[neighbour] - v) - sum of upwind old_d2u, near the iterate."""
+
+    in_u = rows()
+    source = rows()
+    upwind = rows(STATES)  # the diffusion that upwinding adds
+    rates = rows(ANY)  # [2 state + side], and then the corners in the order of `neighbours`
+
+
+class Bounds(Block):
+    lower = rows()  # the obstacles; infinite if absent
+    upper = rows()
+    prescribed = rows()  # NaN where u is free
+    payoff = rows()
+    on_exit = rows()  # at a prescribed end: the value just beyond it, within the obstacles
+    outside = rows()  # the same, as given
+
+
+class Hamiltonian(Block):
+    value = rows()
+
+
+class JumpSizes(Block):
+    """Of one mark."""
+
+    size = rows(STATES)
+    outside = rows()  # u where the jump lands beyond a prescribed end, and else infinity
+
+
+class Integrand(Block):
+    """One mark's part of k."""
+
+    value = rows()
+    slope = rows()  # in the difference
+
+
+class Results(Block):
+    """Room for what programs give."""
+
+    hamiltonian = part(Hamiltonian)
+    sizes = part(JumpSizes)
+    difference = rows()  # u[landing] - u for one mark, which the integrand reads
+    integrand = part(Integrand)
+
+
+class Routine(Record):
+    address: int  # 0 if the model has no need of it
+    cost: float  # nanoseconds at one node
+
+
+class Programs(Record):
+    """Each fills its namesake."""
+
+    bounds: Routine
+    fixed: Routine
+    hamiltonian: Routine
+    linearised: Routine
+    sizes: Routine
+    integrand: Routine
+    slack: Routine
+
+
+class Tally(Record):
+    """What a run has met so far."""
+
+    work: float  # operations, each of about a nanosecond
+    iterations: int  # of this step
+    unconverged_steps: int
+    residuals: float  # summed over the steps
+    pressure: float  # the most that the penalty adds to H in this step
+    c0: float  # the most in any step: the paper's constant
+    missed_gain: float  # the most that an auditor added to H, over scale + |u|
+    upwinded: float  # the largest share of the nodes at which a step added diffusion
+    smeared: float  # what the added diffusion changed u by, on average over the nodes
 
 
 class Grid(NamedTuple):
     """The grid, the model's programs, and what they read and write."""
 
-    x: Floats
-    y: Floats
-    ends: Integers  # x low, x high, y low, y high
-    stepped: Integers  # those of the ends at which u may differ from the value just outside
-    programs: Integers
-    costs: Floats  # of each program at one node
+    axes: tuple[Floats, Floats]
+    strides: Integers  # for each of the model's states: from a node to its next neighbour
+    ends: Integers  # [state, side]: their kinds
+    programs: Programs
     constants: Floats
-    table: Floats  # [row, node]
-    out: Floats  # [result, node]: room for what a program gives
-    work: Floats  # one number: the operations so far, each of about a nanosecond
+    table: Table
+    results: Results
+    slack: Slack
+    tally: Tally
+
+
+class Marks(Block):
+    """A quadrature rule. Its columns are marks, not nodes."""
+
+    e = rows()
+    weight = rows()
+    is_frequent = rows()  # 1 or 0
+    smoothing_share = rows()  # of the weight
+
+
+class Freshness(Record):
+    is_aimed: bool  # the landings are those of the table's controls
+    is_summed: bool  # the sums over them are those of its u
 
 
 class Landings(NamedTuple):
     """Where the jumps land under the controls in the table."""
 
-    marks: Floats  # [mark, (e, weight, 1 if frequent, the share of it that smooths u)]
-    dense: Floats  # [mark, (e, weight)]: a finer rule, for the rate of jumps across a step in u
-    cells: NDArray[np.int32]  # [mark, node]
-    places: Floats  # [offset and bend for each state, mark, node]
+    marks: Marks
+    dense: Marks  # a finer rule, for the rate of jumps across a step in u
+    is_stepped: Flags  # [state, side]: whether u at that end may differ from the value just outside
+    cells: NDArray[np.int32]  # [mark, node]: the first node of the cell, or SMALL or OUTSIDE
+    offsets: Floats  # [state, mark, node]: within that cell; or the size if SMALL; or, first, the value OUTSIDE
+    bends: Floats  # [state, mark, node]: the weight of d2u in cubic interpolation
     controlled: Integers  # the controls on which jumps depend
     aimed_at: Floats  # [those controls, node]: what the landings are for
-    current: Integers  # whether the landings (AIMED) and the sums over them (SUMMED) are up to date
-
-
-class Player(NamedTuple):
-    """One player's search for its best controls, at all nodes at once."""
-
-    sign: float  # +1 to maximise
-    own: Integers  # its controls
-    free: Integers  # those of them that are continuous
-    boxes: Floats  # [region, (low, high), control]
-    scan: Floats  # [row, control]
-    starts: Integers  # the first row of each region, and the end
-    peaks: Floats  # [region, control, node]: the best controls in each region
-    steps: Floats  # [region, direction, node], as a share of the region's width
-    best: Floats  # [control, node]
-    line: Floats  # [(origin, heading, anchor), control, node]
-    probes: Floats  # [row, node]
-    cursor: Integers
-    is_better: NDArray[np.bool_]  # for each node: whether the last trial was
+    freshness: Freshness
 
 
 class Players(NamedTuple):
@@ -101,26 +208,48 @@ class Players(NamedTuple):
     opposing_auditor: Player
 
 
+class History(Block):
+    last = rows()  # u at the end of the last step
+    before = rows()  # and at its start
+    base = rows()  # what this step starts from: in BDF2, a combination of the two
+
+
+class System(Block):
+    """Newton's: diagonal w - dt sum of rates (w[neighbour] - w) = rhs, for the correction w."""
+
+    diagonal = rows()
+    rhs = rows()
+    error = rows()  # how far the node is from solving its equation, in units of u; NaN if that is undefined
+    correction = rows()
+    last_correction = rows()
+    spare = rows()
+
+
+class Step(NamedTuple):
+    """One implicit equation: u - base = dt (H(u) + the penalties)."""
+
+    history: History
+    bounds: Bounds
+    linearised: Linearised
+    system: System
+    krylov: Krylov
+    active: NDArray[np.int8]  # AT_LOWER, FREE or AT_UPPER
+
+
 class March(NamedTuple):
-    """Time stepping's state and results."""
+    """The schedule of the steps, and what is kept of them."""
 
     times: Floats
     clock: Floats  # when each step's formulas are read
     ages: Integers  # steps since the last restart; 0 is a crossing
     slots: Integers  # where each step is kept, or -1
-    audited: NDArray[np.bool_]  # for each step
-    smoothing: Floats  # what averaging over cells adds to the payoff
-    history: Floats  # [(u, the step before, their BDF combination), node]
-    bounds: Floats  # [row, node]; HELD is NaN where u is free
-    rows: Floats  # the linearisation
-    system: Floats  # [(diagonal, right-hand side, correction, the correction before), node]
-    krylov: Floats
-    policy: Floats  # [control, node]: kept aside during an audit
-    active: NDArray[np.int8]
+    audited: Flags
     iterations: Integers
-    kept: Floats  # [u and the controls, slot, node]
-    stop: NDArray[np.int8]
-    tally: Floats
+    smoothing: Floats  # [node]: what averaging over cells adds to the payoff
+    policy: Floats  # [control, node]: kept aside during an audit
+    values: Floats  # [slot, node]
+    controls: Floats  # [control, slot, node]
+    stop: NDArray[np.int8]  # [slot, node]
 
 
 class Traits(NamedTuple):
@@ -130,7 +259,7 @@ class Traits(NamedTuple):
     scale: float  # the size of u in view
     penalty: float
     is_static: bool  # linear, with coefficients that never change
-    is_linear: bool  # static, and without obstacles
+    has_obstacle: bool
     bounds_move: bool
     jumps_move: bool
     is_game: bool

@@ -81,7 +81,7 @@ def _work(ladder: Ladder, resolution: Resolution, finer: Resolution) -> float:
         return math.prod(each) * (2 + 0.6 * max(each[1:]) if ladder.quadrature else 1)
 
     new = [each for part in (4, 2, 1) if (each := coarser(finer, part)) not in ladder.runs]
-    return ladder.run(resolution).work * sum(map(size, new)) / size(resolution)
+    return ladder.run(resolution).tally.work * sum(map(size, new)) / size(resolution)
 
 
 def _is_affordable(ladder: Ladder, resolution: Resolution, finer: Resolution) -> bool:

@@ -10,33 +10,36 @@ from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.model.spec import Model
-from hjbvi_core.numerics.controls import ControlSet
 from hjbvi_core.numerics.ends import End, ends_of
 from hjbvi_core.numerics.level import Level, as_plane, fill_edges
-from hjbvi_core.numerics.linear_kernels import KRYLOV_ROWS
+from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov
 from hjbvi_core.numerics.quadrature import Rule
 from hjbvi_core.numerics.samples import sample_coefficients
+from hjbvi_core.numerics.search.layout import Slack
+from hjbvi_core.numerics.search.regions import NO_PLAYER, Search
 from hjbvi_core.schemes.accurate import layout
 from hjbvi_core.schemes.accurate.grids.payoff import has_steps, smoothing
 from hjbvi_core.schemes.accurate.grids.schedule import HAIR, Steps
-from hjbvi_core.schemes.accurate.layout import Grid, Landings, March, Players, Traits
-from hjbvi_core.schemes.accurate.programs import compile_model
-from hjbvi_core.schemes.accurate.search import NO_PLAYER, Search
+from hjbvi_core.schemes.accurate.layout import Grid, Landings, March, Marks, Players, Step, Traits
+from hjbvi_core.schemes.accurate.programs import Compiled, compile_model
 from hjbvi_core.schemes.accurate.stepping.march_kernels import advance
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
 SMOOTHING_JUMPS = 3  # all but the largest so many on a path come often enough to damp wiggles
 _ENDS = {"neumann": layout.NEUMANN, "linear": layout.LINEAR, "equation": layout.EQUATION}
-_NONE = np.zeros(0, np.int64)
+FREQUENT = 0.7  # jumps a step, from which on Newton's system should know of them
+_NO_KRYLOV, _NO_SLACK = Krylov.zeros(0), Slack.zeros(0)
 _NO_LANDINGS = Landings(
-    np.zeros((0, 4)),
-    np.zeros((0, 2)),
-    np.zeros((0, 0), np.int32),
-    np.zeros((0, 0, 0)),
-    _NONE,
-    np.zeros((0, 0)),
-    np.zeros(2, np.int64),
+    marks=Marks.zeros(0),
+    dense=Marks.zeros(0),
+    is_stepped=np.zeros((0, 2), bool),
+    cells=np.zeros((0, 0), np.int32),
+    offsets=np.zeros((0, 0, 0)),
+    bends=np.zeros((0, 0, 0)),
+    controlled=np.zeros(0, np.int64),
+    aimed_at=np.zeros((0, 0)),
+    freshness=layout.Freshness.zeros(),
 )
 
 
@@ -62,78 +65,68 @@ class Setup:
 class Run:
     level: Level
     iterations: Integers
-    c0: float
-    unconverged_steps: int
-    residuals: float  # summed over the steps
-    missed_gain: float  # the most that the auditor added to the Hamiltonian, over scale + |u|
-    upwinded: float  # the largest share of the nodes at which a step added diffusion
-    smeared: float  # what the added diffusion changed u by, on average over the nodes
-    work: float
+    tally: layout.Tally
     megabytes: float  # of the arrays that grow with the grid
 
 
 def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     """`report` hears of the work done."""
-    problem, steps = setup.problem, setup.steps
-    grid = _grid(setup)
-    nodes = grid.table.shape[1]
-    march, traits = _march(setup, nodes), _traits(setup)
+    compiled = compile_model(setup.problem.model, setup.loose, setup.tolled)
+    nodes = math.prod(map(len, setup.axes))
+    grid, traits = _grid(setup, compiled, nodes), _traits(setup, compiled)
+    step, march, landings = _step(len(setup.axes), nodes), _march(setup, nodes), _landings(setup, nodes)
     auditors = setup.search.auditor.players(nodes) if setup.audits else (NO_PLAYER, NO_PLAYER)
     players = Players(*setup.search.players(nodes), *auditors)
-    landings = _landings(problem, setup.jumps, setup.dense_jumps, nodes, 2 * problem.horizon / steps.count)
     done = 0
-    while done < len(steps.times) - 1:
-        done = advance(grid, landings, players, march, traits, done)
-        if done < 0 or not np.isfinite(march.history[0]).all():
-            raise _explain(problem, setup.axes, setup.search.coarse, grid, march)
-        report(grid.work[0])
-    return Run(
-        level=_level(setup, march),
-        iterations=march.iterations[steps.ages > 0],
-        c0=float(march.tally[layout.C0]),
-        unconverged_steps=int(march.tally[layout.UNCONVERGED_STEPS]),
-        residuals=float(march.tally[layout.RESIDUALS]),
-        missed_gain=float(march.tally[layout.MISSED_GAIN]),
-        upwinded=float(march.tally[layout.UPWINDED]),
-        smeared=float(march.tally[layout.SMEARED]),
-        work=float(grid.work[0]),
-        megabytes=(2 * grid.table.nbytes + 1.3 * landings.places.nbytes + march.kept.nbytes) / 1e6,
-    )
+    while done < len(march.times) - 1:
+        done = advance(grid, landings, players, step, march, traits, done)
+        if done < 0 or not np.isfinite(step.history.last).all():
+            raise _explain(setup, grid, step)
+        report(grid.tally.work)
+    held = 2 * grid.table.array.nbytes + 2.6 * landings.offsets.nbytes + march.values.nbytes + march.controls.nbytes
+    return Run(_level(setup, march), march.iterations[march.ages > 0], grid.tally, held / 1e6)
 
 
-def _grid(setup: Setup) -> Grid:
+def _grid(setup: Setup, compiled: Compiled, nodes: int) -> Grid:
     problem, (x, y), controls = setup.problem, as_plane(setup.axes), setup.search.coarse
-    ends = np.array([_ENDS.get(end.kind, layout.PRESCRIBED) for end in ends_of(problem.model).values()])
-    table = np.zeros((layout.CONTROL + len(controls.names), len(x) * len(y)))
-    table[layout.CONTROL :] = controls.values[len(controls) // 2, :, None]
-    constants = np.array([0.0, 0.0, x[0], x[-1], y[0], y[-1], setup.scale, *problem.parameters.values()])
-    out = np.zeros((max(3, 1 + len(controls.names)), table.shape[1]))
-    compiled = compile_model(problem.model, setup.loose, setup.tolled)
+    ends = [_ENDS.get(end.kind, layout.PRESCRIBED) for end in ends_of(problem.model).values()]
+    table = layout.Table.zeros(nodes, len(controls.names))
+    if controls.names:
+        table.controls[:] = controls.values[len(controls) // 2, :, None]
+    changing = [0.0] * len(layout.CHANGING)
     return Grid(
-        x,
-        y,
-        ends,
-        stepped_ends(problem.model, setup.loose),
-        compiled.addresses,
-        compiled.costs,
-        constants,
-        table,
-        out,
-        np.zeros(1),
+        axes=(x, y),
+        strides=np.array([len(y), 1][: len(setup.axes)], np.int64),
+        ends=np.array(ends, np.int64).reshape(-1, 2),
+        programs=compiled.programs,
+        constants=np.array([*changing, x[0], x[-1], y[0], y[-1], setup.scale, *problem.parameters.values()]),
+        table=table,
+        results=layout.Results.zeros(nodes),
+        slack=_NO_SLACK if problem.model.equation.admissible is None else Slack.zeros(nodes, len(controls.names)),
+        tally=layout.Tally.zeros(),
     )
 
 
-def stepped_ends(model: Model, loose: frozenset[End]) -> Integers:
-    """Loose ends, and those whose value an obstacle may override. Only jumps can tell."""
-    if model.jumps is None:
-        return _NONE
+def stepped_ends(model: Model, loose: frozenset[End]) -> frozenset[End]:
+    """Those at which u may differ from the value just outside: loose ends, and those that an obstacle may override."""
     overridden = {end for end, each in ends_of(model).items() if each.value and set(model.obstacles) - {each.value}}
-    return np.array([2 * n + side for n, side in sorted(loose | overridden)], np.int64)
+    return loose | overridden
 
 
-def _traits(setup: Setup) -> Traits:
+def _step(states: int, nodes: int) -> Step:
+    return Step(
+        history=layout.History.zeros(nodes),
+        bounds=layout.Bounds.zeros(nodes),
+        linearised=layout.Linearised.zeros(nodes, 2 if states == 1 else NEIGHBOURS),
+        system=layout.System.zeros(nodes),
+        krylov=_NO_KRYLOV if states == 1 else Krylov.zeros(2 * nodes),
+        active=np.zeros(nodes, np.int8),
+    )
+
+
+def _traits(setup: Setup, compiled: Compiled) -> Traits:
     problem, model = setup.problem, setup.problem.model
-    compiled, each_step = compile_model(model, setup.loose, setup.tolled), setup.tolerance / setup.steps.count
+    each_step = setup.tolerance / setup.steps.count
     has_min_player = any(control.player == "min" for control in model.controls.values())
     return Traits(
         tolerance=each_step,
@@ -142,7 +135,7 @@ def _traits(setup: Setup) -> Traits:
         scale=setup.scale,
         penalty=PENALTY / problem.horizon,
         is_static=compiled.is_static,
-        is_linear=compiled.is_static and not model.obstacles,
+        has_obstacle=bool(model.obstacles),
         bounds_move=model.bounds_move,
         jumps_move=compiled.jumps_move,
         is_game=has_min_player or model.equation.upper_obstacle is not None,
@@ -153,7 +146,7 @@ def _traits(setup: Setup) -> Traits:
 
 
 def _march(setup: Setup, nodes: int) -> March:
-    steps, states, controls = setup.steps, len(setup.axes), len(setup.search.coarse.names)
+    steps, controls = setup.steps, len(setup.search.coarse.names)
     slots = _slots(steps, setup.slices)
     slices, payoff_change = slots[-1] + 1, smoothing(setup.problem, setup.axes)
     return March(
@@ -162,18 +155,12 @@ def _march(setup: Setup, nodes: int) -> March:
         ages=steps.ages,
         slots=slots,
         audited=_audited(steps, setup.audits),
-        smoothing=np.zeros(nodes) if payoff_change is None else payoff_change,
-        history=np.zeros((3, nodes)),
-        bounds=np.zeros((6, nodes)),
-        rows=np.zeros((layout.RATES + (2 if states == 1 else 8), nodes)),
-        system=np.zeros((4, nodes)),
-        krylov=np.zeros((KRYLOV_ROWS * (states - 1), 2 * nodes)),
-        policy=np.zeros((controls, nodes)),
-        active=np.zeros(nodes, np.int8),
         iterations=np.zeros(len(steps.times), np.int64),
-        kept=np.empty((1 + controls, slices, nodes)),
+        smoothing=np.zeros(nodes) if payoff_change is None else payoff_change,
+        policy=np.zeros((controls, nodes)),
+        values=np.empty((slices, nodes)),
+        controls=np.empty((controls, slices, nodes)),
         stop=np.zeros((slices, nodes), np.int8),
-        tally=np.zeros(layout.TALLY_SIZE),
     )
 
 
@@ -201,12 +188,12 @@ def _audited(steps: Steps, count: int) -> Flags:
 
 
 def _level(setup: Setup, march: March) -> Level:
-    shape = (march.kept.shape[1], *map(len, setup.axes))
+    shape = (len(march.values), *map(len, setup.axes))
     level = Level(
         times=setup.steps.labels[march.slots >= 0],
         axes=setup.axes,
-        values=march.kept[0].reshape(shape),
-        controls=march.kept[1:].reshape(-1, *shape),
+        values=march.values.reshape(shape),
+        controls=march.controls.reshape(-1, *shape),
         stop=march.stop.reshape(shape),
         starts=march.slots[march.ages == 0],
     )
@@ -214,40 +201,50 @@ def _level(setup: Setup, march: March) -> Level:
     return level
 
 
-def _landings(problem: Problem, rule: Rule, dense: Rule, nodes: int, longest_step: float) -> Landings:
+def _landings(setup: Setup, nodes: int) -> Landings:
+    model, count, states = setup.problem.model, len(setup.jumps), len(setup.axes)
+    if model.jumps is None or not count:
+        return _NO_LANDINGS
+    dense = Marks.zeros(len(setup.dense_jumps))
+    dense.e, dense.weight = setup.dense_jumps.marks, setup.dense_jumps.weights
+    stepped = stepped_ends(model, setup.loose)
+    controlled = [n for n, name in enumerate(model.controls) if name in model.jumps.names]
+    return Landings(
+        marks=_marks(setup.jumps, setup.problem.horizon, setup.steps.count),
+        dense=dense,
+        is_stepped=np.array([end in stepped for end in ends_of(model)]).reshape(-1, 2),
+        cells=np.zeros((count, nodes), np.int32),
+        offsets=np.zeros((states, count, nodes)),
+        bends=np.zeros((states, count, nodes)),
+        controlled=np.array(controlled, np.int64),
+        aimed_at=np.zeros((len(controlled), nodes)),
+        freshness=layout.Freshness.zeros(),
+    )
+
+
+def _marks(rule: Rule, horizon: float, steps: int) -> Marks:
     """A mark is frequent if the marks at least as far from zero come about once a step, or more.
 
     That only steers the iteration. Which marks smooth u changes the scheme, so it does not depend on the step.
     """
-    jumps = problem.model.jumps
-    if jumps is None or not len(rule):
-        return _NO_LANDINGS
-    order = np.argsort(-abs(rule.marks))
-    marks, weights = rule.marks[order], rule.weights[order]
-    rates = np.cumsum(weights)
-    smoothing_share = np.clip((rates - SMOOTHING_JUMPS / problem.horizon) / weights, 0, 1)
-    controlled = [n for n, name in enumerate(problem.model.controls) if name in jumps.names]
-    return Landings(
-        marks=np.column_stack((marks, weights, rates * longest_step > 0.7, smoothing_share)),
-        dense=np.column_stack((dense.marks, dense.weights)),
-        cells=np.zeros((len(rule), nodes), np.int32),
-        places=np.zeros((2 * len(jumps.size), len(rule), nodes)),
-        controlled=np.array(controlled, np.int64),
-        aimed_at=np.zeros((len(controlled), nodes)),
-        current=np.zeros(2, np.int64),
-    )
+    marks, order = Marks.zeros(len(rule)), np.argsort(-abs(rule.marks))
+    marks.e, marks.weight = rule.marks[order], rule.weights[order]
+    rates, longest_step = np.cumsum(marks.weight), 2 * horizon / steps
+    marks.is_frequent = rates * longest_step > FREQUENT
+    marks.smoothing_share = np.clip((rates - SMOOTHING_JUMPS / horizon) / marks.weight, 0, 1)
+    return marks
 
 
-def _explain(problem: Problem, axes: tuple[Floats, ...], controls: ControlSet, grid: Grid, march: March) -> SolveError:
+def _explain(setup: Setup, grid: Grid, step: Step) -> SolveError:
     """Name the formula that is not finite. Each of the checks raises if it is the one."""
-    model, t = problem.model, grid.constants[layout.TIME]
-    problem.tabulate(model.equation.initial, problem.mesh(axes), "initial value")
-    problem.bounds(axes, t)
-    sample_coefficients(problem, controls, axes)
-    column = grid.table[:, np.argmin(np.isfinite(march.system[1]))]
-    if not abs(column[layout.U]) < 1e100:
+    problem, model, t = setup.problem, setup.problem.model, grid.constants[layout.TIME]
+    problem.tabulate(model.equation.initial, problem.mesh(setup.axes), "initial value")
+    problem.bounds(setup.axes, t)
+    sample_coefficients(problem, setup.search.coarse, setup.axes)
+    node = np.argmin(np.isfinite(step.system.rhs))
+    if not abs(grid.table.u[node]) < 1e100:
         return SolveError(f"The solution blew up near t = {t:.4g}. Shorten the horizon, or check the driver's growth.")
-    place = {**dict(zip(model.states, column, strict=False)), "u": column[layout.U]}
+    place = {**dict(zip(model.states, grid.table.place[:, node], strict=False)), "u": grid.table.u[node]}
     what = "driver or a jump" if model.jumps else "driver"
     return SolveError(
         f"The {what} is undefined at t = {t:.4g}, {describe(place)}. "

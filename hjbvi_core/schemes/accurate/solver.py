@@ -57,7 +57,7 @@ def solve_accurate(
         iterations=runs[-1].iterations,
         warnings=(*cut.warnings, *doubts),
         penalty=penalty,
-        overshoot=runs[-1].c0 / penalty,
+        overshoot=float(runs[-1].tally.c0 / penalty),
     )
 
 
@@ -113,9 +113,9 @@ def _search_harder(ladder: Ladder, options: Accurate, resolution: Resolution) ->
     for part in () if ladder.search.is_exact or not ladder.search.can_try_harder else (4, 2, 1):
         run = ladder.run(coarser(resolution, part))
         sizes = abs(run.level.sample(run.level.values, ladder.where, 2))
-        missed = run.missed_gain * ladder.where[0] * (ladder.scale + sizes)
+        missed = run.tally.missed_gain * ladder.where[0] * (ladder.scale + sizes)
         allowed = np.minimum(tolerance_for(options, sizes), 10 * LOOSEST * (ladder.scale + sizes))
-        if (missed > SEARCH_SHARE * allowed).any() and ladder.budget.spent + 10 * run.work < ladder.budget.limit:
+        if (missed > SEARCH_SHARE * allowed).any() and ladder.budget.spent + 10 * run.tally.work < ladder.budget.limit:
             ladder.search = ladder.search.auditor
             ladder.runs.clear()
             return True
@@ -126,12 +126,12 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
     levels = tuple(run.level for run in runs)
     unseen = Unseen(
         scale=ladder.scale,
-        iteration=(4 * runs[2].residuals + runs[1].residuals) / 3,
-        search=2 * max(run.missed_gain for run in ladder.runs.values()),
+        iteration=(4 * runs[2].tally.residuals + runs[1].tally.residuals) / 3,
+        search=2 * max(run.tally.missed_gain for run in ladder.runs.values()),
         lost=lost_signal(ladder, levels) if ladder.is_carried else None,
         is_rough=ladder.is_rough,
-        smearing=abs(4 * runs[2].smeared - runs[1].smeared) / 3,
-        is_uneven=runs[0].upwinded > MOSTLY or _has_kinks_off_the_grid(ladder),
+        smearing=abs(4 * runs[2].tally.smeared - runs[1].tally.smeared) / 3,
+        is_uneven=runs[0].tally.upwinded > MOSTLY or _has_kinks_off_the_grid(ladder),
         tolerances=tolerances_of(options),
     )
     return Readings(ladder.problem, levels, unseen)
@@ -172,7 +172,7 @@ def _doubts(
             f"The tolerance {tolerance:.3g} was not met within the work limit: the estimated error {size} at "
             f"{describe(points[worst])}. {remedy} for less, or raise HJBVI_ACCURATE_WORK."
         )
-    if failed := sum(run.unconverged_steps for run in runs):
+    if failed := sum(run.tally.unconverged_steps for run in runs):
         warnings.append(
             f"Policy iteration did not converge in {failed} steps, so the result may be wrong. Cross-check it."
         )

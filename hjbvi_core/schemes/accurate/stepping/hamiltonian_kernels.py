@@ -1,55 +1,55 @@
 """sup inf of the discrete Hamiltonian, and its linearisation under the chosen controls."""
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.compiling.kernel import inner, run
-from hjbvi_core.schemes.accurate.layout import (
-    AIMED,
-    BEST_VALUE,
-    HAMILTONIAN,
-    INTEGRAND,
-    SIZES,
-    SUMMED,
-    Grid,
-    Landings,
-    Player,
-    Traits,
-)
-from hjbvi_core.schemes.accurate.search_kernels import accept, begin, propose
-from hjbvi_core.schemes.accurate.terms.jump_kernels import aim, controls_moved, integrate
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.search.layout import Player, Trials
+from hjbvi_core.numerics.search.search_kernels import accept, begin, propose
+from hjbvi_core.schemes.accurate.layout import Grid, Landings, Routine, Traits
+from hjbvi_core.schemes.accurate.program_kernels import apply
+from hjbvi_core.schemes.accurate.terms.jump_kernels import integrate
+from hjbvi_core.schemes.accurate.terms.landing_kernels import aim, controls_moved
 
 MOST_ROUNDS = 40  # of line searches; enough to close in from a range a million times too wide
+USUAL_ROUNDS = 8  # from the last step's policy
 REPLY_PRECISION = 1e-3  # the max player takes differences of replies, so these must be far more precise
+WORK_AROUND, LEAST_WORK = 5, 15  # operations at a node: those that go with a program, and the least for both
 
 
 @inner
-def evaluate(grid: Grid, landings: Landings, program: int, out: Floats) -> None:
+def evaluate(grid: Grid, landings: Landings, program: Routine, out: Floats) -> None:
     """Run a program for the controls in the table, with the jump sums brought up to date first."""
-    nodes, marks, current = grid.table.shape[1], len(landings.marks), landings.current
-    if marks and (controls_moved(grid, landings) or not current[AIMED]):
-        aim(grid, landings)
-        current[AIMED], current[SUMMED] = 1, 0
-        grid.work[0] += (3.5 * len(landings.places) + grid.costs[SIZES]) * marks * nodes
-        grid.work[0] += (3 + grid.costs[SIZES]) * len(landings.dense) * nodes
-    if marks and not current[SUMMED]:
-        integrate(grid, landings)
-        current[SUMMED] = 1
-        grid.work[0] += (2 * len(landings.places) + grid.costs[INTEGRAND]) * marks * nodes
-    run(grid.programs[program], 1, nodes, grid.constants, grid.constants, grid.table, grid.table, out)
-    grid.work[0] += max(15, 5 + grid.costs[program]) * nodes
+    if len(landings.cells):
+        freshness = landings.freshness
+        if controls_moved(grid.table.controls, landings) or not freshness.is_aimed:
+            aim(grid, landings)
+            freshness.is_aimed, freshness.is_summed = True, False
+        if not freshness.is_summed:
+            integrate(grid, landings)
+            freshness.is_summed = True
+    apply(grid, program, out)
+    grid.tally.work += max(LEAST_WORK, WORK_AROUND + program.cost) * len(grid.table.u)
+
+
+@inlined
+def trials_in(grid: Grid) -> Trials:
+    table = grid.table
+    return Trials(table.controls, table.u, grid.slack, grid.programs.slack.address, grid.constants, table.array)
 
 
 @inner
 def reply(grid: Grid, landings: Landings, opponent: Player, traits: Traits) -> None:
-    """Leave the min player's best reply in the table, and the Hamiltonian under it in out[0]."""
+    """Leave the min player's best reply in the table, and the Hamiltonian under it in the results."""
+    hamiltonian = grid.results.hamiltonian
     if not len(opponent.own):
-        evaluate(grid, landings, HAMILTONIAN, grid.out)
+        evaluate(grid, landings, grid.programs.hamiltonian, hamiltonian.array)
         return
+    trials = trials_in(grid)
     begin(opponent, True, MOST_ROUNDS)
-    while propose(grid, opponent):
-        evaluate(grid, landings, HAMILTONIAN, grid.out)
-        accept(grid, opponent, grid.out[0], REPLY_PRECISION * traits.search_tolerance, traits.scale)
-    for i in range(grid.out.shape[1]):
-        grid.out[0, i] = -opponent.probes[BEST_VALUE, i]
+    while propose(trials, opponent):
+        evaluate(grid, landings, grid.programs.hamiltonian, hamiltonian.array)
+        accept(trials, opponent, hamiltonian.value, REPLY_PRECISION * traits.search_tolerance, traits.scale)
+    for i in range(len(hamiltonian.value)):
+        hamiltonian.value[i] = -opponent.climb.best_value[i]
 
 
 @inner
@@ -57,7 +57,8 @@ def improve(
     grid: Grid, landings: Landings, player: Player, opponent: Player, traits: Traits, scans: bool, rounds: int
 ) -> None:
     """Leave the best controls of both players in the table."""
+    trials = trials_in(grid)
     begin(player, scans, rounds)
-    while propose(grid, player):
+    while propose(trials, player):
         reply(grid, landings, opponent, traits)
-        accept(grid, player, grid.out[0], traits.search_tolerance, traits.scale)
+        accept(trials, player, grid.results.hamiltonian.value, traits.search_tolerance, traits.scale)

@@ -1,154 +1,127 @@
-"""One implicit step: v - base = dt (H(v) + penalty terms), by policy iteration in residual form."""
+"""One implicit equation, u - base = dt (H(u) + the penalties), by policy iteration in residual form.
+
+It knows nothing of the march in time: the caller sets the base, dt, the bounds and a first iterate.
+"""
 
 import numpy as np
 
+from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.kernel import inner
-from hjbvi_core.numerics.linear_kernels import neighbours, solve_nine_point, solve_tridiagonal
-from hjbvi_core.schemes.accurate.layout import (
-    HELD,
-    LINEARISED,
-    LOWER,
-    OLD_M,
-    RATES,
-    RESIDUALS,
-    SLOPE,
-    SMOOTHING,
-    SOURCE,
-    STEP_C0,
-    SUMMED,
-    UPPER,
-    UPWIND,
-    Grid,
-    Landings,
-    March,
-    Players,
-    Traits,
-    U,
-)
-from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, evaluate, improve, reply
-from hjbvi_core.schemes.accurate.terms.local_kernels import add_differences, differentiate
+from hjbvi_core.numerics.search.layout import Player
+from hjbvi_core.schemes.accurate.layout import SMOOTHING, Grid, Landings, Step, Traits
+from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import evaluate, improve, reply
+from hjbvi_core.schemes.accurate.terms.end_kernels import prescribe
+from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
+from hjbvi_core.schemes.accurate.terms.obstacle_kernels import penalise
+from hjbvi_core.schemes.accurate.terms.system_kernels import add_hamiltonian, solve_system
 
-CONVERGED, UNCONVERGED, UNDEFINED = 0, 1, 2
-MAX_ITERATIONS, PLAIN_ITERATIONS = 400, 12
-ROUNDING = 1e-13
-USUAL_ROUNDS = 8  # of line searches, from the last step's policy
+CONVERGED, UNCONVERGED, UNDEFINED = range(3)
+MAX_ITERATIONS = 400  # a free boundary may move only one cell in each
+PLAIN_ITERATIONS = 12  # after these, suspect a cycle, and halve a correction that turns back
+RETREATS = 2  # to the last step's u; if H is undefined even there, nothing will help
+ROUNDING = 1e-13  # of u: a residual this small cannot be lowered
+ROUNDING_OF_CORRECTION = 100 * ROUNDING  # the linear solve magnifies it
+NEGLIGIBLE = 0.01  # of the tolerance: after so small a correction, the residual needs no second look
+LINEAR_GOAL = 0.2  # of the tolerance, for the residual of a linear solve
 INEXACT = 1e-3  # how far a linear solve lowers the residual, if the system will change anyway
+EXACT = INEXACT**3  # and if it will not
 RESCAN = 1e3  # a correction of this many tolerances may have moved the best controls to another hill
+WORK_TO_ASSEMBLE = 10  # operations at a node
 
 
 @inner
-def newton(grid: Grid, landings: Landings, players: Players, march: March, traits: Traits, step: int, dt: float) -> int:
-    """Iterate on the table's U. In a game, the max player's moves are held until the reply has converged."""
-    hold, failures, change, residual = False, 0, np.inf, np.inf
+def newton(
+    grid: Grid, landings: Landings, player: Player, opponent: Player, step: Step, traits: Traits, dt: float, rounds: int
+) -> int:
+    """Iterate on the table's u. In a game, the max player's moves are held until the reply has converged.
+
+    `rounds` bounds each control search.
+    """
+    tally, hold, failures = grid.tally, False, 0
+    change = residual = np.inf
     for count in range(MAX_ITERATIONS):
         if not traits.is_static:
             grid.constants[SMOOTHING] = count % 2
-            differentiate(grid)
-            landings.current[SUMMED] = 0
+            differentiate(grid.table, grid.strides)
+            landings.freshness.is_summed = False
             if change > traits.policy_tolerance or traits.is_game:
-                if len(players.player.own) and not hold:
+                if len(player.own) and not hold:
                     scans = count == 0 or change > RESCAN * traits.policy_tolerance
-                    rounds = MOST_ROUNDS if march.ages[step] == 1 else USUAL_ROUNDS
-                    improve(grid, landings, players.player, players.opponent, traits, scans, rounds)
-                elif len(players.opponent.own):
-                    reply(grid, landings, players.opponent, traits)
-            evaluate(grid, landings, LINEARISED, march.rows)
-        residual = assemble(grid, march, traits, dt, hold)
+                    improve(grid, landings, player, opponent, traits, scans, rounds)
+                elif len(opponent.own):
+                    reply(grid, landings, opponent, traits)
+            evaluate(grid, landings, grid.programs.linearised, step.linearised.array)
+        residual = assemble(grid, step, traits, dt, hold)
         if np.isnan(residual):
             failures += 1
-            if failures > 2 and change == np.inf:  # not even the last step's u will do
+            if failures > RETREATS and change == np.inf:
                 break
-            retreat(grid, march, change < np.inf)
+            retreat(grid.table.u, step, change < np.inf)
             continue
-        settled = march.iterations[step] > 0 and residual <= traits.tolerance
-        if not settled:
-            change = correct(grid, march, traits, dt, count >= PLAIN_ITERATIONS)
-            march.iterations[step] += 1
-            settled = change <= 0.01 * traits.tolerance and not failures
+        is_settled = tally.iterations > 0 and residual <= traits.tolerance
+        if not is_settled:
+            is_linear = traits.is_static and not traits.has_obstacle
+            solve_system(grid, step, dt, LINEAR_GOAL * traits.tolerance, EXACT if is_linear else INEXACT)
+            change = correct(grid.table.u, step, dt, count >= PLAIN_ITERATIONS)
+            tally.iterations += 1
+            is_settled = change <= NEGLIGIBLE * traits.tolerance and not failures
             residual = min(residual, change)
-        if settled and not hold:
-            march.tally[RESIDUALS] += residual
+        if is_settled and not hold:
+            tally.residuals += residual
             return CONVERGED
-        hold = not settled and traits.is_game
+        hold = not is_settled and traits.is_game
     if failures:
         return UNDEFINED
-    march.tally[RESIDUALS] += residual
+    tally.residuals += residual
     return UNCONVERGED
 
 
 @inner
-def assemble(grid: Grid, march: March, traits: Traits, dt: float, hold: bool) -> float:
-    """Update the active sets, and fill the diagonal and the residual. Returns a bound on the correction, or NaN.
-
-    A penalised node is released when the equation alone would lift it off the obstacle. That is the usual test,
-    u > obstacle, free of the rounding that a huge penalty would bring to it.
-    """
-    v, rows, bounds, diagonal, residual = grid.table[U], march.rows, march.bounds, march.system[0], march.system[1]
-    for i in range(len(v)):
-        residual[i] = rows[SOURCE, i] + rows[SLOPE, i] * v[i] - rows[UPWIND, i] * grid.table[OLD_M, i]
-    for i in range(len(v) if len(grid.y) > 1 else 0):
-        residual[i] -= rows[UPWIND + 1, i] * grid.table[OLD_M + 1, i]
-    for n in range(len(rows) - RATES):
-        add_differences(rows[RATES + n], v, neighbours(len(grid.y))[n], residual)
-    largest, stiffness, pressure, undefined = 0.0, dt * traits.penalty, 0.0, False
-    for i in range(len(v)):
-        push, was = dt * residual[i] + march.history[2, i] - v[i], march.active[i]
-        diagonal[i] = 1 - min(dt * rows[SLOPE, i], 0.9)
-        if not np.isnan(bounds[HELD, i]):
-            diagonal[i], residual[i] = 1.0, bounds[HELD, i] - v[i]
-            rows[RATES:, i] = 0.0
-            continue
-        now = was if was * push < 0 or (hold and was == 1) else 0
-        if was == 0:
-            now = 1 if v[i] < bounds[LOWER, i] and not hold else -1 if v[i] > bounds[UPPER, i] else 0
-        error = abs(push)
-        if now:
-            gap = bounds[LOWER if now == 1 else UPPER, i] - v[i]
-            error, pressure = abs(gap + push / stiffness), max(pressure, abs(push))
-            diagonal[i] += stiffness
-            residual[i] = push + stiffness * gap
-        else:
-            residual[i] = push
-        march.active[i] = now
-        undefined |= not np.isfinite(push) or np.isnan(bounds[LOWER, i]) or np.isnan(bounds[UPPER, i])
-        largest = max(largest, error - ROUNDING * abs(v[i]))
-    march.tally[STEP_C0] = pressure / dt
-    grid.work[0] += 10 * len(v)
-    return np.nan if undefined else largest
+def assemble(grid: Grid, step: Step, traits: Traits, dt: float, hold: bool) -> float:
+    """Newton's system, term by term. Returns a bound on the correction, or NaN if a term is undefined somewhere."""
+    u = grid.table.u
+    add_hamiltonian(grid, step, dt)  # the local operator, the driver and the jumps
+    if traits.has_obstacle:
+        grid.tally.pressure = penalise(u, step, dt * traits.penalty, hold) / dt
+    prescribe(u, step)
+    grid.tally.work += WORK_TO_ASSEMBLE * len(u)
+    return largest_error(step.system.error, u)
 
 
 @inner
-def retreat(grid: Grid, march: March, corrected: bool) -> None:
+def largest_error(errors: Floats, u: Floats) -> float:
+    """Beyond rounding."""
+    largest, is_defined = 0.0, True
+    for i in range(len(u)):
+        excess = errors[i] - ROUNDING * abs(u[i])
+        if not excess <= largest:
+            is_defined &= errors[i] < np.inf
+            largest = max(largest, excess)
+    return largest if is_defined else np.nan
+
+
+@inner
+def retreat(u: Floats, step: Step, is_corrected: bool) -> None:
     """Wherever the iterate has left the driver's domain, undo half of the last correction, or else the prediction."""
-    v, last = grid.table[U], march.system[3]
-    for i in range(len(v)):
-        if not np.isfinite(march.system[1, i]):
-            last[i] *= 0.5
-            v[i] = v[i] - last[i] if corrected else march.history[0, i]
+    system = step.system
+    for i in range(len(u)):
+        if not np.isfinite(system.rhs[i]):
+            system.last_correction[i] *= 0.5
+            u[i] = u[i] - system.last_correction[i] if is_corrected else step.history.last[i]
 
 
 @inner
-def correct(grid: Grid, march: March, traits: Traits, dt: float, damped: bool) -> float:
-    """Solve for the correction and add it. Returns its size. If `damped`, one that turns back is halved."""
-    v, rows, system = grid.table[U], march.rows, march.system
-    solve_linear(grid, march, dt, 0.2 * traits.tolerance, INEXACT**3 if traits.is_linear else INEXACT)
-    largest = 0.0
-    for i in range(len(v)):
-        step = system[2, i] * (0.5 if damped and system[2, i] * system[3, i] < 0 and not march.active[i] else 1.0)
-        v[i], system[3, i] = v[i] + step, step
-        largest = max(largest, abs(step) * max(1.0, -dt * rows[SLOPE, i]) - 100 * ROUNDING * abs(v[i]))
+def correct(u: Floats, step: Step, dt: float, is_damped: bool) -> float:
+    """Add the correction, and return its size.
+
+    A steep driver makes corrections short long before the iteration has converged, so they count dt |H_u| times.
+    """
+    system, largest = step.system, 0.0
+    for i in range(len(u)):
+        turns_back = is_damped and system.correction[i] * system.last_correction[i] < 0 and not step.active[i]
+        correction = system.correction[i] * (0.5 if turns_back else 1.0)
+        u[i] += correction
+        system.last_correction[i] = correction
+        size = abs(correction) * max(1.0, -dt * step.linearised.in_u[i])
+        largest = max(largest, size - ROUNDING_OF_CORRECTION * abs(u[i]))
     return largest
-
-
-@inner
-def solve_linear(grid: Grid, march: March, dt: float, goal: float, share: float) -> None:
-    """(diagonal - dt A) correction = right-hand side, in `system`. With two states, to `goal` or a `share`."""
-    rows, system, nodes = march.rows, march.system, grid.table.shape[1]
-    if len(grid.y) == 1:
-        solve_tridiagonal(rows[RATES], rows[RATES + 1], system[0], system[1], dt, system[2])
-        grid.work[0] += 10 * nodes
-    else:
-        sweeps = solve_nine_point(
-            rows[RATES:], len(grid.y), system[0], system[1], dt, goal, share, march.krylov, system[2]
-        )
-        grid.work[0] += (20 + 40 * sweeps) * nodes

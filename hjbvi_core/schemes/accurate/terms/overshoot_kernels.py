@@ -7,48 +7,43 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.kernel import inner
-from hjbvi_core.schemes.accurate.layout import (
-    EXIT,
-    INSIDE,
-    LINEAR,
-    OLD_M,
-    RATES,
-    SLOPE,
-    SOURCE,
-    UPWIND,
-    Grid,
-    March,
-)
+from hjbvi_core.schemes.accurate.layout import LINEAR, Grid, Linearised, Step
 
 
 @inner
-def limit_base(grid: Grid, march: March, dt: float) -> None:
+def limit_base(grid: Grid, step: Step, dt: float) -> None:
     """Where drift outweighs diffusion, keep the explicit part of a step within the values that the drift can reach.
 
-    That part is base - dt UPWIND OLD_M. The bounds give way by what the driver and the jumps add.
+    That part is base + sharpening, with sharpening = -dt upwind old_d2u. The bounds give way by what the driver and
+    the jumps add.
     """
-    table, rows, u, base = grid.table, march.rows, march.history[0], march.history[2]
+    table, linearised, u, base = grid.table, step.linearised, step.history.last, step.history.base
+    states = len(grid.strides)
     for i in range(len(u)):
-        is_carried, sharpening, lowest, highest = False, 0.0, u[i], u[i]
-        for state in range(1 + (len(grid.y) > 1)):
-            rate = abs(rows[RATES + 2 * state, i]) + abs(rows[RATES + 2 * state + 1, i])
-            if table[INSIDE + state, i] == 0 or rows[UPWIND + state, i] == 0:  # a new control may upwind, unforeseen
-                table[OLD_M + state, i] = 0.0
-            is_upwinded = rows[UPWIND + state, i] > 0
-            is_carried |= is_upwinded or rate == 0
-            sharpening -= dt * rows[UPWIND + state, i] * table[OLD_M + state, i]
-            low, high = extremes(grid, u, i, state, 1 + int(min(dt * rate, len(u))) * is_upwinded)
+        is_carried, sharpening = False, 0.0
+        lowest = highest = u[i]
+        for state in range(states):
+            upwind = linearised.upwind[state, i]
+            rate = abs(linearised.rates[2 * state, i]) + abs(linearised.rates[2 * state + 1, i])
+            if upwind == 0 or not table.weights.diffuses[state, i]:  # a new control may upwind, unforeseen
+                table.old_d2u[state, i] = 0.0
+            is_carried |= upwind > 0 or rate == 0
+            sharpening -= dt * upwind * table.old_d2u[state, i]
+            reach = 1 + int(min(dt * rate, len(u))) if upwind > 0 else 1
+            low, high = extremes(grid, u, i, state, reach)
             lowest, highest = min(lowest, low), max(highest, high)
-        if is_carried and (len(grid.y) == 1 or not diffuses(rows, i)):
-            added = 0.0 if table[EXIT, i] == rows[SOURCE, i] else dt * (rows[SOURCE, i] + rows[SLOPE, i] * u[i])
+        if is_carried and (states == 1 or not diffuses(linearised, states, i)):
+            is_leaving = table.leaving[i] == linearised.source[i]
+            added = 0.0 if is_leaving else dt * (linearised.source[i] + linearised.in_u[i] * u[i])
             base[i] = min(max(base[i] + sharpening, lowest + min(added, 0.0)), highest + max(added, 0.0)) - sharpening
 
 
 @inner
-def diffuses(rows: Floats, i: int) -> bool:
-    """Along either of two states. That spreads a step further than the drift's reach, and damps an overshoot."""
-    for state in range(2):
-        if rows[UPWIND + state, i] == 0 and rows[RATES + 2 * state, i] * rows[RATES + 2 * state + 1, i] != 0:
+def diffuses(linearised: Linearised, states: int, i: int) -> bool:
+    """Along any state. That spreads a step further than the drift's reach, and damps an overshoot."""
+    rates = linearised.rates
+    for state in range(states):
+        if linearised.upwind[state, i] == 0 and rates[2 * state, i] * rates[2 * state + 1, i] != 0:
             return True
     return False
 
@@ -56,13 +51,12 @@ def diffuses(rows: Floats, i: int) -> bool:
 @inner
 def extremes(grid: Grid, u: Floats, node: int, state: int, reach: int) -> tuple[float, float]:
     """Of u within so many nodes along one state. Beyond a "linear" end it may be anything."""
-    ny = len(grid.y)
-    place, count, stride = (node % ny, ny, 1) if state else (node // ny, len(grid.x), ny)
-    if (place < reach and grid.ends[2 * state] == LINEAR) or (
-        place + reach >= count and grid.ends[2 * state + 1] == LINEAR
-    ):
+    stride, count = grid.strides[state], len(grid.axes[state])
+    below = node // stride % count
+    above = count - 1 - below
+    if (below < reach and grid.ends[state, 0] == LINEAR) or (above < reach and grid.ends[state, 1] == LINEAR):
         return -np.inf, np.inf
     lowest = highest = u[node]
-    for offset in range(-min(reach, place), min(reach, count - 1 - place) + 1):
+    for offset in range(-min(reach, below), min(reach, above) + 1):
         lowest, highest = min(lowest, u[node + offset * stride]), max(highest, u[node + offset * stride])
     return lowest, highest

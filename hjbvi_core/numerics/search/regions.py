@@ -19,8 +19,8 @@ from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.controls import MAX_SCAN, ControlSet, control_values
 from hjbvi_core.numerics.level import Level
-from hjbvi_core.schemes.accurate.layout import CURSOR_SIZE, PROBE_ROWS, Player
-from hjbvi_core.schemes.accurate.search_kernels import WIDEST
+from hjbvi_core.numerics.search.layout import Climb, Cursor, Player
+from hjbvi_core.numerics.search.line_kernels import WIDEST
 
 # By a player's number of continuous controls, for each effort: the parts and the scanned points of each range.
 # No count divides the next, so that an auditor looks where its search did not.
@@ -35,7 +35,7 @@ ZOOM = 4  # the stretch around the controls in use, over their size; and the lea
 OUTWARDS = 8.0  # beyond that stretch, each part is this much wider than the last
 
 _SAMPLES = np.linspace(-1e-9, 1 + 1e-9, 257)
-_NO_INDICES = np.zeros(0, np.int64)
+_NO_INDICES, _NO_ROWS = np.zeros(0, np.int64), np.zeros((0, 0))
 
 
 @dataclass(frozen=True)
@@ -45,34 +45,32 @@ class Regions:
     sign: float
     own: Integers
     free: Integers
-    boxes: Floats  # [region, (low, high), control]
+    lowest: Floats  # [region, control]
+    highest: Floats
     scan: Floats  # [row, control], region by region
     starts: Integers  # the first row of each region, and the end
     directions: int
 
     def player(self, nodes: int) -> Player:
-        count, controls = len(self.boxes), self.scan.shape[1]
+        count, controls = len(self.lowest), self.scan.shape[1]
         middles = self.scan[(self.starts[:-1] + self.starts[1:]) // 2]
         return Player(
             sign=self.sign,
             own=self.own,
             free=self.free,
-            boxes=self.boxes,
+            lowest=self.lowest,
+            highest=self.highest,
             scan=self.scan,
             starts=self.starts,
             peaks=np.repeat(middles[..., None], nodes, axis=2),
             steps=np.full((count, self.directions, nodes), WIDEST),
-            best=np.zeros((controls, nodes)),
-            line=np.zeros((3, controls, nodes)),
-            probes=np.zeros((PROBE_ROWS, nodes)),
-            cursor=np.zeros(CURSOR_SIZE, np.int64),
+            climb=Climb.zeros(nodes, controls),
+            cursor=Cursor.zeros(),
             is_better=np.zeros(nodes, bool),
         )
 
 
-NO_PLAYER = Regions(
-    1.0, _NO_INDICES, _NO_INDICES, np.zeros((0, 2, 0)), np.zeros((0, 0)), np.zeros(1, np.int64), 0
-).player(0)
+NO_PLAYER = Regions(1.0, _NO_INDICES, _NO_INDICES, _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(1, np.int64), 0).player(0)
 
 
 @dataclass(frozen=True)
@@ -140,17 +138,18 @@ class Search:
         cuts = {n: self._spread(n, values[n], parts + 1) if parts > 1 else values[n] for n in free}
         values |= {n: self._with_landmarks(n, self._spread(n, values[n], points)) for n in free}
         scan = self._admissible_rows(values)
-        boxes = np.repeat(scan[:, None], 2, axis=1)
+        lowest, highest = scan.copy(), scan.copy()
         for n in free:
             part = np.clip(np.searchsorted(cuts[n], scan[:, n]) - 1, 0, len(cuts[n]) - 2)
-            boxes[:, 0, n], boxes[:, 1, n] = cuts[n][part], cuts[n][part + 1]
-        keys = boxes[:, 0, own] if free else np.zeros((len(scan), 1))
+            lowest[:, n], highest[:, n] = cuts[n][part], cuts[n][part + 1]
+        keys = lowest[:, own] if free else np.zeros((len(scan), 1))
         order = np.lexsort(keys.T[::-1])
         starts = np.flatnonzero(np.concatenate(([True], np.diff(keys[order], axis=0).any(axis=1), [True])))
         tangents = len(free) - 1 if free and problem.model.equation.admissible else 0
         indices = np.array(own, np.int64), np.array(free, np.int64)
         sign = 1.0 if which == "max" else -1.0
-        return Regions(sign, *indices, boxes[order][starts[:-1]], scan[order], starts, len(free) + tangents)
+        firsts = order[starts[:-1]]
+        return Regions(sign, *indices, lowest[firsts], highest[firsts], scan[order], starts, len(free) + tangents)
 
     def _spread(self, n: int, span: Floats, count: int) -> Floats:
         """Evenly over the range; or over the part in use, and ever more thinly beyond it."""

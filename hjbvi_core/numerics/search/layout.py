@@ -1,0 +1,71 @@
+"""The arrays of a control search."""
+
+from typing import NamedTuple
+
+from hjbvi_core.arrays import Flags, Floats, Integers
+from hjbvi_core.numerics.compiling.blocks import ANY, Block, Record, rows
+
+FIRST_PROBE, SECOND_PROBE, VERTEX = range(3)  # the trials of a line search
+TRIALS = 3
+
+
+class Slack(Block):
+    """Of the admissible set: positive inside it, and zero at its edge."""
+
+    value = rows()
+    gradient = rows(ANY)  # [control]
+
+
+class Trials(NamedTuple):
+    """Where a search puts the controls to be tried, and how it learns whether they are admissible."""
+
+    controls: Floats  # [control, node]
+    u: Floats  # gains count relative to its size
+    slack: Slack
+    slack_program: int  # 0 if all controls are admissible
+    constants: Floats
+    arguments: Floats  # that program's, among which are `controls`
+
+
+class Climb(Block):
+    """How far each node has come. Values are the Hamiltonian times the player's sign, so larger is better."""
+
+    value = rows()  # the best in this region
+    best_value = rows()  # the best in the regions that are done
+    best = rows(ANY)  # [control]: what gave that
+    origin = rows(ANY)  # [control]: a line search tries origin + offset * heading
+    heading = rows(ANY)
+    anchor = rows(ANY)  # [control]: where the last round began
+    at_origin = rows()  # the value there
+    offset = rows(TRIALS)
+    probed = rows(2)  # the values at the two probes
+    accepted = rows()  # the offset of the best trial
+    sag = rows()  # how far the probes are from lying on a line
+
+
+class Cursor(Record):
+    """Where the search stands. All nodes go in step."""
+
+    region: int
+    stage: int
+    round: int
+    most_rounds: int
+    scans: bool
+    is_promising: bool  # whether a further round may gain enough at some node
+
+
+class Player(NamedTuple):
+    """One player's search for its best controls."""
+
+    sign: float  # +1 to maximise
+    own: Integers  # its controls
+    free: Integers  # those of them that are continuous
+    lowest: Floats  # [region, control]
+    highest: Floats
+    scan: Floats  # [row, control]
+    starts: Integers  # the first row of each region, and the end
+    peaks: Floats  # [region, control, node]: the best controls in each region
+    steps: Floats  # [region, direction, node]: to the probes, as a share of the region's width
+    climb: Climb
+    cursor: Cursor
+    is_better: Flags  # for each node: whether the last trial was

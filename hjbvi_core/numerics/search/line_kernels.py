@@ -1,0 +1,134 @@
+"""A line search takes three trials: two probes, and the vertex of the parabola through them and the origin.
+
+A round has one for each direction: each free control, the tangents of the admissible set's edge, and last the valley.
+"""
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.search.admissible_kernels import measure_slack, project, steepness
+from hjbvi_core.numerics.search.layout import FIRST_PROBE, SECOND_PROBE, VERTEX, Climb, Player, Trials
+
+# Steps are shares of a region's width.
+WIDEST = 0.125  # both probes then fit on one side of any origin
+NARROW = 1e-4  # no shorter while the parabola fits, as the probes' differences would turn to rounding
+NARROWEST = 1e-13  # at a kink or an edge, where it does not fit
+STRIDE = 8  # the furthest that a vertex may lie, in steps
+VALLEY_STRIDE = STRIDE**3  # the same along a valley, in rounds' progress, which may be very slow
+GROWTH, FASTEST_SHRINKING = 4, 0.15  # of a step from round to round; usually it becomes half the last move
+STILL_TO_GAIN = 100  # a node that went a whole stride may gain this many times as much again
+BLURRED, FLAT = 0.1, 1e-3  # a sag above the first share of the gain that matters is distrusted; below the second, noise
+STUCK = 0.1  # of a step: moving less than this beside a large sag suggests a kink, rather than a top
+HIDDEN_GAIN = 0.01  # of the sag: what such a kink may hide
+PROJECTIONS = 4  # Newton steps back to the admissible set; one is exact if its edge is straight
+
+
+@inner
+def probe_line(trials: Trials, player: Player, direction: int, trial: int) -> None:
+    """Set the controls to origin + offset * heading, within the region and the admissible set."""
+    climb, region = player.climb, player.cursor.region
+    if trial == FIRST_PROBE and direction < player.steps.shape[1]:
+        set_line(trials, player, direction)
+    elif trial == FIRST_PROBE:
+        set_valley(player)
+    elif trial == VERTEX:
+        set_vertex(player, direction)
+    offsets = climb.offset[trial]
+    for control in player.own:
+        origin, heading, tried = climb.origin[control], climb.heading[control], trials.controls[control]
+        low, high = player.lowest[region, control], player.highest[region, control]
+        for i in range(len(offsets)):
+            tried[i] = min(max(origin[i] + offsets[i] * heading[i], low), high)
+    for _ in range(PROJECTIONS if trials.slack_program else 0):
+        if project(trials, player):
+            break
+
+
+@inner
+def set_line(trials: Trials, player: Player, direction: int) -> None:
+    """Search along one control; in the further directions, along its part tangent to the admissible set's edge."""
+    climb, region, nodes = player.climb, player.cursor.region, len(trials.u)
+    lowest, highest = player.lowest[region], player.highest[region]
+    leading = player.free[direction % len(player.free)]
+    width = highest[leading] - lowest[leading]
+    for control in player.own:
+        for i in range(nodes):
+            climb.origin[control, i] = trials.controls[control, i] = player.peaks[region, control, i]
+            climb.heading[control, i] = width if control == leading else 0.0
+    if direction >= len(player.free):
+        measure_slack(trials)
+        normal = trials.slack.gradient
+        for i in range(nodes):
+            across = normal[leading, i] * width / steepness(normal, player.free, lowest, highest, i)
+            for control in player.free:
+                climb.heading[control, i] -= across * normal[control, i] * (highest[control] - lowest[control]) ** 2
+    for i in range(nodes):  # a probe to each side; or beside an end of the region, both to the other side
+        step, place = player.steps[region, direction, i], (climb.origin[leading, i] - lowest[leading]) / width
+        climb.offset[FIRST_PROBE, i] = step if place + step <= 1 else -2 * step
+        climb.offset[SECOND_PROBE, i] = -step if place >= step else 2 * step
+        climb.at_origin[i] = climb.value[i]
+        climb.accepted[i] = 0.0
+
+
+@inner
+def set_valley(player: Player) -> None:
+    """Search along the way that the last round took. One control at a time would zigzag along a slanting ridge."""
+    peak, climb = player.peaks[player.cursor.region], player.climb
+    for control in player.own:
+        for i in range(peak.shape[1]):
+            climb.heading[control, i] = peak[control, i] - climb.anchor[control, i]
+            climb.origin[control, i] = climb.anchor[control, i] = peak[control, i]
+    for i in range(peak.shape[1]):
+        climb.offset[FIRST_PROBE, i], climb.offset[SECOND_PROBE, i] = 1.0, -1.0
+        climb.at_origin[i] = climb.value[i]
+        climb.accepted[i] = 0.0
+
+
+@inlined
+def parabola(climb: Climb, i: int) -> tuple[float, float]:
+    """The slope and the bend of value = at origin + slope offset + bend offset^2."""
+    a, b = climb.offset[FIRST_PROBE, i], climb.offset[SECOND_PROBE, i]
+    rise_a = (climb.probed[FIRST_PROBE, i] - climb.at_origin[i]) / a
+    rise_b = (climb.probed[SECOND_PROBE, i] - climb.at_origin[i]) / b
+    bend = (rise_a - rise_b) / (a - b)
+    return rise_a - bend * a, bend
+
+
+@inner
+def set_vertex(player: Player, direction: int) -> None:
+    """The top of the parabola; if it has none, a stride uphill; and if a probe is undefined, half way to the first."""
+    climb, region, is_valley = player.climb, player.cursor.region, direction == player.steps.shape[1]
+    for i in range(len(climb.value)):
+        most = VALLEY_STRIDE if is_valley else STRIDE * player.steps[region, direction, i]
+        slope, bend = parabola(climb, i)
+        climb.sag[i] = abs(bend) * (most / STRIDE) ** 2
+        vertex = -0.5 * slope / bend if bend < 0 else most if slope > 0 else -most
+        nearer = 0.5 * climb.offset[FIRST_PROBE, i]
+        climb.offset[VERTEX, i] = min(max(vertex, -most), most) if np.isfinite(slope) else nearer
+
+
+@inner
+def close_line(u: Floats, player: Player, direction: int, enough: float, scale: float) -> None:
+    """Choose each node's next step, and note whether a further round might gain more than enough."""
+    climb, region, is_promising = player.climb, player.cursor.region, False
+    for i in range(len(u)):
+        matters = enough * (1 + abs(u[i]) * (1 / scale))
+        gain = climb.value[i] - climb.at_origin[i]
+        if direction < player.steps.shape[1]:
+            steps = player.steps[region, direction]
+            step, moved, sag = steps[i], abs(climb.accepted[i]), climb.sag[i]
+            is_blurred = not sag <= BLURRED * matters and np.isfinite(climb.value[i])
+            if moved >= STRIDE * step:
+                gain *= STILL_TO_GAIN
+                steps[i] = min(GROWTH * moved, WIDEST)
+            elif step < NARROW and sag < FLAT * matters:
+                steps[i] = min(GROWTH * step, NARROW)
+            else:
+                least = NARROWEST if is_blurred else min(step, NARROW)
+                steps[i] = min(max(0.5 * moved, FASTEST_SHRINKING * step, least), WIDEST)
+            if is_blurred and moved < STUCK * step and step > NARROWEST:
+                # A probe that is undefined lies past an edge. That is closed in on too, but less far.
+                gain = max(gain, HIDDEN_GAIN * sag) if np.isfinite(sag) else 2 * matters * (step > NARROW**2)
+        is_promising |= gain > matters
+    player.cursor.is_promising |= is_promising

@@ -1,0 +1,119 @@
+"""Policy improvement over continuous controls, at all nodes at once.
+
+The control set is cut into regions, each of which remembers its best controls. In each, stage 0 tries those, the
+next stages scan for a better hill, and rounds of line searches then climb it. The best of the regions wins.
+
+A search is driven from outside, since in a game each trial needs the other player's whole search:
+
+    begin(player, ...)
+    while propose(trials, player):
+        accept(trials, player, the Hamiltonian under trials.controls, ...)
+"""
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.array_kernels import copy, copy_rows, copy_where, fill
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.search.layout import TRIALS, VERTEX, Player, Trials
+from hjbvi_core.numerics.search.line_kernels import WIDEST, close_line, probe_line
+
+
+@inner
+def begin(player: Player, scans: bool, most_rounds: int) -> None:
+    """Controls that are all discrete are always scanned."""
+    cursor = player.cursor
+    cursor.region = cursor.stage = cursor.round = 0
+    cursor.most_rounds = most_rounds
+    cursor.scans = scans or not len(player.free)
+    cursor.is_promising = False
+
+
+@inlined
+def phase_of(player: Player) -> int:
+    """The stage, counted from the first of a round of line searches: negative before that."""
+    region = player.cursor.region
+    scanned = player.starts[region + 1] - player.starts[region] if player.cursor.scans else 0
+    return player.cursor.stage - 1 - scanned
+
+
+@inner
+def propose(trials: Trials, player: Player) -> bool:
+    """Set the next controls to try; or, when all are done, the best ones, and return False."""
+    region, stage = player.cursor.region, player.cursor.stage
+    if region == len(player.peaks):
+        copy_rows(player.climb.best, trials.controls)
+        return False
+    phase = phase_of(player)
+    if phase >= 0:
+        probe_line(trials, player, phase // TRIALS, phase % TRIALS)
+        return True
+    for control in player.own:
+        if stage == 0:
+            copy(player.peaks[region, control], trials.controls[control])
+        else:
+            fill(trials.controls[control], player.scan[player.starts[region] + stage - 1, control])
+    return True
+
+
+@inner
+def accept(trials: Trials, player: Player, hamiltonian: Floats, enough: float, scale: float) -> None:
+    """Keep the controls just tried wherever they are better, and move on to the next stage.
+
+    Rounds end once none is expected to gain more than `enough`, or that times |u| / scale where u is large.
+    """
+    climb, region, is_better = player.climb, player.cursor.region, player.is_better
+    is_first = player.cursor.stage == 0
+    for i in range(len(hamiltonian)):
+        value, best = player.sign * hamiltonian[i], climb.value[i]
+        is_better[i] = is_first | (value > best) | (np.isnan(best) & (not np.isnan(value)))
+        climb.value[i] = value if is_better[i] else best
+    for control in range(len(trials.controls)):
+        copy_where(is_better, trials.controls[control], player.peaks[region, control])
+    phase = phase_of(player)
+    if phase >= 0:
+        trial = phase % TRIALS
+        copy_where(is_better, climb.offset[trial], climb.accepted)
+        if trial == VERTEX:
+            close_line(trials.u, player, phase // TRIALS, enough, scale)
+        else:
+            for i in range(len(hamiltonian)):
+                climb.probed[trial, i] = player.sign * hamiltonian[i]
+    elif not is_first:  # the scan may have found another hill, of which the last steps know nothing
+        for direction in range(player.steps.shape[1]):
+            steps = player.steps[region, direction]
+            for i in range(len(steps)):
+                steps[i] = WIDEST if is_better[i] else steps[i]
+    move_on(player)
+
+
+@inner
+def move_on(player: Player) -> None:
+    """To the next stage, round or region."""
+    cursor = player.cursor
+    has_valley = len(player.free) > 1 and cursor.round > 0
+    cursor.stage += 1
+    if phase_of(player) < TRIALS * (player.steps.shape[1] + has_valley):
+        return
+    if cursor.is_promising and cursor.round + 1 < cursor.most_rounds:
+        if cursor.round == 0:
+            for control in player.own:
+                copy(player.peaks[cursor.region, control], player.climb.anchor[control])
+        cursor.stage -= phase_of(player)
+        cursor.round += 1
+    else:
+        keep_best(player)
+        cursor.region += 1
+        cursor.stage = cursor.round = 0
+    cursor.is_promising = False
+
+
+@inner
+def keep_best(player: Player) -> None:
+    """Keep this region's peak wherever it beats the earlier regions'."""
+    climb, region = player.climb, player.cursor.region
+    for i in range(len(climb.value)):
+        player.is_better[i] = (region == 0) | (climb.value[i] > climb.best_value[i]) | np.isnan(climb.best_value[i])
+    copy_where(player.is_better, climb.value, climb.best_value)
+    for control in range(len(climb.best)):
+        copy_where(player.is_better, player.peaks[region, control], climb.best[control])

@@ -1,0 +1,32 @@
+"""Policy evaluation with one state."""
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.compiling.kernel import kernel
+
+
+@kernel
+def solve_tridiagonal(down: Floats, up: Floats, diagonal: Floats, rhs: Floats, dt: float, w: Floats) -> None:
+    """diagonal w - dt (down (w[i-1] - w) + up (w[i+1] - w)) = rhs. Overwrites `diagonal`.
+
+    With rates >= 0 this is an M-matrix and needs no pivoting. Elimination runs from both ends to the middle,
+    which gives the processor two independent chains of divisions.
+    """
+    last = len(w) - 1
+    middle = last // 2
+    ratio_low = value_low = ratio_high = value_high = 0.0
+    for i in range(last - middle):
+        j = last - i
+        pivot = 1 / (diagonal[j] + dt * (down[j] + up[j]) - dt * up[j] * ratio_high)
+        ratio_high = diagonal[j] = dt * down[j] * pivot
+        value_high = w[j] = (rhs[j] + dt * up[j] * value_high) * pivot
+        if i < middle:
+            pivot = 1 / (diagonal[i] + dt * (down[i] + up[i]) - dt * down[i] * ratio_low)
+            ratio_low = diagonal[i] = dt * up[i] * pivot
+            value_low = w[i] = (rhs[i] + dt * down[i] * value_low) * pivot
+    below, above = dt * down[middle], dt * up[middle]
+    pivot = diagonal[middle] + below * (1 - ratio_low) + above * (1 - ratio_high)
+    value_low = value_high = w[middle] = (rhs[middle] + below * value_low + above * value_high) / pivot
+    for n in range(1, last - middle + 1):
+        value_high = w[middle + n] = w[middle + n] + diagonal[middle + n] * value_high
+        if n <= middle:
+            value_low = w[middle - n] = w[middle - n] + diagonal[middle - n] * value_low

@@ -1,0 +1,32 @@
+"""Ends with a prescribed value. The other kinds are in the weights of the differences."""
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.schemes.accurate.layout import Bounds, Step, Table
+
+
+@inlined
+def is_prescribed(bounds: Bounds, i: int) -> bool:
+    return not np.isnan(bounds.prescribed[i])
+
+
+@inner
+def prescribe(u: Floats, step: Step) -> None:
+    """Replace those nodes' rows of Newton's system by: correction = prescribed - u."""
+    system, rates = step.system, step.linearised.rates
+    for i in range(len(u)):
+        if is_prescribed(step.bounds, i):
+            system.diagonal[i] = 1.0
+            system.rhs[i] = step.bounds.prescribed[i] - u[i]
+            system.error[i] = 0.0
+            for neighbour in range(len(rates)):
+                rates[neighbour, i] = 0.0
+
+
+@inner
+def set_leaving(table: Table, step: Step, dt: float) -> None:
+    """leaving = (on exit - base) / dt. With that for its Hamiltonian, a node ends the step at the value on exit."""
+    for i in range(len(table.u)):
+        table.leaving[i] = (step.bounds.on_exit[i] - step.history.base[i]) / dt

@@ -1,0 +1,53 @@
+"""Newton's linear system: the Hamiltonian's part of it, and its solution."""
+
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.nine_point_kernels import neighbours, solve_nine_point
+from hjbvi_core.numerics.tridiagonal_kernels import solve_tridiagonal
+from hjbvi_core.schemes.accurate.layout import Grid, Step, Tally
+from hjbvi_core.schemes.accurate.terms.local_kernels import add_differences
+
+MOST_GROWTH = 0.9  # of dt H_u in the system: at 1 it would be singular. The iteration makes up for the rest
+WORK_ON_LINE, WORK_TO_FACTORISE, WORK_OF_SWEEP = 10, 20, 40  # operations at a node
+
+
+@inlined
+def diagonal_for(in_u: float, dt: float) -> float:
+    return 1 - min(dt * in_u, MOST_GROWTH)
+
+
+@inner
+def add_hamiltonian(grid: Grid, step: Step, dt: float) -> None:
+    """rhs = base + dt H(u) - u, and diagonal = 1 - dt H_u."""
+    table, linearised, system = grid.table, step.linearised, step.system
+    u, hamiltonian, offsets = table.u, system.spare, neighbours(grid.strides[0])
+    for i in range(len(u)):
+        hamiltonian[i] = linearised.source[i] + linearised.in_u[i] * u[i]
+    for state in range(len(grid.strides)):
+        upwind, old_d2u = linearised.upwind[state], table.old_d2u[state]
+        for i in range(len(u)):
+            hamiltonian[i] -= upwind[i] * old_d2u[i]
+    for neighbour in range(len(linearised.rates)):
+        add_differences(linearised.rates[neighbour], u, offsets[neighbour], hamiltonian)
+    for i in range(len(u)):
+        imbalance = dt * hamiltonian[i] + step.history.base[i] - u[i]
+        system.rhs[i] = imbalance
+        system.error[i] = abs(imbalance)
+        system.diagonal[i] = diagonal_for(linearised.in_u[i], dt)
+
+
+@inner
+def solve_on_line(step: Step, dt: float, tally: Tally) -> None:
+    system, rates = step.system, step.linearised.rates
+    solve_tridiagonal(rates[0], rates[1], system.diagonal, system.rhs, dt, system.correction)
+    tally.work += WORK_ON_LINE * len(system.rhs)
+
+
+@inner
+def solve_system(grid: Grid, step: Step, dt: float, goal: float, share: float) -> None:
+    """For the correction. With two states, only to a residual of `goal`, or to a `share` of the first."""
+    if len(grid.strides) == 1:
+        solve_on_line(step, dt, grid.tally)
+        return
+    system, rates, ny = step.system, step.linearised.rates, grid.strides[0]
+    sweeps = solve_nine_point(rates, ny, system.diagonal, system.rhs, dt, goal, share, step.krylov, system.correction)
+    grid.tally.work += (WORK_TO_FACTORISE + WORK_OF_SWEEP * sweeps) * len(system.rhs)

@@ -1,0 +1,36 @@
+"""The Hamiltonian as formulas, while the terms add to it."""
+
+from hjbvi_core.formulas.expression import ZERO, Expr, call
+from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.accurate.layout import Table
+
+
+class Total:
+    """H = value + drift . Du + (variance . the pure second derivatives) / 2 + covariance u_xy.
+
+    Lists have an entry for each state. `row` has the names under which formulas read the table.
+    """
+
+    def __init__(self, model: Model, row: Table) -> None:
+        self.model, self.row, self.states = model, row, range(len(model.states))
+        self.value: Expr = ZERO
+        self.drift = self._zeros()
+        self.variance = self._zeros()
+        self.covariance: Expr = ZERO
+
+        # The slopes that Newton's method takes for `value`. They change its speed, and not its limit.
+        self.in_u: Expr = ZERO
+        self.in_du = self._zeros()
+        self.in_d2u = self._zeros()
+
+        # Upwinding is for drift + damped_drift + hidden_drift.
+        self.damped_drift = self._zeros()  # cancels the part of the drift that needs none
+        self.hidden_drift = self._zeros()  # the part of `value` that acts as a drift
+
+        self.leaves: Expr = ZERO  # where this holds, H is row.leaving and nothing else
+
+    def unless_leaving(self, formula: Expr, otherwise: Expr = ZERO) -> Expr:
+        return formula if self.leaves is ZERO else call("where", self.leaves, otherwise, formula)
+
+    def _zeros(self) -> list[Expr]:
+        return [ZERO for _ in self.states]

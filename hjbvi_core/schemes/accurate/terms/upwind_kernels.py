@@ -1,0 +1,65 @@
+"""Upwinding adds a diffusion of order h. Taking it off again on the smooth part of the last step's d2u restores second
+order where u is smooth, and leaves the damping in place at a kink or a wiggle.
+"""
+
+from hjbvi_core.numerics.array_kernels import copy, copy_rows, line_start
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.schemes.accurate.layout import LINEAR, Grid, Linearised, Table
+
+
+@inlined
+def minmod(a: float, b: float) -> float:
+    return 0.0 if a * b <= 0 else a if abs(a) < abs(b) else b
+
+
+@inner
+def remember(grid: Grid, linearised: Linearised) -> float:
+    """Keep u and du as the old ones, and the smooth part of d2u. Returns the damping left, summed over the nodes.
+
+    At an end, the smooth part is the minmod of the two nodes inside it; or zero, if the end is "linear".
+    """
+    table, damping = grid.table, 0.0
+    copy(table.u, table.old_u)
+    copy_rows(table.du, table.old_du)
+    for state, stride in enumerate(grid.strides):
+        damping += limit(table, linearised, state, stride)
+        d2u, count = table.d2u[state], len(grid.axes[state])
+        for line in range(len(d2u) // count):
+            for side in range(2):
+                end = line_start(line, count, stride) + side * (count - 1) * stride
+                inwards = -stride if side else stride
+                smooth = minmod(d2u[end + inwards], d2u[end + 2 * inwards])
+                table.old_d2u[state, end] = 0.0 if grid.ends[state, side] == LINEAR else smooth
+    return damping
+
+
+@inner
+def limit(table: Table, linearised: Linearised, state: int, stride: int) -> float:
+    """old_d2u = minmod(d2u one node upwind, 2 d2u), along one state. With that bound, a convex u stays convex.
+
+    d2u is a step old, and reading it upwind cancels most of the error in a wave's speed. An end without diffusion has
+    none to offer. Returns the sum of upwind |what the limiter takes off|.
+    """
+    d2u, diffuses, damping = table.d2u[state], table.weights.diffuses[state], 0.0
+    middle = slice(stride, len(d2u) - stride)
+    here, limited, is_inner = d2u[middle], table.old_d2u[state, middle], diffuses[middle]
+    added = linearised.upwind[state, middle]
+    down, up = linearised.rates[2 * state, middle], linearised.rates[2 * state + 1, middle]
+    for i in range(len(limited)):
+        source = i + 2 * stride if up[i] > down[i] else i
+        upwind = d2u[source] if diffuses[source] else here[i]
+        limited[i] = minmod(upwind, 2 * here[i])
+        damping += is_inner[i] * added[i] * abs(upwind - limited[i])
+    return damping
+
+
+@inner
+def upwinded_share(linearised: Linearised) -> float:
+    """Of the nodes: those at which diffusion was added along any state."""
+    upwind, count = linearised.upwind, 0
+    for i in range(upwind.shape[1]):
+        added = 0.0
+        for state in range(len(upwind)):
+            added += upwind[state, i]
+        count += added > 0
+    return count / upwind.shape[1]
