@@ -8,10 +8,10 @@ from hjbvi_core.numerics.blas import one_blas_thread
 from hjbvi_core.numerics.ends import leak_warning
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.monotone.conditions import Rates, measure
-from hjbvi_core.schemes.monotone.line import LineOperator
+from hjbvi_core.schemes.monotone.line.operator import LineOperator
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plan import Plan
-from hjbvi_core.schemes.monotone.plane import PlaneOperator
+from hjbvi_core.schemes.monotone.plane.operator import PlaneOperator
 from hjbvi_core.schemes.monotone.policy_iteration import MAX_ITERATIONS
 from hjbvi_core.schemes.monotone.stepping import Progress, Run, march
 from hjbvi_core.solution.solution import Solution

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import inlined, inner, kernel, run
-from hjbvi_core.schemes.monotone.policy_kernels import sup_inf
-from hjbvi_core.schemes.monotone.stencil_kernels import (
+from hjbvi_core.schemes.monotone.plane.leg_kernels import (
     LINEAR,
     PRESCRIBED,
     Box,
@@ -24,6 +23,7 @@ from hjbvi_core.schemes.monotone.stencil_kernels import (
     row_product,
     write_legs,
 )
+from hjbvi_core.schemes.monotone.policy_kernels import sup_inf
 
 JUMPS, DRIVER, DRIFT, DIFFUSION = 0, 1, 2, 3  # the terms; a further Brownian motion is DIFFUSION + 1, and so on
 SUM_K, SUM_B, MEAN, FACTOR = 0, 1, 2, 4  # rows of a node's jump sums; MEAN has two and FACTOR four

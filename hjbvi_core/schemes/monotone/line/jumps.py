@@ -9,7 +9,7 @@ from hjbvi_core.formulas.expression import name
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.model.spec import Jumps
 from hjbvi_core.numerics.compiling.kernel import in_parallel, share
-from hjbvi_core.schemes.monotone.line_kernels import jump_sums
+from hjbvi_core.schemes.monotone.line.kernels import jump_sums
 from hjbvi_core.schemes.monotone.plan import Plan
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.numerics.tridiagonal_kernels import solve_tridiagonal
-from hjbvi_core.schemes.monotone import line_kernels
-from hjbvi_core.schemes.monotone.line_jumps import LineJumps
+from hjbvi_core.schemes.monotone.line import kernels as line_kernels
+from hjbvi_core.schemes.monotone.line.jumps import LineJumps
 from hjbvi_core.schemes.monotone.operator import Operator, central_terms
 from hjbvi_core.schemes.monotone.plan import Plan
 

@@ -7,7 +7,7 @@ from hjbvi_core.formulas.native import Program, compile_formulas
 from hjbvi_core.model.derived import ENDS, exterior_value
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.monotone.operator import Operator
-from hjbvi_core.schemes.monotone.plane_kernels import JUMPS, Terms
+from hjbvi_core.schemes.monotone.plane.improve_kernels import JUMPS, Terms
 
 # Constants of a run. Formulas take them by name, so that another mesh compiles nothing.
 RUN_CONSTANTS = ("#dt", "#k", "#h1", "#h2", *ENDS)

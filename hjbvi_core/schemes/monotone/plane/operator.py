@@ -8,11 +8,12 @@ from hjbvi_core.errors import SolveError
 from hjbvi_core.numerics.compiling.kernel import in_parallel, share
 from hjbvi_core.numerics.ends import ends_of
 from hjbvi_core.numerics.samples import sample_coefficients
-from hjbvi_core.schemes.monotone import plane_kernels, stencil_kernels
 from hjbvi_core.schemes.monotone.operator import Operator, central_terms
 from hjbvi_core.schemes.monotone.plan import Plan
-from hjbvi_core.schemes.monotone.plane_terms import RUN_CONSTANTS, pack_terms
-from hjbvi_core.schemes.monotone.stencil_kernels import CLAMPED, LINEAR, PRESCRIBED, Box
+from hjbvi_core.schemes.monotone.plane import improve_kernels as plane_kernels
+from hjbvi_core.schemes.monotone.plane import leg_kernels as stencil_kernels
+from hjbvi_core.schemes.monotone.plane.leg_kernels import CLAMPED, LINEAR, PRESCRIBED, Box
+from hjbvi_core.schemes.monotone.plane.terms import RUN_CONSTANTS, pack_terms
 
 _ENDS = {"initial": PRESCRIBED, "value": PRESCRIBED, "linear": LINEAR, "neumann": CLAMPED, "equation": CLAMPED}
 _LINEAR_TOLERANCE = 1e-10
