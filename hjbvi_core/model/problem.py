@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,14 @@ from hjbvi_core.model.spec import Model, State
 from hjbvi_core.numerals import read_number
 
 Interval = tuple[float, float]
+
+
+class Bounds(NamedTuple):
+    """At each node of a grid."""
+
+    lower: Floats  # the obstacles; infinite if absent
+    upper: Floats
+    prescribed: Floats  # NaN where u is free
 
 
 @dataclass(frozen=True)
@@ -74,19 +82,19 @@ class Problem:
             for n, state in enumerate(self.model.states.values())
         ]
 
-    def bounds(self, axes: tuple[Floats, ...], t: float, loose: Collection[tuple[int, int]] = ()) -> Floats:
-        """[row, node]: the lower and the upper obstacle (infinite if absent), and u where prescribed (else NaN)."""
-        equation, variables = self.model.equation, {"t": t, **self.mesh(axes)}
-        table = np.full((3, *map(len, axes)), np.nan)
-        table[0] = self.tabulate(equation.obstacle, variables, "obstacle") if equation.obstacle else -np.inf
-        upper = equation.upper_obstacle
-        table[1] = self.tabulate(upper, variables, "upper obstacle") if upper else np.inf
+    def bounds(self, axes: tuple[Floats, ...], t: float, loose: Collection[tuple[int, int]] = ()) -> Bounds:
+        equation, variables, shape = self.model.equation, {"t": t, **self.mesh(axes)}, tuple(map(len, axes))
+        lower, upper, prescribed = (np.full(shape, absent) for absent in (-np.inf, np.inf, np.nan))
+        if equation.obstacle:
+            lower = self.tabulate(equation.obstacle, variables, "obstacle")
+        if equation.upper_obstacle:
+            upper = self.tabulate(equation.upper_obstacle, variables, "upper obstacle")
         for n, state in reversed(list(enumerate(self.model.states.values()))):
             for end in (0, -1):
                 if (value := state.boundary[end].value) is not None and (n, -end) not in loose:
                     edge = self.tabulate(value, {**variables, state.name: axes[n][end]}, "boundary value")
-                    table[2].swapaxes(0, n)[end] = edge.squeeze()
-        return table.reshape(3, -1)
+                    prescribed.swapaxes(0, n)[end] = edge.squeeze()
+        return Bounds(lower.ravel(), upper.ravel(), prescribed.ravel())
 
     @property
     def point(self) -> dict[str, float]:

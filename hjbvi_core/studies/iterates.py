@@ -23,8 +23,8 @@ def first_step(scenario: Scenario) -> dict[str, Any]:
         residuals.append(newton.residual)
         iterates.append(
             {
-                "gap": (v - bounds[0]).tolist(),
-                "controls": operator.chosen[1:].tolist(),
+                "gap": (v - bounds.lower).tolist(),
+                "controls": operator.arguments.controls.tolist(),
                 "active": newton.active.tolist(),
             }
         )

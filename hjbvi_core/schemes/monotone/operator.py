@@ -1,11 +1,14 @@
 """What time stepping and policy iteration need of a spatial discretization."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.model.derived import SLOPES, in_slopes
+from hjbvi_core.schemes.monotone.layout import STATES, Applied, Arguments
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.policy_kernels import central_differences
 
@@ -13,8 +16,7 @@ from hjbvi_core.schemes.monotone.policy_kernels import central_differences
 class Operator(ABC):
     """The local and jump operators on one grid, and the policy last chosen. Vectors run over all nodes.
 
-    `arguments` holds the driver's arguments under that policy, a row for each of `names`; `terms` holds the
-    explicit terms, and the local operator applied to the iterate.
+    `names` are those of the rows of `arguments`.
     """
 
     tolerance: float  # of policy iteration, relative to the size of u
@@ -26,14 +28,13 @@ class Operator(ABC):
         self.constant_names: tuple[str, ...] = ("t", *problem.parameters)
         self.constants = np.array([0.0, *problem.parameters.values()])
         states, nodes = len(plan.axes), plan.cost.nodes
-        self.names = (*model.states, *SLOPES[:states], "u", "k" if model.jumps else "#k0", *model.controls)
-        self.arguments = np.zeros((len(self.names), nodes))
-        self.arguments[:states] = [axis.ravel() for axis in np.meshgrid(*plan.axes, indexing="ij")]
-        self.slopes = self.arguments[states : 2 * states]
-        self.iterate = self.arguments[2 * states]
-        self.chosen = self.arguments[2 * states + 1 :]  # k, then the controls
+        places = (*model.states, "#no state")[:STATES]
+        self.names = (*places, *SLOPES, "u", "k" if model.jumps else "#no k", *model.controls)
+        self.arguments = Arguments.zeros(nodes, len(model.controls))
+        self.arguments.place[:states] = [axis.ravel() for axis in np.meshgrid(*plan.axes, indexing="ij")]
+        self.slopes, self.iterate = self.arguments.slope[:states], self.arguments.u
         self.choice = np.zeros(nodes, np.int64)
-        self.terms = np.zeros((2, nodes))
+        self.applied = Applied.zeros(nodes)
 
     @abstractmethod
     def begin(self, t: float, u: Floats) -> None:
@@ -50,13 +51,19 @@ class Operator(ABC):
     def first_iterate(self, u: Floats) -> Floats:
         return u
 
+    def central_terms(self, u: Floats) -> Floats:
+        """Set the slopes to central differences. Returns the Lax-Friedrichs term, theta / dt * second differences."""
+        viscosity = np.zeros(len(u))
+        for along_state in self._along_states:
+            central_differences(u, *along_state, viscosity)
+        return viscosity
 
-def central_terms(plan: Plan, u: Floats, slopes: Floats) -> Floats:
-    """Fill `slopes` with central differences, and return the Lax-Friedrichs term, theta / dt * second differences."""
-    viscosity, stride = np.zeros(len(u)), len(u)
-    for axis, state, slope in zip(plan.axes, plan.problem.model.states.values(), slopes, strict=True):
-        stride //= len(axis)
-        low, high = state.boundary
-        mirrored = low.kind == "neumann", high.kind == "neumann"
-        central_differences(u, len(axis), stride, axis[1] - axis[0], mirrored, plan.theta / plan.dt, slope, viscosity)
-    return viscosity
+    @cached_property
+    def _along_states(self) -> list[tuple[Any, ...]]:
+        """What `central_differences` needs to know of each."""
+        plan, stride, found = self.plan, self.plan.cost.nodes, []
+        for axis, state, slope in zip(plan.axes, plan.problem.model.states.values(), self.slopes, strict=True):
+            stride //= len(axis)
+            mirrored = tuple(end.kind == "neumann" for end in state.boundary)
+            found.append((len(axis), stride, axis[1] - axis[0], mirrored, plan.theta / plan.dt, slope))
+        return found

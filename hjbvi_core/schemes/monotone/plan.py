@@ -10,7 +10,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import InputError
-from hjbvi_core.model.problem import Interval, Problem
+from hjbvi_core.model.problem import Bounds, Interval, Problem
 from hjbvi_core.numerals import round_down, round_up, write_step
 from hjbvi_core.numerics.controls import MAX_COMBINATIONS, ControlSet, cell_count, control_counts, control_set
 from hjbvi_core.numerics.ends import End, Ends
@@ -156,11 +156,11 @@ class Plan:
         """The prescribed ends whose value holds only beyond them, and at which the equation itself does."""
         return self.ends.pushed_in(always=True)
 
-    def bounds(self, t: float) -> Floats:
+    def bounds(self, t: float) -> Bounds:
         """Those of `Problem.bounds`. Whoever would lose by leaving stops just before, so an end's value is clipped."""
         bounds = self.problem.bounds(self.axes, t, self.loose)
         if self.mesh.penalty:
-            bounds[2] = np.minimum(np.maximum(bounds[2], bounds[0]), bounds[1])
+            bounds.prescribed[:] = np.minimum(np.maximum(bounds.prescribed, bounds.lower), bounds.upper)
         return bounds
 
     @cached_property

@@ -8,12 +8,16 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.native import compile_formulas
-from hjbvi_core.model.problem import describe
+from hjbvi_core.model.problem import Bounds, describe
 from hjbvi_core.schemes.monotone import policy_kernels as kernels
+from hjbvi_core.schemes.monotone.layout import Driver
 from hjbvi_core.schemes.monotone.operator import Operator
 
-MAX_ITERATIONS = 200
+MAX_ITERATIONS = 200  # a free boundary may move only one cell in each
 PLAIN_ITERATIONS = 10  # after these, suspect a cycle
+HALVINGS = 12  # of the way back to where the driver was defined, before going all of it
+FLOOR = 1e-3  # a u that dies out is measured against this share of the size it once had
+SHORTEST_CHORD = 1e-9  # of u: over less, its slope is rounding
 
 
 class PolicyIteration:
@@ -30,32 +34,33 @@ class PolicyIteration:
         self.is_game = plan.controls.is_game or plan.problem.model.equation.upper_obstacle is not None
         formulas = (operator.driver, derivative(operator.driver, "u"))
         self.program = compile_formulas(formulas, operator.constant_names, by_column=operator.names)
-        self.driver = np.zeros((2, nodes))
-        self.system = np.zeros((2, nodes))
+        self.driver = Driver.zeros(nodes)
+        self.in_u = self.driver.in_u
+        self.diagonal, self.rhs = np.zeros((2, nodes))
         self.active = np.zeros(nodes, np.int8)
         self.defined_at: Floats | None = None
         self.residual = 0.0
-        self.floor = 0.0  # a u that dies out is measured against the size it once had
+        self.floor = 0.0
         self.converged = True
 
-    def iterates(self, u: Floats, bounds: Floats) -> Iterator[Floats]:
+    def iterates(self, u: Floats, bounds: Bounds) -> Iterator[Floats]:
         """Yield the result of each policy evaluation; the last is the solution, unless `converged` is then false."""
         operator, dt, penalty = self.operator, self.dt, self.operator.plan.mesh.penalty
         self.defined_at = u if self.defined_at is None else self.defined_at
-        self.floor = max(self.floor, 1e-3 * kernels.mean_size(u))
+        self.floor = max(self.floor, FLOOR * kernels.mean_size(u))
         v, hold, earlier = operator.first_iterate(u), False, None
         for count in range(MAX_ITERATIONS):
-            proposed, v = v, self._improve(v, bounds[2], hold, patient=count < MAX_ITERATIONS - 1)
+            proposed, v = v, self._improve(v, bounds.prescribed, hold, patient=count < MAX_ITERATIONS - 1)
             if count >= PLAIN_ITERATIONS:
                 earlier = self._steepen(v, earlier)
-            linearised = operator.terms, self.driver, bounds, dt, penalty, hold, self.active, self.floor
-            self.residual = kernels.newton_system(u, v, *linearised, self.system)
+            linearised = operator.applied, self.driver, *bounds, dt, penalty, hold, self.active, self.floor
+            self.residual = kernels.newton_system(u, v, *linearised, self.diagonal, self.rhs)
             settled = count > 0 and self.residual <= operator.tolerance
             if settled and v is not proposed:
                 yield v
             elif not settled:
-                v, before = operator.evaluate(self.system[0], self.system[1]), v
-                change = kernels.relative_change(before, v, self.driver[1], dt, self.floor)
+                v, before = operator.evaluate(self.diagonal, self.rhs), v
+                change = kernels.relative_change(before, v, self.in_u, dt, self.floor)
                 if change == np.inf:
                     raise SolveError(f"The solution overflowed at t = {operator.constants[0]:.4g}.")
                 yield v
@@ -65,19 +70,21 @@ class PolicyIteration:
                 return
             hold = not settled and (self.is_game or count >= PLAIN_ITERATIONS)
 
-    def _improve(self, v: Floats, fixed: Floats, hold: bool, patient: bool) -> Floats:
+    def _improve(self, v: Floats, prescribed: Floats, hold: bool, patient: bool) -> Floats:
         """Improve the policy and linearise the driver, drawing v back wherever it has left the driver's domain."""
         operator = self.operator
         assert self.defined_at is not None
-        for share in (0.5,) * 12 + (0.0, 0.0) if patient else (0.0,):
+        for share in (0.5,) * HALVINGS + (0.0, 0.0) if patient else (0.0,):
             operator.iterate[:] = v
             operator.improve(hold)
-            if not kernels.linearise(self.program.address, operator.constants, operator.arguments, fixed, self.driver):
+            if not kernels.linearise(
+                self.program.address, operator.constants, operator.arguments.array, prescribed, self.driver
+            ):
                 self.defined_at = v
                 return v
-            undefined = ~np.isfinite(self.driver[0]) & np.isnan(fixed)
+            undefined = ~np.isfinite(self.driver.value) & np.isnan(prescribed)
             v = np.where(undefined, self.defined_at + share * (v - self.defined_at), v)
-        node = operator.arguments[:, np.argmax(undefined)]
+        node = operator.arguments.array[:, np.argmax(undefined)]
         place = {name: value for name, value in zip(operator.names, node, strict=True) if not name.startswith("#")}
         raise SolveError(
             f"The driver is undefined at t = {operator.constants[0]:.4g}, {describe(place)}. "
@@ -86,10 +93,12 @@ class PolicyIteration:
 
     def _steepen(self, v: Floats, earlier: tuple[Floats, ...] | None) -> tuple[Floats, ...]:
         """Take the chord to the last iterate where it is steeper than the tangent, as Newton overshoots there."""
-        now = v, self.driver[0].copy(), self.operator.choice.astype(float)
+        f, choice = self.driver.value.copy(), self.operator.choice.astype(float)
         if earlier is not None:
+            v_before, f_before, choice_before = earlier
             with np.errstate(all="ignore"):
-                chord = (now[1] - earlier[1]) / (v - earlier[0])
-                usable = (now[2] == earlier[2]) & (abs(v - earlier[0]) > 1e-9 * abs(v)) & (chord < self.driver[1])
-            self.driver[1, usable] = chord[usable]
-        return now
+                chord = (f - f_before) / (v - v_before)
+                is_long = abs(v - v_before) > SHORTEST_CHORD * abs(v)
+                usable = (choice == choice_before) & is_long & (chord < self.in_u)
+            self.in_u[usable] = chord[usable]
+        return v, f, choice

@@ -5,6 +5,10 @@ from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import inlined, inner, kernel, run
+from hjbvi_core.schemes.monotone.layout import ABOVE, BELOW, Applied, Driver
+
+MOST_GROWTH = 0.9  # of dt f_u in the system: at 1 it would be singular. The iteration makes up for the rest
+ROUNDING = 1e-14  # of u
 
 
 @kernel
@@ -63,14 +67,14 @@ def sup_inf(gains: Floats, starts: Integers, held: int) -> int:
 
 
 @kernel
-def linearise(program: int, constants: Floats, arguments: Floats, fixed: Floats, driver: Floats) -> int:
-    """Fill driver[0] with f and driver[1] with f_u. Returns the count of free nodes where f is not finite."""
-    run(program, 1, driver.shape[1], constants, constants, arguments, constants, driver)
+def linearise(program: int, constants: Floats, arguments: Floats, prescribed: Floats, driver: Driver) -> int:
+    """Fill in the driver. Returns the count of free nodes where it is not finite."""
+    run(program, 1, len(prescribed), constants, constants, arguments, constants, driver.array)
     undefined = 0
-    for i in range(driver.shape[1]):
-        undefined += np.isnan(fixed[i]) and not np.isfinite(driver[0, i])
-        if not np.isfinite(driver[1, i]):  # a vertical tangent: step off it as if f were flat
-            driver[1, i] = 0.0
+    for i in range(len(prescribed)):
+        undefined += np.isnan(prescribed[i]) and not np.isfinite(driver.value[i])
+        if not np.isfinite(driver.in_u[i]):  # a vertical tangent: step off it as if f were flat
+            driver.in_u[i] = 0.0
     return undefined
 
 
@@ -78,40 +82,42 @@ def linearise(program: int, constants: Floats, arguments: Floats, fixed: Floats,
 def newton_system(
     u: Floats,
     v: Floats,
-    terms: Floats,
-    driver: Floats,
-    bounds: Floats,
+    applied: Applied,
+    driver: Driver,
+    lowest: Floats,
+    highest: Floats,
+    prescribed: Floats,
     dt: float,
     penalty: float,
     hold: bool,
     active: NDArray[np.int8],
     floor: float,
-    system: Floats,
+    diagonals: Floats,
+    rhs_values: Floats,
 ) -> float:
     """The diagonal and right-hand side of Newton's step w from the iterate v, less the local operator:
 
         (1 - dt f_u + dt rho 1[active]) w = u + dt (explicit + f - f_u v + rho 1[active] obstacle).
 
-    `bounds` holds the lower and upper obstacles and the prescribed values (NaN at free nodes). Stopping at the
-    lower obstacle is the max player's move, so `hold` keeps that active set.
+    Stopping at the lower obstacle is the max player's move, so `hold` keeps that active set.
 
     Returns the largest residual over row sum, relative to the size of v. For an M-matrix that bounds |w - v|.
     """
     typical, largest = mean_size(v) + floor, 0.0
     for i in range(len(u)):
-        lower, upper, fixed = bounds[0, i], bounds[1, i], bounds[2, i]
-        below = (active[i] & 1) == 1 if hold else v[i] < lower
+        lower, upper, is_free = lowest[i], highest[i], np.isnan(prescribed[i])
+        below = (active[i] & BELOW) != 0 if hold else v[i] < lower
         above = v[i] > upper
-        active[i] = below + 2 * above
-        slope = min(driver[1, i], 0.9 / dt)
+        active[i] = BELOW * below + ABOVE * above
+        slope = min(driver.in_u[i], MOST_GROWTH / dt)
         diagonal = 1 - dt * slope + dt * penalty * (below + above)
-        pull = penalty * ((lower if below else 0.0) + (upper if above else 0.0))
-        rhs = u[i] + dt * (terms[0, i] + driver[0, i] - slope * v[i] + pull)
-        if not np.isnan(fixed):
-            diagonal, rhs = 1.0, fixed
-        system[0, i], system[1, i] = diagonal, rhs
-        residual = abs(diagonal * v[i] - dt * terms[1, i] - rhs)
-        size = (diagonal + dt * min(slope, 0.0) if np.isnan(fixed) else 1.0) * (abs(v[i]) + typical)
+        towards_obstacles = penalty * ((lower if below else 0.0) + (upper if above else 0.0))
+        rhs = u[i] + dt * (applied.explicit[i] + driver.value[i] - slope * v[i] + towards_obstacles)
+        if not is_free:
+            diagonal, rhs = 1.0, prescribed[i]
+        diagonals[i], rhs_values[i] = diagonal, rhs
+        residual = abs(diagonal * v[i] - dt * applied.local[i] - rhs)
+        size = (diagonal + dt * min(slope, 0.0) if is_free else 1.0) * (abs(v[i]) + typical)
         if not residual <= largest * size:
             largest = residual / size if size > 0 else np.inf
     return largest
@@ -142,10 +148,18 @@ def relative_change(v: Floats, w: Floats, slope: Floats, dt: float, floor: float
 
 
 @kernel
-def overshoot(u: Floats, bounds: Floats) -> float:
+def overshoot(u: Floats, lower: Floats, upper: Floats, prescribed: Floats) -> float:
     """How far u passes an obstacle, at worst, over the free nodes."""
     worst = 0.0
     for i in range(len(u)):
-        if np.isnan(bounds[2, i]):
-            worst = max(worst, bounds[0, i] - u[i], u[i] - bounds[1, i])
+        if np.isnan(prescribed[i]):
+            worst = max(worst, lower[i] - u[i], u[i] - upper[i])
     return worst
+
+
+@kernel
+def mark_stops(u: Floats, lower: Floats, upper: Floats, stop: NDArray[np.int8]) -> None:
+    """1 where u is under the lower obstacle by more than rounding, -1 where it is so over the upper, and else 0."""
+    for i in range(len(u)):
+        rounding = ROUNDING * abs(u[i]) + 1e-300
+        stop[i] = int(u[i] + rounding < lower[i]) - int(u[i] - rounding > upper[i])

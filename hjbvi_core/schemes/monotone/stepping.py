@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.model.problem import Bounds
 from hjbvi_core.numerics.level import Level, fill_edges, kept_steps, slice_count
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.policy_iteration import PolicyIteration
-from hjbvi_core.schemes.monotone.policy_kernels import overshoot
+from hjbvi_core.schemes.monotone.policy_kernels import mark_stops, overshoot
 
 Progress = Callable[[float], None]
 
@@ -42,7 +43,7 @@ def march(operator: Operator, progress: Progress) -> Run:
         for u in newton.iterates(u, bounds):  # noqa: B007, B020
             iterations[step - 1] += 1
         unconverged += not newton.converged
-        worst = max(worst, overshoot(u, bounds))
+        worst = max(worst, overshoot(u, *bounds))
         if step in slot_of:
             _record(level, slot_of[step], u, bounds, operator)
         progress(step / steps)
@@ -56,9 +57,8 @@ def _empty_level(plan: Plan, kept: Integers) -> Level:
     return Level(times, plan.axes, np.empty(shape), np.empty((plan.cost.controls, *shape)), np.zeros(shape, np.int8))
 
 
-def _record(level: Level, slot: int, u: Floats, bounds: Floats, operator: Operator) -> None:
+def _record(level: Level, slot: int, u: Floats, bounds: Bounds, operator: Operator) -> None:
     shape = level.values.shape[1:]
     level.values[slot] = u.reshape(shape)
-    level.controls[:, slot] = operator.chosen[1:].reshape(-1, *shape)
-    rounding = 1e-14 * abs(u) + 1e-300
-    level.stop[slot] = ((u + rounding < bounds[0]).astype(np.int8) - (u - rounding > bounds[1])).reshape(shape)
+    level.controls[:, slot] = operator.arguments.controls.reshape(-1, *shape)
+    mark_stops(u, bounds.lower, bounds.upper, level.stop[slot].reshape(-1))

@@ -10,6 +10,7 @@ from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.model.spec import Jumps
 from hjbvi_core.numerics.compiling.kernel import in_parallel, share
 from hjbvi_core.schemes.monotone.line.kernels import jump_sums
+from hjbvi_core.schemes.monotone.line.layout import GAIN, NONLINEAR
 from hjbvi_core.schemes.monotone.plan import Plan
 
 
@@ -25,7 +26,8 @@ class LineJumps:
         self.by_mark = np.empty((kinds, len(marks), self.controls.shape[1] + 2))
         self.by_mark[..., 0], self.by_mark[..., 1] = marks, plan.large_jumps.weights
         self.by_mark[..., 2:] = self.controls[:, None]
-        self.arguments = np.array([self.x, self.x])  # x, and u in each step
+        self.arguments = np.array([self.x, self.x])
+        _, self.u = self.arguments
         self.sums = np.zeros((2, kinds, len(self.x)))
         self.threads = min(kinds, share(kinds * len(marks) * len(self.x)))
         d = name("#landed") - name("u")
@@ -41,15 +43,16 @@ class LineJumps:
         self._fill_exterior(t)
         return (large.weights @ sizes)[self.kind], (small.weights @ self._sizes(small.marks, t) ** 2)[self.kind]
 
-    def apply(self, u: Floats, constants: Floats, out: Floats) -> None:
-        """out[0] = K u without its compensator, and out[1] = B u, each [control, node]."""
+    def apply(self, u: Floats, constants: Floats, gain: Floats, nonlinear: Floats) -> None:
+        """gain = K u without its compensator, and nonlinear = B u, each [control, node]."""
         if any("t" in end.value.names for end in self.state.boundary if end.value):
             self._fill_exterior(constants[0] - self.plan.dt)
-        self.extended[: len(u)] = self.arguments[1] = u
+        self.extended[: len(u)] = self.u[:] = u
         landings = self.extended, self.cells, self.shares
         formula = self.program.address, constants, self.by_mark, self.arguments
         in_parallel(jump_sums, len(self.controls), self.threads, *landings, *formula, self.sums)
-        self.sums.take(self.kind, axis=1, out=out, mode="clip")
+        self.sums[GAIN].take(self.kind, axis=0, out=gain, mode="clip")
+        self.sums[NONLINEAR].take(self.kind, axis=0, out=nonlinear, mode="clip")
 
     def _sizes(self, marks: Floats, t: float) -> Floats:
         variables: dict[str, Any] = {"t": t, self.state.name: self.x, "e": marks[None, :, None]}

@@ -1,10 +1,12 @@
-"""Inner loops of the one-state scheme. Tables are [control, node], so that loops over nodes vectorize."""
+"""Inner loops of the one-state operator."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import allocating, run
+from hjbvi_core.schemes.monotone.layout import Applied, Arguments
+from hjbvi_core.schemes.monotone.line.layout import GAIN, LANDED, NONLINEAR, ByControl
 from hjbvi_core.schemes.monotone.policy_kernels import sup_inf
 
 
@@ -21,38 +23,41 @@ def jump_sums(
     arguments: Floats,
     sums: Floats,
 ) -> None:
-    """sums[0] = sum_q w_q d_q and sums[1] = sum_q w_q transform(d_q) weight_q, with d_q = I u(x + size_q) - u(x).
+    """For each kind, the GAIN sum_q w_q d_q and the NONLINEAR sum_q w_q transform(d_q) weight_q.
 
-    `extended` holds u and then its values beyond the domain. The program `accumulate` adds one mark to both sums.
+    Here d_q = I u(x + size_q) - u(x), and `extended` holds u and then its values beyond the domain. The program
+    `accumulate` adds one mark to both sums.
     """
     nodes = sums.shape[2]
     for kind in range(first, last):
-        before, after = np.zeros((3, nodes)), np.zeros((3, nodes))
+        before, after = np.zeros((LANDED + 1, nodes)), np.zeros((LANDED + 1, nodes))
         for q in range(cells.shape[1]):
-            cell, share, landed = cells[kind, q], shares[kind, q], before[2]
+            cell, share, landed = cells[kind, q], shares[kind, q], before[LANDED]
             for i in range(nodes):
                 left = extended[cell[i]]
                 landed[i] = left + share[i] * (extended[cell[i] + np.uint32(1)] - left)
             run(accumulate, 1, nodes, constants, by_mark[kind, q], arguments, before, after)
             before, after = after, before
         for i in range(nodes):
-            sums[0, kind, i], sums[1, kind, i] = before[0, i], before[1, i]
+            sums[GAIN, kind, i] = before[GAIN, i]
+            sums[NONLINEAR, kind, i] = before[NONLINEAR, i]
 
 
 @allocating
-def add_local_gains(tables: Floats, v: Floats, gains: Floats) -> None:
+def add_local_gains(tables: ByControl, v: Floats) -> None:
     """gains += down (v[i-1] - v[i]) + up (v[i+1] - v[i]) + explicit."""
     steps = np.zeros(len(v) + 1)
     for i in range(1, len(v)):
         steps[i] = v[i] - v[i - 1]
-    for c in range(len(gains)):
-        down, up, explicit, gain = tables[0, c], tables[1, c], tables[2, c], gains[c]
+    for c in range(len(tables.gains)):
+        down, up, explicit, gain = tables.down[c], tables.up[c], tables.explicit[c], tables.gains[c]
         for i in range(len(v)):
             gain[i] += up[i] * steps[i + 1] - down[i] * steps[i] + explicit[i]
 
 
 @allocating
 def choose(gains: Floats, starts: Integers, hold: bool, choice: Integers) -> None:
+    """sup inf of gains[control, node] at each node. With one player, a plain maximum vectorizes."""
     if hold or len(starts) <= len(gains):
         for i in range(len(choice)):
             choice[i] = sup_inf(gains[:, i], starts, choice[i] if hold else -1)
@@ -70,24 +75,26 @@ def choose(gains: Floats, starts: Integers, hold: bool, choice: Integers) -> Non
 def improve(
     driver: int,
     constants: Floats,
-    arguments: Floats,
+    arguments: Arguments,
     controls: Floats,
     starts: Integers,
     hold: bool,
-    tables: Floats,
-    gains: Floats,
+    tables: ByControl,
     choice: Integers,
-    rows: Floats,
+    down: Floats,
+    up: Floats,
+    applied: Applied,
 ) -> None:
-    """Choose each node's control. Write its down, up, explicit and A v to `rows`, its k and value to `arguments`."""
+    """Choose each node's control, and copy out what the tables hold for it."""
+    v, last = arguments.u, len(choice) - 1
     if len(controls) > 1:
-        run(driver, len(controls), len(choice), constants, controls, arguments, tables[3], gains)
-        add_local_gains(tables, arguments[2], gains)
-        choose(gains, starts, hold, choice)
-    v, last = arguments[2], len(choice) - 1
+        run(driver, len(controls), len(choice), constants, controls, arguments.array, tables.k, tables.gains)
+        add_local_gains(tables, v)
+        choose(tables.gains, starts, hold, choice)
     for i, c in enumerate(choice):
-        rows[0, i], rows[1, i], rows[2, i] = tables[0, c, i], tables[1, c, i], tables[2, c, i]
-        rows[3, i] = rows[0, i] * (v[max(i - 1, 0)] - v[i]) + rows[1, i] * (v[min(i + 1, last)] - v[i])
-        arguments[3, i] = tables[3, c, i]
+        down[i], up[i] = tables.down[c, i], tables.up[c, i]
+        applied.local[i] = down[i] * (v[max(i - 1, 0)] - v[i]) + up[i] * (v[min(i + 1, last)] - v[i])
+        applied.explicit[i] = tables.explicit[c, i]
+        arguments.k[i] = tables.k[c, i]
         for n in range(controls.shape[1]):
-            arguments[4 + n, i] = controls[c, n]
+            arguments.controls[n, i] = controls[c, n]

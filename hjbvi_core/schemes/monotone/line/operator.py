@@ -7,9 +7,11 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.numerics.tridiagonal_kernels import solve_tridiagonal
-from hjbvi_core.schemes.monotone.line import kernels as line_kernels
+from hjbvi_core.schemes.monotone.layout import POLICY_FREE
+from hjbvi_core.schemes.monotone.line import kernels
 from hjbvi_core.schemes.monotone.line.jumps import LineJumps
-from hjbvi_core.schemes.monotone.operator import Operator, central_terms
+from hjbvi_core.schemes.monotone.line.layout import ByControl
+from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plan import Plan
 
 
@@ -23,16 +25,14 @@ class LineOperator(Operator):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        model, shape = plan.problem.model, (len(plan.controls), plan.cost.nodes)
+        model = plan.problem.model
         self.state = next(iter(model.states.values()))
         self.jumps = LineJumps(plan, model.jumps, self.constant_names) if model.jumps else None
-        self.program = compile_formulas(
-            (self.driver,), self.constant_names, plan.controls.names, self.names[:3], self.names[3:4]
-        )
-        self.tables = np.zeros((4, *shape))  # down, up, explicit, k
-        self.gains = np.zeros(shape)
-        self.rows = np.zeros((4, shape[1]))  # down, up, explicit and A v under the chosen controls
-        self.terms = self.rows[2:]
+        layout = plan.controls.names, self.names[:POLICY_FREE], self.names[POLICY_FREE : POLICY_FREE + 1]
+        self.program = compile_formulas((self.driver,), self.constant_names, *layout)
+        self.tables = ByControl.zeros(plan.cost.nodes, len(plan.controls))
+        self.explicit, self.k = self.tables.explicit, self.tables.k
+        self.down, self.up = np.zeros((2, plan.cost.nodes))  # under the chosen controls
         self.outflow: dict[int, Floats] = {}
         coefficients = (*model.equation.drift, *model.equation.diffusion[0], *(model.jumps.size if model.jumps else ()))
         self.varies = any("t" in formula.names for formula in coefficients)
@@ -43,23 +43,23 @@ class LineOperator(Operator):
         if self.varies:
             self._tabulate(t)
         if self.jumps:
-            self.jumps.apply(u, self.constants, self.tables[2:])
+            self.jumps.apply(u, self.constants, self.explicit, self.k)
         else:
-            self.tables[2] = 0
-        self.tables[2] += central_terms(self.plan, u, self.slopes)
+            self.explicit[:] = 0
+        self.explicit += self.central_terms(u)
         for end, drift in self.outflow.items():
-            self.tables[2, :, end] += drift * self.slopes[0, end]
+            self.explicit[:, end] += drift * self.slopes[0, end]
 
     def improve(self, hold: bool) -> None:
         controls = self.plan.controls
-        line_kernels.improve(
+        kernels.improve(
             self.program.address, self.constants, self.arguments, controls.values, controls.starts, hold,
-            self.tables, self.gains, self.choice, self.rows,
+            self.tables, self.choice, self.down, self.up, self.applied,
         )  # fmt: skip
 
     def evaluate(self, diagonal: Floats, rhs: Floats) -> Floats:
         w = np.empty_like(rhs)
-        solve_tridiagonal(self.rows[0], self.rows[1], diagonal, rhs, self.plan.dt, w)
+        solve_tridiagonal(self.down, self.up, diagonal, rhs, self.plan.dt, w)
         return w
 
     def _tabulate(self, t: float) -> None:
@@ -72,18 +72,19 @@ class LineOperator(Operator):
         for entry in problem.model.equation.diffusion[0]:
             variance = variance + problem.tabulate(entry, variables, "diffusion") ** 2
         spread = np.asarray(variance) / (2 * h * h)
-        self.tables[0] = spread + np.maximum(-drift, 0) / h
-        self.tables[1] = spread + np.maximum(drift, 0) / h
+        self.tables.down[:] = spread + np.maximum(-drift, 0) / h
+        self.tables.up[:] = spread + np.maximum(drift, 0) / h
         for end, outward in ((0, -1), (-1, 1)):
             self._close(end, outward, outward * drift[:, end], spread[:, end], h)
 
     def _close(self, end: int, outward: int, outflow: Floats, spread: Floats, h: float) -> None:
         """The row of an end node, which may look inwards only."""
         boundary = self.state.boundary[end]
-        self.tables[:2, :, end] = 0
+        outwards, inwards = (self.tables.up, self.tables.down) if end else (self.tables.down, self.tables.up)
+        outwards[:, end] = inwards[:, end] = 0
         if boundary.value is None or (0, -end) in self.plan.loose:
             mirrored = 2 * spread if boundary.kind == "neumann" else 0
-            self.tables[1 + end, :, end] = mirrored + np.maximum(-outflow, 0) / h
+            inwards[:, end] = mirrored + np.maximum(-outflow, 0) / h
         if boundary.kind in ("linear", "equation"):
             # Drift out of the domain has no upwind node. Taken explicitly, it leaves the matrix an M-matrix.
             self.outflow[end] = outward * np.maximum(outflow, 0)

@@ -8,11 +8,19 @@ from hjbvi_core.errors import SolveError
 from hjbvi_core.numerics.compiling.kernel import in_parallel, share
 from hjbvi_core.numerics.ends import ends_of
 from hjbvi_core.numerics.samples import sample_coefficients
-from hjbvi_core.schemes.monotone.operator import Operator, central_terms
+from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plan import Plan
-from hjbvi_core.schemes.monotone.plane import improve_kernels as plane_kernels
-from hjbvi_core.schemes.monotone.plane import leg_kernels as stencil_kernels
-from hjbvi_core.schemes.monotone.plane.leg_kernels import CLAMPED, LINEAR, PRESCRIBED, Box
+from hjbvi_core.schemes.monotone.plane import improve_kernels, matrix_kernels
+from hjbvi_core.schemes.monotone.plane.layout import (
+    CLAMPED,
+    DIFFUSION,
+    LINEAR,
+    PRESCRIBED,
+    SMALL_JUMP_COLUMNS,
+    Box,
+    Policy,
+    scratch_for,
+)
 from hjbvi_core.schemes.monotone.plane.terms import RUN_CONSTANTS, pack_terms
 
 _ENDS = {"initial": PRESCRIBED, "value": PRESCRIBED, "linear": LINEAR, "neumann": CLAMPED, "equation": CLAMPED}
@@ -37,7 +45,8 @@ class PlaneOperator(Operator):
         self.constant_names += RUN_CONSTANTS
         self.constants = np.r_[self.constants, plan.dt, self.box.k, x[1] - x[0], y[1] - y[0], x[[0, -1]], y[[0, -1]]]
         self.packed, self.programs = pack_terms(self)
-        legs = 1 + 2 * (len(self.packed.counts) - plane_kernels.DIFFUSION) + (4 if len(plan.small_jumps) else 0)
+        columns = len(self.packed.counts) - DIFFUSION + (SMALL_JUMP_COLUMNS if len(plan.small_jumps) else 0)
+        legs = 1 + 2 * columns
         self.corners, self.rates = np.zeros((cost.nodes, legs), np.uint32), np.zeros((cost.nodes, legs, 4))
         self.threads = share(cost.work / cost.steps), share(cost.nodes * legs * 2)
         self.old: Floats = np.zeros(0)
@@ -47,7 +56,7 @@ class PlaneOperator(Operator):
     def begin(self, t: float, u: Floats) -> None:
         self.constants[0] = t
         self.old, self.history = u, [u, *self.history[:2]]
-        self.viscosity = central_terms(self.plan, u, self.slopes)
+        self.viscosity = self.central_terms(u)
 
     def first_iterate(self, u: Floats) -> Floats:
         """Extrapolate in time: the policy there is so nearly right that one improvement often suffices."""
@@ -55,27 +64,27 @@ class PlaneOperator(Operator):
         return sum((weight * past for weight, past in zip(weights, self.history, strict=True)), np.zeros(len(u)))
 
     def improve(self, hold: bool) -> None:
-        policy = plane_kernels.Policy(self.choice, self.arguments, self.terms, self.corners, self.rates)
-        self.terms[0] = 0
+        policy = Policy(self.choice, self.arguments, self.applied, self.corners, self.rates)
+        self.applied.explicit = 0
 
         def improve_nodes(first: int, last: int) -> None:
-            work = plane_kernels.scratch_for(self.packed)
-            plane_kernels.improve(first, last, self.box, self.packed, self.constants, self.old, hold, policy, work)
+            work = scratch_for(self.packed)
+            improve_kernels.improve(first, last, self.box, self.packed, self.constants, self.old, hold, policy, work)
 
         in_parallel(improve_nodes, len(self.choice), self.threads[0])
-        self.terms[0] += self.viscosity
+        self.applied.explicit += self.viscosity
 
     def evaluate(self, diagonal: Floats, rhs: Floats) -> Floats:
         """Solve for the correction to the iterate. Rows are scaled to sum to one, so the residual bounds the error."""
         matrix, steps = (self.box.ny, self.corners, self.rates), self.plan.dt / diagonal
-        residual = rhs / diagonal - self.iterate + steps * self.terms[1]
+        residual = rhs / diagonal - self.iterate + steps * self.applied.local
         if not np.isfinite(residual).all():
             return residual
-        pivots = 1 + steps * stencil_kernels.leaving_rates(*matrix)
+        pivots = 1 + steps * matrix_kernels.leaving_rates(*matrix)
 
         def product(v: Floats) -> Floats:
             out = np.empty(len(v))
-            in_parallel(stencil_kernels.scaled_product, len(v), self.threads[1], *matrix, steps, v / pivots, out)
+            in_parallel(matrix_kernels.scaled_product, len(v), self.threads[1], *matrix, steps, v / pivots, out)
             return out
 
         size = np.abs(self.iterate).mean() + np.abs(residual).mean()

@@ -6,11 +6,13 @@ from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
 from hjbvi_core.formulas.native import Program, compile_formulas
 from hjbvi_core.model.derived import ENDS, exterior_value
 from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.monotone.layout import POLICY_FREE
 from hjbvi_core.schemes.monotone.operator import Operator
-from hjbvi_core.schemes.monotone.plane.improve_kernels import JUMPS, Terms
+from hjbvi_core.schemes.monotone.plane.layout import JUMPS, Terms
 
 # Constants of a run. Formulas take them by name, so that another mesh compiles nothing.
 RUN_CONSTANTS = ("#dt", "#k", "#h1", "#h2", *ENDS)
+VECTOR = 8  # numbers in the widest registers
 
 
 def pack_terms(operator: Operator) -> tuple[Terms, list[Program]]:
@@ -28,16 +30,16 @@ def pack_terms(operator: Operator) -> tuple[Terms, list[Program]]:
             terms.append((_in_cells(column, call("sqrt", name("#k"))), column[0].names | column[1].names))
     rows, index = zip(*(controls.distinct(used) for _, used in terms), strict=True)
     # Repeat the last combination up to a whole number of vectors: a loop's scalar remainder is slow.
-    padding = [-len(table) % 8 if len(table) > 2 and n != JUMPS else 0 for n, table in enumerate(rows)]
+    padding = [-len(table) % VECTOR if len(table) > 2 and n != JUMPS else 0 for n, table in enumerate(rows)]
     rows = tuple(np.vstack([table, *[table[-1:]] * extra]) for table, extra in zip(rows, padding, strict=True))
     tables = [table.T for table in rows]
     tables[JUMPS] = np.vstack([np.repeat(tables[JUMPS], len(marks), axis=1), np.tile(marks, len(rows[JUMPS]))])
     columns = np.zeros((len(terms), max(1, *(table.size for table in tables))))
-    kinds = np.zeros((len(terms), len(controls) + 8), np.int64)
+    kinds = np.zeros((len(terms), len(controls) + VECTOR), np.int64)
     for n, table in enumerate(tables):
         columns[n, : table.size] = table.ravel()
         kinds[n, index[n]] = index[JUMPS]
-    layout = operator.constant_names, operator.names[:5]
+    layout = operator.constant_names, operator.names[:POLICY_FREE]
     programs = [compile_formulas(terms[JUMPS][0], *layout, (*controls.names, "e") if model.jumps else ())]
     programs += [compile_formulas(f, *layout, controls.names, ("k",) if model.jumps else ()) for f, _ in terms[1:]]
     integrand = (model.jump_integrand(name("#d")),)
