@@ -5,6 +5,11 @@ import numpy as np
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner
 
+T, X, Y = range(3)  # the rows of `points`
+SMOOTHER = 4  # a shifted stencil is taken if it is this many times smoother
+KINKED = 0.3  # and if the change in u'' across the usual one is this share of u''; less, and u''' merely changes sign
+ALL_STOP = 1 - 1e-9  # the interpolated decision, where all nodes around agree
+
 
 @inlined
 def cell_of(axis: Floats, x: float) -> int:
@@ -53,7 +58,7 @@ def off_kinks(axis: Floats, line: Floats, x: float, first: int) -> int:
     left, own, right = roughness(axis, line, first - 1), roughness(axis, line, first), roughness(axis, line, first + 1)
     x0, x1, x3, u = axis[first], axis[first + 1], axis[first + 3], line[first:]
     bend = abs((u[3] - u[1]) / (x3 - x1) - (u[1] - u[0]) / (x1 - x0)) / (x3 - x0)
-    if own <= 4 * min(left, right) or own * (x3 - x0) < 0.3 * bend:  # the latter: u''' merely changes sign
+    if own <= SMOOTHER * min(left, right) or own * (x3 - x0) < KINKED * bend:
         return first
     return first - 1 if left < right else first + 1
 
@@ -75,7 +80,7 @@ def interpolate(
     out = np.zeros(points.shape[1])
     in_time, wx, wy = np.empty(width), np.empty(min(width, len(xs))), np.empty(min(width, len(ys)))
     for n in range(len(out)):
-        t, x, y = points[0, n], points[1, n], points[2, n]
+        t, x, y = points[T, n], points[X, n], points[Y, n]
         first, last = segment_of(times, starts, t)
         span, wt = times[first:last], in_time[: last - first]
         t0, x0, y0 = first + stencil(span, t, width), stencil(xs, x, width), stencil(ys, y, width)
@@ -102,16 +107,15 @@ def read_values(
     values: Floats,
     stop: Floats,
     points: Floats,
-    obstacles: Floats,
+    lower: Floats,
+    upper: Floats,
     out: Floats,
     is_stopped: Flags,
 ) -> None:
-    """out = the values by cubics, between obstacles[(lower, upper), n], and on one where all nodes around stop."""
-    cubic, stopping = (
-        interpolate(times, starts, xs, ys, values, points, 4),
-        interpolate(times, starts, xs, ys, stop, points, 2),
-    )
+    """out = the values by cubics, between the obstacles, and on one where all nodes around stop."""
+    cubic = interpolate(times, starts, xs, ys, values, points, 4)
+    stopping = interpolate(times, starts, xs, ys, stop, points, 2)
     for n in range(len(out)):
-        is_stopped[n] = abs(stopping[n]) > 1 - 1e-9 and points[0, n] > 0
-        lower, upper = obstacles[0, n], obstacles[1, n]
-        out[n] = (lower if stopping[n] > 0 else upper) if is_stopped[n] else min(max(cubic[n], lower), upper)
+        is_stopped[n] = abs(stopping[n]) > ALL_STOP and points[T, n] > 0
+        obstacle = lower[n] if stopping[n] > 0 else upper[n]
+        out[n] = obstacle if is_stopped[n] else min(max(cubic[n], lower[n]), upper[n])

@@ -6,12 +6,19 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner
-from hjbvi_core.numerics.interpolation_kernels import cell_of, segment_of, stencil
+from hjbvi_core.numerics.interpolation_kernels import T, X, Y, cell_of, segment_of, stencil
 
 NEIGHBOURLY = 0.6  # how much a difference at a neighbouring node counts
 YOUNG = 3  # within this many coarse steps of a restart, extrapolation gains nothing
 SLOWEST = 1.3  # a lower ratio of the differences is taken as this
 NOISE = 1e-3  # of the quantity's size: smaller differences may fail to shrink by chance
+YOUNGEST_SHARE = 1.3  # of the last difference: the error in the first steps, which are of first order
+MOST_SMEARED = 0.7  # of the last difference: smearing is of first order, so the runs would show any more
+SECOND_ORDER = 3  # a ratio of the differences from which on they are taken to shrink by 4
+SLOW_MARGIN = 1.1  # on what remains at a lower ratio, as that ratio is itself uncertain
+STALLED = 10  # differences that do not shrink count this many times; from this many times the noise, without bound
+ROUNDING = 1e-12  # of the quantity, over all steps
+MISS_ACROSS, NEXT_IN_TIME, MISS_IN_TIME = range(3)  # the rows of `interpolation_doubts`
 
 
 class Margins(NamedTuple):
@@ -45,15 +52,15 @@ def surroundings(
     corners, which = np.empty((3, count + min(count * each, numbers.size))), np.empty((count, each), np.int64)
     ages = np.empty(count, np.int64)
     for n in range(count):
-        corners[0, n], corners[1, n], corners[2, n] = points[0, n], points[1, n], points[2, n]
-        first, last = segment_of(times, starts, points[0, n])
-        cell = cell_of(times[first:last], points[0, n])
-        ages[n] = cell + 1 - (cell > 0 and points[0, n] == times[first + cell])
-        columns, rows = either_side(xs, points[1, n]), either_side(ys, points[2, n])
+        corners[T, n], corners[X, n], corners[Y, n] = points[T, n], points[X, n], points[Y, n]
+        first, last = segment_of(times, starts, points[T, n])
+        cell = cell_of(times[first:last], points[T, n])
+        ages[n] = cell + 1 - (cell > 0 and points[T, n] == times[first + cell])
+        columns, rows = either_side(xs, points[X, n]), either_side(ys, points[Y, n])
         for corner in range(each):
             k, i, j = first + ages[n] - corner % 2, columns[corner // 2 % 2], rows[corner // 4]
             if numbers[k, i, j] < 0:
-                corners[0, found], corners[1, found], corners[2, found] = times[k], xs[i], ys[j]
+                corners[T, found], corners[X, found], corners[Y, found] = times[k], xs[i], ys[j]
                 numbers[k, i, j], found = found, found + 1
             which[n, corner] = numbers[k, i, j]
     return corners[:, :found].copy(), which, ages
@@ -66,25 +73,29 @@ def ladder_errors(values: Floats, which: Integers, ages: Integers, margins: Marg
     `before` and `last` are the two differences between the runs, and `disagreement` is that between the two
     extrapolations. Each is taken at its largest around the point, as it may vanish by chance.
     """
+    coarse, middle, fine = values[0], values[1], values[2]
     errors = np.empty(len(which))
     for n in range(len(which)):
         before = last = disagreement = magnitude = 0.0
         for corner in range(-1, which.shape[1]):
             place, weight = (n, 1.0) if corner < 0 else (which[n, corner], NEIGHBOURLY)
-            first, second = values[1, place] - values[0, place], values[2, place] - values[1, place]
+            first, second = middle[place] - coarse[place], fine[place] - middle[place]
             before, last = max(before, weight * abs(first)), max(last, weight * abs(second))
             disagreement = max(disagreement, weight * abs(4 * second - first) / 3)
-            magnitude = max(magnitude, abs(values[2, place] - values[2, n]), abs(values[2, n]))
+            magnitude = max(magnitude, abs(fine[place] - fine[n]), abs(fine[n]))
         size = max(last, before / 4)
-        share = max(margins.size, min((YOUNG / ages[n]) ** 3, 1.3))
+        share = max(margins.size, min((YOUNG / ages[n]) ** 3, YOUNGEST_SHARE))
         error = max(
-            margins.disagreement * disagreement, margins.last * last, share * size, min(margins.smearing, 0.7 * size)
+            margins.disagreement * disagreement,
+            margins.last * last,
+            share * size,
+            min(margins.smearing, MOST_SMEARED * size),
         )
-        if before < 3 * last:  # slower than second order: what remains at the ratio seen
-            error = max(error, 1.1 * last * (1 / (max(before / last, SLOWEST) - 1) - 1 / 3))
+        if before < SECOND_ORDER * last:  # slower than second order: what remains at the ratio seen
+            error = max(error, SLOW_MARGIN * last * (1 / (max(before / last, SLOWEST) - 1) - 1 / 3))
         if before < last and last > NOISE * magnitude and ages[n] > YOUNG:  # no convergence is seen at all
-            error = np.inf if last > 10 * NOISE * magnitude else 10 * last
-        errors[n] = error + 1e-12 * abs(values[2, n])
+            error = np.inf if last > STALLED * NOISE * magnitude else STALLED * last
+        errors[n] = error + ROUNDING * abs(fine[n])
     return errors
 
 
@@ -138,7 +149,7 @@ def interpolation_doubts(
     """[(`miss` along the states, `next_term` in time, `miss` in time), point], from the nodes around each point."""
     doubts = np.zeros((3, points.shape[1]))
     for n in range(points.shape[1]):
-        t, x, y = points[0, n], points[1, n], points[2, n]
+        t, x, y = points[T, n], points[X, n], points[Y, n]
         first, last = segment_of(times, starts, t)
         span = times[first:last]
         k, i, j = cell_of(span, t), cell_of(xs, x), cell_of(ys, y)
@@ -146,10 +157,10 @@ def interpolation_doubts(
             if t != span[2 * k + 1 - slot]:
                 across = miss(xs, data[first + slot, :, stencil(ys, y, 1)], i)
                 across += miss(ys, data[first + slot, stencil(xs, x, 1)], j) if len(ys) > 1 else 0.0
-                doubts[0, n] = max(doubts[0, n], across)
+                doubts[MISS_ACROSS, n] = max(doubts[MISS_ACROSS, n], across)
         for column in (i, i + 1) if span[k] != t != span[k + 1] else (-1, -1):
             if column >= 0:
                 history = data[first:last, column, stencil(ys, y, 1)]
-                doubts[1, n] = max(doubts[1, n], next_term(span, history, t))
-                doubts[2, n] = max(doubts[2, n], miss(span, history, k))
+                doubts[NEXT_IN_TIME, n] = max(doubts[NEXT_IN_TIME, n], next_term(span, history, t))
+                doubts[MISS_IN_TIME, n] = max(doubts[MISS_IN_TIME, n], miss(span, history, k))
     return doubts

@@ -25,10 +25,10 @@ def values_and_stops(problem: Problem, levels: Sequence[Level], points: Floats) 
     Also where that is so in the last level.
     """
     values, is_stopped = np.empty((len(levels), points.shape[1])), np.zeros(points.shape[1], bool)
-    obstacles = _obstacles(problem, points)
+    lower, upper = _obstacles(problem, points)
     for level, row in zip(levels, values, strict=True):
         data = level.stacked(level.values), level.stacked(level.stop)
-        read_values(level.times, level.starts, *level.plane, *data, points, obstacles, row, is_stopped)
+        read_values(level.times, level.starts, *level.plane, *data, points, lower, upper, row, is_stopped)
     return values, is_stopped
 
 

@@ -120,7 +120,7 @@ class Record:
         return np.zeros(1, cls.dtype)[0]
 
 
-class _Entry(np.void):
+class _Entry(np.void):  # type: ignore[misc]
     """As np.record, whose attributes are slow."""
 
     def __getattr__(self, key: str) -> Any:

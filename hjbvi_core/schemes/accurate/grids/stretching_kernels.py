@@ -6,26 +6,33 @@ from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import allocating, inner
 from hjbvi_core.numerics.interpolation_kernels import cell_of
 
-EVEN_SHARE = 0.2
+EVEN_SHARE = 0.2  # of the nodes are spread over the view, so that no part of a plot is starved
+EVEN_WIDTH = 0.7  # of the view: that share's density halves so far from the middle
+TAIL = 3  # distances travelled, beyond which a focus hardly matters and its density falls faster
+# The least reach, as a share of the longest in view and of the view: where the state stands still, nodes would pile up.
+LEAST_REACH, LEAST_OF_VIEW = 3e-3, 1e-7
 GROWTH = 1.08  # of the gap between probe points, away from an anchor
+CLOSE, GROWTH_CLOSE = 1e-3, 1.5  # within this share of the width, nothing is left to resolve, and gaps grow faster
+FIRST_GAP = 1e-9  # of the width
+PROBES_TO_ANCHOR = 1200  # several times what those rates need
 GRADATION = 1.5  # how much a wished cell may grow over a distance: neighbours in the coarsest run differ by a third
 PROBES = 16  # to a wished cell
-MOST_PROBES = 2_000_000
+MOST_PROBES = 2_000_000  # a grid that needs more is past any work limit
 
 
 @allocating
 def probe_points(anchors: Floats, width: float) -> Floats:
     """Points that hold the anchors, and resolve every scale around each."""
     low, high = anchors.min(), anchors.max()
-    points = np.empty(len(anchors) * 1200)
+    points = np.empty(len(anchors) * PROBES_TO_ANCHOR)
     points[0], count = low, 1
     while points[count - 1] < high and count < len(points) - 1:
         x, nearest, following = points[count - 1], np.inf, high
         for anchor in anchors:
             nearest = min(nearest, abs(anchor - x))
             following = min(following, anchor) if anchor > x else following
-        growth = GROWTH if nearest > 1e-3 * width else 1.5
-        points[count] = min(x + (growth - 1) * nearest + 1e-9 * width + 1e-14 * abs(x), following)
+        growth = GROWTH if nearest > CLOSE * width else GROWTH_CLOSE
+        points[count] = min(x + (growth - 1) * nearest + FIRST_GAP * width + 1e-14 * abs(x), following)
         count += 1
     points[count - 1] = high
     return points[:count]
@@ -50,13 +57,16 @@ def cumulative_density(
     low: float,
     high: float,
 ) -> Floats:
-    """The share of the nodes below each x. `low` to `high` is the view."""
+    """The share of the nodes below each x, for the density that `stretching` states. `low` to `high` is the view.
+
+    y counts distances travelled. Each focus has a core, a weight, and a length for each of its `sides`.
+    """
     reach, y, share = np.empty(len(x)), np.zeros(len(x)), np.zeros(len(x))
     longest = 0.0
     for i in range(len(x)):
         reach[i] = np.sqrt(variance[i] + travel[i] ** 2)
         longest = max(longest, reach[i]) if low <= x[i] <= high else longest
-    floor = max(3e-3 * longest, 1e-7 * (high - low)) if longest > 0 else high - low
+    floor = max(LEAST_REACH * longest, LEAST_OF_VIEW * (high - low)) if longest > 0 else high - low
     for i in range(1, len(x)):
         y[i] = y[i - 1] + (x[i] - x[i - 1]) / (0.5 * (reach[i] + reach[i - 1]) + floor)
     for n in range(len(foci)):
@@ -64,7 +74,7 @@ def cumulative_density(
         for i in range(1, len(x)):
             distance = 0.5 * (y[i] + y[i - 1]) - centre
             distance /= sides[int(distance > 0), n]
-            total += (y[i] - y[i - 1]) / (np.sqrt(cores[n] ** 2 + distance**2) * (1 + distance**2 / 9))
+            total += (y[i] - y[i - 1]) / (np.sqrt(cores[n] ** 2 + distance**2) * (1 + distance**2 / TAIL**2))
             share[i] += weights[n] * total
     whole = share[-1]
     for i in range(len(x)):
@@ -75,7 +85,7 @@ def cumulative_density(
 @inner
 def evenly(x: float, first: float, last: float, low: float, high: float) -> float:
     """A share that rises about linearly across the view, and tails off smoothly beyond it."""
-    middle, half = 0.5 * (low + high), 0.7 * (high - low)
+    middle, half = 0.5 * (low + high), EVEN_WIDTH * (high - low)
     start = np.arctan((first - middle) / half)
     return (np.arctan((x - middle) / half) - start) / (np.arctan((last - middle) / half) - start)
 
