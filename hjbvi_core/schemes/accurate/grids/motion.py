@@ -89,6 +89,8 @@ class Motion:
 
     def _over_horizon(self, rate: Any, count: int) -> Floats:
         """The integral over time, at its largest over all but x. Negative and undefined rates count as 0."""
+        if isinstance(rate, float):
+            return np.full(count, rate * self.problem.horizon if 0 < rate < np.inf else 0.0)
         rate = np.where(rate < np.inf, np.fmax(rate, 0.0), 0.0)
         if self.times and rate.ndim > 2 and rate.shape[-3] > 1:
             rate = (rate * self.times[1][:, None, None]).sum(axis=-3)

@@ -72,7 +72,7 @@ class Schedule:
         # A short horizon of interest deserves as many steps as a long one.
         deadlines = np.array(sorted({*interest.tolist(), self.horizon}))
         deadline = deadlines[np.searchsorted(deadlines, self.edges[1:] - 4 * self.hair)]
-        self.graded = np.maximum(graded * np.sqrt(np.diff(self.edges) / deadline), 0.5)
+        self.graded = np.maximum(graded * np.sqrt((self.edges[1:] - self.edges[:-1]) / deadline), 0.5)
         self.t: Floats = np.array([0.0, self.horizon])
         self.wished: Floats = np.zeros(2)
         if len(timeline.wishes):

@@ -21,7 +21,8 @@ from hjbvi_core.schemes.accurate.grids.stretching_kernels import (
     probe_points,
 )
 
-CORE = 0.5
+CORE = 0.5  # distances travelled, within which nodes are about evenly spaced around a focus
+THINNEST_CORE = 1e-6  # in a layer beside an obstacle; a thinner one would take all the nodes
 LEE = 0.15  # the least share of l that counts on the side which the drift leaves alone
 MOST_PINS = 200
 MOST_FOCI = 12
@@ -128,7 +129,7 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
     if problem.model.obstacles:
         # Against a drift, u leaves an obstacle's kink within a layer of width variance / (2 drift).
         layer = 0.25 * smoothing / (drift * np.sqrt(travel.variance[at_foci] + drift**2) + 1e-300)
-        cores[: len(foci)] = np.where(smoothing > 0, np.clip(layer, 1e-6, cores[0]), cores[0])
+        cores[: len(foci)] = np.where(smoothing > 0, np.minimum(np.maximum(layer, THINNEST_CORE), cores[0]), cores[0])
     weights = np.concatenate((np.ones(len(foci)), np.full(len(interest), 1 / len(interest))))
     centres = np.concatenate((foci, interest))
     sides = _sides(travel, np.searchsorted(x, centres), len(foci), bool(problem.model.obstacles))
@@ -136,14 +137,15 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
     crossed = _crossed(landscape.wishes, x, travel)
     reach = np.sqrt(travel.variance[[0, -1]]) + np.array([travel.fall[0], travel.rise[-1]])
     is_carried = bool((travel.drift**2 > travel.smoothing)[(x >= view[0]) & (x <= view[1])].any())
-    gaps = np.diff(pins)
+    gaps = pins[1:] - pins[:-1]
     x, share = _granted(landscape.wishes + Wishes(pins[:-1] + gaps / 2, CELL_TO_GAP * gaps), x, share)
+    at_pins = np.interp(pins, x, share)
     return Stretch(
         x=x,
         share=share,
         pins=pins,
         straddled=landscape.straddled,
-        cells=np.maximum(1, np.rint(np.diff(np.interp(pins, x, share)))).astype(np.int64),
+        cells=np.maximum(1, np.rint(at_pins[1:] - at_pins[:-1])).astype(np.int64),
         courant=float((drift / np.sqrt(smoothing + 1e-4 * drift**2 + 1e-300)).max(initial=0)),
         crossed=crossed,
         reach=(float(reach[0]), float(reach[1])),
