@@ -19,13 +19,6 @@ class Arguments(Block):
 POLICY_FREE = Arguments.layout["k"].start  # so many rows are the same under every control
 
 
-class Applied(Block):
-    """The operators under the chosen policy."""
-
-    explicit = rows()  # the large jumps, the viscosity and any outflow, on the last step's u
-    local = rows()  # A, on the iterate
-
-
 class Driver(Block):
     value = rows()
     in_u = rows()

@@ -8,7 +8,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.model.derived import SLOPES, in_slopes
-from hjbvi_core.schemes.monotone.layout import STATES, Applied, Arguments
+from hjbvi_core.schemes.monotone.layout import STATES, Arguments
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.policy_kernels import central_differences
 
@@ -34,7 +34,8 @@ class Operator(ABC):
         self.arguments.place[:states] = [axis.ravel() for axis in np.meshgrid(*plan.axes, indexing="ij")]
         self.slopes, self.iterate = self.arguments.slope[:states], self.arguments.u
         self.choice = np.zeros(nodes, np.int64)
-        self.applied = Applied.zeros(nodes)
+        self.explicit = np.zeros(nodes)  # under that choice: the large jumps, viscosity and outflow of the last u
+        self.local = np.zeros(nodes)  # and A applied to the iterate
 
     @abstractmethod
     def begin(self, t: float, u: Floats) -> None:

@@ -53,7 +53,17 @@ class PolicyIteration:
             proposed, v = v, self._improve(v, bounds.prescribed, hold, patient=count < MAX_ITERATIONS - 1)
             if count >= PLAIN_ITERATIONS:
                 earlier = self._steepen(v, earlier)
-            linearised = operator.applied, self.driver, *bounds, dt, penalty, hold, self.active, self.floor
+            linearised = (
+                operator.explicit,
+                operator.local,
+                self.driver,
+                *bounds,
+                dt,
+                penalty,
+                hold,
+                self.active,
+                self.floor,
+            )
             self.residual = kernels.newton_system(u, v, *linearised, self.diagonal, self.rhs)
             settled = count > 0 and self.residual <= operator.tolerance
             if settled and v is not proposed:

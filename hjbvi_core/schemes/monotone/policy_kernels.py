@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import inlined, inner, kernel, run
-from hjbvi_core.schemes.monotone.layout import ABOVE, BELOW, Applied, Driver
+from hjbvi_core.schemes.monotone.layout import ABOVE, BELOW, Driver
 
 MOST_GROWTH = 0.9  # of dt f_u in the system: at 1 it would be singular. The iteration makes up for the rest
 ROUNDING = 1e-14  # of u
@@ -82,7 +82,8 @@ def linearise(program: int, constants: Floats, arguments: Floats, prescribed: Fl
 def newton_system(
     u: Floats,
     v: Floats,
-    applied: Applied,
+    explicit: Floats,
+    local: Floats,
     driver: Driver,
     lowest: Floats,
     highest: Floats,
@@ -112,11 +113,11 @@ def newton_system(
         slope = min(driver.in_u[i], MOST_GROWTH / dt)
         diagonal = 1 - dt * slope + dt * penalty * (below + above)
         towards_obstacles = penalty * ((lower if below else 0.0) + (upper if above else 0.0))
-        rhs = u[i] + dt * (applied.explicit[i] + driver.value[i] - slope * v[i] + towards_obstacles)
+        rhs = u[i] + dt * (explicit[i] + driver.value[i] - slope * v[i] + towards_obstacles)
         if not is_free:
             diagonal, rhs = 1.0, prescribed[i]
         diagonals[i], rhs_values[i] = diagonal, rhs
-        residual = abs(diagonal * v[i] - dt * applied.local[i] - rhs)
+        residual = abs(diagonal * v[i] - dt * local[i] - rhs)
         size = (diagonal + dt * min(slope, 0.0) if is_free else 1.0) * (abs(v[i]) + typical)
         if not residual <= largest * size:
             largest = residual / size if size > 0 else np.inf

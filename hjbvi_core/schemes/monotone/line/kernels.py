@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import allocating, run
-from hjbvi_core.schemes.monotone.layout import Applied, Arguments
+from hjbvi_core.schemes.monotone.layout import Arguments
 from hjbvi_core.schemes.monotone.line.layout import GAIN, LANDED, NONLINEAR, ByControl
 from hjbvi_core.schemes.monotone.policy_kernels import sup_inf
 
@@ -83,7 +83,8 @@ def improve(
     choice: Integers,
     down: Floats,
     up: Floats,
-    applied: Applied,
+    explicit: Floats,
+    local: Floats,
 ) -> None:
     """Choose each node's control, and copy out what the tables hold for it."""
     v, last = arguments.u, len(choice) - 1
@@ -93,8 +94,8 @@ def improve(
         choose(tables.gains, starts, hold, choice)
     for i, c in enumerate(choice):
         down[i], up[i] = tables.down[c, i], tables.up[c, i]
-        applied.local[i] = down[i] * (v[max(i - 1, 0)] - v[i]) + up[i] * (v[min(i + 1, last)] - v[i])
-        applied.explicit[i] = tables.explicit[c, i]
+        local[i] = down[i] * (v[max(i - 1, 0)] - v[i]) + up[i] * (v[min(i + 1, last)] - v[i])
+        explicit[i] = tables.explicit[c, i]
         arguments.k[i] = tables.k[c, i]
         for n in range(controls.shape[1]):
             arguments.controls[n, i] = controls[c, n]

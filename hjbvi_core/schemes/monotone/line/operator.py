@@ -31,7 +31,7 @@ class LineOperator(Operator):
         layout = plan.controls.names, self.names[:POLICY_FREE], self.names[POLICY_FREE : POLICY_FREE + 1]
         self.program = compile_formulas((self.driver,), self.constant_names, *layout)
         self.tables = ByControl.zeros(plan.cost.nodes, len(plan.controls))
-        self.explicit, self.k = self.tables.explicit, self.tables.k
+        self.each_explicit, self.each_k = self.tables.explicit, self.tables.k
         self.down, self.up = np.zeros((2, plan.cost.nodes))  # under the chosen controls
         self.outflow: dict[int, Floats] = {}
         coefficients = (*model.equation.drift, *model.equation.diffusion[0], *(model.jumps.size if model.jumps else ()))
@@ -43,18 +43,18 @@ class LineOperator(Operator):
         if self.varies:
             self._tabulate(t)
         if self.jumps:
-            self.jumps.apply(u, self.constants, self.explicit, self.k)
+            self.jumps.apply(u, self.constants, self.each_explicit, self.each_k)
         else:
-            self.explicit[:] = 0
-        self.explicit += self.central_terms(u)
+            self.each_explicit[:] = 0
+        self.each_explicit += self.central_terms(u)
         for end, drift in self.outflow.items():
-            self.explicit[:, end] += drift * self.slopes[0, end]
+            self.each_explicit[:, end] += drift * self.slopes[0, end]
 
     def improve(self, hold: bool) -> None:
         controls = self.plan.controls
         kernels.improve(
             self.program.address, self.constants, self.arguments, controls.values, controls.starts, hold,
-            self.tables, self.choice, self.down, self.up, self.applied,
+            self.tables, self.choice, self.down, self.up, self.explicit, self.local,
         )  # fmt: skip
 
     def evaluate(self, diagonal: Floats, rhs: Floats) -> Floats:

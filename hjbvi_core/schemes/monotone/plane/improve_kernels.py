@@ -147,14 +147,14 @@ def write_row(box: Box, terms: Terms, old: Floats, i: int, j: int, n: int, work:
         if term == DRIFT:
             dx -= box.k * jumps.mean[n, DX, kind]
             dy -= box.k * jumps.mean[n, DY, kind]
-            policy.applied.explicit[node] = jumps.gain[n, kind] + outflow(box, old, i, j, dx, dy)
+            policy.explicit[node] = jumps.gain[n, kind] + outflow(box, old, i, j, dx, dy)
         write_legs(box, i, j, dx, dy, term != DRIFT, corners[leg:], rates[leg:])
         leg += 1 if term == DRIFT else 2
     for column in range(SMALL_JUMP_COLUMNS if len(terms.weights) > terms.large else 0):
         dx, dy = jumps.factor[n, column, DX, kind], jumps.factor[n, column, DY, kind]
         write_legs(box, i, j, dx, dy, True, corners[leg:], rates[leg:])
         leg += 2
-    policy.applied.local[node] = row_product(box.ny, policy.corners, policy.rates, policy.arguments.u, node)
+    policy.local[node] = row_product(box.ny, policy.corners, policy.rates, policy.arguments.u, node)
     policy.arguments.k[node] = jumps.nonlinear[n, kind]
     for control in range(terms.controls.shape[1]):
         policy.arguments.controls[control, node] = terms.controls[choice, control]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Flags, Floats, Integers
-from hjbvi_core.schemes.monotone.layout import POLICY_FREE, Applied, Arguments
+from hjbvi_core.schemes.monotone.layout import POLICY_FREE, Arguments
 
 CLAMPED, PRESCRIBED, LINEAR = range(3)  # what u does beyond an end
 JUMPS, DRIVER, DRIFT, DIFFUSION = range(4)  # the terms; a further Brownian motion is DIFFUSION + 1, and so on
@@ -49,7 +49,8 @@ class Policy(NamedTuple):
 
     choice: Integers
     arguments: Arguments
-    applied: Applied
+    explicit: Floats
+    local: Floats
     corners: NDArray[np.uint32]  # [node, leg]: the first corner of the cell in which the leg ends
     rates: Floats  # [node, leg, corner]
 

@@ -64,20 +64,20 @@ class PlaneOperator(Operator):
         return sum((weight * past for weight, past in zip(weights, self.history, strict=True)), np.zeros(len(u)))
 
     def improve(self, hold: bool) -> None:
-        policy = Policy(self.choice, self.arguments, self.applied, self.corners, self.rates)
-        self.applied.explicit = 0
+        policy = Policy(self.choice, self.arguments, self.explicit, self.local, self.corners, self.rates)
+        self.explicit[:] = 0
 
         def improve_nodes(first: int, last: int) -> None:
             work = scratch_for(self.packed)
             improve_kernels.improve(first, last, self.box, self.packed, self.constants, self.old, hold, policy, work)
 
         in_parallel(improve_nodes, len(self.choice), self.threads[0])
-        self.applied.explicit += self.viscosity
+        self.explicit += self.viscosity
 
     def evaluate(self, diagonal: Floats, rhs: Floats) -> Floats:
         """Solve for the correction to the iterate. Rows are scaled to sum to one, so the residual bounds the error."""
         matrix, steps = (self.box.ny, self.corners, self.rates), self.plan.dt / diagonal
-        residual = rhs / diagonal - self.iterate + steps * self.applied.local
+        residual = rhs / diagonal - self.iterate + steps * self.local
         if not np.isfinite(residual).all():
             return residual
         pivots = 1 + steps * matrix_kernels.leaving_rates(*matrix)
