@@ -14,7 +14,8 @@ from hjbvi_core.studies import links
 from hjbvi_core.studies.convergence import summary
 from hjbvi_core.studies.convergence.study import KINDS, MAX_LEVELS, Study, Table
 from hjbvi_core.studies.scenario import Scenario
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets import exports, tables, workbench
 from pages.widgets.basics import card, graph, setter, tabs
 from pages.widgets.fields import tidy

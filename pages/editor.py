@@ -13,7 +13,8 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.studies import links
 from hjbvi_core.studies.checklist import CAVEAT, checklist
 from hjbvi_core.studies.source import unpack
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets import readout, results, workbench
 from pages.widgets.basics import button, card, data
 

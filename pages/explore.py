@@ -11,7 +11,8 @@ from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.convergence.study import Study, Table
 from hjbvi_core.studies.convergence.summary import cross_check
 from hjbvi_core.studies.scenario import Scenario
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets import readout, results, tables, workbench
 from pages.widgets.basics import card, graph, setter
 

@@ -13,7 +13,8 @@ from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.paper import published
 from hjbvi_core.studies.paper.comparison import side_by_side
 from hjbvi_core.studies.scenario import Scenario
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets import exports, tables, workbench
 from pages.widgets.basics import card, explore_link, graph, setter
 

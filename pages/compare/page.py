@@ -4,7 +4,8 @@ from dash import html
 
 from hjbvi_core.errors import InputError, quoted, suggestion
 from pages.compare import paths, scenarios, sensitivities, sweep
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets import workbench
 from pages.widgets.basics import tabs
 

@@ -10,7 +10,8 @@ from hjbvi_core.jobs.task import Task
 from hjbvi_core.numerals import write_estimate
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Sheet, number
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets import exports, fields, tables
 from pages.widgets.basics import card, graph
 from pages.widgets.fields import Field

@@ -17,7 +17,8 @@ from hjbvi_core.studies import links
 from hjbvi_core.studies.overlay import differing
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Sheet
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets import exports, tables
 from pages.widgets.basics import button, card, explore_link, graph, select
 

@@ -10,7 +10,8 @@ from hjbvi_core.jobs.task import Task
 from hjbvi_core.model.problem import describe
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sweeps import grids
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets import exports, tables
 from pages.widgets.basics import card, graph
 

@@ -14,7 +14,8 @@ from hjbvi_core.studies import links
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sweeps import grids
 from hjbvi_core.studies.sweeps.probe import varied
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets import exports, fields, sliders
 from pages.widgets.basics import card, graph, select, warnings
 from pages.widgets.fields import Field

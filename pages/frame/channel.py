@@ -1,4 +1,4 @@
-"""The conversation between a tab and the server; assets/channel.js is the other end.
+"""The conversation between a tab and the server; assets/channel.js is the other end, and `messages` has the words.
 
 A tab asks with its whole state and a serial number, and asks again until the reply says it is done. The server keeps
 nothing about a tab but its claim on jobs, so it may restart at any point. A reply carries only the parts of the page
@@ -7,74 +7,28 @@ whose signature differs from what the tab says it shows.
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from hjbvi_core.jobs.interface import Jobs
 from hjbvi_core.jobs.task import DONE, Status, Task
 from hjbvi_core.solution.solution import Solution
+from pages.frame.messages import Answer, Ask
 from pages.frame.opened import opened
 
 WAIT_SECONDS = 0.25  # a quick solve comes back in the first reply
 
 
-@dataclass(frozen=True)
-class Ask:
-    page: str
-    tab: str
-    serial: int
-    query: dict[str, str]
-    shown: dict[str, str]
-    changed: str  # the key that the user last touched
-    command: str  # such as an export
-    cancelled: bool
-    text: str | None = None  # the Editor's, with the model's name
-    name: str = "model"
+class Reply(Answer):
+    """An answer in the making."""
 
-    @classmethod
-    def read(cls, message: Any) -> Ask | None:
-        try:
-            query, shown = (
-                {_clean(k): _clean(v) for k, v in message.get(key, {}).items()} for key in ("query", "shown")
-            )
-            return cls(
-                *(str(message["page"]), _clean(message["tab"])[:64], int(message["serial"]), query, shown),
-                *(
-                    _clean(message.get("changed") or ""),
-                    _clean(message.get("command") or ""),
-                    bool(message.get("cancelled")),
-                ),
-                text=_clean(message["text"]) if "text" in message else None,
-                name=" ".join(_clean(message.get("name") or "model").split())[:80],
-            )
-        except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
-            return None
-
-
-def _clean(value: object) -> str:
-    """JavaScript's strings may hold half a character."""
-    return str(value).encode(errors="replace").decode()
-
-
-class Reply:
     def __init__(self, ask: Ask, jobs: Jobs) -> None:
+        super().__init__(ask.serial)
         self.ask, self.jobs = ask, jobs
-        self.done = True
-        self.stale = True  # the results on the page are not those of this query
-        self.delay = 0  # milliseconds before the tab should ask again
         self.is_held = False  # the last tasks wanted cannot start yet
-        self.note = ""
-        self.progress: float | None = None
-        self.error: dict[str, Any] | None = None
-        self.query: dict[str, str] = {}  # the canonical form, once it is known to be valid
-        self.fields: dict[str, dict[str, Any]] = {}
-        self.selects: dict[str, dict[str, Any]] = {}
-        self.snippets: dict[str, str] = {}
-        self.extra: dict[str, Any] = {}  # for one page's own script
-        self._parts: dict[str, dict[str, Any]] = {}
         self._lanes: set[str] = set()
 
     def shows(self, id: str, signature: str) -> bool:
@@ -82,9 +36,9 @@ class Reply:
 
     def part(self, id: str, signature: str, props: Callable[[], dict[str, Any]], slot: str | None = None) -> None:
         """Set a component's properties, unless the tab already shows this signature there."""
-        self._parts.pop(slot := slot or id, None)
+        self.parts.pop(slot := slot or id, None)
         if not self.shows(slot, signature):
-            self._parts[slot] = {"id": id, "signature": _digest(signature), "props": props()}
+            self.parts[slot] = {"id": id, "signature": _digest(signature), "props": props()}
 
     def children(self, id: str, children: Any) -> None:
         self.part(id, repr(children), lambda: {"children": children})
@@ -180,20 +134,7 @@ class Reply:
     def finish(self) -> dict[str, Any]:
         for lane in {"main", "table", "preview"} - self._lanes if self.error or self.ask.cancelled else ():
             self.jobs.want(f"{self.ask.tab}/{lane}", self.ask.serial, [])
-        plain = (
-            "done",
-            "stale",
-            "delay",
-            "note",
-            "progress",
-            "error",
-            "query",
-            "fields",
-            "selects",
-            "snippets",
-            "extra",
-        )
-        return {"serial": self.ask.serial, "parts": self._parts, **{key: getattr(self, key) for key in plain}}
+        return {each.name: getattr(self, each.name) for each in dataclasses.fields(Answer)}
 
 
 def _digest(signature: str) -> str:

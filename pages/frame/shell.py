@@ -14,7 +14,8 @@ from hjbvi_core.jobs.backends import open_jobs
 from hjbvi_core.model.loading import decode
 from pages import convergence, editor, explore, paper
 from pages.compare import page as compare
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.frame.server import add_headers, make_server, serve_plotly, url_prefix
 from pages.learn import page as learn
 from pages.widgets import exports

@@ -6,7 +6,8 @@ from dash import html
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.numerals import read_number, write_number
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.learn import ambiguity, iteration, jumps, monotonicity, penalty
 from pages.widgets import fields, workbench
 from pages.widgets.basics import explore_link, graph, setter, tabs
@@ -70,8 +71,9 @@ def _position(ask: Ask, key: str, count: int) -> int:
 def _value(ask: Ask, reply: Reply, control: Field, defaults: dict[str, float]) -> float:
     key, (low, high) = control.key, (control.stops[0], control.stops[-1])
     for each in LESSONS[int(reply.query["lesson"]) - 1].controls:  # so that a mistake in one leaves the other in place
-        typed = {"text": ask.query[each.key]} if each.key in ask.query else {}
-        reply.fields.setdefault(each.key, replace(each, value=defaults[each.key]).state("lesson") | typed)
+        reply.fields.setdefault(
+            each.key, replace(each, value=defaults[each.key]).state("lesson", ask.query.get(each.key))
+        )
     value = read_number(ask.query.get(key, defaults[key]), control.label, key, comma=True)
     if not low <= value <= high:
         raise InputError(f"In this lesson, choose from {control.write(low)} to {control.write(high)}.", key)

@@ -11,7 +11,8 @@ from hjbvi_core.solution.storage import to_bytes
 from hjbvi_core.studies import links
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import WRITERS, Sheet
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets.basics import button
 
 

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from dash import html
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.numerals import read_number, write_number
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask, FieldState
 from pages.widgets.basics import data
 
 
@@ -26,15 +26,16 @@ class Field:
     write: Callable[[float], str] = write_number
     unset: str = "auto"  # the placeholder for an automatic value that is not known
 
-    def state(self, group: str) -> dict[str, Any]:
-        """What assets/fields.js needs to show the field."""
+    def state(self, group: str, typed: str | None = None) -> FieldState:
+        """What assets/fields.js needs to show the field; with `typed`, that text stays in its box."""
         known = math.isfinite(self.value)
+        text = self.write(self.value) if known and not self.automatic else ""
         nearest = min(range(len(self.stops)), key=lambda n: abs(self.stops[n] - self.value)) if known else 0
         return {
             "group": group,
             "label": self.label,
             "symbol": self.symbol,
-            "text": self.write(self.value) if known and not self.automatic else "",
+            "text": text if typed is None else typed,
             "placeholder": "" if not self.automatic else f"auto {self.value:.2g}" if known else self.unset,
             "stops": [self.write(stop) for stop in self.stops],
             "position": nearest,
@@ -59,7 +60,7 @@ def group(name: str) -> html.Div:
 def whole(ask: Ask, reply: Reply, field: Field, group: str, most: float | None = None) -> int:
     """Show a field for a whole number, with `field.value` as its default, and read it."""
     key, least, most = field.key, field.stops[0], most or field.stops[-1]
-    reply.fields[key] = field.state(group) | {"text": ask.query.get(key, "")}
+    reply.fields[key] = field.state(group, ask.query.get(key, ""))
     value = read_number(ask.query.get(key, field.value), field.label, key)
     if not (value.is_integer() and least <= value <= most):
         raise InputError(f"Choose a whole number from {least:g} to {most:.0f}.", key)

@@ -13,7 +13,8 @@ from hjbvi_core.numerals import read_number, write_number
 from hjbvi_core.options.accurate import ROUGH, Accurate
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.scenario import Scenario
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets import exports, fields, readout
 from pages.widgets.basics import card, graph
 

@@ -14,7 +14,8 @@ from hjbvi_core.options.schemes import make_scheme
 from hjbvi_core.schemes.solve import admit
 from hjbvi_core.studies import links
 from hjbvi_core.studies.scenario import Scenario
-from pages.frame.channel import Ask, Reply
+from pages.frame.channel import Reply
+from pages.frame.messages import Ask
 from pages.widgets import equation, fields, sliders
 from pages.widgets.basics import button, data, select, tabs
 
@@ -89,8 +90,7 @@ def _panel(reply: Reply, scenario: Scenario, keep_text: bool) -> None:
     }
     for group, listed in groups.items():
         for field in listed:
-            typed = {"text": reply.ask.query[field.key]} if keep_text and field.key in reply.ask.query else {}
-            reply.fields[field.key] = field.state(group) | typed
+            reply.fields[field.key] = field.state(group, reply.ask.query.get(field.key) if keep_text else None)
     blank = dict.fromkeys(links.SETTING_FLAGS)
     schemes = {name: (label, {"scheme": name, **blank}) for name, label in _SCHEMES.items()}
     reply.children("discretization-extra", tabs("Scheme", schemes, scenario.scheme.name))

@@ -55,8 +55,8 @@ class Operator(ABC):
     def central_terms(self, u: Floats) -> Floats:
         """Set the slopes to central differences. Returns the Lax-Friedrichs term, theta / dt * second differences."""
         viscosity = np.zeros(len(u))
-        for along_state in self._along_states:
-            central_differences(u, *along_state, viscosity)
+        for count, stride, h, mirrored, weight, slope in self._along_states:
+            central_differences(u, count, stride, h, mirrored, weight, slope, viscosity)
         return viscosity
 
     @cached_property
