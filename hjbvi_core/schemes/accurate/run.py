@@ -83,8 +83,13 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
         if done < 0 or not np.isfinite(step.history.last).all():
             raise _explain(setup, grid, step)
         report(grid.tally.work)
-    held = 2 * grid.table.array.nbytes + 2.6 * landings.offsets.nbytes + march.values.nbytes + march.controls.nbytes
-    return Run(_level(setup, march), march.iterations[march.ages > 0], grid.tally, held / 1e6)
+    return Run(_level(setup, march), march.iterations[march.ages > 0], grid.tally, _megabytes(grid, landings, march))
+
+
+def _megabytes(grid: Grid, landings: Landings, march: March) -> float:
+    """The step's arrays take about as much as the table."""
+    for_jumps = landings.cells.nbytes + landings.offsets.nbytes + landings.bends.nbytes
+    return (2 * grid.table.array.nbytes + for_jumps + march.values.nbytes + march.controls.nbytes) / 1e6
 
 
 def _grid(setup: Setup, compiled: Compiled, nodes: int) -> Grid:

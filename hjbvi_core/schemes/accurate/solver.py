@@ -131,7 +131,7 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         lost=lost_signal(ladder, levels) if ladder.is_carried else None,
         is_rough=ladder.is_rough,
         smearing=abs(4 * runs[2].tally.smeared - runs[1].tally.smeared) / 3,
-        is_uneven=runs[0].tally.upwinded > MOSTLY or _has_kinks_off_the_grid(ladder),
+        is_uneven=bool(runs[0].tally.upwinded > MOSTLY) or _has_kinks_off_the_grid(ladder),
         tolerances=tolerances_of(options),
     )
     return Readings(ladder.problem, levels, unseen)
