@@ -4,7 +4,7 @@ window.hjbvi = window.hjbvi || {};
 hjbvi.links = (() => {
   const SCENARIO = /^(v|model|source|scheme|tol|rtol|h|dt-ratio|theta|penalty|control-step|domain|aspect|set\..*|at\..*)$/;
   const LONG = /^(source|pin\d)$/; // these go after the #, which no proxy sees
-  let timer = null;
+  let timer = null, ours = null; // the address as we last read or wrote it
 
   const only = (query, wanted) => Object.fromEntries(Object.entries(query).filter(([key]) => wanted(key)));
   const scenario = (query) => only(query, (key) => SCENARIO.test(key));
@@ -19,6 +19,7 @@ hjbvi.links = (() => {
   }
 
   function read() {
+    ours = location.href;
     const fragment = location.hash.includes("=") ? location.hash.slice(1) : "";
     const entries = [...new URLSearchParams(location.search), ...new URLSearchParams(fragment)];
     return only(Object.fromEntries(entries), (key) => !/^utm_|clid$/.test(key));
@@ -29,8 +30,9 @@ hjbvi.links = (() => {
     const path = location.pathname;
     // Browsers limit how often the address may change, so wait for a pause.
     timer = setTimeout(() => {
-      if (location.pathname !== path) return;
+      if (location.href !== ours) return; // the user has gone elsewhere, and that page is about to open
       history.replaceState(history.state, "", path + search(query));
+      ours = location.href;
       for (const link of document.querySelectorAll("header nav a")) {
         const href = link.pathname + search(link.pathname === path ? query : scenario(query));
         if (link.getAttribute("href") !== href) hjbvi.set(link.id, { href });
@@ -38,8 +40,7 @@ hjbvi.links = (() => {
     }, 120);
   }
 
-  function opened(page, title) {
-    document.title = `${title} · HJBVI`;
+  function opened(page) {
     for (const link of document.querySelectorAll("header nav a")) {
       if (link.id === `link-${page}`) link.setAttribute("aria-current", "page");
       else link.removeAttribute("aria-current");

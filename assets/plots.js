@@ -41,6 +41,7 @@ hjbvi.plots = (() => {
 
   // Plots in view are drawn at once, and the others when the browser has shown those.
   function draw(id, figure) {
+    if (!element(id)) return;
     figures[id] = figure;
     const { top, bottom } = element(id).getBoundingClientRect();
     if (top < innerHeight - 60 && bottom > 0 && bottom > top) queueMicrotask(() => render(id, figure));
@@ -48,7 +49,7 @@ hjbvi.plots = (() => {
   }
 
   function render(id, figure) {
-    if (figures[id] !== figure) return;
+    if (figures[id] !== figure || !element(id)) return; // superseded, or its page has been left
     if (!element(id).clientWidth) return void setTimeout(render, 50, id, figure); // Dash has yet to unhide it
     const plot = element(id), { data, layout } = structuredClone(figure); // Plotly writes into what it is given
     const overflow = legendOverflow(plot, data, layout);
