@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 def create_app() -> Dash:
     from pages.frame.shell import build  # not at the top: workers import this file again, and need no Dash
 
-    return build(assets=Path(__file__).resolve().parent / "assets")
+    return build(__name__, Path(__file__).resolve().parent)
 
 
 if __name__ == "__main__":

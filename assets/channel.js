@@ -75,17 +75,20 @@ hjbvi.channel = (() => {
     ask();
   }
 
-  function open({ page, title, visit }) {
+  function open(visit) {
+    const path = `${location.pathname}/`;
+    const page = path.slice(path.startsWith(prefix()) ? prefix().length : 0).replace(/^\/+|\/+$/g, "");
     state.page = page;
     shown = {};
     hjbvi.fields.forget();
     hjbvi.plots.forget();
-    hjbvi.links.opened(page, title);
+    hjbvi.links.opened(page);
     serial += 1;
     clearTimeout(timer);
     const query = hjbvi.links.read();
     const start = () => (document.getElementById(visit) ? replace(query, true) : (timer = setTimeout(start, 20)));
-    if (visit) start(); // once Dash has drawn the page
+    if (document.getElementById(`link-${page}`)) start(); // once Dash has drawn the page, if it is one
+    return window.dash_clientside.no_update;
   }
 
   function receive(reply) {

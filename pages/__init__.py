@@ -1,1 +1,1 @@
-"""The dashboard: a module for each page, with `layout()` and `respond(ask, reply)`."""
+"""The dashboard. Dash finds each page here; besides its `layout`, a page registers `respond(ask, reply)`."""

@@ -1,5 +1,6 @@
 """Convergence: how far the number can be trusted."""
 
+import dash
 from dash import html
 
 from hjbvi_core.errors import InputError
@@ -16,13 +17,13 @@ from hjbvi_core.studies.convergence.study import KINDS, MAX_LEVELS, Study, Table
 from hjbvi_core.studies.scenario import Scenario
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
+from pages.frame.visit import afresh
 from pages.widgets import exports, tables, workbench
 from pages.widgets.basics import card, graph, setter, tabs
 from pages.widgets.fields import tidy
 
-TITLE = "Convergence"
 
-
+@afresh
 def layout() -> html.Div:
     levels = html.Div(
         [
@@ -110,3 +111,8 @@ def _plots(reply: Reply, table: Table, accurate: list[Solution], signature: str)
         solutions = [row.solution for row in table.finished if row.solution]
         reply.figure("band", signature, lambda: band_plot(solutions, table.point, fit.in_sup_norm))
         reply.figure("edges", signature, lambda: boundaries_plot({f"ρ = {s.penalty:g}": s for s in solutions}))
+
+
+dash.register_page(
+    __name__, path="/convergence", name="Convergence", title="Convergence · HJBVI", order=2, respond=respond
+)

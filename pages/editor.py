@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import dash
 from dash import html
 
 from hjbvi_core.errors import InputError, ModelError
@@ -15,12 +16,12 @@ from hjbvi_core.studies.checklist import CAVEAT, checklist
 from hjbvi_core.studies.source import unpack
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
+from pages.frame.visit import afresh
 from pages.widgets import readout, results, workbench
 from pages.widgets.basics import button, card, data
 
-TITLE = "Editor"
 
-
+@afresh
 def layout() -> html.Div:
     tools = [
         button("New", "blank"),
@@ -100,3 +101,6 @@ def _checklist(findings: list[Finding]) -> list[Any]:
         for f in findings
     ]
     return [html.Ul(items, className="checks"), html.P(CAVEAT, className="note")]
+
+
+dash.register_page(__name__, path="/editor", name="Editor", title="Editor · HJBVI", order=3, respond=respond)

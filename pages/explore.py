@@ -1,5 +1,6 @@
 """Explore: the value, the policy and the stopping region for one scenario."""
 
+import dash
 from dash import html
 
 from hjbvi_core.errors import InputError
@@ -13,15 +14,15 @@ from hjbvi_core.studies.convergence.summary import cross_check
 from hjbvi_core.studies.scenario import Scenario
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
+from pages.frame.visit import afresh
 from pages.widgets import readout, results, tables, workbench
 from pages.widgets.basics import card, graph, setter
-
-TITLE = "Explore"
 
 TABLE_LEVELS = 5
 TABLE_WORK = 3e9  # the small table never starts a level that takes more than a few seconds
 
 
+@afresh
 def layout() -> html.Div:
     convergence = card("Convergence", html.Div(id="levels"), graph("increments", "convergence"), id="convergence")
     return workbench.layout(readout.layout(), html.Div([*results.cards(), convergence], className="grid results"))
@@ -88,3 +89,6 @@ def _affordable(study: Study, level: int) -> bool:
         return bool(study.level(level).point) and (level <= study.own or study.cost(level).work < TABLE_WORK)
     except InputError:
         return False
+
+
+dash.register_page(__name__, path="/", name="Explore", title="Explore · HJBVI", order=0, respond=respond)

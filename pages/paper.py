@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import Any
 
+import dash
 from dash import html
 
 from hjbvi_core.figures.policy import policy_map
@@ -15,13 +16,14 @@ from hjbvi_core.studies.paper.comparison import side_by_side
 from hjbvi_core.studies.scenario import Scenario
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
+from pages.frame.visit import afresh
 from pages.widgets import exports, tables, workbench
 from pages.widgets.basics import card, explore_link, graph, setter
 
-TITLE = "Paper"
 FIGURES = "figures"
 
 
+@afresh
 def layout() -> html.Main:
     intro = [
         html.H1("The paper, recomputed"),
@@ -139,3 +141,6 @@ def _picture(reply: Reply, picture: published.Picture, results: _Results, full: 
 
 def _unclickable(figure: dict[str, Any]) -> dict[str, Any]:
     return {**figure, "layout": {**figure["layout"], "meta": None}}
+
+
+dash.register_page(__name__, path="/paper", name="Paper", title="Paper · HJBVI", order=4, respond=respond)

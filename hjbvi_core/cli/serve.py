@@ -1,8 +1,8 @@
 """hjbvi serve"""
 
+import importlib
 import logging
 import os
-import runpy
 import signal
 import sys
 from argparse import Namespace
@@ -45,9 +45,8 @@ def run(options: Namespace) -> None:
     log_jobs()
     if warning := exposure_warning(options.host):
         logging.getLogger("hjbvi").warning(warning)
-    folder = dashboard_folder()
-    sys.path.insert(0, str(folder))
-    app = runpy.run_path(str(folder / "app.py"))["create_app"]()
+    sys.path.insert(0, str(dashboard_folder()))
+    app = importlib.import_module("app").create_app()
     app.server.config["LISTENING_ON"] = options.host
     try:
         try:

@@ -1,1 +1,1 @@
-"""The four views of the Compare page. Each has KEYS (its part of the link), `layout` and `respond`."""
+"""The Compare page, and its four views. Each has KEYS (its part of the link), `layout` and `respond`."""

@@ -1,19 +1,21 @@
 """Compare: scenarios side by side, sweeps, sensitivities, and simulated paths."""
 
+import dash
 from dash import html
 
 from hjbvi_core.errors import InputError, quoted, suggestion
 from pages.compare import paths, scenarios, sensitivities, sweep
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
+from pages.frame.visit import afresh
 from pages.widgets import workbench
 from pages.widgets.basics import tabs
 
-TITLE = "Compare"
 VIEWS = {"scenarios": scenarios, "sweep": sweep, "sensitivities": sensitivities, "paths": paths}
 _KEYS = ("view", *(key for view in VIEWS.values() for key in view.KEYS))
 
 
+@afresh
 def layout() -> html.Div:
     bar = html.Div([html.Div(id="views"), workbench.status()], className="row")
     views = [
@@ -33,3 +35,6 @@ def respond(ask: Ask, reply: Reply) -> None:
         raise InputError(f"{quoted(name)} is not a view{suggestion(name, VIEWS)}", "view")
     reply.query |= {key: ask.query[key] for key in _KEYS if key in ask.query}
     VIEWS[name].respond(ask, reply, scenario)
+
+
+dash.register_page(__name__, path="/compare", name="Compare", title="Compare · HJBVI", order=1, respond=respond)

@@ -105,16 +105,14 @@ def serve_plotly(app: Dash) -> str:
 
 
 def add_headers(app: Dash) -> None:
-    # The browser itself then refuses to load anything from elsewhere, whatever a model's description says.
-    # Plotly's WebGL code needs eval.
-    policy = (
-        "default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'; font-src 'self' data:; "
-        f"script-src 'self' 'unsafe-eval' {' '.join(app.csp_hashes())}; object-src 'none'; base-uri 'none'"
-    )
-
     @app.server.after_request
     def headers(response: Response) -> Response:
-        response.headers["Content-Security-Policy"] = policy
+        # The browser itself then refuses to load anything from elsewhere, whatever a model's description says.
+        # Plotly's WebGL code needs eval. Dash adds the inline script of its router at the first request.
+        response.headers["Content-Security-Policy"] = (
+            "default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'; font-src 'self' data:; "
+            f"script-src 'self' 'unsafe-eval' {' '.join(app.csp_hashes())}; object-src 'none'; base-uri 'none'"
+        )
         response.headers["X-Content-Type-Options"] = "nosniff"
         response.headers["Referrer-Policy"] = "no-referrer"
         return response

@@ -1,10 +1,9 @@
-"""The frame around every page: header, routing, and the one route through which pages are asked."""
+"""The frame around every page: the header, and the one route through which pages are asked."""
 
 from pathlib import Path
-from types import ModuleType
 from typing import Any
-from uuid import uuid4
 
+import dash
 from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from flask import Response, abort, request
 from plotly.io.json import to_json_plotly
@@ -12,23 +11,11 @@ from plotly.io.json import to_json_plotly
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.backends import open_jobs
 from hjbvi_core.model.loading import decode
-from pages import convergence, editor, explore, paper
-from pages.compare import page as compare
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
 from pages.frame.server import add_headers, make_server, serve_plotly, url_prefix
-from pages.learn import page as learn
 from pages.widgets import exports
 from pages.widgets.basics import button, data
-
-PAGES: dict[str, ModuleType] = {
-    "": explore,
-    "compare": compare,
-    "convergence": convergence,
-    "editor": editor,
-    "paper": paper,
-    "learn": learn,
-}
 
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
@@ -37,15 +24,26 @@ _INDEX = """<!DOCTYPE html>
 </html>"""
 
 
-def build(assets: Path) -> Dash:
-    app = Dash(
-        __name__,
+class _Dashboard(Dash):
+    def strip_relative_path(self, path: str | None) -> str | None:
+        """Dash refuses a path without the prefix, as when one bypasses the proxy."""
+        return f"{path or ''}/".removeprefix(url_prefix()).strip("/")
+
+
+def build(name: str, folder: Path) -> Dash:
+    """`name` is that of the module in `folder`, beside which are the pages and the assets."""
+    location: Any = dash.page_container.children[0]
+    app = _Dashboard(
+        name,
         server=make_server(),  # type: ignore[arg-type]  # Dash takes a Flask, though its annotation says not
         routes_pathname_prefix="/",
         requests_pathname_prefix=url_prefix(),
         title="HJBVI",
         update_title="",
-        assets_folder=str(assets),
+        use_pages=True,
+        pages_folder=str(folder / "pages"),
+        routing_callback_inputs={"fragment": Input(location.id, "hash")},  # a whole model travels there
+        assets_folder=str(folder / "assets"),
         assets_path_ignore=["vendor"],  # loaded by the page that needs it
         suppress_callback_exceptions=True,
         add_log_handler=False,
@@ -55,31 +53,17 @@ def build(assets: Path) -> Dash:
     app.layout = _frame(app)
     jobs = app.server.extensions["jobs"] = open_jobs()
 
-    @app.callback(
-        Output("page", "children"),
-        Output("opened", "data"),
-        Input("location", "pathname"),
-        Input("location", "search"),
-        Input("location", "hash"),
-    )
-    def route(path: str | None, *_link: str | None) -> tuple[Any, dict[str, Any]]:
-        name = f"{path or ''}/".removeprefix(url_prefix()).strip("/")
-        if name not in PAGES:
-            return html.Main([html.H1("There is no such page"), html.P("Choose one from the bar above.")]), {
-                "title": "Not found"
-            }
-        visit = f"visit-{uuid4().hex}"
-        return html.Div(PAGES[name].layout(), id=visit), {"page": name, "title": PAGES[name].TITLE, "visit": visit}
+    responders = {page["path"].strip("/"): page["respond"] for page in _pages()}
 
     # A route of our own: a Dash callback's trip through the renderer would add 50 ms to every move of a slider.
     @app.server.post("/_ask")
     def respond() -> Response:
         ask = Ask.read(request.get_json(silent=True))
-        if ask is None or ask.page not in PAGES:
+        if ask is None or ask.page not in responders:
             abort(400)
         reply = Reply(ask, jobs)
         try:
-            PAGES[ask.page].respond(ask, reply)
+            responders[ask.page](ask, reply)
         except InputError as error:
             reply.fail(str(error), error.field)
         return Response(to_json_plotly(reply.finish()), mimetype="application/json")
@@ -88,15 +72,20 @@ def build(assets: Path) -> Dash:
     def decode_upload() -> dict[str, str]:
         return decode(request.get_data())._asdict()
 
-    app.clientside_callback(ClientsideFunction("hjbvi", "open"), Input("opened", "data"), prevent_initial_call=True)
+    # For a component that has just been drawn, Dash runs only those callbacks that have an output in it.
+    app.clientside_callback(
+        ClientsideFunction("hjbvi", "open"), Output("opened", "clear_data"), Input("opened", "data")
+    )
     add_headers(app)
     return app
 
 
+def _pages() -> list[dict[str, Any]]:
+    return [page for page in dash.page_registry.values() if "respond" in page]
+
+
 def _frame(app: Dash) -> html.Div:
-    links = [
-        dcc.Link(page.TITLE, href=app.get_relative_path(f"/{name}"), id=f"link-{name}") for name, page in PAGES.items()
-    ]
+    links = [dcc.Link(page["name"], page["relative_path"], id=f"link-{page['path'].strip('/')}") for page in _pages()]
     header = html.Header(
         [
             html.Span([html.Img(src=app.get_asset_url("logo.svg"), alt=""), "HJBVI"], className="brand"),
@@ -114,13 +103,12 @@ def _frame(app: Dash) -> html.Div:
         ],
         className="top",
     )
-    plumbing = [dcc.Location(id="location", refresh=False), dcc.Store(id="opened"), dcc.Download(id="download")]
     return html.Div(
         [
             header,
             button("Leave presentation (Esc)", "present", id="leave"),
-            html.Div(id="page"),
+            html.Div(dash.page_container, id="page"),
             html.Div(id="toast", role="status"),
-            *plumbing,
+            dcc.Download(id="download"),
         ]
     )

@@ -1,1 +1,1 @@
-"""The lessons of the Learn page. Each module has one LESSON."""
+"""The Learn page, and its lessons. Each of those is a module with one LESSON."""

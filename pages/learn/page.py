@@ -2,22 +2,22 @@
 
 from dataclasses import replace
 
+import dash
 from dash import html
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.numerals import read_number, write_number
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
-from pages.learn import ambiguity, iteration, jumps, monotonicity, penalty
+from pages.frame.visit import afresh
+from pages.learn.course import LESSONS
 from pages.widgets import fields, workbench
 from pages.widgets.basics import explore_link, graph, setter, tabs
 from pages.widgets.equation import prose
 from pages.widgets.fields import Field
 
-TITLE = "Learn"
-LESSONS = [module.LESSON for module in (penalty, iteration, monotonicity, jumps, ambiguity)]
 
-
+@afresh
 def layout() -> html.Main:
     words = [
         html.Div(id="lesson"),
@@ -93,3 +93,6 @@ def _stepper(number: int, step: int) -> list[object]:
     back, onward = route[max(here - 1, 0)], route[min(here + 1, len(route) - 1)]
     hint = html.Span("or use the arrow keys", className="note")
     return [setter("← Back", _go_to(*back), id="back"), hint, setter("Next →", _go_to(*onward), id="next")]
+
+
+dash.register_page(__name__, path="/learn", name="Learn", title="Learn · HJBVI", order=5, respond=respond)

@@ -29,7 +29,7 @@ def cards() -> list[html.Section]:
 
 def keep_time(ask: Ask, reply: Reply) -> None:
     """The time field, as it stays if the scenario turns out to be invalid."""
-    reply.fields["t"] = fields.TIME.state("time") | {"text": ask.query.get("t", "")}
+    reply.fields["t"] = fields.TIME.state("time", ask.query.get("t", ""))
 
 
 def show(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Solution | None, float]:

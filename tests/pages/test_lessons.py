@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hjbvi_core.jobs.task import perform
-from pages.learn.page import LESSONS
+from pages.learn.course import LESSONS
 
 
 def plotted(number, **values):

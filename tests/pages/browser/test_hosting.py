@@ -29,6 +29,7 @@ def guarded(tmp_path_factory):
 @pytest.mark.parametrize(
     "path", ["/", "/paper", "/_dash-layout", "/_dash-dependencies", "/assets/channel.js", "/healthz/x"]
 )
+@pytest.mark.slow
 def test_the_password_guards_every_route_whether_or_not_a_proxy_strips_the_prefix(guarded, path):
     for base in (guarded, guarded.removesuffix("/tools/hjbvi")):
         codes = [
@@ -38,6 +39,7 @@ def test_the_password_guards_every_route_whether_or_not_a_proxy_strips_the_prefi
         assert requests.get(f"{base}/healthz", timeout=30).status_code == 200
 
 
+@pytest.mark.slow
 def test_posts_are_guarded_and_bounded(guarded):
     for path in ("/_ask", "/_dash-update-component"):
         assert requests.post(guarded + path, json={}, timeout=30).status_code == 401
@@ -52,6 +54,11 @@ def test_the_pages_work_under_the_prefix(visit, guarded):
     assert copied(page, "Copy link") == f"{guarded}/?model=american-put"
     page.locator("#link-editor").click()
     expect(page.locator(".cm-content")).to_contain_text("title")
+
+
+def test_the_pages_work_without_the_prefix_too(visit, guarded):
+    direct, login = guarded.removesuffix("/tools/hjbvi"), {"username": "a", "password": "sésame"}
+    expect(visit("/learn", direct, http_credentials=login).locator("#guide")).to_contain_text("Step 1")
 
 
 def test_an_open_address_without_a_password_is_warned_of(monkeypatch):
@@ -89,6 +96,7 @@ def test_own_names_and_proxies_are_answered(server, host):
     assert answer_to(server.url, host).status_code == 200
 
 
+@pytest.mark.slow
 def test_a_name_can_be_allowed_and_scripts_keep_their_type_whatever_the_system_says(tmp_path):
     misled = "import mimetypes; [mimetypes.add_type('text/plain', end) for end in ('.js', '.css', '.svg')]"
     command = [sys.executable, "-c", f"{misled}; from hjbvi_core.cli import main; main()"]
