@@ -1,20 +1,32 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench requirements browser codemirror
+.PHONY: run check test kernels lint hooks bench requirements browser codemirror
 
 run: .venv/run-ready
 	$(BIN)/hjbvi serve $(ARGS)
 
-test: .venv/dev-ready browser
-	$(BIN)/python -m hjbvi_core.jobs.warm > /dev/null
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-lint: .venv/dev-ready
+check: lint kernels
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test: kernels browser
+	$(PYTEST) $(ARGS)
+
+# Once, and not in each of the tests' processes.
+kernels: .venv/dev-ready
+	$(BIN)/python -m hjbvi_core.jobs.warm > /dev/null
+
+lint: .venv/dev-ready .venv/eslint-ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	NODE_PATH=.venv/eslint/node_modules .venv/eslint/node_modules/.bin/eslint assets/*.js
+
+hooks: .venv/dev-ready
+	$(BIN)/pre-commit install
 
 bench: .venv/dev-ready browser
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -40,6 +52,12 @@ $(BIN)/pip:
 
 .venv/dev-ready: requirements-dev.txt .venv/run-ready
 	$(BIN)/pip install --quiet -r requirements-dev.txt
+	@touch $@
+
+ESLINT := eslint@9.39.5 @eslint/js@9.39.5 globals@17.15.0
+.venv/eslint-ready: Makefile | $(BIN)/pip
+	@command -v npm > /dev/null || { echo "Linting the browser's scripts needs Node.js 18 or later, with npm."; exit 1; }
+	npm install --silent --prefix .venv/eslint $(ESLINT)
 	@touch $@
 
 # Rebuild the text editor that the Editor page ships, with the licences of all that is in it. Needs Node.js.

@@ -9,8 +9,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest test goes first, so that parallel workers finish together."""
+    """Whatever starts a browser or workers is slow. The longest test goes first, so that all finish together."""
+    for item in items:
+        if {"browser", "server", "backend"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.name != "test_image.py")
 
 

@@ -16,6 +16,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples_run(page, tmp_path):
     for model in blocks(page, "toml"):
         (tmp_path / "invest.toml").write_text(model)
@@ -25,9 +26,22 @@ def test_examples_run(page, tmp_path):
     assert result.returncode == 0, result.stderr
 
 
+def test_the_page_in_contributing_registers_and_answers():
+    [page] = blocks(ROOT / "CONTRIBUTING.md", "python")
+    script = f"""
+import dash
+dash.Dash("app")
+{page}
+ask = Ask.read({{"page": "hello", "tab": "a", "serial": 1}})
+dash.page_registry[__name__]["respond"](ask, reply := Reply(ask, None))
+print(layout(), reply.finish())
+"""
+    assert "Hello, world" in subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
+
+
 def test_links_and_named_tests_exist():
     tests = "".join(f"{path.name}\n{path.read_text()}" for path in (ROOT / "tests").rglob("test_*.py"))
-    for page in PAGES:
+    for page in [*PAGES, ROOT / "CONTRIBUTING.md"]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
         for name in re.findall(r"`(test_[\w.]+)`", page.read_text()):

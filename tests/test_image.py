@@ -84,6 +84,7 @@ def build(root, port):
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.slow
 def test_the_images_steps_and_command_as_a_user_with_nowhere_to_write_but_the_cache(image):
     port = free_port()
     user, environment, commands = build(image, port)

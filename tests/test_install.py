@@ -36,6 +36,7 @@ def source(tmp_path_factory):
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.slow
 def test_installed_commands_work(source, tmp_path, route):
     run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env")
     python = tmp_path / "env/bin/python"

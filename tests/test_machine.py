@@ -49,6 +49,7 @@ def flip_a_byte(content):
     return content[:place] + bytes([content[place] ^ 1]) + content[place + 1 :]
 
 
+@pytest.mark.slow
 def test_a_damaged_kernel_is_compiled_again_and_kept(tmp_path):
     run_kernel(tmp_path)
     for pattern, damage in (("*.nbi", lambda _: b""), ("*.nbc", lambda old: old[:99]), ("*.nbc", flip_a_byte)):
@@ -64,6 +65,7 @@ def test_on_a_full_disk_kernels_stay_in_memory(tmp_path):
 
 
 @pytest.mark.parametrize("internal", ["dispatcher._DispatcherBase.get_call_template", "caching.CompileResultCacheImpl"])
+@pytest.mark.slow
 def test_numbas_internals_may_go(tmp_path, internal):
     change = f"from numba.core import caching, dispatcher; del {internal}"
     assert run_kernel(tmp_path, change)[0] == "42.0 compiled"
@@ -125,6 +127,7 @@ def test_a_containers_quota_bounds_the_cores(tmp_path, monkeypatch, groups, file
     assert settings.cores() == {0.5: 1, 1: 1, 1.5: 2, math.inf: 64}[quota]
 
 
+@pytest.mark.slow
 def test_compiled_formulas_are_small_and_are_freed():
     def compile_some(numbers):
         before = psutil.Process().memory_info().rss

@@ -2,6 +2,7 @@ import json
 import os
 import pty
 import re
+import signal
 import subprocess
 import sys
 import termios
@@ -81,10 +82,18 @@ def test_models_and_check(capsys):
         assert "not proved" in output
 
 
+def heed_interrupts():
+    """A shell has its background jobs ignore them, and their children too."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+@pytest.mark.slow
 def test_a_long_solve_shows_a_bar_on_a_terminal_and_stops_on_interrupt():
     terminal, end = pty.openpty()
     termios.tcsetwinsize(end, (24, 80))
-    with subprocess.Popen([sys.executable, "-m", "hjbvi_core", *QUICK, "--h", "1/4000"], stderr=end) as process:
+    with subprocess.Popen(
+        [sys.executable, "-m", "hjbvi_core", *QUICK, "--h", "1/4000"], stderr=end, preexec_fn=heed_interrupts
+    ) as process:
         os.close(end)
         seen = b""
         while b"%|" not in seen:
@@ -137,6 +146,7 @@ def test_a_sweep_larger_than_one_request_goes_in_parts(capsys, monkeypatch):
         ("sweep american-put --set σ=0.2 --set r=0 --over sigma=0.3 --tol 1e-2", ["--set σ"]),
     ],
 )
+@pytest.mark.slow
 def test_no_flag_is_ignored_in_silence(capsys, words, ignored):
     assert main(words.split()) == 0
     assert re.findall("Warning: (.*) is ignored", capsys.readouterr().err) == ignored

@@ -13,6 +13,7 @@ from tests.support import make_model, two_states
 
 
 @pytest.mark.parametrize("name", gallery_names())
+@pytest.mark.slow
 def test_the_monotone_scheme_heads_for_the_accurate_value(name):
     scenario = Scenario(load_model(name), {}, Monotone())
     study = Study.of(scenario, "mesh")

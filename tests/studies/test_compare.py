@@ -27,6 +27,7 @@ def test_a_bad_sweep_is_refused(over):
         sweep(load_model("american-put"), over)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same(capsys, tmp_path):
     assert (
         main(
@@ -84,6 +85,7 @@ def test_compare():
         "sequential-test",
     ],
 )
+@pytest.mark.slow
 def test_following_the_policy_earns_the_value(name):
     paths = 100_000 if name == "harvesting" else 20_000
     [row] = simulate(solve(load_model(name), scheme=Accurate(1e-3)), paths, seed=1).summary.itertuples()

@@ -1,8 +1,11 @@
+import pytest
+
 from hjbvi_core.cli import main
 from hjbvi_core.studies import links
 from hjbvi_core.studies.paper import published
 
 
+@pytest.mark.slow
 def test_the_quick_levels_meet_the_printed_values(capsys):
     assert main(["paper"]) == 0
     blocks = capsys.readouterr().out.split("\n\n")

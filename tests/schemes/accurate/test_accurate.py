@@ -78,6 +78,7 @@ def test_closed_forms(entries, exact):
 
 
 @pytest.mark.parametrize("rho", [-1, 0.6])
+@pytest.mark.slow
 def test_two_states_at_any_correlation(rho):
     exact = {"value": f"sin(x + 2*y + t)*exp(-t*{(0.25 + 4 * 0.09 + 4 * rho * 0.15) / 2})"}
     diffusion = [[0.5, 0], [0.3 * rho, 0.3 * (1 - rho**2) ** 0.5]]

@@ -23,6 +23,7 @@ def test_epstein_zin_reference_values(entry):
     assert not solution.warnings
 
 
+@pytest.mark.slow
 def test_another_horizon_and_control_step_agree_with_the_baseline():
     solution = solve(load_model("epstein-zin"), {"T": 0.9}, Monotone(h=1 / 200, control_step=1 / 8))
     assert solution.value() == pytest.approx(epstein_zin.solve(200, 8, 0.9)[0], abs=2e-7)
@@ -94,6 +95,7 @@ def test_jumps_in_both_states_match_the_characteristic_function():
 
 
 @pytest.mark.parametrize("idle_first", [False, True])
+@pytest.mark.slow
 def test_an_idle_second_state_gives_the_one_state_limit(idle_first):
     line = load_model("ambiguity-best")
     order = (lambda a, b: f"[{b}, {a}]") if idle_first else (lambda a, b: f"[{a}, {b}]")
@@ -139,6 +141,7 @@ def test_comparison_principle_at_any_correlation(rho, amount, which, ends):
     assert gain.max() > 0
 
 
+@pytest.mark.slow
 def test_memory_grows_with_neither_the_controls_nor_the_steps():
     def peak(**settings):
         scheme = Monotone(**{"h": 1 / 100, "control_step": 1, "dt_ratio": 0.25, **settings})
