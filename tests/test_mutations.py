@@ -150,3 +150,15 @@ def test_an_array_that_claims_a_terabyte(scratch):
         np.lib.format.write_array_header_1_0(entry, {"descr": "u1", "fortran_order": False, "shape": (10**12,)})
     with pytest.raises(InputError, match="damaged"):
         load_solution(scratch)
+
+
+@pytest.mark.timeout(20)
+@pytest.mark.parametrize(
+    "content",
+    [b"a" * 190_000 + b" \xe9\xe9\xe9\xe9", b'```\n"' + b'\\"' * 49_000, 'é "'.encode() + b'\\"' * 49_000],
+    ids=["letters", "fenced quotes", "quotes"],
+)
+def test_no_pattern_takes_quadratic_time(scratch, content):
+    scratch.write_bytes(content)
+    with pytest.raises(ModelError):
+        load_model(scratch)

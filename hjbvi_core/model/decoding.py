@@ -54,6 +54,6 @@ def _likely_code_pages(content: bytes) -> list[str]:
     from charset_normalizer import from_bytes  # slow to import, and seldom needed
 
     # Formulas would drown the few words that tell, and the detector weighs no language in a very short text.
-    words = b" ".join(re.findall(rb"[A-Za-z]*(?:[\x80-\xff][\x40-\x7e]*)+", content))
+    words = b" ".join(re.findall(rb"[A-Za-z]{0,30}(?:[\x80-\xff][\x40-\x7e]*)+", content))
     matches = from_bytes(b"\n".join([words] * (1 + 200 // len(words))), cp_isolation=list(_CODE_PAGES))
     return [name for match in matches for name in match.could_be_from_charset if name in _CODE_PAGES]

@@ -15,7 +15,8 @@ from hjbvi_core.model.spec import Model
 
 GALLERY = Path(__file__).resolve().parent.parent / "gallery"
 MAX_FILE_BYTES = 100_000
-_STRINGS = re.compile(r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*)""", re.DOTALL)
+# An unclosed string matches too: failing to, from each of its quotes in turn, would take quadratic time.
+_STRINGS = re.compile(r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'|#[^\n]*)""", re.DOTALL)
 _FENCE = re.compile(r"^[ \t]*(`{3}|~{3})[^\n]*", re.MULTILINE)
 _STARTS_AS_TOML = re.compile(r"""(?:\s|#[^\n]*+)*+[\w."'-]+[ \t]*=""")
 
