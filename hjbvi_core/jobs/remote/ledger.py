@@ -10,7 +10,6 @@ import math
 import time
 import uuid
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +53,8 @@ class Ledger:
         self.redis = broker.connect(self.url)
         self.names = Names(version)
         self._names_as_json = json.dumps({**vars(self.names), "lanes": [*LANES.values()], "urgent": LANES[True]})
+        sources = Path(__file__).parent.glob("*.lua")
+        self._scripts = {path.stem: self.redis.register_script(path.read_text()) for path in sources}
 
     def queue(self, urgent: bool) -> str:
         return self.names.queue + LANES[urgent]
@@ -107,6 +108,9 @@ class Ledger:
             raise OutOfMemoryError(f"a result has {size / 1e6:.3g} MB, and maxmemory leaves {spare / 1e6:.3g} MB")
         self._script("trim", max(min(settings.limit("HJBVI_CACHE_MB") * 1e6, spare) - size, 0))
 
+    def _held_bytes(self) -> int:
+        return int(self.redis.get(self.names.bytes) or 0)
+
     def _spare_bytes(self) -> float:
         """What Redis's maxmemory leaves for results."""
         try:
@@ -115,7 +119,7 @@ class Ledger:
             return math.inf
         if not memory.get("maxmemory"):
             return math.inf
-        others = max(memory["used_memory"] - int(self.redis.get(self.names.bytes) or 0), 0)
+        others = max(memory["used_memory"] - self._held_bytes(), 0)
         return RESULTS_SHARE * max(memory["maxmemory"] - others, 0)
 
     def _run(self, script: str, *arguments: Any) -> Any:
@@ -125,14 +129,8 @@ class Ledger:
         except ResponseError as error:
             if "maxmemory" not in str(error):
                 raise
-        held = int(self.redis.get(self.names.bytes) or 0)
-        self._script("trim", min(self._spare_bytes(), RESULTS_SHARE * held))
+        self._script("trim", min(self._spare_bytes(), RESULTS_SHARE * self._held_bytes()))
         return self._script(script, *arguments)
 
     def _script(self, script: str, *arguments: Any) -> Any:
-        return self.redis.register_script(_source(script))(args=[self._names_as_json, *arguments])
-
-
-@cache
-def _source(script: str) -> str:
-    return (Path(__file__).parent / f"{script}.lua").read_text()
+        return self._scripts[script](args=[self._names_as_json, *arguments])
