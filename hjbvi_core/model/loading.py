@@ -18,7 +18,7 @@ MAX_FILE_BYTES = 100_000
 # An unclosed string matches too: failing to, from each of its quotes in turn, would take quadratic time.
 _STRINGS = re.compile(r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'|#[^\n]*)""", re.DOTALL)
 _FENCE = re.compile(r"^[ \t]*(`{3}|~{3})[^\n]*", re.MULTILINE)
-_STARTS_AS_TOML = re.compile(r"""(?:\s|#[^\n]*+)*+[\w."'-]+[ \t]*=""")
+_STARTS_AS_TOML = re.compile(r"""(?:\s|#[^\n]*+)*+[\w."'-]+[^\S\n]*=""")
 
 
 @lru_cache(maxsize=1)

@@ -77,6 +77,7 @@ def test_one_stray_byte_garbles_nothing_else(tmp_path):
 def test_a_fence_in_a_description_stays_and_mistakes_keep_their_line():
     text = 'description = """\n```\ncode\n```\n"""\n' + model_text()
     assert parse_model(text).description == parse_model(f"```\n{text}```").description == "```\ncode\n```"
+    assert parse_model(text.replace(" = ", "\u00a0= ")).description == "```\ncode\n```"
     with pytest.raises(ModelError, match="line 4, horizon"):
         parse_model("Prose\n```toml\n" + model_text(horizon="S") + "```")
 
