@@ -5,6 +5,7 @@ from collections.abc import Collection
 from functools import lru_cache
 
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, number
+from hjbvi_core.formulas.lookup import Use
 
 
 @lru_cache(maxsize=1024)
@@ -46,6 +47,9 @@ def _rule(node: Expr, slopes: list[Expr]) -> Expr:
             return call("where", call("<=" if node.op == "min" else ">=", a, b), da, db)
         case "where":
             return call("where", a, slopes[1], db)
+        case "table":
+            use = Use.of(node)
+            return sum((use.slope(n) * slope for n, slope in enumerate(slopes[-len(use.arguments) :])), ZERO)
     return _outer_slope(node, a) * da
 
 

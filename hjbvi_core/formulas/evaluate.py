@@ -41,6 +41,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "pos": lambda a: np.maximum(a, 0.0),
     "neg": lambda a: np.maximum(-a, 0.0),
     "where": lambda test, a, b: np.where(test != 0, a, b),
+    "table": lambda table, _, *rest: table.at(rest[: len(rest) // 2], rest[len(rest) // 2 :]),
     "erf": np.vectorize(math.erf, otypes=[float]),
     "gammafn": np.vectorize(_gamma, otypes=[float]),
 }
@@ -95,11 +96,14 @@ def evaluate(formula: Expr, values: Mapping[str, Any]) -> Any:
     return slots[-1]
 
 
-def forgiving(condition: Expr) -> Expr:
-    """The condition with sides that differ only by rounding taken as equal, so 0.95 + 0.05 <= 1 holds."""
+def forgiving(condition: Expr, applies: Callable[[Expr], bool] = bool) -> Expr:
+    """The condition with sides that differ only by rounding taken as equal, so 0.95 + 0.05 <= 1 holds.
+
+    That is done to all its comparisons, or to those that `applies` accepts.
+    """
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
-        if node.op not in COMPARISONS:
+        if node.op not in COMPARISONS or not applies(node):
             return call(node.op, *args) if args else node
         left, right = args
         slack = call("min", call("abs", left), call("abs", right)) * ROUNDING + 1e-15

@@ -10,6 +10,7 @@ _NANOSECONDS = {
     "tanh": 20,
     "erf": 20,
     "gammafn": 50,
+    "table": 40,
     "exp": 3,
     "log": 4,
     "^": 7,

@@ -52,6 +52,8 @@ def _piece(node: Expr, args: list[Piece]) -> Piece:
         digits, _, power = f"{node.leaf:.12g}".partition("e")
         binding = SUM if node.leaf < 0 else PRODUCT if power else ATOM
         return (rf"{digits}\cdot 10^{{{int(power)}}}" if power else digits), binding
+    if op == "apply":
+        return rf"{args[0][0]}\left({', '.join(text for text, _ in args[1:])}\right)", POWER + 1
     if op in _INFIX:
         level = PRECEDENCE[op]
         signed = op in "+-" and args[1][0].startswith("-")

@@ -22,6 +22,7 @@ from llvmlite.binding import newpassmanagers
 
 from hjbvi_core.formulas import elementary
 from hjbvi_core.formulas.expression import COMPARISONS, Expr
+from hjbvi_core.formulas.lookup import spelt_out
 
 Names = tuple[str, ...]
 
@@ -53,7 +54,7 @@ def compile_formulas(
     """Compile formulas whose names are laid out as the module's docstring shows."""
     started = time.perf_counter()
     module = ir.Module()
-    writer = _Writer(ir.Function(module, SIGNATURE, "program"), formulas)
+    writer = _Writer(ir.Function(module, SIGNATURE, "program"), tuple(map(spelt_out, formulas)))
     writer.write(constants, by_row, by_column, by_cell)
     with _LOCK:
         program = _assemble(str(module))
@@ -128,6 +129,9 @@ class _Writer:
         args = [self.values[arg] for arg in node.args]
         if node.op in _ARITHMETIC:
             return getattr(self.code, _ARITHMETIC[node.op])(*args)
+        if node.op == "entry":
+            constants = self.function.args[2]
+            return self.code.load(self.code.gep(constants, [self.code.fptosi(args[0], _INDEX)], inbounds=True))
         if node.op == "^" and node.args[1].leaf in (1.0, 2.0, 3.0, 4.0):
             return reduce(self.code.fmul, [args[0]] * int(node.args[1].leaf))
         if node.op in _VECTORIZED and self.innermost:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 
 from hjbvi_core.errors import ModelError, quoted, suggestion
 from hjbvi_core.formulas.expression import COMPARISONS, Expr, call, name, number
@@ -54,8 +55,11 @@ _REMEDIES = {
 }
 
 
-def parse(text: str) -> Expr:
-    """The tree of a formula, or a ModelError that says what to type instead."""
+def parse(text: str, further: Collection[str] = ()) -> Expr:
+    """The tree of a formula, or a ModelError that says what to type instead.
+
+    A call of one of the `further` functions becomes apply(its name, the arguments), for the caller to give a meaning.
+    """
     if len(text) > MAX_LENGTH:
         raise ModelError(f"the formula is longer than {MAX_LENGTH} characters; split it into definitions.")
     if re.search(r"[\x08\x0c]|\t(?:heta|au|imes)\b|\r(?:ho|ight)\b", text):  # TOML read \beta's \b as a backspace
@@ -64,7 +68,7 @@ def parse(text: str) -> Expr:
     tokens = _TOKEN.findall(canonical(text.translate(_PASTED)).translate(_PASTED))
     if not tokens:
         raise ModelError("the formula is empty; type 0 for nothing.")
-    parser = _Parser(["^" if token == "**" else token for token in tokens])
+    parser = _Parser(["^" if token == "**" else token for token in tokens], further)
     tree = parser.expression(0, 0)
     parser.expect(_END)
     _check_depth(tree.depth)
@@ -77,7 +81,8 @@ def _check_depth(depth: int) -> None:
 
 
 class _Parser:
-    def __init__(self, tokens: list[str]) -> None:
+    def __init__(self, tokens: list[str], further: Collection[str]) -> None:
+        self.further = further
         self.tokens = [*tokens, _END]
         self.position = 0
 
@@ -147,14 +152,16 @@ class _Parser:
         return name(token)
 
     def function(self, word: str, depth: int) -> Expr:
-        if word not in FUNCTIONS:
-            hint = suggestion({"ln": "log"}.get(word, word), FUNCTIONS)
+        if word not in FUNCTIONS and word not in self.further:
+            hint = suggestion({"ln": "log"}.get(word, word), [*FUNCTIONS, *self.further])
             raise ModelError(f"{word} is not a function (for a product, type {word}*(...)){hint}")
         args: list[Expr] = []
         while self.ahead == ("," if args else "("):
             self.take()
             args.append(self.expression(0, depth + 1))
         self.expect(")")
+        if word not in FUNCTIONS:
+            return call("apply", name(word), *args)
         while word in ("min", "max") and len(args) > 2:
             args[:2] = [call(word, *args[:2])]
         if len(args) != FUNCTIONS[word]:

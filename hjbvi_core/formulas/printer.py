@@ -19,6 +19,9 @@ def _piece(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
     if not args:
         text = node.leaf if op == "name" else write_number(node.leaf)
         return text, PRECEDENCE["negate"] if text.startswith("-") else _ATOM
+    if op in ("apply", "table"):
+        own = args[1:] if op == "apply" else args[len(args) // 2 + 1 :]
+        return f"{args[0][0]}({', '.join(text for text, _ in own)})", _ATOM
     if op not in PRECEDENCE:
         return f"{op}({', '.join(text for text, _ in args)})", _ATOM
     level = PRECEDENCE[op]

@@ -5,33 +5,82 @@ A *switch* is a formula whose sign decides a branch, as x - K does in pos(x - K)
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.derivative import derivative, is_affine
 from hjbvi_core.formulas.evaluate import evaluate
-from hjbvi_core.formulas.expression import COMPARISONS, Expr
+from hjbvi_core.formulas.expression import COMPARISONS, ZERO, Expr
+from hjbvi_core.formulas.lookup import uses_in
 
 MAX_ROOTS = 24
 _PARTS = np.linspace(0, 1, 129)
 _PASSES = 8  # each keeps one of the parts, so together they reach rounding
+_HALVINGS = 50
 
-Values = Mapping[str, float]
+Values = Mapping[str, Any]  # numbers and tables
 
 
-def kinks(formulas: Iterable[Expr], variable: str, values: Values, samples: Floats, most: int = MAX_ROOTS) -> Floats:
-    """Points among the samples' span at which a formula changes branch. The search ends once it has `most`."""
-    switches = _switches(tuple(formulas), variable, frozenset(values), with_sums=False)
-    return _roots(switches, variable, values, samples, most)
+def kinks(
+    formulas: Iterable[Expr], variable: str, values: Values, samples: Floats, most: int = MAX_ROOTS, knots: int = 0
+) -> Floats:
+    """Points among the samples' span at which a formula changes branch. The search ends once it has `most`.
+
+    Each table adds as many of its own points, or as many as `knots` says.
+    """
+    return _features(tuple(formulas), variable, values, samples, most, knots or most, with_sums=False)
 
 
 def landmarks(
     formulas: Iterable[Expr], variable: str, values: Values, samples: Floats, most: int = MAX_ROOTS
 ) -> Floats:
     """The kinks, and the zeros of every sum: a narrow peak such as exp(-(e - m)^2/s) sits at one of those."""
-    switches = _switches(tuple(formulas), variable, frozenset(values), with_sums=True)
-    return _roots(switches, variable, values, samples, most)
+    return _features(tuple(formulas), variable, values, samples, most, most, with_sums=True)
+
+
+def _features(
+    formulas: tuple[Expr, ...],
+    variable: str,
+    values: Values,
+    samples: Floats,
+    most: int,
+    most_knots: int,
+    with_sums: bool,
+) -> Floats:
+    found = _roots(_switches(formulas, variable, frozenset(values), with_sums), variable, values, samples, most)
+    for table, n, argument in table_arguments(formulas, variable, frozenset(values)):
+        knots = values[table].knots(n, most_knots)[0]
+        found = np.union1d(found, _crossings(argument, knots, variable, values, np.union1d(samples, found)))
+    return found
+
+
+@lru_cache(maxsize=1024)
+def table_arguments(formulas: tuple[Expr, ...], variable: str, known: frozenset[str]) -> tuple[Any, ...]:
+    """Those in the variable alone, each as its table, its position and its formula."""
+    every = ((use.table, n, each) for use in uses_in(formulas) for n, each in enumerate(use.arguments))
+    return tuple(dict.fromkeys(entry for entry in every if entry[2].names - known == {variable}))
+
+
+def _crossings(formula: Expr, levels: Floats, variable: str, values: Values, samples: Floats) -> Floats:
+    """Where the formula passes each of the rising levels, inside the samples' span."""
+    if is_affine(formula, [variable]):
+        slope = float(evaluate(derivative(formula, variable), values))
+        found = (levels - evaluate(formula, {**values, variable: 0.0})) / slope if slope else levels[:0]
+        return found[(found > samples[0]) & (found < samples[-1])]
+    heights = evaluate(formula, {**values, variable: samples})
+    samples, passed = samples[~np.isnan(heights)], np.searchsorted(levels, heights[~np.isnan(heights)], "right")
+    counts = abs(np.diff(passed))
+    cells = np.repeat(np.arange(len(counts)), counts)
+    within = np.arange(len(cells)) - np.repeat(np.cumsum(counts) - counts, counts)
+    targets, rises = levels[np.minimum(passed[1:], passed[:-1])[cells] + within], np.diff(passed)[cells] > 0
+    low, high = samples[cells], samples[cells + 1]
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        is_past = (evaluate(formula, {**values, variable: middle}) >= targets) == rises
+        low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+    return high
 
 
 def branch_switch(part: Expr) -> Expr | None:
@@ -96,3 +145,12 @@ def _sign_changes(at: Callable[[Floats], Floats], samples: Floats, most: int) ->
         first = changed.argmax(axis=1)
         low, high = x[each, first - 1], x[each, first]
     return np.where(is_zero, 0.0, high)
+
+
+def affine_landmarks(formulas: Iterable[Expr], variable: str, unknown: frozenset[str]) -> list[Expr]:
+    """As `landmarks`, but as formulas in the other names: the roots of those that are affine, the kinks first."""
+    parts = list(dict.fromkeys(part for formula in formulas for part in formula.parts))
+    switches = dict.fromkeys((*map(branch_switch, parts), *(part for part in parts if part.op in ("+", "-"))))
+    usable = (s for s in switches if s and variable in s.names and s.names.isdisjoint(unknown))
+    straight = [switch for switch in usable if is_affine(switch, [variable])]
+    return list(dict.fromkeys(-s.substitute({variable: ZERO}) / derivative(s, variable) for s in straight))
