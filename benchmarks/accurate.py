@@ -6,8 +6,6 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import numpy as np
-
 from benchmarks import peers
 from benchmarks.baseline import ambiguity, epstein_zin
 from benchmarks.report import Result, speedup, timed
@@ -62,7 +60,7 @@ def _first_solve(name: str) -> float:
 def _one_run(name: str, refinement: int) -> tuple[int, float, float]:
     """Nodes, seconds and megabytes of a single run."""
     problem = Problem.pose(load_model(name))
-    where = np.array([[problem.horizon, *problem.point.values(), 0.0][:3]]).T.copy()
+    where = problem.as_points({"t": problem.horizon, **problem.point})
     ladder = Ladder(problem, where, Budget(lambda share: None))
     setup = ladder.setup((refinement,) * len(ladder.first))
     tracemalloc.start()

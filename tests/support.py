@@ -24,6 +24,8 @@ def model_text(span=(0, 1), boundary=("linear", "linear"), horizon=1, **entries)
         "definitions",
         "controls",
         "jumps",
+        "events",
+        "tables",
         "monotone",
         "presets",
     )

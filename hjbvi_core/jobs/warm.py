@@ -22,6 +22,18 @@ states.y = { range = [0, 1], boundary = ["neumann", "neumann"] }
 equation = { diffusion = [[1], [0.5]], initial = "x*y" }
 """
 
+_EVERY_EVENT = """
+format = 1
+horizon = 0.1
+states.x = { range = [0, 1], boundary = ["initial", "linear"] }
+states.i = { values = [0, 1] }
+controls.a = { range = [0, 1] }
+equation = { diffusion = 1, driver = "-a^2", initial = "x" }
+events.tick = { rate = "a", to = { i = "1 - i" }, reward = "a" }
+events.offer = { dates = [0.05], optional = true, density = "where(0 < e < 1, 1, 0)", ends = true, reward = "e" }
+events.move = { choose.y = { range = [0, 1] }, to = { x = "y" }, reward = -0.5 }
+"""
+
 
 def warm_up() -> None:
     """What the default scheme needs."""
@@ -33,6 +45,8 @@ def compile_all() -> None:
     warm_up()
     for text in (_EVERY_TERM, _TWO_STATES):
         solve(parse_model(text), scheme=Monotone(h=0.25)).value()
+    for scheme in (Accurate(1), Monotone(h=0.25)):
+        solve(parse_model(_EVERY_EVENT), scheme=scheme).actions()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Formulas that both schemes derive from a model. Names that start with # are ours: no model can use them."""
 
 import math
+from collections.abc import Collection, Mapping
 
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
 from hjbvi_core.model.spec import Equation, Model
@@ -20,10 +21,15 @@ def exterior_value(model: Model, time: Expr) -> Expr:
     """u where a jump lands beyond a prescribed end, and infinity where it lands anywhere else."""
     assert model.jumps is not None
     landing = {state: name(state) + size for state, size in zip(model.states, model.jumps.size, strict=True)}
+    return value_beyond(model, landing, time, model.states)
+
+
+def value_beyond(model: Model, landing: Mapping[str, Expr], time: Expr, leaving: Collection[str]) -> Expr:
+    """The same for any landing, on which only the `leaving` states may be beyond their range."""
     value = number(math.inf)
     for n, state in reversed(list(enumerate(model.states.values()))):
         for end, beyond, limit in zip(state.boundary, "<>", ENDS[2 * n :], strict=False):
-            if end.value is not None:
+            if end.value is not None and state.name in leaving:
                 there = end.value.substitute({**landing, "t": time})
                 value = call("where", call(beyond, landing[state.name], name(limit)), there, value)
     return value

@@ -14,7 +14,7 @@ from hjbvi_core.model.reader import read_model
 from hjbvi_core.model.spec import Model
 
 GALLERY = Path(__file__).resolve().parent.parent / "gallery"
-MAX_FILE_BYTES = 100_000
+MAX_FILE_BYTES = 400_000
 # An unclosed string matches too: failing to, from each of its quotes in turn, would take quadratic time.
 _STRINGS = re.compile(r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'|#[^\n]*)""", re.DOTALL)
 _FENCE = re.compile(r"^[ \t]*(`{3}|~{3})[^\n]*", re.MULTILINE)

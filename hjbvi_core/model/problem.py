@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,7 +14,11 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import InputError, SolveError, quoted, suggestion
 from hjbvi_core.formulas.evaluate import evaluate, forgiving
 from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.formulas.lookup import Lookup
 from hjbvi_core.formulas.names import canonical
+from hjbvi_core.model.calendar import Calendar
+from hjbvi_core.model.layers import Layers
+from hjbvi_core.model.lookups import lookup_from, lookup_of
 from hjbvi_core.model.spec import Model, State
 from hjbvi_core.numerals import read_number
 
@@ -35,6 +39,10 @@ class Problem:
     parameters: dict[str, float]
     horizon: float
     ranges: tuple[Interval, ...]
+    constants: dict[str, Any]  # the parameters and the tables
+    layers: Layers
+    calendar: Calendar
+    replaced: dict[str, Lookup] = field(default_factory=dict)  # the tables that were given in place of the file's
 
     @classmethod
     def pose(cls, model: Model, given: Mapping[str, Any] | None = None) -> Problem:
@@ -42,20 +50,30 @@ class Problem:
         values = parameter_values(model, given or {})
         for name in values:
             check_bounds(model, values, name)
+        tables = {canonical(str(name)): each for name, each in (given or {}).items()}
+        replaced = {name: lookup_from(model.tables[name], tables[name]) for name in model.tables if name in tables}
+        known = {**values, **{name: replaced.get(name) or lookup_of(t, values) for name, t in model.tables.items()}}
         for text, condition in model.equation.requires.items():
-            if not evaluate(forgiving(condition), values):
+            if not evaluate(forgiving(condition), known):
                 raise _refusal(f"This model requires {text}", condition, values, given)
-        horizon = float(evaluate(model.horizon, values))
+        horizon = float(evaluate(model.horizon, known))
         if not 0 < horizon < math.inf:
             raise _refusal(f"The horizon must be positive, not {horizon:g}", model.horizon, values, given)
-        return cls(model, values, horizon, tuple(_range(state, values) for state in model.states.values()))
+        ranges = tuple(_range(state, values, known) for state in model.states.values())
+        layers, calendar = Layers.of(model, known), Calendar.of(model, known, horizon)
+        return cls(model, values, horizon, ranges, known, layers, calendar, replaced)
+
+    def within(self, layer: int) -> Problem:
+        """The problem of one layer between events: its discrete states are constants."""
+        values = {name: float(column[layer]) for name, column in self.layers.columns.items()}
+        return replace(self, constants={**self.constants, **values}, layers=Layers.none())
 
     def number(self, formula: Expr) -> float:
         """A formula in the parameters alone."""
-        return float(evaluate(formula, self.parameters))
+        return float(evaluate(formula, self.constants))
 
     def evaluate(self, formula: Expr, variables: Mapping[str, Any]) -> Any:
-        return evaluate(formula, {**self.parameters, **variables})
+        return evaluate(formula, {**self.constants, **variables})
 
     def tabulate(self, formula: Expr, variables: Mapping[str, Any], what: str) -> Floats:
         """The formula at every combination of the broadcast variables; it must be finite at them all."""
@@ -68,12 +86,32 @@ class Problem:
             raise SolveError(
                 f"The {what} is {table[worst]} at {describe(used) or 'these parameters'}. "
                 "Change the parameters, or keep the range away from where the formula is undefined."
+                + pick_hint(formula)
             )
         return table
 
     def mesh(self, axes: tuple[Floats, ...]) -> dict[str, Floats]:
         """The states by name, shaped to broadcast to the grid."""
-        return dict(zip(self.model.states, np.ix_(*axes), strict=True))
+        discrete = {name: column.reshape(-1, *[1] * len(axes)) for name, column in self.layers.columns.items()}
+        return dict(zip(self.model.states, np.ix_(*axes), strict=True)) | discrete
+
+    def shape(self, axes: tuple[Floats, ...]) -> tuple[int, ...]:
+        """Of the grid: the layers, if there are discrete states, and then the nodes of each continuous one."""
+        return (*[self.layers.count] * bool(self.layers.values), *map(len, axes))
+
+    def as_points(self, at: Mapping[str, Any]) -> Floats:
+        """Rows of t, x, y and the layer, from all the states and t, which must have one shape."""
+        points = np.zeros((4, np.size(at["t"])))
+        for row, name in enumerate(("t", *self.model.states)):
+            points[row] = np.ravel(at[name])
+        if self.layers.values:
+            points[3] = np.ravel(self.layers.index(at))
+        return points
+
+    def at_points(self, points: Floats) -> dict[str, Floats]:
+        """The reverse."""
+        discrete = {name: column[points[3].astype(int)] for name, column in self.layers.columns.items()}
+        return dict(zip(("t", *self.model.states), points, strict=False)) | discrete
 
     def held_ends(self, loose: Collection[tuple[int, int]] = ()) -> list[tuple[bool, ...]]:
         """[state][side]: whether u is prescribed at the end itself, which it is not at the `loose` ones."""
@@ -83,7 +121,8 @@ class Problem:
         ]
 
     def bounds(self, axes: tuple[Floats, ...], t: float, loose: Collection[tuple[int, int]] = ()) -> Bounds:
-        equation, variables, shape = self.model.equation, {"t": t, **self.mesh(axes)}, tuple(map(len, axes))
+        equation, shape = self.model.equation, self.shape(axes)
+        variables: dict[str, Any] = {"t": t, **self.mesh(axes)}
         lower, upper, prescribed = (np.full(shape, absent) for absent in (-np.inf, np.inf, np.nan))
         if equation.obstacle:
             lower = self.tabulate(equation.obstacle, variables, "obstacle")
@@ -92,14 +131,19 @@ class Problem:
         for n, state in reversed(list(enumerate(self.model.states.values()))):
             for end in (0, -1):
                 if (value := state.boundary[end].value) is not None and (n, -end) not in loose:
-                    edge = self.tabulate(value, {**variables, state.name: axes[n][end]}, "boundary value")
-                    prescribed.swapaxes(0, n)[end] = edge.squeeze()
+                    edge = self.tabulate(
+                        value, {**variables, state.name: variables[state.name].take([end], n)}, "boundary value"
+                    )
+                    np.moveaxis(prescribed, n - len(axes), 0)[end] = edge.squeeze(n - len(axes))
         return Bounds(lower.ravel(), upper.ravel(), prescribed.ravel())
 
     @property
     def point(self) -> dict[str, float]:
         """The model's own point of interest."""
-        return {name: self.number(state.at) for name, state in self.model.states.items()}
+        point = {name: self.number(state.at) for name, state in self.model.states.items()}
+        for name, state in self.model.discrete.items():
+            point[name] = self.number(state.at) if state.at else float(self.layers.values[name][0])
+        return point
 
     @cached_property
     def views(self) -> tuple[Interval, ...]:
@@ -130,12 +174,21 @@ class Problem:
         point, spans = self.point, {**dict(zip(self.model.states, ranges, strict=True)), "t": (0.0, self.horizon)}
         for name, value in at.items():
             word = canonical(name)
-            if word not in spans:
-                raise InputError(f"{quoted(name)} is not a state or t{suggestion(word, spans)}", f"at.{name}")
-            point[word] = read_number(value, word, f"at.{word}")
+            if word not in spans and word not in point:
+                raise InputError(f"{quoted(name)} is not a state or t{suggestion(word, [*point, 't'])}", f"at.{name}")
+            point[word] = read_number(self.layers.unlabelled(word, value), word, f"at.{word}")
         for name, value in point.items():
-            check_inside(name, value, spans[name])
+            if name in spans:
+                check_inside(name, value, spans[name])
+            else:
+                point[name] = float(self.layers.values[name][self.layers.position(name, value)])
         return point
+
+
+def pick_hint(*formulas: Expr) -> str:
+    """For a message about an undefined formula. Only pick puts NaN into one."""
+    has_pick = any(part.leaf != part.leaf for formula in formulas for part in formula.parts)
+    return " Note that pick counts from 1, and is undefined for any number that it does not list." * has_pick
 
 
 def describe(values: Mapping[str, Any]) -> str:
@@ -157,10 +210,9 @@ def parameter_values(model: Model, given: Mapping[str, Any]) -> dict[str, float]
     """Every parameter's value, in the file's order. A default may follow the parameters above it."""
     chosen = {canonical(str(name)): value for name, value in given.items()}
     for name in chosen:
-        if name not in model.parameters:
-            raise InputError(
-                f"{quoted(name)} is not a parameter of {model.name}{suggestion(name, model.parameters)}", f"set.{name}"
-            )
+        if name not in model.parameters and name not in model.tables:
+            remedy = suggestion(name, [*model.parameters, *model.tables])
+            raise InputError(f"{quoted(name)} is not a parameter of {model.name}{remedy}", f"set.{name}")
     values: dict[str, float] = {}
     for name, parameter in model.parameters.items():
         value = chosen[name] if name in chosen else evaluate(parameter.default, values)
@@ -178,6 +230,8 @@ def parameter_bounds(model: Model, values: Mapping[str, float], name: str) -> In
 
 def check_bounds(model: Model, values: Mapping[str, float], name: str) -> None:
     low, high = parameter_bounds(model, values, name)
+    if model.parameters[name].whole and not values[name].is_integer():
+        raise InputError(f"{name} must be a whole number, not {values[name]:.10g}.", f"set.{name}")
     if not low <= values[name] <= high:
         limits = [f"at least {low:g}"] * (low != -math.inf) + [f"at most {high:g}"] * (high != math.inf)
         raise InputError(
@@ -185,8 +239,8 @@ def check_bounds(model: Model, values: Mapping[str, float], name: str) -> None:
         )
 
 
-def _range(state: State, values: dict[str, float]) -> Interval:
-    low, high = (float(evaluate(end, values)) for end in state.range)
+def _range(state: State, values: dict[str, float], constants: dict[str, Any]) -> Interval:
+    low, high = (float(evaluate(end, constants)) for end in state.range)
     if not -math.inf < low < high < math.inf:
         claim = f"The range of {state.name} must be finite and run upwards, not from {low:g} to {high:g}"
         raise _refusal(claim, state.range[1] - state.range[0], values, None)

@@ -8,17 +8,21 @@ from hjbvi_core.formulas.expression import ZERO, Expr, name
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.formulas.parser import FUNCTIONS, KEYWORDS, NAME
 from hjbvi_core.formulas.printer import to_text
+from hjbvi_core.model.data_reader import MAX_NUMBERS, declare_tables, read_discrete, read_table
+from hjbvi_core.model.event_reader import MAX_EVENTS, declare_choices, read_event
 from hjbvi_core.model.spec import Boundary, Control, Equation, Jumps, Model, Parameter, Preset, State
 from hjbvi_core.model.table import Table, Vocabulary
 
 FORMAT = 1
 MAX_BROWNIAN_MOTIONS = 6
 MAX_PRESETS = 50
-MAX_ENTRIES = {"parameters": 100, "definitions": 200, "states": 2, "controls": 6}
+MAX_ENTRIES = {"parameters": 100, "definitions": 200, "states": 8, "controls": 6, "tables": 50}
+MAX_CONTINUOUS, MAX_DISCRETE = 2, 6
 MONOTONE_KEYS = ("h", "dt_ratio", "theta", "penalty", "control_step", "domain", "aspect")
 
 _TOP_KEYS = ("format", "title", "description", "source", "horizon", *MAX_ENTRIES)
-_SECTIONS = ("equation", "jumps", "monotone", "presets")
+_SECTIONS = ("equation", "jumps", "events", "monotone", "presets")
+_EACH_STATE = "one for each state with a range"
 _BOUNDARY_KINDS = ("initial", "neumann", "linear", "equation")
 
 Names = list[str]
@@ -27,31 +31,51 @@ Names = list[str]
 def read_model(document: dict[str, Any], text: str, stem: str) -> Model:
     _check_format(document)
     top = Table(document, "", Vocabulary(), _TOP_KEYS + _SECTIONS)
-    parameters, states, controls = _declare_names(top)
+    parameters, discrete, controls = _declare_names(top)
+    keys = {canonical(key): key for key in top.table("states")}
+    states = [word for word in keys if word not in discrete]
+    horizon = top.vocabulary.horizon = top.formula("horizon", parameters)
+    known = [*parameters, *discrete]  # all that stays the same between events
     if len(top.table("presets").entries) > MAX_PRESETS:
         raise top.error("presets", f"a model may have at most {MAX_PRESETS} presets; remove some.")
-    equation = _read_equation(top, parameters, states, controls)
-    return Model(
+    equation = _read_equation(top, parameters, discrete, states, controls)
+    model = Model(
         text=text,
         name=stem,
         title=top.text("title", stem),
         description=top.text("description", "").strip(),
         source=top.text("source", "").strip(),
-        horizon=top.formula("horizon", parameters),
+        horizon=horizon,
         parameters={p.name: p for p in _read_parameters(top.table("parameters"), parameters)},
         states={
-            canonical(key): _read_state(top.table("states"), key, parameters, states, equation.initial)
-            for key in top.table("states")
+            word: _read_state(top.table("states"), keys[word], parameters, [*keys], equation.initial) for word in states
         },
+        discrete={word: read_discrete(top.table("states"), keys[word], parameters) for word in discrete},
         controls={
             canonical(key): _read_control(top.table("controls"), key, parameters) for key in top.table("controls")
         },
         equation=equation,
-        jumps=_read_jumps(top, parameters, states, controls) if "jumps" in top else None,
+        jumps=_read_jumps(top, parameters, known, states, controls) if "jumps" in top else None,
+        events={
+            canonical(key): read_event(top.table("events"), key, parameters, [*keys], controls)
+            for key in top.table("events")
+        },
+        tables={canonical(key): read_table(top.table("tables"), key, parameters) for key in top.table("tables")},
         monotone=_read_values(top.table("monotone", MONOTONE_KEYS), parameters),
         presets=tuple(_read_preset(top.table("presets"), key, parameters) for key in top.table("presets")),
         written=top.vocabulary.written,
     )
+    _check_tables(top, model)
+    return model
+
+
+def _check_tables(top: Table, model: Model) -> None:
+    if sum(len(table.values) + sum(map(len, table.points)) for table in model.tables.values()) > MAX_NUMBERS:
+        raise top.error("tables", f"a model's tables may hold at most {MAX_NUMBERS} numbers; thin them out.")
+    for word, parameter in model.parameters.items():
+        for formula in filter(None, (parameter.default, parameter.min, parameter.max, *(parameter.slider or ()))):
+            if not formula.names.isdisjoint(model.tables):
+                raise top.error(f"parameters.{word}", "a parameter cannot use a table; make it a definition.")
 
 
 def _check_format(document: dict[str, Any]) -> None:
@@ -67,11 +91,15 @@ def _check_format(document: dict[str, Any]) -> None:
 
 
 def _declare_names(top: Table) -> tuple[Names, Names, Names]:
-    """Check every declared name and read the definitions. Returns the parameters, states and controls."""
+    """Check every declared name and read the definitions. Returns the parameters, discrete states and controls."""
     vocabulary = top.vocabulary
     reserved = ["t", "u", *(f"z{n + 1}" for n in range(MAX_BROWNIAN_MOTIONS))]
     if "jumps" in top:
         reserved += ["k", "e", "d"] if "transform" in top.table("jumps") else ["k", "e"]
+    events = top.table("events")
+    if len(events.entries) > MAX_EVENTS:
+        raise top.error("events", f"a model may have at most {MAX_EVENTS} events; remove some.")
+    reserved += ["e"] * any("density" in events.table(key) for key in events)
     for section, most in MAX_ENTRIES.items():
         table = top.table(section)
         if len(table.entries) > most:
@@ -80,14 +108,26 @@ def _declare_names(top: Table) -> tuple[Names, Names, Names]:
             _check_name(table, key, reserved)
             vocabulary.declared.add(canonical(key))
     vocabulary.declared.update(reserved)
+    declare_choices(events, lambda table, key: _check_name(table, key, [*reserved, "taken"]))
+    declare_tables(top.table("tables"))
     definitions = top.table("definitions")
     variables = sorted(vocabulary.declared.difference(map(canonical, definitions)))
     for key in definitions:
         vocabulary.definitions[canonical(key)] = definitions.formula(key, variables)
-    parameters, states, controls = ([*map(canonical, top.table(s))] for s in ("parameters", "states", "controls"))
-    if not states:
+    parameters, controls = ([*map(canonical, top.table(s))] for s in ("parameters", "controls"))
+    return parameters, _discrete_states(top), controls
+
+
+def _discrete_states(top: Table) -> Names:
+    section = top.table("states")
+    discrete = [canonical(key) for key in section if "values" in section.table(key)]
+    if not section.entries:
         raise top.error("states", "a model needs a state; add a section such as [states.x].")
-    return parameters, states, controls
+    if len(section.entries) - len(discrete) > MAX_CONTINUOUS:
+        raise top.error("states", f"a model may have at most {MAX_CONTINUOUS} states with a range; remove some.")
+    if len(discrete) > MAX_DISCRETE:
+        raise top.error("states", f"a model may have at most {MAX_DISCRETE} states with values; remove some.")
+    return discrete
 
 
 def _check_name(table: Table, key: str, reserved: Names) -> None:
@@ -105,7 +145,7 @@ def _read_parameters(section: Table, names: Names) -> list[Parameter]:
     for n, key in enumerate(section):
         given = section.get(key)
         entries = given if isinstance(given, dict) else {"default": given}
-        keys = ("default", "min", "max", "label", "slider", "scale")
+        keys = ("default", "min", "max", "label", "slider", "scale", "whole")
         table = Table(entries, section.key(key), section.vocabulary, keys)
         parameters.append(
             Parameter(
@@ -116,13 +156,14 @@ def _read_parameters(section: Table, names: Names) -> list[Parameter]:
                 max=table.optional("max", names),
                 slider=table.interval("slider", names) if "slider" in table else None,
                 scale=table.text("scale", "linear", ("linear", "log")),
+                whole=table.flag("whole"),
             )
         )
     return parameters
 
 
 def _read_state(section: Table, key: str, parameters: Names, states: Names, initial: Expr) -> State:
-    table = section.table(key, ("label", "range", "view", "at", "boundary", "exact", "focus"))
+    table = section.table(key, ("label", "range", "view", "at", "boundary", "exact", "focus", "values"))
     low, high = table.interval("range", parameters)
     ends = []
     exact = table.items("exact", [False, False], 2, "lower end, upper end")
@@ -160,13 +201,17 @@ def _read_control(section: Table, key: str, parameters: Names) -> Control:
     return Control(canonical(key), table.text("label", ""), values, discrete, player)
 
 
-def _read_equation(top: Table, parameters: Names, states: Names, controls: Names) -> Equation:
+def _read_equation(top: Table, parameters: Names, discrete: Names, states: Names, controls: Names) -> Equation:
     keys = ("requires", "admissible", "drift", "diffusion", "driver", "initial", "obstacle", "upper_obstacle")
     table = top.table("equation", keys)
-    place = [*parameters, *states, "t"]
-    diffusion = _read_diffusion(table, len(states), place + controls)
-    unknowns = ["u", *(f"z{n + 1}" for n in range(len(diffusion[0]))), *(["k"] if "jumps" in top else [])]
-    drift = table.items("drift", [0] * len(states), len(states), "one for each state")
+    place = [*parameters, *states, *discrete, "t"]
+    for key in ("drift", "diffusion") if not states else ():
+        if table.entries.get(key, []) != []:
+            raise table.error(key, "only events move a state that has values; remove this, or give a state a range.")
+    diffusion = _read_diffusion(table, len(states), place + controls) if states else ()
+    motions = len(diffusion[0]) if states else 0
+    unknowns = ["u", *(f"z{n + 1}" for n in range(motions)), *(["k"] if "jumps" in top else [])]
+    drift = table.items("drift", [0] * len(states), len(states), _EACH_STATE)
     conditions = table.formulas("requires", table.items("requires", []), parameters)
     return Equation(
         drift=table.formulas("drift", drift, place + controls),
@@ -181,7 +226,7 @@ def _read_equation(top: Table, parameters: Names, states: Names, controls: Names
 
 
 def _read_diffusion(table: Table, states: int, allowed: Names) -> tuple[tuple[Expr, ...], ...]:
-    given = table.items("diffusion", [[0]] * states, states, "a row for each state")
+    given = table.items("diffusion", [[0]] * states, states, "a row for each state with a range")
     if states > 1 and not all(isinstance(row, list) for row in given):
         raise table.error("diffusion", 'write a row for each state, as in [["a", 0], [0, "b"]].')
     rows = [row if isinstance(row, list) else [row] for row in given]
@@ -194,12 +239,14 @@ def _read_diffusion(table: Table, states: int, allowed: Names) -> tuple[tuple[Ex
     return tuple(table.formulas(f"diffusion[{n}]", row, allowed) for n, row in enumerate(rows))
 
 
-def _read_jumps(top: Table, parameters: Names, states: Names, controls: Names) -> Jumps:
+def _read_jumps(top: Table, parameters: Names, known: Names, states: Names, controls: Names) -> Jumps:
     table = top.table("jumps", ("density", "size", "weight", "transform"))
-    allowed = [*parameters, *states, *controls, "t", "e"]
+    if not states:
+        raise top.error("jumps", "[jumps] needs a state with a range; move a discrete state by an event with a rate.")
+    allowed = [*known, *states, *controls, "t", "e"]
     return Jumps(
         density=table.formula("density", [*parameters, "e"]),
-        size=table.formulas("size", table.items("size", None, len(states), "one for each state"), allowed),
+        size=table.formulas("size", table.items("size", None, len(states), _EACH_STATE), allowed),
         weight=table.formula("weight", allowed, default=1),
         transform=table.optional("transform", [*parameters, "d"]) or name("d"),
     )
@@ -212,7 +259,9 @@ def _read_values(table: Table, parameters: Names) -> dict[str, Expr]:
 def _read_preset(section: Table, key: str, parameters: Names) -> Preset:
     table = section.table(key, ("label", "set", "monotone"))
     values = _read_values(table.table("set"), [])
-    for word in values:
+    for word, value in values.items():
+        if value.names:
+            raise table.error("set", "a preset cannot use a table; give a number.")
         if word not in parameters:
             raise table.error("set", f"{word} is not a parameter{suggestion(word, parameters)}")
     monotone = _read_values(table.table("monotone", MONOTONE_KEYS), parameters) if "monotone" in table else None

@@ -16,6 +16,7 @@ class Parameter:
     max: Expr | None
     slider: tuple[Expr, ...] | None
     scale: str
+    whole: bool = False
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,25 @@ class State:
     at: Expr
     boundary: tuple[Boundary, ...]
     focus: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The listed "values"; or between two of them, the "whole" numbers or the whole "range"."""
+
+    kind: str
+    values: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class DiscreteState:
+    """Only events change it. It has a label for each value, or none."""
+
+    name: str
+    label: str
+    options: Options
+    labels: tuple[str, ...]
+    at: Expr | None
 
 
 @dataclass(frozen=True)
@@ -62,6 +82,72 @@ class Jumps:
         return self.weight.names.union(*(size.names for size in self.size))
 
 
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    label: str
+    options: Options
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """Mu = sup over the choices of reward + u(to), at a `rate`, on `dates`, or with neither whenever its player likes.
+
+    With `repeats`, the dates are the multiples of the one that is listed.
+    """
+
+    name: str
+    label: str
+    rate: Expr | None
+    dates: tuple[Expr, ...] | None
+    repeats: bool
+    optional: bool
+    player: str
+    where: Expr
+    choices: Mapping[str, Choice]
+    density: Expr | None
+    to: Mapping[str, Expr]
+    reward: Expr
+    ends: bool
+
+    @property
+    def title(self) -> str:
+        return self.label or (self.name[0].upper() + self.name[1:]).replace("_", " ")
+
+    @property
+    def is_free(self) -> bool:
+        return self.rate is None and self.dates is None
+
+    @property
+    def is_decided(self) -> bool:
+        return self.optional or bool(self.choices)
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.player == "max" else -1
+
+    @cached_property
+    def formulas(self) -> tuple[Expr, ...]:
+        """All that determines Mu, but for the density."""
+        bounds = (value for choice in self.choices.values() for value in choice.options.values)
+        return (self.where, self.reward, *self.to.values(), *bounds)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset().union(*(formula.names for formula in self.formulas))
+
+
+@dataclass(frozen=True, eq=False)
+class TableOfNumbers:
+    """A curve or a surface. `values` runs row by row. An entry may be a formula in the parameters."""
+
+    name: str
+    label: str
+    points: tuple[tuple[float | Expr, ...], ...]
+    values: tuple[float | Expr, ...]
+    degree: int
+
+
 @lru_cache(maxsize=512)
 def _inner_product(left: tuple[Expr, ...], right: tuple[Expr, ...]) -> Expr:
     return sum((a * b for a, b in zip(left, right, strict=True)), ZERO)
@@ -80,7 +166,7 @@ class Equation:
 
     @cached_property
     def z_names(self) -> tuple[str, ...]:
-        return tuple(f"z{n + 1}" for n in range(len(self.diffusion[0])))
+        return tuple(f"z{n + 1}" for n in range(len(self.diffusion[0]) if self.diffusion else 0))
 
     def variance(self, first: int, second: int | None = None) -> Expr:
         """An entry of diffusion diffusion^T, by default on the diagonal."""
@@ -108,7 +194,7 @@ class Model:
 
         min{u - obstacle, u_t - sup[drift.Du + tr(diffusion diffusion^T D2u)/2 + K u + driver]} = 0.
 
-    Two models are equal when their files are.
+    Events add to that. Two models are equal when their files are.
     """
 
     text: str
@@ -118,19 +204,57 @@ class Model:
     source: str = field(compare=False)
     horizon: Expr = field(compare=False)
     parameters: Mapping[str, Parameter] = field(compare=False)
-    states: Mapping[str, State] = field(compare=False)
+    states: Mapping[str, State] = field(compare=False)  # the continuous ones
+    discrete: Mapping[str, DiscreteState] = field(compare=False)
     controls: Mapping[str, Control] = field(compare=False)
     equation: Equation = field(compare=False)
     jumps: Jumps | None = field(compare=False)
+    events: Mapping[str, Event] = field(compare=False)
+    tables: Mapping[str, TableOfNumbers] = field(compare=False)
     monotone: Mapping[str, Expr] = field(compare=False)
     presets: tuple[Preset, ...] = field(compare=False)
     written: Mapping[str, Expr] = field(compare=False)  # each formula as typed, by dotted key, for typesetting
 
     @cached_property
-    def coefficients(self) -> tuple[Expr, ...]:
+    def all_states(self) -> dict[str, State | DiscreteState]:
+        return {**self.states, **self.discrete}
+
+    @cached_property
+    def rate_events(self) -> tuple[Event, ...]:
+        return tuple(event for event in self.events.values() if event.rate is not None)
+
+    @cached_property
+    def dated_events(self) -> tuple[Event, ...]:
+        return tuple(event for event in self.events.values() if event.dates is not None)
+
+    @cached_property
+    def free_events(self) -> tuple[Event, ...]:
+        return tuple(event for event in self.events.values() if event.is_free)
+
+    @cached_property
+    def decided_events(self) -> tuple[Event, ...]:
+        return tuple(event for event in self.events.values() if event.is_decided)
+
+    @cached_property
+    def bounded_events(self) -> tuple[Event, ...]:
+        """Those that are taken in a region with an edge."""
+        return tuple(event for event in self.events.values() if event.optional and event.density is None)
+
+    @cached_property
+    def own_coefficients(self) -> tuple[Expr, ...]:
         """The drift, the diffusion, the driver, and the jumps' size and weight."""
         equation, jumps = self.equation, (*self.jumps.size, self.jumps.weight) if self.jumps else ()
         return (*equation.drift, *(entry for row in equation.diffusion for entry in row), equation.driver, *jumps)
+
+    @cached_property
+    def coefficients(self) -> tuple[Expr, ...]:
+        """Those, and the formulas of the events that come at a rate."""
+        return (*self.own_coefficients, *(f for e in self.rate_events for f in (e.rate or ZERO, *e.formulas)))
+
+    @cached_property
+    def constraints(self) -> tuple[Expr, ...]:
+        """The obstacles, and the formulas of the free events."""
+        return (*self.obstacles, *(formula for event in self.free_events for formula in event.formulas))
 
     @cached_property
     def obstacles(self) -> tuple[Expr, ...]:
@@ -142,8 +266,8 @@ class Model:
 
     @cached_property
     def formulas(self) -> tuple[Expr, ...]:
-        """All that may depend on time."""
-        return (*self.coefficients, *self.obstacles, *self.boundary_values)
+        """All that act between dates, and so may depend on time."""
+        return (*self.coefficients, *self.constraints, *self.boundary_values)
 
     @cached_property
     def bounds_move(self) -> bool:

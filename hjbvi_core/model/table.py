@@ -10,7 +10,8 @@ from typing import Any
 
 from hjbvi_core.errors import ModelError, quoted, suggestion
 from hjbvi_core.formulas.evaluate import evaluate
-from hjbvi_core.formulas.expression import Expr, number
+from hjbvi_core.formulas.expression import Expr, call, name, number
+from hjbvi_core.formulas.lookup import Use
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.formulas.parser import MAX_DEPTH, parse
 from hjbvi_core.formulas.printer import to_text
@@ -35,26 +36,59 @@ class Vocabulary:
 
     declared: set[str] = field(default_factory=set)
     definitions: dict[str, Expr] = field(default_factory=dict)
+    tables: dict[str, tuple[int, int]] = field(default_factory=dict)  # each one's degree and number of arguments
+    horizon: Expr | None = None  # once it is known, `elapsed` is written out
     written: dict[str, Expr] = field(default_factory=dict)
 
     def read(self, given: Any, key: str, allowed: Collection[str]) -> Expr:
         """A number or formula, with definitions expanded, that uses only the allowed names."""
         with blaming(key):
-            tree = self.written[key] = _tree(given)
+            tree = self.written[key] = _tree(given, ["pick", *self.tables])
             constants = {} if "pi" in self.declared else {"pi": number(math.pi)}
-            expanded = tree.substitute({**constants, **self.definitions})
+            expanded = self._applied(tree).substitute({**constants, **self.definitions})
+            if "t" in allowed and "elapsed" not in self.declared:
+                allowed = [*allowed, "elapsed"]
             if expanded.depth > 2 * MAX_DEPTH:
                 raise ModelError(f"with its definitions it is over {2 * MAX_DEPTH} operations deep; simplify it.")
             if expanded.size > MAX_EXPANDED_SIZE:
                 raise ModelError(f"with its definitions it has over {MAX_EXPANDED_SIZE} terms; simplify it.")
             _check_constants(expanded)
-            if strangers := sorted(expanded.names.difference(allowed)):
+            if strangers := sorted(expanded.names.difference(allowed, self.tables)):
                 raise ModelError(self._complaint(strangers[0], tree, allowed))
-            return expanded
+            if self.horizon is None or "elapsed" in self.declared:
+                return expanded
+            return expanded.substitute({"elapsed": call("-", self.horizon, name("t"))})
+
+    def _applied(self, tree: Expr) -> Expr:
+        """With a meaning for each call of a table or of pick."""
+
+        def visit(node: Expr, args: list[Expr]) -> Expr:
+            for arg in args[node.op == "apply" :]:
+                self._check_is_called(arg)
+            if node.op != "apply":
+                return call(node.op, *args) if args else node
+            word, arguments = args[0].leaf, args[1:]
+            if word not in self.tables:
+                if len(arguments) < 2:
+                    raise ModelError("pick takes a number and what to pick from, as in pick(regime, 0.1, 0.3).")
+                return _picked(arguments[0], arguments[1:], 1)
+            degree, count = self.tables[word]
+            if len(arguments) != count:
+                raise ModelError(f"the table {word} takes {count} argument(s), not {len(arguments)}.")
+            return Use(word, degree, (0,) * count, tuple(arguments)).tree
+
+        self._check_is_called(tree)
+        return tree.fold(visit) if not tree.names.isdisjoint(["pick", *self.tables]) else tree
+
+    def _check_is_called(self, part: Expr) -> None:
+        if part.op == "name" and part.leaf in self.tables:
+            raise ModelError(f"{part.leaf} is a table; use it as a function, as in {part.leaf}(elapsed).")
 
     def _complaint(self, word: str, tree: Expr, allowed: Collection[str]) -> str:
         if word == "e" and word not in self.declared:
-            return "e is the mark of a jump, known in [jumps] only; type exp(x) for a power of Euler's number."
+            return "e is the mark of a jump, known in [jumps] and beside a density; type exp(x) for Euler's number."
+        if word == "elapsed" and word not in self.declared:
+            return "elapsed cannot be used here, as t cannot."
         if word not in self.declared and len(word) > 1 and {canonical(letter) for letter in word} <= self.declared:
             return f"{word} is not defined; for a product, type {'*'.join(word)}."
         if word not in self.declared:
@@ -64,6 +98,15 @@ class Vocabulary:
         return f"{word} cannot be used here{route}; this formula may use {choices}."
 
 
+def _picked(index: Expr, options: list[Expr], first: int) -> Expr:
+    """The option with that number, or else undefined. Halving keeps a long list shallow."""
+    if len(options) == 1:
+        return call("where", call("==", index, first), options[0], math.nan)
+    half = len(options) // 2
+    below, above = _picked(index, options[:half], first), _picked(index, options[half:], first + half)
+    return call("where", call("<", index, first + half), below, above)
+
+
 def _check_constants(formula: Expr) -> None:
     """A power of plain numbers that overflows is a slip, which no parameter can mend."""
     for part in formula.parts:
@@ -71,9 +114,9 @@ def _check_constants(formula: Expr) -> None:
             raise ModelError(f"{quoted(to_text(part))} is too large; numbers go up to 1e308.")
 
 
-def _tree(given: Any) -> Expr:
+def _tree(given: Any, functions: list[str]) -> Expr:
     if isinstance(given, str):
-        return parse(given)
+        return parse(given, functions)
     if isinstance(given, bool) or not isinstance(given, int | float) or not abs(given) < 1e308:
         raise ModelError(f"expected a finite number or a formula in quotes, not {quoted(given)}.")
     return number(given)
@@ -121,14 +164,21 @@ class Table:
             raise self.error(key, f"{quoted(given)} is not known{suggestion(given, choices)}")
         return given
 
-    def items(self, key: str, default: Any = None, count: int | None = None, meaning: str = "") -> list[Any]:
+    def flag(self, key: str, default: bool = False) -> bool:
+        if not isinstance(given := self.entries.get(key, default), bool):
+            raise self.error(key, f"expected true or false, without quotes, not {quoted(given)}.")
+        return given
+
+    def items(
+        self, key: str, default: Any = None, count: int | None = None, meaning: str = "", most: int = MAX_LIST
+    ) -> list[Any]:
         """A list; a lone entry stands for a list of one."""
         given = self.get(key, default)
         entries = given if isinstance(given, list) else [given]
         if count is not None and len(entries) != count:
             raise self.error(key, f"expected a list of {count} ({meaning}), but it has {len(entries)}.")
-        if len(entries) > MAX_LIST:
-            raise self.error(key, f"a list may have at most {MAX_LIST} entries; shorten it.")
+        if len(entries) > most:
+            raise self.error(key, f"a list may have at most {most} entries; shorten it.")
         return entries
 
     def formula(self, key: str, allowed: Collection[str], default: Any = None) -> Expr:

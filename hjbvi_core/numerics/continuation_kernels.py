@@ -26,7 +26,7 @@ def extend(axis: Floats, line: Floats, is_valid: Flags, distances: Floats, keeps
 
 @allocating
 def continued(xs: Floats, ys: Floats, data: Floats, stop: Floats, keeps_sign: bool) -> Floats:
-    """data[t, x, y], with its values at and beside stopped nodes continued from the side on which one goes on.
+    """data[slice, x, y], with its values at and beside stopped nodes continued from the side on which one goes on.
 
     With `keeps_sign`, a continuation stops at 0: a curvature that fades away must not turn negative.
     """

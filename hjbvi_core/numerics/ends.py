@@ -1,5 +1,6 @@
 """What the state does at the ends of its range, whatever the scheme."""
 
+from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -10,6 +11,8 @@ from hjbvi_core.formulas.expression import ZERO, Expr, call, name
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Boundary, Model
 from hjbvi_core.numerics.controls import ControlSet
+from hjbvi_core.numerics.events.faults import Trial
+from hjbvi_core.numerics.events.marks import Marks
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature
 from hjbvi_core.numerics.samples import sample_times_and_controls
@@ -17,7 +20,7 @@ from hjbvi_core.numerics.samples import sample_times_and_controls
 End = tuple[int, int]  # the state, and 0 for its lower end or 1 for its upper
 
 HAIR = 1e-9  # of a range's width
-JUMPS_OUT = "jumps land outside the domain"
+JUMPS_OUT = "jumps or events land outside the domain"
 _DRIFT, _WIDTH = name("#drift"), name("#width")
 
 
@@ -46,8 +49,15 @@ def is_pushed_in(model: Model, end: End, drift: Expr, width: Expr) -> Expr:
 class Ends:
     """Judges the ends from samples of time, the controls, the other state and the jumps."""
 
-    def __init__(self, problem: Problem, controls: ControlSet, quadrature: Quadrature | None) -> None:
-        self.problem, self.controls = problem, controls
+    def __init__(
+        self,
+        problem: Problem,
+        controls: ControlSet,
+        quadrature: Quadrature | None,
+        marks: Mapping[str, Marks] | None = None,
+    ) -> None:
+        self.problem, self.controls, self.marks = problem, controls, marks or {}
+        self._sampled: dict[int, Floats] = {}
         self.jumps = quadrature.rough if quadrature else NO_JUMPS
         self.has_finite_variation = quadrature is None or quadrature.measure.has_moment(1)
 
@@ -59,12 +69,13 @@ class Ends:
     def can_cross(self, end: End, place: float | None = None) -> bool:
         """Whether any control takes the state past the end, or past another `place` in that direction."""
         place = self.problem.ranges[end[0]][end[1]] if place is None else place
-        return self._way_out(end, self._at(end[0], place), place) is not None
+        return self._way_out(end, self._at(end[0], place), place) is not None or self._lands_past(end, place)
 
     def longest_jump(self, end: End) -> float:
         """About how far past an end a jump from it may land."""
         sizes = self._sizes(end[0], self._at(end[0], self.problem.ranges[end[0]][end[1]])) if len(self.jumps) else 0.0
-        return float(np.nan_to_num((2 * end[1] - 1) * np.ravel(sizes), posinf=0).max(initial=0))
+        sizes = np.append(sizes, self._landings(end[0]) - self.problem.ranges[end[0]][end[1]])
+        return float(np.nan_to_num((2 * end[1] - 1) * sizes, posinf=0).max(initial=0))
 
     def leaks(self, level: Level | None) -> dict[End, str]:
         """How the state crosses "equation" ends: under the policy of a run, or with no run under any control."""
@@ -74,15 +85,37 @@ class Ends:
             way_out = self._way_out(end, self._at(end[0], place), place) if boundary.kind == "equation" else None
             if way_out := self._chosen_way_out(end, level) if way_out and level else way_out:
                 found[end] = way_out
+            elif boundary.kind == "equation" and self._lands_past(end, place):
+                found[end] = JUMPS_OUT
         return found
+
+    def _lands_past(self, end: End, place: float) -> bool:
+        low, high = self.problem.views[end[0]]
+        return bool(((2 * end[1] - 1) * (self._landings(end[0]) - place) > HAIR * (high - low)).any())
+
+    def _landings(self, n: int) -> Floats:
+        """Samples of where events take a state, other than by a choice: that must keep it in range."""
+        if n not in self._sampled:
+            state, found = list(self.problem.model.states)[n], [np.zeros(0)]
+            for event in self.problem.model.events.values():
+                if state in event.to and event.to[state].names.isdisjoint(event.choices):
+                    trial = Trial(self.problem, event, self.controls, self.marks.get(event.name))
+                    targets, counts = np.broadcast_arrays(
+                        self.problem.evaluate(event.to[state], trial.samples), trial.is_offered & (trial.rate != 0)
+                    )
+                    found.append(targets[counts])
+            self._sampled[n] = np.concatenate(found)
+        return self._sampled[n]
 
     def _chosen_way_out(self, end: End, level: Level) -> str | None:
         problem, (n, side) = self.problem, end
         near = level.axes[n][[-side]]
         axes = tuple(near if m == n else axis for m, axis in enumerate(level.axes))
-        times = level.times[1:].reshape(-1, *[1] * len(axes))
-        controls = np.take(level.controls[:, 1:], [-side], axis=2 + n)
-        goes_on = np.take(level.stop[1:], [-side], axis=1 + n) == 0
+        times = level.times[1:].reshape(-1, *[1] * (level.values.ndim - 1))
+        controls = np.take(level.controls[:, 1:], [-side], axis=level.dimension(n))
+        goes_on = np.take(level.stop[1:], [-side], axis=level.dimension(n)) == 0
+        if level.taken is not None:
+            goes_on &= np.take(level.taken[1:], [-side], axis=level.dimension(n)) == 0
         variables = {"t": times, **problem.mesh(axes), **dict(zip(self.controls.names, controls, strict=True))}
         chosen = {key: np.broadcast_to(values, goes_on.shape)[goes_on] for key, values in variables.items()}
         return self._way_out(end, chosen, float(near[0])) if goes_on.any() else None
@@ -91,7 +124,7 @@ class Ends:
         model, problem = self.problem.model, self.problem
         state, sizes = list(model.states)[n], model.jumps.size[n : n + 1] if model.jumps else ()
         used = frozenset().union(*(f.names for f in (model.equation.variance(n), model.equation.drift[n], *sizes)))
-        if used <= {*problem.parameters, state, "e"}:
+        if used <= {*problem.constants, state, "e"}:
             return {state: place}
         others = {other: np.linspace(*problem.ranges[m], 7) for m, other in enumerate(model.states) if m != n}
         return {**self.samples, **others, state: place}

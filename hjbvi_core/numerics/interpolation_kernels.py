@@ -1,11 +1,11 @@
-"""Tensor-product interpolation in time and one or two states."""
+"""Tensor-product interpolation in time and up to two states, within one layer."""
 
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner
 
-T, X, Y = range(3)  # the rows of `points`
+T, X, Y, LAYER = range(4)  # the rows of `points`
 SMOOTHER = 4  # a shifted stencil is taken if it is this many times smoother
 KINKED = 0.3  # and if the change in u'' across the usual one is this share of u''; less, and u''' merely changes sign
 ALL_STOP = 1 - 1e-9  # the interpolated decision, where all nodes around agree
@@ -76,16 +76,16 @@ def lagrange_weights(axis: Floats, x: float, first: int, weights: Floats) -> Non
 def interpolate(
     times: Floats, starts: Integers, xs: Floats, ys: Floats, data: Floats, points: Floats, width: int
 ) -> Floats:
-    """data[t, x, y] at points[(t, x, y), n], through `width` nodes an axis, and never across a switch in time."""
+    """data[t, layer, x, y] at the points, through `width` nodes an axis, and never across a switch in time."""
     out = np.zeros(points.shape[1])
     in_time, wx, wy = np.empty(width), np.empty(min(width, len(xs))), np.empty(min(width, len(ys)))
     for n in range(len(out)):
-        t, x, y = points[T, n], points[X, n], points[Y, n]
+        t, x, y, layer = points[T, n], points[X, n], points[Y, n], int(points[LAYER, n])
         first, last = segment_of(times, starts, t)
         span, wt = times[first:last], in_time[: last - first]
         t0, x0, y0 = first + stencil(span, t, width), stencil(xs, x, width), stencil(ys, y, width)
         if width == 4:
-            nearest = data[first + stencil(span, t, 1)]
+            nearest = data[first + stencil(span, t, 1), layer]
             x0 = off_kinks(xs, nearest[:, stencil(ys, y, 1)], x, x0)
             y0 = off_kinks(ys, nearest[stencil(xs, x, 1)], y, y0)
         lagrange_weights(times, t, t0, wt)
@@ -94,7 +94,7 @@ def interpolate(
         for a in range(len(wt)):
             for b in range(len(wx)):
                 for c in range(len(wy)):
-                    out[n] += wt[a] * wx[b] * wy[c] * data[t0 + a, x0 + b, y0 + c]
+                    out[n] += wt[a] * wx[b] * wy[c] * data[t0 + a, layer, x0 + b, y0 + c]
     return out
 
 

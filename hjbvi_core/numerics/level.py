@@ -1,5 +1,6 @@
 """The result of one run on one grid, and what is read off it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,16 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.model.calendar import SAME_DATE, Calendar
 from hjbvi_core.numerics.continuation_kernels import continued
 from hjbvi_core.numerics.interpolation_kernels import interpolate
 
 MAX_SLICES, MIN_SLICES, SLICE_BUDGET = 161, 11, 3_000_000
+ARRAYS = ("values", "controls", "stop", "taken", "slack")  # those of a level that run over its nodes
 _ONE_NODE = np.zeros(1)
 
 
 def as_plane(axes: tuple[Floats, ...]) -> tuple[Floats, Floats]:
-    """One state is a grid with a single node across."""
-    return axes[0], axes[1] if len(axes) > 1 else _ONE_NODE
+    """One state is a grid with a single node across, and no state is a single node."""
+    return axes[0] if axes else _ONE_NODE, axes[1] if len(axes) > 1 else _ONE_NODE
+
+
+def lattice(times: Floats, layers: Any, axes: Sequence[Floats]) -> Floats:
+    """Every combination as points, in the order of a level's arrays."""
+    t, layer, x, y = np.meshgrid(times, layers, *as_plane(tuple(axes)), indexing="ij")
+    return np.array((t, x, y, layer)).reshape(4, -1)
 
 
 def slice_count(nodes: int, steps: int) -> int:
@@ -35,10 +44,13 @@ def kept_steps(steps: int, slices: int) -> Integers:
 
 @dataclass(frozen=True)
 class Level:
-    """Arrays are [time, state, ...]; `controls` has one such for each control.
+    """Arrays are [time, state, ...], with the layer before the states if any is discrete. `controls` has one each.
 
     `stop` is 1 where the lower obstacle binds, -1 where the upper one does, and 0 elsewhere.
     u may step in time: `starts` holds the first slice of each segment within which it does not.
+
+    With free events, `taken` is one more than the number of the event that is taken, or 0, and `slack` is how far u is
+    from Mu for the nearest of them.
     """
 
     times: Floats
@@ -47,19 +59,55 @@ class Level:
     controls: Floats
     stop: NDArray[np.int8]
     starts: Integers = field(default_factory=lambda: np.zeros(1, np.int64))
+    taken: NDArray[np.int8] | None = None
+    slack: Floats | None = None
 
     def sample(self, data: NDArray[Any], points: Floats, width: int) -> Floats:
-        """Data shaped like `values` at points[(t, x, y), n], through `width` nodes an axis (1 nearest, 2 linear)."""
+        """Data shaped like `values` at the points, through `width` nodes an axis (1 is the nearest)."""
         return interpolate(self.times, self.starts, *self.plane, self.stacked(data), points, width)
 
+    def slice_at(self, data: NDArray[Any], t: float) -> Floats:
+        """Such data at one time, interpolated linearly."""
+        k = min(max(int(np.searchsorted(self.times, t)), 1), len(self.times) - 1)
+        if k in self.starts:
+            return data[k].astype(float)
+        share = (t - self.times[k - 1]) / (self.times[k] - self.times[k - 1])
+        return (1 - share) * data[k - 1] + share * data[k]
+
+    def slots_at(self, dates: Floats) -> Integers:
+        """The slices that hold u just before the events of these dates."""
+        times = self.times[self.starts]
+        return self.starts[np.searchsorted((times[1:] + times[:-1]) / 2, dates)]
+
+    def deciding_slots(self, calendar: Calendar) -> Integers:
+        """No decision is made on the first slice of a segment, unless it is a date's."""
+        firsts = self.starts[(calendar.date_at(self.times[self.starts]) < 0) | self.is_today(self.starts)]
+        return np.delete(np.arange(len(self.times)), firsts)
+
+    def is_today(self, starts: Any) -> Any:
+        """Whether each is the crossing of a date today, which the last slice repeats."""
+        return self.times[starts] > (1 - SAME_DATE) * self.times[-1]
+
     def stacked(self, data: NDArray[Any]) -> NDArray[Any]:
-        """As kernels take it: [time, x, y]."""
-        return np.ascontiguousarray(data).reshape(len(self.times), len(self.axes[0]), -1)
+        """As kernels take it: [time, layer, x, y]."""
+        return np.ascontiguousarray(data).reshape(len(self.times), -1, *map(len, self.plane))
+
+    @property
+    def layers(self) -> int:
+        return self.values.shape[1] if self.values.ndim > 1 + len(self.axes) else 1
 
     @property
     def nodes(self) -> Floats:
         """Every node of every slice, as points."""
-        return np.array(np.meshgrid(self.times, *self.plane, indexing="ij")).reshape(3, -1)
+        return lattice(self.times, np.arange(self.layers), self.axes)
+
+    def dimension(self, state: int) -> int:
+        """A state's place among the arrays' dimensions, counted from the end."""
+        return state - len(self.axes)
+
+    def part(self, index: Any) -> dict[str, Any]:
+        """The arrays, by name, at an index of their last dimensions."""
+        return {key: array[index] for key in ARRAYS if (array := getattr(self, key)) is not None}
 
     def cell_at(self, state: int, places: Floats) -> Floats:
         """The width of the cell around each place."""
@@ -72,8 +120,8 @@ class Level:
 
     def ends(self) -> "Level":
         """The first and the last slice alone."""
-        kept = [0, -1]
-        return Level(self.times[kept], self.axes, self.values[kept], self.controls[:, kept], self.stop[kept])
+        arrays = self.part((..., [0, -1], *[slice(None)] * (self.values.ndim - 1)))
+        return Level(self.times[[0, -1]], self.axes, **arrays)
 
     @cached_property
     def is_non_negative(self) -> bool:
@@ -115,27 +163,38 @@ class Level:
     def _continue(self, data: Floats, keeps_sign: bool = False) -> Floats:
         if not self.stop.any():
             return data
-        return continued(*self.plane, self.stacked(data), self.stacked(self.stop), keeps_sign).reshape(data.shape)
+        planes, stops = (self.stacked(each).reshape(-1, *map(len, self.plane)) for each in (data, self.stop))
+        return continued(*self.plane, planes, stops, keeps_sign).reshape(data.shape)
 
     def _slope(self, data: Floats, state: int) -> Floats:
-        return np.gradient(data, self.axes[state], axis=state + 1, edge_order=2)
+        return np.gradient(data, self.axes[state], axis=self.dimension(state), edge_order=2)
 
     def _curvature(self, state: int) -> Floats:
         """Three-point second differences; the ends take their neighbours'."""
         x = self.axes[state]
-        slopes = np.diff(np.moveaxis(self.values, state + 1, -1)) / np.diff(x)
+        slopes = np.diff(np.moveaxis(self.values, self.dimension(state), -1)) / np.diff(x)
         inner = 2 * np.diff(slopes) / (x[2:] - x[:-2])
         whole = np.concatenate([inner[..., :1], inner, inner[..., -1:]], axis=-1)
-        return np.ascontiguousarray(np.moveaxis(whole, -1, state + 1))
+        return np.ascontiguousarray(np.moveaxis(whole, -1, self.dimension(state)))
 
 
-def fill_edges(level: Level, fixed: list[tuple[bool, ...]]) -> None:
-    """No decision is made at the start of a segment or on a prescribed boundary; show the one next to it there."""
+def fill_edges(level: Level, fixed: list[tuple[bool, ...]], dated: Integers | None = None) -> None:
+    """No decision is made at the start of a segment or on a prescribed boundary; show the one next to it there.
+
+    At the starts that are `dated`, stopping and free events are decided, and those decisions stay.
+    """
+    starts = level.starts
+    undated = starts if dated is None or not len(dated) else np.setdiff1d(starts, dated)
+    for control in level.controls:
+        control[starts] = control[starts + 1]
+    for decisions in (level.stop, level.taken, level.slack):
+        if decisions is not None:
+            decisions[undated] = decisions[undated + 1]
+            if starts[-1] not in undated and level.is_today(starts[-1]):
+                decisions[-1] = decisions[starts[-1]]
     for data in (*level.controls, level.stop):
-        for start in level.starts.tolist():
-            data[start] = data[start + 1]
         for state, (low, high) in enumerate(fixed):
-            along = data.swapaxes(state + 1, 0)
+            along = data.swapaxes(level.dimension(state), 0)
             if low:
                 along[0] = along[1]
             if high:

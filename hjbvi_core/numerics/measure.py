@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Measure:
     """nu(de) = density(e) de. Six Gauss points between each two `edges` integrate it to about ten digits."""
 
     density: Expr
-    parameters: Mapping[str, float]
+    parameters: Mapping[str, Any]
     edges: Floats
 
     def atoms(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -61,12 +62,12 @@ class Measure:
         return np.array([(abs(marks) ** power * masses).sum(axis=1) for power in range(3)]).reshape(3, 2, 2)
 
 
-def resolve(density: Expr, parameters: Mapping[str, float]) -> Measure:
+def resolve(density: Expr, parameters: Mapping[str, Any]) -> Measure:
     return _resolve(density, tuple((name, parameters[name]) for name in sorted(density.names - {"e"})))
 
 
 @lru_cache(maxsize=64)
-def _resolve(density: Expr, values: tuple[tuple[str, float], ...]) -> Measure:
+def _resolve(density: Expr, values: tuple[tuple[str, Any], ...]) -> Measure:
     parameters = dict(values)
     marks = landmarks([density], "e", parameters, MARK_SAMPLES)
     marks = marks[abs(marks) > 2 * SMALLEST_MARK]

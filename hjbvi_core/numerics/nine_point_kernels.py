@@ -38,16 +38,25 @@ def neighbours(ny: int) -> tuple[Any, ...]:
 
 @inner
 def solve_nine_point(
-    rates: Floats, ny: int, diagonal: Floats, rhs: Floats, dt: float, goal: float, share: float, work: Krylov, w: Floats
+    rates: Floats,
+    first: int,
+    ny: int,
+    diagonal: Floats,
+    rhs: Floats,
+    dt: float,
+    goal: float,
+    share: float,
+    work: Krylov,
+    w: Floats,
 ) -> int:
-    """diagonal w - dt sum rates (w[neighbour] - w) = rhs. Returns the sweeps that it took.
+    """diagonal w - dt sum rates (w[neighbour] - w) = rhs, with the rates from node `first` on. Returns the sweeps.
 
     Rows are scaled to sum to one. It stops at a residual of `goal`, or at a `share` of the first: the caller's own
     iteration sees to the rest.
     """
     count, y = len(w), work.y[ny + 1 :]
     r, shadow, p, v, t = work.residual, work.shadow, work.direction, work.image_of_direction, work.image_of_residual
-    factorise(rates, ny, diagonal, dt, work)
+    factorise(rates, first, ny, diagonal, dt, work)
     largest = 0.0
     for i in range(count):
         r[i] = shadow[i] = p[i] = rhs[i] / diagonal[i]
@@ -72,7 +81,7 @@ def solve_nine_point(
 
 
 @inner
-def factorise(rates: Floats, ny: int, diagonal: Floats, dt: float, work: Krylov) -> None:
+def factorise(rates: Floats, first: int, ny: int, diagonal: Floats, dt: float, work: Krylov) -> None:
     """Scale the matrix, and set pivot[i] = A[i, i] - sum over earlier neighbours j of A[i, j] A[j, i] / pivot[j]."""
     offsets, count = neighbours(ny), len(diagonal)
     entries, scaling = work.off_diagonal, work.inverse_pivot  # the pivots come later
@@ -80,8 +89,9 @@ def factorise(rates: Floats, ny: int, diagonal: Floats, dt: float, work: Krylov)
         work.diagonal[i] = 1.0
         scaling[i] = dt / diagonal[i]
     for n in range(NEIGHBOURS):
+        own = rates[n, first:]
         for i in range(count):
-            entries[n, i] = scaling[i] * rates[n, i]
+            entries[n, i] = scaling[i] * own[i]
             work.diagonal[i] += entries[n, i]
     for i in range(count):
         pivot, size, negative = work.diagonal[i], 1e-300, 0.0

@@ -38,8 +38,8 @@ class Quadrature:
     def __init__(self, problem: Problem, jumps: Jumps, controls: ControlSet) -> None:
         self.problem = problem
         self.formulas = (*jumps.size, jumps.weight)
-        self.measure = resolve(jumps.density, problem.parameters)
-        self.kinks = kinks((*self.formulas, jumps.density), "e", problem.parameters, MARK_SAMPLES)
+        self.measure = resolve(jumps.density, problem.constants)
+        self.kinks = kinks((*self.formulas, jumps.density), "e", problem.constants, MARK_SAMPLES)
         edges = np.union1d(self.measure.edges, self.kinks[abs(self.kinks) > SMALLEST_MARK])
         masses = self.measure.atoms(edges[:-1], edges[1:])[1].sum(axis=1) * (edges[:-1] * edges[1:] > 0)
         throws = _throws(problem, jumps, controls, edges)
@@ -175,6 +175,7 @@ def _throws(problem: Problem, jumps: Jumps, controls: ControlSet, marks: Floats)
     for name, (low, high) in zip(problem.model.states, problem.views, strict=True):
         axes[name] = np.linspace(low, high, 5)
     used = frozenset().union(*(size.names for size in jumps.size))
+    axes |= {name: np.unique(values) for name, values in problem.layers.spread(5, used).items()}
     axes = {name: values for name, values in axes.items() if name in used}
     rows = controls.spread(5) if used & set(controls.names) else controls.values[:1]
     *places, row = (a.reshape(-1, 1) for a in np.meshgrid(*axes.values(), np.arange(len(rows))))
@@ -205,7 +206,7 @@ def _mark_features(formula: Expr, problem: Problem) -> list[Expr]:
     """The largest subformulas in e and the parameters alone: all that the formula knows of a mark."""
 
     def pure(part: Expr) -> bool:
-        return part.names.difference(problem.parameters) == {"e"}
+        return part.names.difference(problem.constants) == {"e"}
 
     if pure(formula):
         return [formula]

@@ -12,6 +12,7 @@ from hjbvi_core.errors import InputError, quoted
 from hjbvi_core.formulas.native import compile_seconds
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Model
+from hjbvi_core.numerics.events.faults import refuse_faulty_events
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.options.schemes import DEFAULT_SCHEME, SCHEMES, Scheme
 from hjbvi_core.schemes.accurate.solver import solve_accurate
@@ -44,6 +45,7 @@ def solve(
         problem = Problem.pose(model, parameters)
         ranges = domain_of(problem, scheme)
         points = [problem.locate(point, ranges) for point in ([at] if isinstance(at, Mapping) else at or [{}])]
+        refuse_faulty_events(problem)
         report = progress or (lambda share: None)
         if isinstance(scheme, Monotone):
             solution = solve_monotone(problem, scheme, points[0], report)

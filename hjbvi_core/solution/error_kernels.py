@@ -6,10 +6,12 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner
-from hjbvi_core.numerics.interpolation_kernels import T, X, Y, cell_of, segment_of, stencil
+from hjbvi_core.numerics.interpolation_kernels import LAYER, T, X, Y, cell_of, segment_of, stencil
 
 NEIGHBOURLY = 0.6  # how much a difference at a neighbouring node counts
 YOUNG = 3  # within this many coarse steps of a restart, extrapolation gains nothing
+ON_THE_DATE, MATURE = 1e-9, 16  # so small a share of the horizon after a restart, u is as old as before it
+SCATTER = 40_503  # keeps neighbouring keys apart
 SLOWEST = 1.3  # a lower ratio of the differences is taken as this
 NOISE = 1e-3  # of the quantity's size: smaller differences may fail to shrink by chance
 YOUNGEST_SHARE = 1.3  # of the last difference: the error in the first steps, which are of first order
@@ -48,22 +50,36 @@ def surroundings(
     Also [point, corner]: which of those are each point's; and how many slices of its segment precede each point.
     """
     count, each = points.shape[1], 8 if len(ys) > 1 else 4
-    numbers, found = np.full((len(times), len(xs), len(ys)), -1, np.int32), count
-    corners, which = np.empty((3, count + min(count * each, numbers.size))), np.empty((count, each), np.int64)
-    ages = np.empty(count, np.int64)
+    corners, which = np.empty((4, count * (1 + each))), np.empty((count, each), np.int64)
+    ages, found = np.empty(count, np.int64), count
+    seen = np.full((2, 2 * count * each + 1), -1)  # a hash table: [(node, its number), place]
     for n in range(count):
-        corners[T, n], corners[X, n], corners[Y, n] = points[T, n], points[X, n], points[Y, n]
+        for row in range(4):
+            corners[row, n] = points[row, n]
         first, last = segment_of(times, starts, points[T, n])
         cell = cell_of(times[first:last], points[T, n])
-        ages[n] = cell + 1 - (cell > 0 and points[T, n] == times[first + cell])
+        age = cell + 1 - (cell > 0 and points[T, n] == times[first + cell])
+        is_on_date = first > 0 and abs(points[T, n] - times[first]) <= ON_THE_DATE * times[-1]
+        ages[n] = MATURE if is_on_date else age
         columns, rows = either_side(xs, points[X, n]), either_side(ys, points[Y, n])
         for corner in range(each):
-            k, i, j = first + ages[n] - corner % 2, columns[corner // 2 % 2], rows[corner // 4]
-            if numbers[k, i, j] < 0:
+            k, i, j = first + (0 if is_on_date else age - corner % 2), columns[corner // 2 % 2], rows[corner // 4]
+            place = place_of(seen[0], ((int(points[LAYER, n]) * len(times) + k) * len(xs) + i) * len(ys) + j)
+            if seen[1, place] < 0:
                 corners[T, found], corners[X, found], corners[Y, found] = times[k], xs[i], ys[j]
-                numbers[k, i, j], found = found, found + 1
-            which[n, corner] = numbers[k, i, j]
+                corners[LAYER, found], seen[1, place], found = points[LAYER, n], found, found + 1
+            which[n, corner] = seen[1, place]
     return corners[:, :found].copy(), which, ages
+
+
+@inlined
+def place_of(keys: Integers, key: int) -> int:
+    """In a hash table, to which it is added if it is new."""
+    place = key * SCATTER % len(keys)
+    while keys[place] != key and keys[place] >= 0:
+        place = (place + 1) % len(keys)
+    keys[place] = key
+    return place
 
 
 @allocating
@@ -149,18 +165,18 @@ def interpolation_doubts(
     """[(`miss` along the states, `next_term` in time, `miss` in time), point], from the nodes around each point."""
     doubts = np.zeros((3, points.shape[1]))
     for n in range(points.shape[1]):
-        t, x, y = points[T, n], points[X, n], points[Y, n]
+        t, x, y, layer = points[T, n], points[X, n], points[Y, n], int(points[LAYER, n])
         first, last = segment_of(times, starts, t)
         span = times[first:last]
         k, i, j = cell_of(span, t), cell_of(xs, x), cell_of(ys, y)
         for slot in (k, k + 1):
-            if t != span[2 * k + 1 - slot]:
-                across = miss(xs, data[first + slot, :, stencil(ys, y, 1)], i)
-                across += miss(ys, data[first + slot, stencil(xs, x, 1)], j) if len(ys) > 1 else 0.0
+            if t != span[2 * k + 1 - slot] and len(xs) > 1:
+                across = miss(xs, data[first + slot, layer, :, stencil(ys, y, 1)], i)
+                across += miss(ys, data[first + slot, layer, stencil(xs, x, 1)], j) if len(ys) > 1 else 0.0
                 doubts[MISS_ACROSS, n] = max(doubts[MISS_ACROSS, n], across)
-        for column in (i, i + 1) if span[k] != t != span[k + 1] else (-1, -1):
+        for column in (i, min(i + 1, len(xs) - 1)) if span[k] != t != span[k + 1] else (-1, -1):
             if column >= 0:
-                history = data[first:last, column, stencil(ys, y, 1)]
+                history = data[first:last, layer, column, stencil(ys, y, 1)]
                 doubts[NEXT_IN_TIME, n] = max(doubts[NEXT_IN_TIME, n], next_term(span, history, t))
                 doubts[MISS_IN_TIME, n] = max(doubts[MISS_IN_TIME, n], miss(span, history, k))
     return doubts

@@ -15,7 +15,8 @@ def check_integrity(solution: ValueFunction) -> None:
     for level in (*solution.levels, *(solution.unseen.cut or ())):
         _check_level(level, solution)
     _check_unseen(solution.unseen)
-    _require(list(solution.point) == list(solution.model.states), "point")
+    _require(list(solution.point) == list(solution.model.all_states), "point")
+    _require(all(solution.point[name] in each for name, each in solution.problem.layers.values.items()), "point")
     _require(all(math.isfinite(place) for place in solution.point.values()), "point")
     _require(solution.point_time is None or _is_size(solution.point_time), "point's time")
     _require(all(map(_is_size, (solution.penalty, solution.overshoot, solution.seconds))), "header")
@@ -33,9 +34,22 @@ def _check_level(level: Level, solution: ValueFunction) -> None:
     _require(times[0] == 0 and math.isclose(times[-1], solution.horizon, rel_tol=1e-6), "times")
     _require(starts.dtype == np.int64 and starts.ndim == 1 and starts[0] == 0, "segments")
     _require((np.diff(starts, append=len(times)) >= 2).all(), "segments")
-    shape = (len(times), *map(len, level.axes))
+    shape = (len(times), *solution.problem.shape(level.axes))
     _require(level.values.shape == level.stop.shape == shape and level.stop.dtype == np.int8, "values")
     _require(level.controls.shape == (len(solution.model.controls), *shape), "controls")
+    _check_events(level, solution)
+
+
+def _check_events(level: Level, solution: ValueFunction) -> None:
+    model, calendar = solution.model, solution.problem.calendar
+    dates = calendar.date_at(level.times[level.slots_at(calendar.times)])
+    _require((dates == np.arange(len(calendar))).all(), "dates")
+    if level.taken is None or level.slack is None:
+        _require(level.taken is level.slack and not model.free_events, "events")
+        return
+    numbers = [0, *(n + 1 for n, event in enumerate(model.events.values()) if event.is_free)]
+    _require(level.taken.shape == level.slack.shape == level.values.shape and level.taken.dtype == np.int8, "events")
+    _require(np.isin(level.taken, numbers).all() and np.isfinite(level.slack).all(), "events")
 
 
 def _check_unseen(unseen: Unseen) -> None:

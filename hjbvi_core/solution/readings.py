@@ -11,7 +11,7 @@ from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.solution.error_kernels import Margins, interpolation_doubts, ladder_errors, surroundings
 from hjbvi_core.solution.estimate import Field, Unseen
-from hjbvi_core.solution.richardson import extrapolate, values_and_stops
+from hjbvi_core.solution.richardson import extrapolate, is_payoff, values_and_stops
 
 Order = tuple[int, ...]  # the states in which to differentiate
 
@@ -39,12 +39,12 @@ class Readings:
         own, doubts = values[-1, : len(ages)], self._doubts(_values, points)
         between = (VALUE_MARGINS @ doubts) * ~is_stopped[: len(ages)]
         margins = self.unseen.margins
-        if self.problem.model.obstacles:
+        if self.problem.model.constraints:
             margins = margins._replace(last=max(margins.last, BETWEEN_NODES))
         errors = self.unseen.widened(ladder_errors(values, which, ages, margins) + between, own)
         errors += self.unseen.of_cut(_values, points) + self.unseen.of_value(own, points)
         errors[np.isnan(errors)] = np.inf
-        errors[points[0] == 0] = 0.0
+        errors[is_payoff(self.problem, points)] = 0.0
         return errors
 
     def derivative(self, order: Order, points: Floats, stops: Floats) -> Floats:
@@ -138,7 +138,7 @@ class Readings:
 
     def _of_obstacle(self, order: Order, points: Floats, stops: Floats) -> Floats:
         model, found = self.problem.model, np.zeros(points.shape[1])
-        variables = dict(zip(("t", *model.states), points, strict=False))
+        variables = self.problem.at_points(points)
         for sign, formula in ((1, model.equation.obstacle), (-1, model.equation.upper_obstacle)):
             if formula is not None:
                 for n in order:

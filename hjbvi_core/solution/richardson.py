@@ -12,7 +12,7 @@ from hjbvi_core.numerics.level import Level
 
 def _obstacles(problem: Problem, points: Floats) -> Floats:
     """[(lower, upper), point]"""
-    equation, variables = problem.model.equation, dict(zip(("t", *problem.model.states), points, strict=False))
+    equation, variables = problem.model.equation, problem.at_points(points)
     obstacles = np.empty((2, points.shape[1]))
     obstacles[0] = -np.inf if equation.obstacle is None else problem.evaluate(equation.obstacle, variables)
     obstacles[1] = np.inf if equation.upper_obstacle is None else problem.evaluate(equation.upper_obstacle, variables)
@@ -42,9 +42,11 @@ def extrapolate(problem: Problem, levels: Sequence[Level], points: Floats) -> Fl
     value = np.minimum(np.maximum(fine + (fine - coarse) / 3, lower), upper)
     if levels[-1].is_non_negative:  # in a vanishing tail, cubics and extrapolation would dip below zero
         value = np.maximum(value, 0)
-    if (at_start := points[0] == 0).any():
-        payoff = problem.evaluate(
-            problem.model.equation.initial, dict(zip(problem.model.states, points[1:], strict=False))
-        )
-        value = np.where(at_start, payoff, value)
+    if (at_start := is_payoff(problem, points)).any():
+        value = np.where(at_start, problem.evaluate(problem.model.equation.initial, problem.at_points(points)), value)
     return value
+
+
+def is_payoff(problem: Problem, points: Floats) -> Flags:
+    """With no time left, unless a date there acts on it."""
+    return (points[0] == 0) & (not problem.calendar.acts_on_payoff)

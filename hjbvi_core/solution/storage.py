@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.errors import InputError
+from hjbvi_core.formulas.lookup import Lookup
 from hjbvi_core.model.loading import parse_model
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Model
-from hjbvi_core.numerics.level import Level
+from hjbvi_core.numerics.level import ARRAYS, Level
 from hjbvi_core.options.schemes import make_scheme, settings_of
 from hjbvi_core.solution.estimate import Unseen
 from hjbvi_core.solution.value_function import ValueFunction
 from hjbvi_core.version import __version__
 
 FORMAT = 2
-_LEVEL_ARRAYS = ("times", "values", "controls", "stop")
 _CUT_PREFIXES = ("narrow_", "wide_")
 
 
@@ -40,8 +40,12 @@ def to_bytes(solution: ValueFunction, compress: bool = False) -> bytes:
     levels = dict(zip(_prefixes(len(solution.levels)), solution.levels, strict=True))
     for prefix, level in (levels | dict(zip(_CUT_PREFIXES, solution.unseen.cut or (), strict=False))).items():
         arrays[prefix + "starts"] = level.starts
-        arrays.update({prefix + key: getattr(level, key) for key in _LEVEL_ARRAYS})
+        arrays[prefix + "times"] = level.times
+        arrays.update({prefix + key: array for key, array in level.part(...).items()})
         arrays.update({f"{prefix}axis{m}": axis for m, axis in enumerate(level.axes)})
+    for name, table in solution.problem.replaced.items():
+        arrays[f"table_{name}"] = table.values
+        arrays.update({f"points{m}_{name}": points for m, points in enumerate(table.points)})
     buffer = io.BytesIO()
     (np.savez_compressed if compress else np.savez)(buffer, **arrays)
     return buffer.getvalue()
@@ -59,7 +63,7 @@ def fields_in(content: bytes) -> dict[str, Any]:
         unseen = header.get("unseen", {})  # format 1 has none of it, and no `starts` or `point_time`
         cut = tuple(_level(arrays, prefix, model) for prefix in _CUT_PREFIXES) if unseen.get("cut") else None
         return dict(
-            problem=Problem.pose(model, header["parameters"]),
+            problem=Problem.pose(model, header["parameters"] | _tables(arrays, model)),
             scheme=make_scheme(header["scheme"]["name"], header["scheme"]["settings"]),
             levels=tuple(_level(arrays, prefix, model) for prefix in _prefixes(header["levels"])),
             unseen=Unseen(**{**unseen, "cut": cut}),
@@ -77,4 +81,15 @@ def _prefixes(levels: int) -> list[str]:
 def _level(arrays: Any, prefix: str, model: Model) -> Level:
     axes = tuple(arrays[f"{prefix}axis{m}"] for m in range(len(model.states)))
     starts = arrays.get(prefix + "starts", np.zeros(1, np.int64))
-    return Level(axes=axes, starts=starts, **{key: arrays[prefix + key] for key in _LEVEL_ARRAYS})
+    on_nodes = {key: arrays[prefix + key] for key in ARRAYS if prefix + key in arrays}
+    return Level(times=arrays[prefix + "times"], axes=axes, starts=starts, **on_nodes)
+
+
+def _tables(arrays: Any, model: Model) -> dict[str, Lookup]:
+    """Those that were given in place of the file's."""
+    found = {}
+    for name, table in model.tables.items():
+        if f"table_{name}" in arrays:
+            points = tuple(arrays[f"points{m}_{name}"] for m in range(len(table.points)))
+            found[name] = Lookup(points, arrays[f"table_{name}"], table.degree)
+    return found

@@ -15,10 +15,13 @@ from hjbvi_core.errors import InputError, quoted, suggestion
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.problem import Interval, Problem, check_inside
 from hjbvi_core.model.spec import Model
+from hjbvi_core.numerics.interpolation_kernels import LAYER
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.schemes import Scheme
+from hjbvi_core.solution.decisions import Decisions
 from hjbvi_core.solution.estimate import Unseen
-from hjbvi_core.solution.free_boundary import FreeBoundary, margins_of, trace_level, with_errors
+from hjbvi_core.solution.free_boundary import Branch, FreeBoundary, Tracer
+from hjbvi_core.solution.margins import margins_of
 from hjbvi_core.solution.readings import Order, Readings
 
 
@@ -57,8 +60,8 @@ class ValueFunction:
 
     @property
     def grid(self) -> dict[str, Floats]:
-        """The nodes of each state."""
-        return dict(zip(self.model.states, self.levels[-1].axes, strict=True))
+        """The nodes of each continuous state, and then the values of each discrete one."""
+        return dict(zip(self.model.states, self.levels[-1].axes, strict=True)) | self.problem.layers.values
 
     @property
     def ranges(self) -> tuple[Interval, ...]:
@@ -79,7 +82,7 @@ class ValueFunction:
         return _shaped(self._readings.value_error(points), shape) if self._readings else None
 
     def gradient(self, /, **at: Any) -> Floats:
-        """Du, with the states along the last axis."""
+        """Du, with the continuous states along the last axis."""
         return self._derivatives(at, 1, self._readings.derivative if self._readings else self._plain_derivative)
 
     def gradient_error(self, /, **at: Any) -> Floats | None:
@@ -108,16 +111,45 @@ class ValueFunction:
         return _shaped(self._stops(points) != 0, shape)
 
     def sample(self, field: Floats, /, **at: Any) -> Any:
-        """Any field on the grid, [time, state, ...], interpolated linearly."""
+        """Any field on the grid, shaped as its values are, interpolated linearly."""
         points, shape = self._points(at)
         return _shaped(self.levels[-1].sample(field, points, 2), shape)
 
+    def actions(self, /, **at: Any) -> dict[str, dict[str, Any]]:
+        """For each event that a player decides on: whether it is `taken`, and the best value of each choice.
+
+        One with a rate is taken if it would be at a tick now. A choice is NaN where the event cannot happen, as off
+        its dates. With a density, give the mark as `e`; else `taken` is a chance, and choices are for the median.
+        """
+        has_mark = any(event.density for event in self.model.events.values()) and at.get("e") is not None
+        mark = {"e": at.pop("e")} if has_mark else {}
+        (points, shape), found = self._points(at, mark), {}
+        for event in self.model.decided_events:
+            marks = self.decisions.usual_marks(event, points.shape[1])
+            if event.density and mark:
+                marks = np.broadcast_to(np.asarray(mark["e"], float), shape).flatten()
+            taken, choices = self.decisions.action(event, points, marks)
+            answer = {"taken": self.decisions.chance(event, points) if event.density and not mark else taken, **choices}
+            found[event.name] = {key: _shaped(values, shape) for key, values in answer.items()}
+        return found
+
     @cached_property
     def free_boundary(self) -> FreeBoundary:
-        branches = trace_level(self.levels[-1], self.margins, inner=len(self.levels) > 1)
-        if self._readings and branches:
-            branches = with_errors(branches, self.problem, self.levels, self.unseen)
-        return FreeBoundary(tuple(branches), self.penalty * self.overshoot, self.overshoot)
+        layers = range(self.problem.layers.count if self.model.obstacles or self.model.bounded_events else 0)
+        branches = tuple(branch for layer in layers for branch in self._tracer.branches(layer))
+        return FreeBoundary(branches, self.penalty * self.overshoot, self.overshoot)
+
+    def branches_at(self, /, **at: Any) -> list[Branch]:
+        """Those of the free boundary for one value of each discrete state."""
+        return self._tracer.branches(int(self._points(at)[0][LAYER, 0]))
+
+    @cached_property
+    def decisions(self) -> Decisions:
+        return Decisions(self.problem, self.levels[-1], is_accurate=len(self.levels) > 1)
+
+    @cached_property
+    def _tracer(self) -> Tracer:
+        return Tracer(self.decisions, self.levels, self.unseen)
 
     @cached_property
     def margins(self) -> dict[str, Floats]:
@@ -136,7 +168,9 @@ class ValueFunction:
         return stops
 
     def _derivatives(self, at: dict[str, Any], rank: int, read: Callable[[Order, Floats, Floats], Floats]) -> Floats:
-        (points, shape), states = self._points(at), range(len(self.point))
+        (points, shape), states = self._points(at), range(len(self.model.states))
+        if not states:
+            return np.zeros((*shape, *[0] * rank))
         stops = self._stops(points)
         entries = {order: read(order, points, stops) for order in itertools.combinations_with_replacement(states, rank)}
         table = [entries[tuple(sorted(order))] for order in itertools.product(states, repeat=rank)]
@@ -156,22 +190,29 @@ class ValueFunction:
     def _plain_control(self, n: int, points: Floats, stops: Floats) -> Floats:
         return self.levels[-1].sample(self.levels[-1].controls[n], points, 1)
 
-    def _points(self, at: dict[str, Any]) -> tuple[Floats, tuple[int, ...]]:
-        """The query as rows of t, x and y, with the shape of its answer."""
-        given: dict[str, Any] = {"t": self.horizon, **self.point}
+    def points(self, /, **at: Any) -> Floats:
+        """A query as the kernels take it."""
+        return self._points(at)[0]
+
+    def _points(self, at: dict[str, Any], beside: dict[str, Any] | None = None) -> tuple[Floats, tuple[int, ...]]:
+        """The query as rows of t, x, y and the layer, with the shape of its answer. What is `beside` it broadcasts."""
+        given: dict[str, Any] = {"t": self.horizon, **self.point, **(beside or {})}
         for name, value in at.items():
             if canonical(name) not in given:
                 raise InputError(f"{quoted(name)} is not a state or t{suggestion(name, given)}", f"at.{name}")
             if value is not None:
-                given[canonical(name)] = value
+                given[canonical(name)] = self.problem.layers.unlabelled(canonical(name), value)
         try:
             columns = np.broadcast_arrays(*(np.asarray(value, float) for value in given.values()))
         except (TypeError, ValueError):
-            raise InputError(f"{' and '.join(at)} must be numbers, or arrays whose shapes broadcast.") from None
-        points = np.zeros((3, columns[0].size))
-        for row, name, column, span in zip(points, given, columns, ((0, self.horizon), *self.ranges), strict=False):
-            check_inside(name, column, span)
-            row[:] = column.ravel()
+            raise InputError(
+                f"{' and '.join(at | (beside or {}))} must be numbers, or arrays whose shapes broadcast."
+            ) from None
+        named = dict(zip(given, columns, strict=True))
+        for name, span in zip(("t", *self.model.states), ((0, self.horizon), *self.ranges), strict=True):
+            check_inside(name, named[name], span)
+        points = self.problem.as_points(named)
+        points[0] = self.problem.calendar.snapped(points[0])
         return points, columns[0].shape
 
 

@@ -39,12 +39,11 @@ def cell(value: float | None, style: str) -> str:
 
 def ladder(solution: Solution) -> html.Div:
     """The accurate scheme's last three runs, at the point of interest and the horizon."""
-    where = np.array([[solution.horizon, *solution.point.values(), 0.0][:3]]).T.copy()
-    values = values_on(solution.problem, solution.levels, where)[:, 0]
+    values = values_on(solution.problem, solution.levels, solution.points())[:, 0]
     steps = [None, *np.diff(values)]
     rows = [
         [
-            " × ".join(str(len(axis)) for axis in level.axes),
+            " × ".join(map(str, level.values.shape[1:])),
             len(solution.iterations) >> (2 - n),
             cell(values[n], "#.8g"),
             cell(steps[n], ".2e"),

@@ -28,6 +28,7 @@ def test_json(capsys, best):
         "hessian": best.hessian(x=0.5).tolist(),
         "controls": {"alpha": 1.0},
         "stopped": False,
+        "actions": {},
         **dict.fromkeys(("gradient_error", "hessian_error", "controls_error")),
     }
     assert report["points"][1]["stopped"] is True

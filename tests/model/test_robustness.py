@@ -113,7 +113,7 @@ def test_an_unclear_formula_says_what_to_type(old, new, remedy):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("#" * 200_000, "longer than"),
+        ("#" * 400_001, "longer than"),
         ("a = " + "[" * 5000, "nested"),
         (model_text(driver="u+" * 3000 + "u"), "longer than"),
         (model_text(driver="(" * 500 + "u" + ")" * 500), "deep"),

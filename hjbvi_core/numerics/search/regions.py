@@ -13,7 +13,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.formulas.evaluate import forgiving
-from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.formulas.expression import Expr, call
 from hjbvi_core.formulas.roots import landmarks
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Model
@@ -102,7 +102,7 @@ class Search:
         """If a run used only a sliver of some range: a search that dwells on it, and a sample of the policy."""
         problem, in_use = self.problem, {}
         inside = [(low <= axis) & (axis <= high) for axis, (low, high) in zip(level.axes, problem.views, strict=True)]
-        in_view: Any = (..., *np.ix_(*inside))
+        in_view: Any = (..., *np.ix_(*inside)) if inside else ...
         chosen = level.controls[:, 1:][in_view].reshape(len(level.controls), -1)
         if not chosen.size:
             return None
@@ -164,7 +164,7 @@ class Search:
         model, low, high = self.problem.model, points[0], points[-1]
         formulas = (*model.coefficients, *filter(None, [model.equation.admissible]))
         samples = low + (high - low) * _SAMPLES
-        marks = landmarks(formulas, list(model.controls)[n], self.problem.parameters, samples, MOST_LANDMARKS)
+        marks = landmarks(formulas, list(model.controls)[n], self.problem.constants, samples, MOST_LANDMARKS)
         if not marks.size:
             return points
         hairs = 1e-12 * (high - low) * np.array([-1, 0, 1] if _has_steps(self.problem, n) else [0])
@@ -195,6 +195,10 @@ def first_effort(model: Model) -> int:
     equation = model.equation
     formulas = (*equation.drift, equation.driver, *(entry * entry for row in equation.diffusion for entry in row))
     free = [name for name, control in model.controls.items() if not control.discrete]
+    for event in model.rate_events:
+        if any(name in formula.names for formula in (event.where, *event.to.values()) for name in free):
+            return 1
+        formulas += (call("*", event.rate or 0, event.reward), event.rate or event.reward)
     return int(any(_degree(formula, name) > 2 for formula in formulas for name in free))
 
 
@@ -227,4 +231,6 @@ def _efforts(controls: int) -> tuple[tuple[int, int], ...]:
 def _has_steps(problem: Problem, n: int) -> bool:
     name, model = list(problem.model.controls)[n], problem.model
     parts = (part for formula in model.coefficients for part in formula.parts)
-    return any(part.op in ("where", "sign") and name in part.args[0].names for part in parts)
+    return any(part.op in ("where", "sign") and name in part.args[0].names for part in parts) or any(
+        name in event.where.names for event in model.rate_events
+    )

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -144,7 +143,9 @@ class _Probe:
 
     def _is_far_enough(self, ends: list[End], reach: float) -> bool:
         """Whether the formulas alone show that the state hardly gets from the old ends to the new ones."""
-        if self.problem.model.jumps or self.problem.model.equation.uses_z:
+        model = self.problem.model
+        is_moved = any(not model.states.keys().isdisjoint(event.to) for event in model.events.values())
+        if model.jumps or model.equation.uses_z or is_moved:
             return False
         for n, side in ends:
             nodes = np.append(self.narrow.axes[n][-side], self._beyond((n, side), 0, reach))
@@ -173,13 +174,12 @@ class _Probe:
             wide = self.ladder.run_setup(replace(setup, axes=tuple(axes))).level
         except SolveError:
             return None
-        index: Any = (..., *inside)
-        wide = replace(base, values=wide.values[index], controls=wide.controls[index], stop=wide.stop[index])
+        wide = replace(base, **wide.part((..., *inside)))
         change = wide.values - base.values
         for n, side in ends:
             if ends_of(self.problem.model)[n, side].kind == "neumann":
                 # It flattens u within a layer that may be thinner than a cell, and so go unseen.
-                values, effect = wide.values.swapaxes(0, 1 + n), change.swapaxes(0, 1 + n)
+                values, effect = (each.swapaxes(0, wide.dimension(n)) for each in (wide.values, change))
                 rise = (values[1 - 3 * side] - values[-side]) / 2
                 effect[-side] = np.where(abs(rise) > abs(effect[-side]), rise, effect[-side])
         return wide, base.sample(change, self.narrow.nodes, 4).reshape(self.narrow.values.shape) if rung else change
@@ -227,5 +227,7 @@ class _Probe:
 @lru_cache(maxsize=256)
 def _may_fail(model: Model, state: str) -> tuple[Expr, ...]:
     partial = ("sqrt", "log", "^", "/", "exp", "gammafn")
-    formulas = dict.fromkeys((*model.formulas, model.equation.initial))
+    formulas = dict.fromkeys(
+        (*model.own_coefficients, *model.obstacles, *model.boundary_values, model.equation.initial)
+    )
     return tuple(f for f in formulas if any(part.op in partial and state in part.names for part in f.parts))

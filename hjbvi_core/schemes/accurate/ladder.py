@@ -8,22 +8,27 @@ import numpy as np
 
 from hjbvi_core import settings
 from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.errors import InputError
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.controls import ControlSet, coarse_controls
 from hjbvi_core.numerics.ends import Ends
+from hjbvi_core.numerics.events.engine import Engine
 from hjbvi_core.numerics.level import MAX_SLICES, MIN_SLICES, SLICE_BUDGET
 from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature
 from hjbvi_core.numerics.search.regions import Search, first_effort
-from hjbvi_core.schemes.accurate.grids.features import NO_WISHES
 from hjbvi_core.schemes.accurate.grids.motion import Motion
 from hjbvi_core.schemes.accurate.grids.schedule import Schedule, Timeline
 from hjbvi_core.schemes.accurate.grids.stretching import Stretch, stretch, survey
+from hjbvi_core.schemes.accurate.happenings import bytes_at_node
+from hjbvi_core.schemes.accurate.layout import Table
 from hjbvi_core.schemes.accurate.run import Run, Setup, run_level, stepped_ends
 
 Resolution = tuple[int, ...]  # the factors on the unrefined grid's steps, and on its cells along each state
 
 CELLS, IDLE_CELLS = 8, 3  # unrefined; a state in which the payoff is flat needs fewer than one in which it is not
-WORK_OF_NODE = (60, 400)  # a guess for one node and step, with one state and with two
+FIRST = ((32,), (16, 16), (8, 8, 8))  # the first resolution, by the number of continuous states
+WORK_OF_NODE = (60, 60, 400)  # likewise, a guess for one node and step
+HOPELESS = 20  # times the work limit: first runs that would cost more are refused
 WORTH_DETAIL = 4  # the first runs may pass the work limit, if the features make them no more costly than this
 AUDITS = (4, 1)  # in the first and in the second run; a later one has one for each STEPS_TO_AUDIT, up to the first's
 STEPS_TO_AUDIT = 100
@@ -44,7 +49,7 @@ class Budget:
 
 
 class Ladder:
-    """`where` holds the points of interest, as rows of t, x and y. `controls` are those that the grid must serve."""
+    """`where` holds the points of interest. `controls` are those that the grid must serve."""
 
     def __init__(
         self,
@@ -58,21 +63,25 @@ class Ladder:
         self.search = search or Search(problem, coarse_controls(problem), first_effort(problem.model))
         controls, jumps = controls or self.search.coarse, problem.model.jumps
         self.quadrature = Quadrature(problem, jumps, controls) if jumps else None
-        self.ends = Ends(problem, self.search.coarse, self.quadrature)
+        self.engine = Engine(problem) if problem.model.events else None
+        marks = self.engine.marks if self.engine else {}
+        self.ends = Ends(problem, self.search.coarse, self.quadrature, marks)
         self.loose = self.ends.pushed_in(always=False)
-        self.first: Resolution = (16, 16) if len(problem.ranges) == 1 else (8, 8, 8)
+        self.first: Resolution = FIRST[len(problem.ranges)]
         self.scale = _payoff_size(problem)
         self.tolerance = 2e-6 * self.scale
         self.runs: dict[Resolution, Run] = {}
         timeline = Timeline.of(problem)
         point = dict(zip(problem.model.states, where[1:, 0].tolist(), strict=False))
         varies = any("t" in formula.names for formula in problem.model.coefficients)
-        self.motion = Motion(problem, point, controls, self.ends.jumps, timeline.samples if varies else None)
+        self.motion = Motion(problem, point, controls, self.ends.jumps, timeline.samples if varies else None, marks)
         self.sees_all = self._lay_out(timeline, in_detail=True) and timeline.is_complete
         if (work := self._first_work()) > budget.limit:
-            self.sees_all = self._lay_out(Timeline(problem.horizon, NO_WISHES.places, NO_WISHES), in_detail=False)
+            self.sees_all = self._lay_out(Timeline.plain(problem), in_detail=False)
             if work < WORTH_DETAIL * self._first_work():
                 self.sees_all = self._lay_out(timeline, in_detail=True) and timeline.is_complete
+        if self.engine or problem.layers.values:
+            self._admit()
 
     def run(self, resolution: Resolution) -> Run:
         if resolution not in self.runs:
@@ -96,10 +105,22 @@ class Ladder:
                 self.quadrature.whole(cells, DENSER * panels) if stepped_ends(self.problem.model, self.loose) else dense
             )
         wanted = max(MAX_SLICES, SLICES_TO_STEP * sum(self.schedule.counts.tolist()))
-        slices = max(MIN_SLICES, min(wanted, SLICE_BUDGET // math.prod(map(len, axes))))
+        slices = max(MIN_SLICES, min(wanted, SLICE_BUDGET // math.prod(self.problem.shape(axes))))
         steps = self.schedule.steps(resolution[0])
         return Setup(
-            self.problem, axes, steps, slices, jumps, dense, self.search, 0, self.loose, self.tolerance, self.scale
+            problem=self.problem,
+            axes=axes,
+            steps=steps,
+            slices=slices,
+            jumps=jumps,
+            dense_jumps=dense,
+            search=self.search,
+            audits=0,
+            loose=self.loose,
+            tolerance=self.tolerance,
+            scale=self.scale,
+            engine=self.engine,
+            fineness=max(resolution[1:], default=resolution[0]),
         )
 
     def run_setup(self, setup: Setup) -> Run:
@@ -118,16 +139,16 @@ class Ladder:
         problem, states = self.problem, self.problem.model.states
         landscapes = [survey(problem, n, in_detail) for n in range(len(states))]
         is_lively = [
-            len(each.pins) > 2 or name in problem.model.equation.initial.names
+            len(each.pins) > 2 or name in problem.model.equation.initial.names or self.engine is not None
             for each, name in zip(landscapes, states, strict=True)
         ]
         cells = [IDLE_CELLS if any(is_lively) and not own else CELLS for own in is_lively]
         self.stretches: list[Stretch] = [
             stretch(self.motion, n, each, self.where, cells[n]) for n, each in enumerate(landscapes)
         ]
-        graded = 2 * round(min(max(max(each.courant for each in self.stretches) / 2, 1), 6))
+        graded = 2 * round(min(max(max((each.courant for each in self.stretches), default=0) / 2, 1), 6))
         turning = self.motion.turning() if in_detail else 0.0
-        even = max(turning, *(each.crossed for each in self.stretches))
+        even = max([turning, *(each.crossed for each in self.stretches)])
         self.schedule = Schedule(
             timeline, self.where[0] if in_detail else np.array([problem.horizon]), graded, even * (even > 1)
         )
@@ -144,7 +165,26 @@ class Ladder:
     def _first_work(self) -> float:
         counts = self.unrefined
         marks = 10 if self.quadrature else 1
-        return math.prod(counts.tolist()) * math.prod(self.first) * WORK_OF_NODE[len(counts) - 2] * marks
+        nodes_and_steps = math.prod(counts.tolist()) * math.prod(self.first) * self.problem.layers.count
+        return nodes_and_steps * WORK_OF_NODE[len(counts) - 1] * marks
+
+    def _admit(self) -> None:
+        """Refuse at once if even the first runs are far past the limits. Each date keeps two slices."""
+        problem, axes = self.problem, tuple(each.axis(self.first[0]) for each in self.stretches)
+        dates, at_node = len(problem.calendar), 16 * Table.height
+        if self.engine:
+            at_node += bytes_at_node(self.engine.on(axes, self.first[0], 1.0, 1.0), len(axes), dates > 0)
+        at_node += 3 * dates * 8 * (1 + len(problem.model.controls) + bool(problem.model.free_events))
+        megabytes = at_node * math.prod(problem.shape(axes)) / 1e6
+        for need, limit, unit, setting in (
+            (self._first_work(), HOPELESS * self.budget.limit, "operations", "HJBVI_ACCURATE_WORK"),
+            (megabytes, settings.limit("HJBVI_MAX_MEMORY_MB"), "MB", "HJBVI_MAX_MEMORY_MB"),
+        ):
+            if need > limit:
+                raise InputError(
+                    f"With {problem.layers.count} combinations of discrete values and {dates} dates, even the first "
+                    f"grids need about {need:.2g} {unit}, which is past the limit. Use fewer, or raise {setting}."
+                )
 
 
 def coarser(resolution: Resolution, part: int) -> Resolution:

@@ -1,7 +1,7 @@
 """The arrays of one run, for the compiler of its formulas and for its kernels alike.
 
-Nodes are numbered with the last state fastest. One state is a grid with a single node across, so the same kernels
-serve both. A `side` is 0 towards the lower end of a state, and 1 towards the upper.
+Nodes are numbered by layer, and within one with the last state fastest. A state that the model lacks has a single
+node, so the same kernels serve all. A `side` is 0 towards the lower end of a state, and 1 towards the upper.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.numerics.compiling.blocks import ANY, Block, Record, part, rows
+from hjbvi_core.numerics.events.layout import Events, Field, Nodal, Policy
+from hjbvi_core.numerics.linked_kernels import Links
 from hjbvi_core.numerics.nine_point_kernels import Krylov
 from hjbvi_core.numerics.search.layout import Player, Slack
 
@@ -141,6 +143,7 @@ class Programs(Record):
     sizes: Routine
     integrand: Routine
     slack: Routine
+    event_rates: Routine
 
 
 class Tally(Record):
@@ -199,6 +202,47 @@ class Landings(NamedTuple):
     freshness: Freshness
 
 
+class Happenings(NamedTuple):
+    """A run's events."""
+
+    events: Events
+    field: Field  # a copy of the u at which they are read
+    policy: Policy
+    rates: Floats  # [event, node]
+    links: Links  # of no nodes, if all events have dates
+    has_free: bool
+    moves_place: bool  # an event without dates moves a continuous state
+
+
+class Change(Block):
+    """On one date."""
+
+    before = rows()  # u as the march reaches it
+    new = rows()  # what the events add; at the horizon, all of u, since its own kinks are yet to be averaged
+
+
+class Refined(Block):
+    """On a grid that is finer where a date leaves a kink."""
+
+    nodal = part(Nodal)
+    lower = rows()
+    upper = rows()
+    spare = rows(1)
+
+
+class Dates(NamedTuple):
+    """The first three are the `Calendar`'s."""
+
+    times: Floats
+    starts: Integers
+    due: Integers
+    is_averaged: Flags  # [date, state]
+    change: Change
+    places: Floats  # room for the finer axis
+    firsts: Integers  # each node's place on that
+    fine: Refined
+
+
 class Players(NamedTuple):
     """The max and the min player, and the more thorough searches that check them."""
 
@@ -242,6 +286,7 @@ class March(NamedTuple):
     times: Floats
     clock: Floats  # when each step's formulas are read
     ages: Integers  # steps since the last restart; 0 is a crossing
+    dates: Integers  # the date that each crossing crosses, or -1
     slots: Integers  # where each step is kept, or -1
     audited: Flags
     iterations: Integers
@@ -250,6 +295,8 @@ class March(NamedTuple):
     values: Floats  # [slot, node]
     controls: Floats  # [control, slot, node]
     stop: NDArray[np.int8]  # [slot, node]
+    taken: NDArray[np.int8]  # [slot, node]; of no nodes, without free events
+    slack: Floats
 
 
 class Traits(NamedTuple):

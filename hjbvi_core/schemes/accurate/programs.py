@@ -13,7 +13,7 @@ from hjbvi_core.model.derived import ENDS, SLOPES, slack_of
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.ends import End
 from hjbvi_core.schemes.accurate.layout import CHANGING, MARK, MOST_FIXED_PARTS, Bounds, Programs, Table
-from hjbvi_core.schemes.accurate.terms import driver, ends, jumps, local, obstacles
+from hjbvi_core.schemes.accurate.terms import driver, ends, events, jumps, local, obstacles
 from hjbvi_core.schemes.accurate.terms.total import Total
 
 Formulas = dict[str, tuple[Expr, ...]]  # by their program's name in `Programs`
@@ -34,11 +34,13 @@ def compile_model(model: Model, loose: frozenset[End], tolled: frozenset[End]) -
     local.add_to(total)
     driver.add_to(total)
     jumps.add_to(total)
+    events.add_to(total)
     ends.add_to(total, loose, tolled)
 
     formulas = {"bounds": _bounds(model, loose), "linearised": local.linearised(total)}
-    formulas |= _for_the_search(total) | jumps.formulas(model)
-    changes = model.controls or model.jumps or loose or _uses_time(formulas["linearised"])
+    formulas |= _for_the_search(total) | jumps.formulas(model) | events.formulas(total)
+    is_linked = model.rate_events or model.free_events
+    changes = model.controls or model.jumps or is_linked or loose or _uses_time(formulas["linearised"])
     is_static = not changes and is_affine(total.value, ("u", *SLOPES))
     if not is_static:
         _hoist(formulas, total)
@@ -84,17 +86,18 @@ def _hoist(formulas: Formulas, total: Total) -> None:
     """Give the parts that no iteration changes a program of their own, which runs once a step."""
     model, repeated = total.model, [key for key in ("linearised", "hamiltonian") if key in formulas]
     every = (formula for key in repeated for formula in formulas[key])
-    if fixed := fixed_parts(every, {"t", *model.parameters}, set(model.states), MOST_FIXED_PARTS):
+    if fixed := fixed_parts(every, {"t", *model.parameters, *model.tables}, set(model.all_states), MOST_FIXED_PARTS):
         in_rows = {part: row.leaf for part, row in zip(fixed, total.row.fixed, strict=False)}
         formulas.update({key: tuple(with_names(formula, in_rows) for formula in formulas[key]) for key in repeated})
         formulas["fixed"] = fixed
 
 
 def _compiled(formulas: Formulas, total: Total, is_static: bool) -> Compiled:
-    constants = [*CHANGING, *ENDS, ends.SCALE.leaf, *total.model.parameters]
+    constants = [*CHANGING, *ENDS, ends.SCALE.leaf, *total.model.parameters, *total.model.tables]
     if total.model.jumps:
         constants[MARK] = "e"
-    names = tuple(constants), (), tuple(row.leaf for row in total.row.array), (jumps.DIFFERENCE.leaf,)
+    rows = (*(row.leaf for row in total.row.array), *events.further_rows(total.model))
+    names = tuple(constants), (), rows, (jumps.DIFFERENCE.leaf,)
     code = {key: compile_formulas(outputs, *names) for key, outputs in formulas.items()}
     programs = Programs.zeros()
     for key, program in code.items():

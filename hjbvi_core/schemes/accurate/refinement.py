@@ -7,7 +7,7 @@ import numpy as np
 
 from hjbvi_core import settings
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.level import Level
+from hjbvi_core.numerics.level import Level, lattice
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution, coarser
 from hjbvi_core.solution.error_kernels import surroundings
 
@@ -16,7 +16,7 @@ from hjbvi_core.solution.error_kernels import surroundings
 WORTH_PROBING, WORTH_A_LEAP, FAR_OFF = 5e7, 1.9e8, 2
 ORDER, HEADROOM = 2.2, 1.6  # the estimate is taken to shrink at this order, and is aimed this far below the tolerance
 LEAST_GROWTH = 1.25
-LONGEST_LEAP = (2.5, 5)  # with one state, where a further round costs little, and with two
+LONGEST_LEAP = (2.5, 2.5, 5)  # by the number of states: with fewer than two, a further round costs little
 MOST_LOPSIDED = 2.5  # one leap refines no direction more than this times another: a small share may be chance
 NEARLY_EQUAL = 0.6  # a direction that needs this share of the worst one's refinement gets all of it
 FEWEST = 8  # steps or cells in the coarsest run: with fewer, their error may seem small by chance
@@ -39,7 +39,7 @@ def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> R
     is_too_coarse = ladder.unrefined * coarser(resolution, 4) < FEWEST
     if shares.min() > 0.8:  # doubling again and again then wastes little, and may show that less is needed
         needed = min(needed, 2)
-    for growth in (min(needed, most) for most in (LONGEST_LEAP[len(resolution) - 2], 2.5, 2, 1.5, LEAST_GROWTH)):
+    for growth in (min(needed, most) for most in (LONGEST_LEAP[len(resolution) - 1], 2.5, 2, 1.5, LEAST_GROWTH)):
         least = np.where(is_too_coarse, min(growth, 2), max(growth / MOST_LOPSIDED, 1))
         finer = _grown(resolution, np.maximum(growth * shares, least))
         # Doubling reuses two runs, so it may cost less than a smaller step.
@@ -59,6 +59,8 @@ def _shares(ladder: Ladder, resolution: Resolution, point: int) -> Floats:
 
     That error is seen by making the middle run coarser in one direction at a time.
     """
+    if len(resolution) == 1:
+        return np.ones(1)
     middle, where = coarser(resolution, 2), ladder.where[:, point : point + 1].copy()
     coarse, level = ladder.run(coarser(resolution, 4)).level, ladder.run(middle).level
     around = surroundings(coarse.times, coarse.starts, *coarse.plane, where)[0]
@@ -78,15 +80,21 @@ def _work(ladder: Ladder, resolution: Resolution, finer: Resolution) -> float:
     """Of the runs that the finer triple adds."""
 
     def size(each: Resolution) -> float:
-        return math.prod(each) * (2 + 0.6 * max(each[1:]) if ladder.quadrature else 1)
+        return math.prod(each) * (2 + 0.6 * max(each[1:] or each) if _has_marks(ladder) else 1)
 
     new = [each for part in (4, 2, 1) if (each := coarser(finer, part)) not in ladder.runs]
     return ladder.run(resolution).tally.work * sum(map(size, new)) / size(resolution)
 
 
+def _has_marks(ladder: Ladder) -> bool:
+    return ladder.quadrature is not None or any(event.density for event in ladder.problem.model.rate_events)
+
+
 def _is_affordable(ladder: Ladder, resolution: Resolution, finer: Resolution) -> bool:
     growth = [new / old for new, old in zip(finer[1:], resolution[1:], strict=True)]
-    megabytes = ladder.run(resolution).megabytes * math.prod(growth) * (max(growth) if ladder.quadrature else 1)
+    megabytes = (
+        ladder.run(resolution).megabytes * math.prod(growth) * (max(growth, default=1) if _has_marks(ladder) else 1)
+    )
     within_work = ladder.budget.spent + 1.15 * _work(ladder, resolution, finer) < ladder.budget.limit
     return finer != resolution and within_work and megabytes < settings.limit("HJBVI_MAX_MEMORY_MB")
 
@@ -102,7 +110,7 @@ def lost_signal(ladder: Ladder, levels: Sequence[Level]) -> tuple[float, float] 
     slots = np.flatnonzero(ages > 1)
     slots = slots[np.unique(np.linspace(0, len(slots) - 1, MOST_TIMES).astype(int))] if slots.size else slots
     axes = [axis[(axis >= low) & (axis <= high)] for axis, (low, high) in zip(coarse.axes, views, strict=True)]
-    points = np.array(np.meshgrid(coarse.times[slots], *axes, *[[0.0]] * (2 - len(axes)), indexing="ij")).reshape(3, -1)
+    points = lattice(coarse.times[slots], np.arange(0, coarse.layers, coarse.layers // MOST_TIMES + 1), axes)
     if not points.size:
         return None
     values = np.array([level.sample(level.values, points, 4) for level in levels]).reshape(3, len(slots), -1)

@@ -8,9 +8,11 @@ import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.errors import SolveError
-from hjbvi_core.model.problem import Problem, describe
+from hjbvi_core.formulas.lookup import pack
+from hjbvi_core.model.problem import Problem, describe, pick_hint
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.ends import End, ends_of
+from hjbvi_core.numerics.events.engine import Engine
 from hjbvi_core.numerics.level import Level, as_plane, fill_edges
 from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov
 from hjbvi_core.numerics.quadrature import Rule
@@ -20,12 +22,15 @@ from hjbvi_core.numerics.search.regions import NO_PLAYER, Search
 from hjbvi_core.schemes.accurate import layout
 from hjbvi_core.schemes.accurate.grids.payoff import has_steps, smoothing
 from hjbvi_core.schemes.accurate.grids.schedule import HAIR, Steps
+from hjbvi_core.schemes.accurate.happenings import NO_DATES, NO_HAPPENINGS, bytes_at_node, dates_for, happenings_for
 from hjbvi_core.schemes.accurate.layout import Grid, Landings, March, Marks, Players, Step, Traits
 from hjbvi_core.schemes.accurate.programs import Compiled, compile_model
 from hjbvi_core.schemes.accurate.stepping.march_kernels import advance
+from hjbvi_core.schemes.accurate.terms.events import further_rows
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
+CHOICE_TOLERANCE = 0.1  # the same, for what a search of the choices may miss
 SMOOTHING_JUMPS = 3  # all but the largest so many on a path come often enough to damp wiggles
 _ENDS = {"neumann": layout.NEUMANN, "linear": layout.LINEAR, "equation": layout.EQUATION}
 FREQUENT = 0.7  # jumps a step, from which on Newton's system should know of them
@@ -58,6 +63,8 @@ class Setup:
     loose: frozenset[End]  # prescribed ends at which the state may be pushed inwards
     tolerance: float  # what iteration may add to the error over all steps
     scale: float  # the size of u in view
+    engine: Engine | None  # if there are events
+    fineness: int  # of their quadrature and their scans
     tolled: frozenset[End] = frozenset()  # ends at which leaving is made to cost, to see whether it matters
 
 
@@ -72,44 +79,61 @@ class Run:
 def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     """`report` hears of the work done."""
     compiled = compile_model(setup.problem.model, setup.loose, setup.tolled)
-    nodes = math.prod(map(len, setup.axes))
-    grid, traits = _grid(setup, compiled, nodes), _traits(setup, compiled)
+    nodes = math.prod(setup.problem.shape(setup.axes))
+    (grid, gains), traits = _grid(setup, compiled, nodes), _traits(setup, compiled)
     step, march, landings = _step(len(setup.axes), nodes), _march(setup, nodes), _landings(setup, nodes)
     auditors = setup.search.auditor.players(nodes) if setup.audits else (NO_PLAYER, NO_PLAYER)
     players = Players(*setup.search.players(nodes), *auditors)
+    happenings, dates = NO_HAPPENINGS, dates_for(setup.problem, setup.axes, nodes)
+    if setup.engine:
+        events = setup.engine.on(setup.axes, setup.fineness, setup.scale, CHOICE_TOLERANCE * traits.tolerance)
+        happenings = happenings_for(events, setup.axes, gains)
     done = 0
     while done < len(march.times) - 1:
-        done = advance(grid, landings, players, step, march, traits, done)
+        done = advance(grid, landings, happenings, dates, players, step, march, traits, done)
+        if setup.engine:
+            setup.engine.check(events)
+            grid.tally.work, events.cursor.work = grid.tally.work + events.cursor.work, 0.0
         if done < 0 or not np.isfinite(step.history.last).all():
             raise _explain(setup, grid, step)
         report(grid.tally.work)
-    return Run(_level(setup, march), march.iterations[march.ages > 0], grid.tally, _megabytes(grid, landings, march))
+    megabytes = _megabytes(grid, landings, march)
+    if setup.engine:
+        megabytes += nodes * bytes_at_node(events, len(setup.axes), dates is not NO_DATES) / 1e6
+    return Run(_level(setup, march), march.iterations[march.ages > 0], grid.tally, megabytes)
 
 
 def _megabytes(grid: Grid, landings: Landings, march: March) -> float:
     """The step's arrays take about as much as the table."""
     for_jumps = landings.cells.nbytes + landings.offsets.nbytes + landings.bends.nbytes
-    return (2 * grid.table.array.nbytes + for_jumps + march.values.nbytes + march.controls.nbytes) / 1e6
+    kept = march.values.nbytes + march.controls.nbytes + march.slack.nbytes
+    return (2 * grid.table.array.nbytes + for_jumps + kept) / 1e6
 
 
-def _grid(setup: Setup, compiled: Compiled, nodes: int) -> Grid:
+def _grid(setup: Setup, compiled: Compiled, nodes: int) -> tuple[Grid, Floats]:
+    """And the rows behind its table from which programs read the events' gains."""
     problem, (x, y), controls = setup.problem, as_plane(setup.axes), setup.search.coarse
     ends = [_ENDS.get(end.kind, layout.PRESCRIBED) for end in ends_of(problem.model).values()]
-    table = layout.Table.zeros(nodes, len(controls.names))
+    height, columns = layout.Table.height + len(controls.names), problem.layers.columns.values()
+    rows = np.zeros((height + len(further_rows(problem.model)), nodes))
+    table = layout.Table(rows[:height])
+    for row, column in enumerate(columns, height):
+        rows[row] = np.repeat(column, len(x) * len(y))
     if controls.names:
         table.controls[:] = controls.values[len(controls) // 2, :, None]
     changing = [0.0] * len(layout.CHANGING)
-    return Grid(
+    grid = Grid(
         axes=(x, y),
         strides=np.array([len(y), 1][: len(setup.axes)], np.int64),
         ends=np.array(ends, np.int64).reshape(-1, 2),
         programs=compiled.programs,
-        constants=np.array([*changing, x[0], x[-1], y[0], y[-1], setup.scale, *problem.parameters.values()]),
+        constants=pack([*changing, x[0], x[-1], y[0], y[-1], setup.scale, *problem.constants.values()]),
         table=table,
         results=layout.Results.zeros(nodes),
         slack=_NO_SLACK if problem.model.equation.admissible is None else Slack.zeros(nodes, len(controls.names)),
         tally=layout.Tally.zeros(),
     )
+    return grid, rows[height + len(columns) :]
 
 
 def stepped_ends(model: Model, loose: frozenset[End]) -> frozenset[End]:
@@ -122,9 +146,9 @@ def _step(states: int, nodes: int) -> Step:
     return Step(
         history=layout.History.zeros(nodes),
         bounds=layout.Bounds.zeros(nodes),
-        linearised=layout.Linearised.zeros(nodes, 2 if states == 1 else NEIGHBOURS),
+        linearised=layout.Linearised.zeros(nodes, 2 if states < 2 else NEIGHBOURS),
         system=layout.System.zeros(nodes),
-        krylov=_NO_KRYLOV if states == 1 else Krylov.zeros(2 * nodes),
+        krylov=_NO_KRYLOV if states < 2 else Krylov.zeros(2 * nodes),
         active=np.zeros(nodes, np.int8),
     )
 
@@ -132,7 +156,7 @@ def _step(states: int, nodes: int) -> Step:
 def _traits(setup: Setup, compiled: Compiled) -> Traits:
     problem, model = setup.problem, setup.problem.model
     each_step = setup.tolerance / setup.steps.count
-    has_min_player = any(control.player == "min" for control in model.controls.values())
+    players = [*(control.player for control in model.controls.values()), *(e.player for e in model.free_events)]
     return Traits(
         tolerance=each_step,
         policy_tolerance=POLICY_TOLERANCE * each_step,
@@ -143,7 +167,7 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
         has_obstacle=bool(model.obstacles),
         bounds_move=model.bounds_move,
         jumps_move=compiled.jumps_move,
-        is_game=has_min_player or model.equation.upper_obstacle is not None,
+        is_game="min" in players or model.equation.upper_obstacle is not None,
         has_loose_end=bool(setup.loose),
         keeps_extremes=bool(model.controls or model.equation.uses_z) and (bool(setup.loose) or has_steps(model)),
         hair=HAIR * problem.horizon,
@@ -154,10 +178,12 @@ def _march(setup: Setup, nodes: int) -> March:
     steps, controls = setup.steps, len(setup.search.coarse.names)
     slots = _slots(steps, setup.slices)
     slices, payoff_change = slots[-1] + 1, smoothing(setup.problem, setup.axes)
+    deciding = nodes * bool(setup.problem.model.free_events)
     return March(
         times=steps.times,
         clock=steps.clock,
         ages=steps.ages,
+        dates=steps.dates,
         slots=slots,
         audited=_audited(steps, setup.audits),
         iterations=np.zeros(len(steps.times), np.int64),
@@ -166,6 +192,8 @@ def _march(setup: Setup, nodes: int) -> March:
         values=np.empty((slices, nodes)),
         controls=np.empty((controls, slices, nodes)),
         stop=np.zeros((slices, nodes), np.int8),
+        taken=np.zeros((slices, deciding), np.int8),
+        slack=np.zeros((slices, deciding)),
     )
 
 
@@ -193,7 +221,7 @@ def _audited(steps: Steps, count: int) -> Flags:
 
 
 def _level(setup: Setup, march: March) -> Level:
-    shape = (len(march.values), *map(len, setup.axes))
+    shape = (len(march.values), *setup.problem.shape(setup.axes))
     level = Level(
         times=setup.steps.labels[march.slots >= 0],
         axes=setup.axes,
@@ -201,8 +229,10 @@ def _level(setup: Setup, march: March) -> Level:
         controls=march.controls.reshape(-1, *shape),
         stop=march.stop.reshape(shape),
         starts=march.slots[march.ages == 0],
+        taken=march.taken.reshape(shape) if march.taken.size else None,
+        slack=march.slack.reshape(shape) if march.taken.size else None,
     )
-    fill_edges(level, setup.problem.held_ends(setup.loose))
+    fill_edges(level, setup.problem.held_ends(setup.loose), march.slots[march.dates >= 0])
     return level
 
 
@@ -249,9 +279,11 @@ def _explain(setup: Setup, grid: Grid, step: Step) -> SolveError:
     node = np.argmin(np.isfinite(step.system.rhs))
     if not abs(grid.table.u[node]) < 1e100:
         return SolveError(f"The solution blew up near t = {t:.4g}. Shorten the horizon, or check the driver's growth.")
-    place = {**dict(zip(model.states, grid.table.place[:, node], strict=False)), "u": grid.table.u[node]}
-    what = "driver or a jump" if model.jumps else "driver"
+    shape = problem.shape(setup.axes)
+    place = {name: np.broadcast_to(values, shape).flat[node] for name, values in problem.mesh(setup.axes).items()}
+    place["u"] = grid.table.u[node]
+    what = "driver" + " or a jump" * bool(model.jumps) + " or an event at a rate" * bool(model.rate_events)
     return SolveError(
         f"The {what} is undefined at t = {t:.4g}, {describe(place)}. "
-        "Choose parameters and a range that keep u inside the driver's domain."
+        "Choose parameters and a range that keep u inside the driver's domain." + pick_hint(*model.coefficients)
     )

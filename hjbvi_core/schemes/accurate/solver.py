@@ -29,9 +29,9 @@ CUT_SHARE = 0.85  # of the tolerance: if the ends take more than this, refining 
 def solve_accurate(
     problem: Problem, options: Accurate, points: list[dict[str, float]], progress: Callable[[float], None]
 ) -> Solution:
-    where = np.zeros((3, len(points)))
-    for column, point in zip(where.T, points, strict=True):
-        column[: 1 + len(problem.ranges)] = point.get("t", problem.horizon), *map(point.get, problem.model.states)
+    every = [{"t": problem.horizon, **point} for point in points]
+    where = problem.as_points({name: [point[name] for point in every] for name in every[0]})
+    where[0] = problem.calendar.snapped(where[0])
     ladder = _started(Ladder(problem, where, Budget(progress)), options)
     resolution, readings, excess = _refine(ladder, options, ladder.first, 0.0)
     tolerances = _tolerances(readings, where, options)
@@ -50,7 +50,7 @@ def solve_accurate(
     return Solution(
         problem=problem,
         scheme=in_force(options),
-        point={name: points[0][name] for name in problem.model.states},
+        point={name: points[0][name] for name in problem.model.all_states},
         point_time=points[0].get("t"),
         levels=readings.levels,
         unseen=readings.unseen,
@@ -138,10 +138,16 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
 
 
 def _has_kinks_off_the_grid(ladder: Ladder) -> bool:
-    """Where a formula's switch moves; when a control jumps; and when a moving obstacle lets go."""
+    """Where a formula's switch moves; when a control or a decision jumps; and when a moving obstacle lets go."""
     model = ladder.problem.model
     controls_jump = ladder.search.effort > 0 or any(control.discrete for control in model.controls.values())
-    return controls_jump or any("t" in each.names for each in model.obstacles) or has_moving_switch(ladder.problem)
+    is_decided = any(event.is_decided and event.dates is None for event in model.events.values())
+    return (
+        controls_jump
+        or is_decided
+        or any("t" in each.names for each in model.obstacles)
+        or has_moving_switch(ladder.problem)
+    )
 
 
 def _tolerances(readings: Readings, where: Floats, options: Accurate) -> Floats:

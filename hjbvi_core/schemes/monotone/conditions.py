@@ -1,24 +1,29 @@
 """The conditions under which the scheme is monotone, measured on the actual weights.
 
-1 - dt (sum k + C_k sum b) - 2 d theta >= 0       each node keeps a non-negative weight on itself
-theta >= |diffusion . f_z| dt / h                 and on its neighbours
-1 - dt sup f_u > 0                                Newton's matrix stays an M-matrix
+1 - dt (sum k + C_k sum b + rates) - 2 d theta >= 0       each node keeps a non-negative weight on itself
+theta >= |diffusion . f_z| dt / h                         and on its neighbours
+1 - dt sup f_u > 0                                        Newton's matrix stays an M-matrix
 """
 
 import itertools
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.derivative import derivative
+from hjbvi_core.formulas.expression import ZERO
 from hjbvi_core.model.derived import SLOPES, in_slopes
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerals import round_down, round_up
 from hjbvi_core.numerics.controls import ControlSet
 from hjbvi_core.numerics.quadrature import Rule
+from hjbvi_core.numerics.samples import sample_variables
+
+MOST_LAYERS = 12
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class Rates:
     gradient: float  # |diffusion . f_z| / h
     growth: float  # f_u
     notes: tuple[str, ...] = ()
+    events: float = 0.0  # the sum of their rates
 
     def join(self, other: "Rates") -> "Rates":
         return Rates(
@@ -38,14 +44,15 @@ class Rates:
             max(self.gradient, other.gradient),
             max(self.growth, other.growth),
             tuple(dict.fromkeys(self.notes + other.notes)),
+            max(self.events, other.events),
         )
 
     def longest_step(self, theta: float | None) -> float:
         """The longest safe dt with this theta, or with the best theta if none is given. 0 if there is none."""
         if theta is None:
-            limits = [(1.0, self.jumps + 2.2 * self.states * self.gradient)]  # room to round theta up
+            limits = [(1.0, self.jumps + self.events + 2.2 * self.states * self.gradient)]  # room to round theta up
         else:
-            limits = [(1 - 2 * self.states * theta, self.jumps), (theta, self.gradient)]
+            limits = [(1 - 2 * self.states * theta, self.jumps + self.events), (theta, self.gradient)]
         limits.append((0.5, self.growth))
         if any(room < 0 for room, _ in limits):
             return 0.0
@@ -53,10 +60,11 @@ class Rates:
 
     def breaches(self, dt: float, h: float, theta: float) -> list[str]:
         """A warning for each broken condition, naming settings that satisfy them all."""
-        own_weight = 1 - dt * self.jumps - 2 * self.states * theta
+        own_weight = 1 - dt * (self.jumps + self.events) - 2 * self.states * theta
         broken = []
         if own_weight < -1e-12:
-            broken.append(f"1 - dt (jump weights) - {2 * self.states} theta is {own_weight:.2g}, below 0")
+            weights = "jump weights and events' rates" if self.events else "jump weights"
+            broken.append(f"1 - dt ({weights}) - {2 * self.states} theta is {own_weight:.2g}, below 0")
         if theta < dt * self.gradient * (1 - 1e-12):
             broken.append(f"theta = {theta:g} is below the {dt * self.gradient:.3g} that the driver's slope in z needs")
         if dt * self.growth >= 1:
@@ -76,7 +84,30 @@ class Rates:
 
 
 def measure(problem: Problem, axes: tuple[Floats, ...], controls: ControlSet, rule: Rule, t: float, u: Floats) -> Rates:
-    """The rates near one time slice of u: at its own slopes and jump terms, and at their extremes."""
+    """The rates near one time slice of u, in some of its layers."""
+    if not problem.layers.values:
+        return _in_layer(problem, axes, controls, rule, t, u)
+    layers = np.atleast_1d(problem.layers.index(problem.layers.spread(MOST_LAYERS))).tolist()
+    return reduce(Rates.join, (_in_layer(problem.within(n), axes, controls, rule, t, u[n, ...]) for n in layers))
+
+
+def event_rate(problem: Problem, controls: ControlSet, axes: tuple[Floats, ...]) -> float:
+    """The largest sum of the events' rates in some samples. The run itself then measures it at every node and step."""
+    if not problem.model.rate_events:
+        return 0.0
+    variables = sample_variables(problem, controls, tuple(np.linspace(axis[0], axis[-1], 9) for axis in axes))
+    total: Any = 0.0
+    for event in problem.model.rate_events:
+        is_known = event.where.names.isdisjoint((*event.choices, *"e" * bool(event.density)))
+        is_offered = problem.evaluate(event.where, variables) if is_known else True
+        total = total + np.where(is_offered, problem.evaluate(event.rate or ZERO, variables), 0.0)
+    return float(np.max(total, where=np.isfinite(total), initial=0))
+
+
+def _in_layer(
+    problem: Problem, axes: tuple[Floats, ...], controls: ControlSet, rule: Rule, t: float, u: Floats
+) -> Rates:
+    """At u's own slopes and jump terms, and at their extremes."""
     equation, states = problem.model.equation, len(axes)
     picks = np.ix_(*(np.unique(np.linspace(0, len(a) - 1, 200 if states == 1 else 15).astype(int)) for a in axes))
     places = [np.broadcast_to(axis[pick], u[picks].shape).ravel() for axis, pick in zip(axes, picks, strict=True)]
@@ -106,7 +137,9 @@ def measure(problem: Problem, axes: tuple[Floats, ...], controls: ControlSet, ru
     return Rates(
         states,
         jumps=float(rule.weights.sum() + in_k.max() * jump_weight),
-        gradient=max(float(abs(slope(p)).max() / (a[1] - a[0])) for p, a in zip(SLOPES, axes, strict=False)),
+        gradient=max(
+            (float(abs(slope(p)).max() / (a[1] - a[0])) for p, a in zip(SLOPES, axes, strict=False)), default=0.0
+        ),
         growth=float(slope("u").max()),
         notes=tuple(notes),
     )

@@ -20,23 +20,31 @@ class Cost:
     combinations: int
     controls: int
     jump_targets: int  # of one node: marks times the controls that tell jumps apart
+    layers: int = 1
+    dates: int = 0
+    event_work: float = 0.0  # at one node in one step
 
     @property
     def nodes(self) -> int:
-        return math.prod(self.shape)
+        return math.prod(self.shape) * self.layers
 
     @property
     def work(self) -> float:
-        if len(self.shape) == 1:
+        if len(self.shape) < 2:
             each_node = 40 + 8 * self.combinations + self.jump_targets
         else:
             each_node = 600 + 4 * self.combinations + 20 * self.jump_targets
-        return float(self.steps) * (self.nodes * each_node + 40_000)
+        operators = self.layers if self.shape else 1
+        return float(self.steps + self.dates) * (self.nodes * (each_node + self.event_work) + 40_000 * operators)
 
     @property
     def megabytes(self) -> float:
-        kept = slice_count(self.nodes, self.steps) * (9 + 8 * self.controls) * 2
-        tables = 120 * self.combinations + 60 * self.jump_targets if len(self.shape) == 1 else 700
+        kept = (slice_count(self.nodes, self.steps) + 2 * self.dates) * (9 + 8 * self.controls) * 2
+        tables = (
+            120 * self.combinations + 60 * self.jump_targets
+            if len(self.shape) < 2
+            else 700 + 24 * self.combinations * (self.event_work > 0)
+        )
         return (self.nodes * float(kept + tables) + 8 * self.steps) / 1e6
 
     @property
@@ -61,7 +69,7 @@ def refusal(cost: Cost, knobs: dict[str, tuple[float, Callable[[float], Cost]]])
     for flag, (value, cost_at) in knobs.items():
         for _ in range(160):
             value = round_up(value * 1.25)
-            if min((trial := cost_at(value)).shape) < 5:
+            if min((trial := cost_at(value)).shape, default=5) < 5:
                 break
             if trial.excess is None:
                 return InputError(f"{problem} {flag} = {write_step(value)} would fit.", flag)

@@ -13,7 +13,7 @@ class Arguments(Block):
     slope = rows(STATES)  # central differences of the last step's u
     u = rows()  # the iterate
     k = rows()
-    controls = rows(ANY)
+    controls = rows(ANY)  # and after them any discrete states
 
 
 POLICY_FREE = Arguments.layout["k"].start  # so many rows are the same under every control

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.formulas.lookup import pack
 from hjbvi_core.model.derived import SLOPES, in_slopes
 from hjbvi_core.schemes.monotone.layout import STATES, Arguments
 from hjbvi_core.schemes.monotone.plan import Plan
@@ -25,13 +26,15 @@ class Operator(ABC):
         problem, model = plan.problem, plan.problem.model
         self.plan = plan
         self.driver = in_slopes(model.equation.driver, model.equation)
-        self.constant_names: tuple[str, ...] = ("t", *problem.parameters)
-        self.constants = np.array([0.0, *problem.parameters.values()])
+        self.constant_names: tuple[str, ...] = ("t", *problem.constants)
+        self.constants = pack([0.0, *problem.constants.values()])
         states, nodes = len(plan.axes), plan.cost.nodes
-        places = (*model.states, "#no state")[:STATES]
-        self.names = (*places, *SLOPES, "u", "k" if model.jumps else "#no k", *model.controls)
-        self.arguments = Arguments.zeros(nodes, len(model.controls))
-        self.arguments.place[:states] = [axis.ravel() for axis in np.meshgrid(*plan.axes, indexing="ij")]
+        places = (*model.states, "#no state", "#no states")[:STATES]
+        self.names = (*places, *SLOPES, "u", "k" if model.jumps else "#no k", *model.controls, *problem.layers.values)
+        self.arguments = Arguments.zeros(nodes, len(model.controls) + len(problem.layers.values))
+        for name, values in problem.mesh(plan.axes).items():
+            self.arguments.array[self.names.index(name)] = np.broadcast_to(values, problem.shape(plan.axes)).ravel()
+        self.dt = plan.dt  # of this step, which a date may cut short
         self.slopes, self.iterate = self.arguments.slope[:states], self.arguments.u
         self.choice = np.zeros(nodes, np.int64)
         self.explicit = np.zeros(nodes)  # under that choice: the large jumps, viscosity and outflow of the last u
@@ -49,8 +52,19 @@ class Operator(ABC):
     def evaluate(self, diagonal: Floats, rhs: Floats) -> Floats:
         """Solve (diagonal - dt A) w = rhs, with A the local operator under the chosen controls."""
 
+    @abstractmethod
+    def add_explicit(self, terms: Floats) -> None:
+        """After `begin`: terms[control, node] join the Hamiltonian. A single row stands for every control."""
+
+    @abstractmethod
+    def entries(self) -> tuple[Any, Any, Floats]:
+        """The rows, columns and rates of A, where (A w)[row] is the sum of rate (w[column] - w[row])."""
+
     def first_iterate(self, u: Floats) -> Floats:
         return u
+
+    def forget(self) -> None:  # noqa: B027 (only some have a memory)
+        """u has jumped, so its earlier steps say nothing of the next."""
 
     def central_terms(self, u: Floats) -> Floats:
         """Set the slopes to central differences. Returns the Lax-Friedrichs term, theta / dt * second differences."""

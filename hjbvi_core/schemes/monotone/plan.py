@@ -14,9 +14,10 @@ from hjbvi_core.model.problem import Bounds, Interval, Problem
 from hjbvi_core.numerals import round_down, round_up, write_step
 from hjbvi_core.numerics.controls import MAX_COMBINATIONS, ControlSet, cell_count, control_counts, control_set
 from hjbvi_core.numerics.ends import End, Ends
+from hjbvi_core.numerics.events.engine import Engine
 from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature, Rule
 from hjbvi_core.options.monotone import Monotone
-from hjbvi_core.schemes.monotone.conditions import Rates, measure
+from hjbvi_core.schemes.monotone.conditions import Rates, event_rate, measure
 from hjbvi_core.schemes.monotone.cost import Cost, refusal
 
 
@@ -37,9 +38,10 @@ class Mesh:
     def of(cls, problem: Problem, options: Monotone) -> Mesh:
         from_file = {key: problem.number(value) for key, value in problem.model.monotone.items()}
         given = Monotone(**{**from_file, **{key: v for key, v in asdict(options).items() if v is not None}})
-        first, last = (high - low for low, high in (problem.ranges[0], problem.ranges[-1]))
+        spans = problem.ranges or ((0.0, problem.horizon),)  # with no continuous state, h is a time
+        first, last = (high - low for low, high in (spans[0], spans[-1]))
         aspect = given.aspect or (1.0 if 1 / 64 <= last / first <= 64 else 2 * last / first)
-        cells = 200 if len(problem.ranges) == 1 else 20 * math.ceil(math.sqrt(10 * first * aspect / last))
+        cells = 200 if len(spans) == 1 else 20 * math.ceil(math.sqrt(10 * first * aspect / last))
         penalty = round_up(1e7 / problem.horizon) if given.penalty is None else given.penalty
         h = given.h or first / cells
         return cls(problem, h, aspect, given.domain or 1.0, penalty, given.control_step, given.dt_ratio, given.theta)
@@ -55,10 +57,20 @@ class Mesh:
 
     def steps(self, longest: float = math.inf) -> int:
         """Equal steps that end exactly at the horizon. With no dt_ratio: one for each cell in view, or a safe count."""
-        horizon, (low, high) = self.problem.horizon, self.problem.views[0]
+        horizon = self.problem.horizon
         if self.dt_ratio:
             return cell_count(horizon, self.dt_ratio * self.h)
-        return max(cell_count(high - low, self.h), cell_count(horizon, longest))
+        return max(cell_count(self.view, self.h), cell_count(horizon, longest))
+
+    @property
+    def view(self) -> float:
+        """Its width in the first state."""
+        return self.problem.views[0][1] - self.problem.views[0][0] if self.problem.views else self.problem.horizon
+
+    @property
+    def fineness(self) -> float:
+        """For the events' scans and panels, which so refine with the mesh."""
+        return min(max(self.view / self.h / 8, 8.0), 256.0)
 
     def cost(self, marks: int = 0, admissible: float = 1, longest: float = math.inf) -> Cost:
         """`admissible` is the share of the control grid that may be chosen."""
@@ -69,14 +81,24 @@ class Mesh:
             combinations = math.ceil(combinations * admissible)
         used = model.jumps.names if model.jumps else ()
         kinds = min(combinations, math.prod(count for name, count in counts.items() if name in used))
-        return Cost(self.shape, self.steps(longest), combinations, len(counts), marks * kinds)
+        sizes = self.shape, self.steps(longest), combinations, len(counts), marks * kinds
+        return Cost(*sizes, self.problem.layers.count, len(self.problem.calendar), self._event_work(counts))
+
+    def _event_work(self, counts: dict[str, int]) -> float:
+        """A guess: each landing costs about 30, and a free event's sparse solves more than that."""
+        total = 0.0
+        for event in (*self.problem.model.rate_events, *self.problem.model.free_events):
+            landings = (10 * self.fineness**0.5) ** len(event.choices) * (2 * self.fineness if event.density else 1)
+            kinds = math.prod(count for name, count in counts.items() if name in event.names)
+            total += 30 * landings * (4 if event.is_free else kinds) + 1000 * event.is_free
+        return total
 
     def admit(self, marks: int = 0, admissible: float | None = None, longest: float = math.inf) -> Cost:
         """The cost, or a refusal that names a setting that would fit. With no arguments, a first, lenient look."""
         likely = 1 if admissible is None else admissible
         if admissible is None:
             admissible = 1 if self.problem.model.equation.admissible is None else 0.1
-        if min(self.shape) < 3:
+        if min(self.shape, default=3) < 3:
             fitting = min((high - low) / a for (low, high), a in zip(self.ranges, (1, self.aspect), strict=False))
             advice = f"take h = {write_step(round_down(fitting / 2))} or less"
             raise InputError(f"h = {self.h:g} leaves no node inside the domain; {advice}.", "h")
@@ -84,7 +106,11 @@ class Mesh:
         if cost.excess is None:
             return cost
         knobs = {"h": self.h, "control_step": self.control_step, "dt_ratio": self.dt_ratio}
-        strain = {"h": cost.shape[0], "control_step": cost.combinations, "dt_ratio": cost.steps / 10}
+        strain = {
+            "h": cost.shape[0] if cost.shape else cost.steps,
+            "control_step": cost.combinations,
+            "dt_ratio": cost.steps / 10,
+        }
         raise refusal(
             cost,
             {
@@ -100,8 +126,7 @@ class Mesh:
     @property
     def panels(self) -> float:
         """A kink in u costs 1 / panels^2 in the jump integral, so this keeps the scheme first order."""
-        low, high = self.problem.views[0]
-        return min(max(3.0, 0.3 * math.sqrt((high - low) / self.h)), 48.0)
+        return min(max(3.0, 0.3 * math.sqrt(self.view / self.h)), 48.0)
 
     @property
     def most_marks(self) -> int:
@@ -118,6 +143,7 @@ class Plan:
     rates: Rates
     cost: Cost
     ends: Ends
+    engine: Engine | None  # if there are events
 
     @classmethod
     def of(cls, problem: Problem, options: Monotone, known: Rates | None = None) -> Plan:
@@ -133,19 +159,18 @@ class Plan:
         large, small = _jump_rules(mesh, axes, quadrature)
         start = problem.tabulate(problem.model.equation.initial, problem.mesh(axes), "initial value")
         rates = measure(problem, axes, controls, large, problem.horizon, start)
+        rates = replace(rates, events=event_rate(problem, controls, axes))
         rates = replace(rates.join(known) if known else rates, notes=())
         longest = rates.longest_step(mesh.theta) or rates.longest_step(None)
         cost = mesh.admit(len(large), len(controls) / math.prod(counts), longest)
-        return cls(
-            mesh,
-            axes,
-            controls,
-            large,
-            small,
-            rates,
-            cost,
-            Ends(replace(problem, ranges=mesh.ranges), controls, quadrature),
-        )
+        engine = Engine(problem) if problem.model.events else None
+        ends = Ends(replace(problem, ranges=mesh.ranges), controls, quadrature, engine.marks if engine else None)
+        return cls(mesh, axes, controls, large, small, rates, cost, ends, engine)
+
+    def within(self, layer: int) -> Plan:
+        """For one layer's operator."""
+        mesh = replace(self.mesh, problem=self.problem.within(layer))
+        return replace(self, mesh=mesh, cost=replace(self.cost, layers=1))
 
     @property
     def problem(self) -> Problem:

@@ -10,6 +10,7 @@ from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.model.problem import Bounds, describe
 from hjbvi_core.schemes.monotone import policy_kernels as kernels
+from hjbvi_core.schemes.monotone.free_events import FreeEvents
 from hjbvi_core.schemes.monotone.layout import Driver
 from hjbvi_core.schemes.monotone.operator import Operator
 
@@ -27,11 +28,11 @@ class PolicyIteration:
     max player's moves are held until the min player's reply has converged.
     """
 
-    def __init__(self, operator: Operator) -> None:
+    def __init__(self, operator: Operator, free: FreeEvents | None = None) -> None:
         plan, nodes = operator.plan, len(operator.choice)
-        self.operator = operator
-        self.dt = plan.dt
-        self.is_game = plan.controls.is_game or plan.problem.model.equation.upper_obstacle is not None
+        self.operator, self.free, model = operator, free, plan.problem.model
+        has_opponent = any(event.player == "min" for event in model.free_events)
+        self.is_game = plan.controls.is_game or model.equation.upper_obstacle is not None or has_opponent
         formulas = (operator.driver, derivative(operator.driver, "u"))
         self.program = compile_formulas(formulas, operator.constant_names, by_column=operator.names)
         self.driver = Driver.zeros(nodes)
@@ -45,7 +46,7 @@ class PolicyIteration:
 
     def iterates(self, u: Floats, bounds: Bounds) -> Iterator[Floats]:
         """Yield the result of each policy evaluation; the last is the solution, unless `converged` is then false."""
-        operator, dt, penalty = self.operator, self.dt, self.operator.plan.mesh.penalty
+        operator, dt, penalty = self.operator, self.operator.dt, self.operator.plan.mesh.penalty
         self.defined_at = u if self.defined_at is None else self.defined_at
         self.floor = max(self.floor, FLOOR * kernels.mean_size(u))
         v, hold, earlier = operator.first_iterate(u), False, None
@@ -65,11 +66,13 @@ class PolicyIteration:
                 self.floor,
             )
             self.residual = kernels.newton_system(u, v, *linearised, self.diagonal, self.rhs)
-            settled = count > 0 and self.residual <= operator.tolerance
+            free = self.free if self.free and self.free.improve(v, bounds, hold) else None
+            settled = count > 0 and self.residual <= operator.tolerance and not free
             if settled and v is not proposed:
                 yield v
             elif not settled:
-                v, before = operator.evaluate(self.diagonal, self.rhs), v
+                system, before = (self.diagonal, self.rhs), v
+                v = free.newton_step(operator, v, *system) if free else operator.evaluate(*system)
                 change = kernels.relative_change(before, v, self.in_u, dt, self.floor)
                 if change == np.inf:
                     raise SolveError(f"The solution overflowed at t = {operator.constants[0]:.4g}.")

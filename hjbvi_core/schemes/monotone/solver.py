@@ -1,5 +1,7 @@
 """A whole monotone solve: plan, march, and check the conditions on what came out."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hjbvi_core.errors import SolveError
@@ -8,17 +10,22 @@ from hjbvi_core.numerics.blas import one_blas_thread
 from hjbvi_core.numerics.ends import leak_warning
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.monotone.conditions import Rates, measure
+from hjbvi_core.schemes.monotone.layered import LayeredOperator
 from hjbvi_core.schemes.monotone.line.operator import LineOperator
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.plane.operator import PlaneOperator
+from hjbvi_core.schemes.monotone.point import PointOperator
 from hjbvi_core.schemes.monotone.policy_iteration import MAX_ITERATIONS
 from hjbvi_core.schemes.monotone.stepping import Progress, Run, march
 from hjbvi_core.solution.solution import Solution
 
 
 def make_operator(plan: Plan) -> Operator:
-    return LineOperator(plan) if len(plan.axes) == 1 else PlaneOperator(plan)
+    if not plan.axes:
+        return PointOperator(plan)
+    kind = LineOperator if len(plan.axes) == 1 else PlaneOperator
+    return LayeredOperator(plan, kind) if plan.problem.layers.values else kind(plan)
 
 
 def solve_monotone(problem: Problem, options: Monotone, point: dict[str, float], progress: Progress) -> Solution:
@@ -49,7 +56,7 @@ def solve_monotone(problem: Problem, options: Monotone, point: dict[str, float],
     return Solution(
         problem=problem,
         scheme=plan.options,
-        point={name: point[name] for name in problem.model.states},
+        point={name: point[name] for name in problem.model.all_states},
         point_time=point.get("t"),
         levels=(run.level,),
         iterations=run.iterations,
@@ -78,4 +85,4 @@ def _rates_met(plan: Plan, run: Run) -> Rates:
                 plan.problem, plan.axes, plan.controls, plan.large_jumps, level.times[slot], level.values[slot]
             )
         rates = rates.join(met)
-    return rates
+    return replace(rates, events=max(rates.events, run.largest_rate))

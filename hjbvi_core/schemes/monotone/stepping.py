@@ -1,4 +1,4 @@
-"""Marching from the payoff to the horizon, for one state or two."""
+"""Marching from the payoff to the horizon."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.model.problem import Bounds
-from hjbvi_core.numerics.level import Level, fill_edges, kept_steps, slice_count
+from hjbvi_core.numerics.level import Level, fill_edges, slice_count
+from hjbvi_core.schemes.monotone.events import EventTerms
+from hjbvi_core.schemes.monotone.free_events import FreeEvents
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.policy_iteration import PolicyIteration
 from hjbvi_core.schemes.monotone.policy_kernels import mark_stops, overshoot
+from hjbvi_core.schemes.monotone.timetable import Timetable
 
 Progress = Callable[[float], None]
 
@@ -20,45 +22,103 @@ Progress = Callable[[float], None]
 class Run:
     level: Level
     iterations: Integers
-    overshoot: float  # the furthest that u passed an obstacle
+    overshoot: float  # the furthest that u passed an obstacle, or fell short of a free event
     unconverged_steps: int
+    largest_rate: float  # of all events together
 
 
 def march(operator: Operator, progress: Progress) -> Run:
     plan = operator.plan
-    problem, steps = plan.problem, plan.cost.steps
-    kept = kept_steps(steps, slice_count(plan.cost.nodes, steps))
-    level = _empty_level(plan, kept)
-    slot_of = {step: slot for slot, step in enumerate(kept.tolist())}
-    u = problem.tabulate(problem.model.equation.initial, problem.mesh(plan.axes), "initial value").ravel()
-    level.values[0].flat = u
-    newton = PolicyIteration(operator)
-    iterations, worst, unconverged = np.zeros(steps, np.int64), 0.0, 0
-    bounds, moving = plan.bounds(plan.dt), problem.model.bounds_move
-    for step in range(1, steps + 1):
-        t = problem.horizon * (step / steps)
-        if moving:
-            bounds = plan.bounds(t)
-        operator.begin(t, u)
-        for u in newton.iterates(u, bounds):  # noqa: B007, B020
-            iterations[step - 1] += 1
-        unconverged += not newton.converged
-        worst = max(worst, overshoot(u, *bounds))
-        if step in slot_of:
-            _record(level, slot_of[step], u, bounds, operator)
-        progress(step / steps)
-    fill_edges(level, problem.held_ends(plan.loose))
-    return Run(level, iterations, worst, unconverged)
+    timetable = Timetable.of(plan.problem, plan.cost.steps, slice_count(plan.cost.nodes, plan.cost.steps))
+    level, slots, stepper = _empty_level(plan, timetable), np.cumsum(timetable.is_kept) - 1, Stepper(operator)
+    level.values[0].flat = stepper.u
+    lengths = np.diff(timetable.times, prepend=0)
+    lengths[np.isclose(lengths, plan.dt, rtol=1e-9, atol=0)] = plan.dt
+    for n, date in enumerate(timetable.dates.tolist()):
+        if date >= 0:
+            stepper.cross(date, level, slots[n])
+        elif n:
+            stepper.step(float(timetable.clock[n]), float(lengths[n]))
+            if timetable.is_kept[n]:
+                stepper.record(level, slots[n])
+            progress(n / (len(slots) - 1))
+    fill_edges(level, plan.problem.held_ends(plan.loose), slots[timetable.dates >= 0])
+    largest_rate = stepper.terms.largest_rate if stepper.terms else 0.0
+    return Run(level, np.array(stepper.iterations), stepper.overshoot, stepper.unconverged, largest_rate)
 
 
-def _empty_level(plan: Plan, kept: Integers) -> Level:
-    shape = (len(kept), *plan.cost.shape)
-    times = plan.problem.horizon * (kept / plan.cost.steps)
-    return Level(times, plan.axes, np.empty(shape), np.empty((plan.cost.controls, *shape)), np.zeros(shape, np.int8))
+class Stepper:
+    """u, and what the steps so far have met."""
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator, self.plan, self.model = operator, operator.plan, operator.plan.problem.model
+        problem = self.plan.problem
+        self.u = problem.tabulate(self.model.equation.initial, problem.mesh(self.plan.axes), "initial value").ravel()
+        self.terms = EventTerms(self.plan, self.u) if self.model.events else None
+        self.free = FreeEvents(self.terms) if self.terms and self.model.free_events else None
+        self.newton = PolicyIteration(operator, self.free if self.plan.mesh.penalty else None)
+        self.bounds = self.plan.bounds(self.plan.dt)
+        self.iterations: list[int] = []
+        self.overshoot, self.unconverged = 0.0, 0
+        if self.free:
+            self.free.settled(self.u, self.bounds)  # a round that pays is named before it can overflow
+
+    def step(self, t: float, dt: float) -> None:
+        self._set_time(t)
+        self.operator.dt = dt
+        self.operator.begin(t, self.u)
+        if self.terms and self.model.rate_events:
+            self.operator.add_explicit(self.terms.at_rates(t, self.u))
+        self.iterations.append(0)
+        for self.u in self.newton.iterates(self.u, self.bounds):  # noqa: B020
+            self.iterations[-1] += 1
+        self.unconverged += not self.newton.converged
+        shortfall = self.free.conclude(self.u, self.bounds) if self.free else 0.0
+        self.overshoot = max(self.overshoot, overshoot(self.u, *self.bounds), shortfall)
+
+    def cross(self, date: int, level: Level, slot: int) -> None:
+        """Obstacles and free events hold on both sides of a date, unless there is no penalty."""
+        assert self.terms is not None
+        self._set_time(float(self.plan.problem.calendar.times[date]))
+        self.u = self.terms.on_date(date, self._held(self.u))
+        mark_stops(self.u, self.bounds.lower, self.bounds.upper, level.stop[slot].reshape(-1))
+        self.u = self._held(self.u)
+        self._record_values(level, slot)
+        self.operator.forget()
+
+    def record(self, level: Level, slot: int) -> None:
+        self._record_values(level, slot)
+        controls = self.operator.arguments.controls[: len(level.controls)]
+        level.controls[:, slot] = controls.reshape(-1, *level.values.shape[1:])
+        mark_stops(self.u, self.bounds.lower, self.bounds.upper, level.stop[slot].reshape(-1))
+
+    def _record_values(self, level: Level, slot: int) -> None:
+        level.values[slot].flat = self.u
+        if self.free and level.taken is not None and level.slack is not None:
+            level.taken[slot].flat, level.slack[slot].flat = self.free.policy.taken, self.free.slack(self.u)
+
+    def _set_time(self, t: float) -> None:
+        if self.model.bounds_move:
+            self.bounds = self.plan.bounds(t)
+        if self.free:
+            self.free.t = t
+
+    def _held(self, u: Floats) -> Floats:
+        if not self.plan.mesh.penalty:
+            return u
+        u = np.minimum(np.maximum(u, self.bounds.lower), self.bounds.upper)
+        return self.free.settled(u, self.bounds) if self.free else u
 
 
-def _record(level: Level, slot: int, u: Floats, bounds: Bounds, operator: Operator) -> None:
-    shape = level.values.shape[1:]
-    level.values[slot] = u.reshape(shape)
-    level.controls[:, slot] = operator.arguments.controls.reshape(-1, *shape)
-    mark_stops(u, bounds.lower, bounds.upper, level.stop[slot].reshape(-1))
+def _empty_level(plan: Plan, timetable: Timetable) -> Level:
+    shape, is_free = (len(timetable.labels), *plan.problem.shape(plan.axes)), bool(plan.problem.model.free_events)
+    return Level(
+        times=timetable.labels,
+        axes=plan.axes,
+        values=np.empty(shape),
+        controls=np.empty((plan.cost.controls, *shape)),
+        stop=np.zeros(shape, np.int8),
+        starts=np.union1d([0], np.flatnonzero(timetable.dates[timetable.is_kept] >= 0)),
+        taken=np.zeros(shape, np.int8) if is_free else None,
+        slack=np.zeros(shape) if is_free else None,
+    )

@@ -32,7 +32,7 @@ def test_the_first_entry_gives_the_defaults_and_the_order_is_at_least_two(entry)
     problem = Problem.pose(load_model(entry["model"]))
     assert problem.parameters == entry["set"]
     (low, high), first = problem.views[0], next(iter(problem.point.values()))
-    where = np.array([[problem.horizon, *problem.point.values(), 0][:3]] * 41, float).T.copy()
+    where = problem.as_points({"t": problem.horizon, **problem.point}).repeat(41, axis=1)
     ladder = Ladder(problem, where[:, :1].copy(), Budget(lambda share: None))
     ladder.tolerance = 2e-8
     where[1] = np.linspace((low + first) / 2, (high + first) / 2, 41)

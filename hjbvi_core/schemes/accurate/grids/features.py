@@ -5,7 +5,8 @@ peaks, bands and oscillation from dense samples of their parts, before any grid 
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,11 +16,14 @@ from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.formulas.derivative import derivative, is_affine
 from hjbvi_core.formulas.evaluate import evaluate
 from hjbvi_core.formulas.expression import COMPARISONS, Expr
-from hjbvi_core.formulas.roots import branch_switch, kinks, landmarks
+from hjbvi_core.formulas.lookup import Use, uses_in
+from hjbvi_core.formulas.roots import Values, branch_switch, kinks, landmarks, table_arguments
 from hjbvi_core.model.problem import Interval, Problem
 
 SAMPLES = 1024  # across the view, and as many across the whole range
 MOST_KINKS = 4000
+MOST_KNOTS = 150  # of one table, along a state
+MOST_CASES = 64  # of the discrete states and the dates, each of which has its own features
 MOST_PLACES = 40_000
 NEGLIGIBLE = 1e-9  # of the view's width: places this close are one, and a change across such a gap is a step
 CELL_TO_SCALE = 2.5  # an unrefined cell over a feature's scale; the coarsest run then has five nodes to a wave
@@ -30,8 +34,6 @@ _CURVES = (*_WAVES, *_FRONTS, "exp", "log", "sqrt", "^", "/", "gammafn")
 _UNEVEN = np.linspace(0, 1, SAMPLES) + 0.3 / SAMPLES * np.sin(np.pi * np.arange(SAMPLES) ** 2 / (SAMPLES - 1))
 _CLOSING_IN = np.outer([-1, 1], 1.3 ** -np.arange(16, 76)).ravel()  # from 1.5% of the view down to NEGLIGIBLE
 _NOTHING = np.zeros(0)
-
-Values = Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ NO_WISHES = Wishes(_NOTHING, _NOTHING)
 class _Anatomy:
     """The parts of some formulas that can have features in one variable. A *mixed* part has another variable too."""
 
+    names: frozenset[str]  # all that those parts use
     has_switches: bool
     has_moving_switches: bool
     stepping: tuple[Expr, ...]  # the largest parts in the variable alone that may jump
@@ -65,35 +68,55 @@ class _Anatomy:
 
 
 class Features:
-    """The features of some formulas along `variable`, which is t or a state."""
+    """The features of some formulas along `variable`, which is t or a state.
 
-    def __init__(self, problem: Problem, formulas: tuple[Expr, ...], variable: str) -> None:
+    They are sought in each *case*: each value of the discrete states, and of t if it is only one of some `dates`.
+    """
+
+    def __init__(
+        self, problem: Problem, formulas: tuple[Expr, ...], variable: str, dates: Floats | None = None
+    ) -> None:
         self.problem, self.formulas, self.variable = problem, formulas, variable
-        self.anatomy = _anatomy(formulas, variable, frozenset(problem.parameters), ("t", *problem.model.states))
+        self.variables = (*("t",) * (dates is None), *problem.model.states)
+        self.known = frozenset((*problem.constants, *problem.model.discrete, *("t",) * (dates is not None)))
+        self.anatomy = _anatomy(formulas, variable, self.known, self.variables)
         self.span, self.view = _extent(problem, variable)
         self.width = self.view[1] - self.view[0]
+        self.cases, self.has_every_case = _cases(problem, self.anatomy.names, dates)
 
-    def kinks(self) -> Floats:
+    def kinks(self, most: int = MOST_KINKS) -> Floats:
         """Every place inside the range where a branch changes, whatever the other variables are."""
         if not self.anatomy.has_switches:
             return _NOTHING
-        return kinks(self.formulas, self.variable, self.problem.parameters, _samples(self.span, self.view), MOST_KINKS)
+        samples, knots = _samples(self.span, self.view), most if self.variable == "t" else MOST_KNOTS
+        found = [kinks(self.formulas, self.variable, case, samples, most, knots) for case in self.cases]
+        return found[0] if len(found) == 1 else np.unique(np.concatenate(found))
+
+    def has_every_knot(self) -> bool:
+        """Whether `kinks` has all the points that matter of the tables along a state."""
+        arguments = table_arguments(self.formulas, self.variable, self.known)
+        return all(self.problem.constants[table].knots(n, MOST_KNOTS)[1] for table, n, _ in arguments)
 
     def steps(self, places: Floats) -> Floats:
         """Those of the places across which a formula jumps."""
         if not (self.anatomy.stepping and places.size):
             return _NOTHING
-        jumps = [self._jumps(part, self.problem.parameters, places) for part in self.anatomy.stepping]
+        jumps = [self._jumps(part, line, places) for part in self.anatomy.stepping for line in self._lines(part)]
         return places[np.any(jumps, axis=0)]
 
     def has_moving_step(self) -> bool:
         """Whether a formula jumps along a curve that no grid line follows, as at x > t or x > y."""
+        if not self.has_every_case and any(
+            part.names - {self.variable, *self.problem.constants} for part in self.anatomy.stepping
+        ):
+            return True
         for part in self.anatomy.mixed_stepping:
-            fixed = kinks([part], self.variable, self.problem.parameters, _samples(self.span, self.view))
-            for line in self._lines(part):
-                places = np.setdiff1d(kinks([part], self.variable, line, _samples(self.span, self.view)), fixed)
-                if self._jumps(part, line, places).any():
-                    return True
+            for case in self.cases:
+                fixed = kinks([part], self.variable, case, _samples(self.span, self.view))
+                for line in self._lines(part, [case]):
+                    places = np.setdiff1d(kinks([part], self.variable, line, _samples(self.span, self.view)), fixed)
+                    if self._jumps(part, line, places).any():
+                        return True
         return False
 
     def _jumps(self, part: Expr, line: Values, places: Floats) -> Flags:
@@ -107,23 +130,30 @@ class Features:
         """Small cells wherever a part has a peak, a front or a wave, and wherever a narrow band passes."""
         wishes = NO_WISHES
         for part in self.anatomy.curves:
-            wishes += self._curve(part, [self.problem.parameters])[0]
+            for case in self._cases_of(part):
+                wishes += self._curve(part, [case])[0]
         for part in self.anatomy.mixed_curves:
-            wishes += _swept(self._curve(part, list(self._lines(part))))
+            for case in self._cases_of(part):
+                wishes += _swept(self._curve(part, list(self._lines(part, [case]))))
         for part in self.anatomy.banded:
-            wishes += _swept([self._band(part, line) for line in self._lines(part)])
+            for case in self._cases_of(part):
+                wishes += _swept([self._band(part, line) for line in self._lines(part, [case])])
         return wishes
 
-    def _lines(self, part: Expr) -> Iterator[Values]:
+    def _cases_of(self, part: Expr) -> list[Values]:
+        return self.cases if part.names & self.known - self.problem.constants.keys() else self.cases[:1]
+
+    def _lines(self, part: Expr, cases: list[Values] | None = None) -> Iterator[Values]:
         """Values of the other variables: evenly spread, and at the part's own landmarks in them."""
-        others = [name for name in ("t", *self.problem.model.states) if name in part.names and name != self.variable]
-        choices = []
-        for name in others:
-            span, view = _extent(self.problem, name)
-            marks = landmarks([part], name, self.problem.parameters, _samples(span, view), 2)
-            choices.append([*np.linspace(*view, 5 if len(others) == 1 else 3), *marks[:2]])
-        for values in itertools.product(*choices):
-            yield {**self.problem.parameters, **dict(zip(others, map(float, values), strict=True))}
+        others = [name for name in self.variables if name in part.names and name != self.variable]
+        for case in cases or self._cases_of(part):
+            choices = []
+            for name in others:
+                span, view = _extent(self.problem, name)
+                marks = landmarks([part], name, case, _samples(span, view), 2)
+                choices.append([*np.linspace(*view, 5 if len(others) == 1 else 3), *marks[:2]])
+            for values in itertools.product(*choices):
+                yield {**case, **dict(zip(others, map(float, values), strict=True))}
 
     def _curve(self, part: Expr, lines: list[Values]) -> list[Wishes]:
         """For each line. The part's scale is sqrt(amplitude / |f''|), which evens out the error of interpolation."""
@@ -173,8 +203,22 @@ class Features:
 def has_moving_switch(problem: Problem) -> bool:
     """Whether a formula changes branch along a curve that no grid line follows, be it only with a kink."""
     model = problem.model
-    known, variables = frozenset(problem.parameters), ("t", *model.states)
+    known, variables = frozenset((*problem.constants, *model.discrete)), ("t", *model.states)
     return any(_anatomy(model.formulas, state, known, variables).has_moving_switches for state in model.states)
+
+
+def _cases(problem: Problem, used: frozenset[str], dates: Floats | None) -> tuple[list[Values], bool]:
+    """The values of all that is known, for the cases that differ in the `used` names; and whether those are all."""
+    layers = problem.layers
+    if not layers.values and dates is None:
+        return [problem.constants], True
+    times = [{}] if dates is None else [{"t": t} for t in (dates if "t" in used else dates[:1]).tolist()]
+    count = math.prod(len(values) for name, values in layers.values.items() if name in used)
+    is_whole = count * len(times) <= MOST_CASES
+    columns = layers.spread(MOST_CASES if is_whole else math.isqrt(MOST_CASES), used)
+    rows = [dict(zip(columns, map(float, row), strict=True)) for row in zip(*columns.values(), strict=True)] or [{}]
+    times = times if is_whole else times[:: len(times) // math.isqrt(MOST_CASES) + 1]
+    return [{**problem.constants, **row, **time} for row in rows for time in times], is_whole
 
 
 def _swept(lines: list[Wishes]) -> Wishes:
@@ -219,7 +263,12 @@ def _anatomy(formulas: tuple[Expr, ...], variable: str, known: frozenset[str], v
         return is_monotone and variable != "t"
 
     def switches(formula: Expr) -> list[Expr]:
-        return [s for s in dict.fromkeys(map(branch_switch, formula.parts)) if s is not None and variable in s.names]
+        looked_up = (argument for use in uses_in([formula]) for argument in use.arguments)
+        every = dict.fromkeys((*map(branch_switch, formula.parts), *looked_up))
+        return [switch for switch in every if switch is not None and variable in switch.names]
+
+    def is_stepped_table(part: Expr) -> bool:
+        return part.op == "table" and Use.of(part).degree == 0 and variable in part.names
 
     def is_featured(whole: Expr) -> bool:
         """Even a plain curve makes a peak once it is cut off, as exp(-x/w) is in where(x > 0, exp(-x/w), 0)."""
@@ -228,7 +277,13 @@ def _anatomy(formulas: tuple[Expr, ...], variable: str, known: frozenset[str], v
 
     def may_jump(whole: Expr) -> bool:
         ops = ("sign", *COMPARISONS, "/", *_FRONTS)
-        return any(part.op in ops and variable in part.args[-1].names | part.args[0].names for part in whole.parts)
+        has_front = any(part.op in ops and variable in part.args[-1].names | part.args[0].names for part in whole.parts)
+        return has_front or any(map(is_stepped_table, whole.parts))
+
+    def jumps_on_a_curve(part: Expr) -> bool:
+        if is_stepped_table(part):
+            return any(map(is_mixed, Use.of(part).arguments))
+        return part.op in ("sign", *COMPARISONS) and is_mixed(part)
 
     parts = list(dict.fromkeys(part for formula in formulas for part in formula.parts))
 
@@ -239,12 +294,16 @@ def _anatomy(formulas: tuple[Expr, ...], variable: str, known: frozenset[str], v
     wholes = largest(is_pure)
     moving = [whole for whole in largest(is_mixed) if any(map(is_mixed, switches(whole)))]
     curves = [part for part in parts if is_curve(part) and not is_plain(part)]
+    telling = (*curves, *filter(is_featured, wholes), *(switch for formula in formulas for switch in switches(formula)))
+    surfaces = [part for part in parts if is_stepped_table(part) and is_mixed(part)]
+    stepping = (*filter(may_jump, wholes), *surfaces)
     return _Anatomy(
+        names=frozenset().union(*(part.names for part in (*telling, *stepping) if variable in part.names)),
         has_switches=any(is_pure(switch) for formula in formulas for switch in switches(formula)),
         has_moving_switches=bool(moving),
-        stepping=tuple(filter(may_jump, wholes)),
+        stepping=stepping,
         curves=tuple(dict.fromkeys((*filter(is_featured, wholes), *filter(is_pure, curves)))),
         mixed_curves=tuple(filter(is_mixed, curves)),
-        mixed_stepping=tuple(w for w in moving if any(p.op in ("sign", *COMPARISONS) and is_mixed(p) for p in w.parts)),
+        mixed_stepping=tuple(w for w in moving if any(map(jumps_on_a_curve, w.parts))),
         banded=tuple(whole for whole in moving if len(switches(whole)) > 1),
     )

@@ -11,10 +11,14 @@ from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO, Expr, call, number
 from hjbvi_core.model.derived import SLOPES, in_slopes
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.spec import Model
+from hjbvi_core.model.spec import Event, Model
 from hjbvi_core.numerics.controls import ControlSet
+from hjbvi_core.numerics.events.marks import Marks
+from hjbvi_core.numerics.events.samples import shares, situations, with_choices
 from hjbvi_core.numerics.quadrature import Rule
+from hjbvi_core.numerics.samples import circumstances
 
+EVENT_SAMPLES = 24
 FREQUENT = 12  # with this many jumps expected, hardly a path has none
 
 
@@ -39,9 +43,10 @@ class Motion:
     controls: ControlSet
     jumps: Rule
     times: tuple[Floats, Floats] | None  # and their weights, if anything depends on time
+    marks: dict[str, Marks]  # of the events that have a density
 
     def along(self, n: int, x: Floats) -> Travel:
-        """Tables here are [mark, other state, time, control, x]."""
+        """Tables here are [mark, other state, time, control and layer, x]."""
         problem, model = self.problem, self.problem.model
         variables = self._variables(n, x)
         variance = smoothing = problem.evaluate(model.equation.variance(n), variables)
@@ -56,13 +61,38 @@ class Motion:
         # The driver's drift is only a guess, so it may point either way.
         hidden = abs(problem.evaluate(_hidden_drift(model, n), variables))
         spread, rise, fall = (self._over_horizon(rate, len(x)) for rate in (variance, hidden + drift, hidden - drift))
-        return Travel(spread, spread if smoothing is variance else self._over_horizon(smoothing, len(x)), rise, fall)
+        smoothed = spread if smoothing is variance else self._over_horizon(smoothing, len(x))
+        for event in model.events.values():
+            if list(model.states)[n] in event.to:
+                spread = spread + self._distance(event, n, x) ** 2
+        return Travel(spread, smoothed, rise, fall)
+
+    def _distance(self, event: Event, n: int, x: Floats) -> Floats:
+        """How far an event takes the state by the horizon; no further than the view is wide, or than x is from it."""
+        problem, state = self.problem, list(self.problem.model.states)[n]
+        base = situations(problem, event, self.controls, EVENT_SAMPLES, in_view=True)
+        if event.density:
+            base["e"] = self.marks[event.name].drawn(0.01 + 0.98 * shares(EVENT_SAMPLES, 8))
+        samples, is_offered = with_choices(problem, event, {k: row[:, None] for k, row in base.items()} | {state: x})
+        counts: Any = 1.0
+        if event.rate is not None:
+            counts = problem.evaluate(event.rate, samples) * problem.horizon
+        elif event.dates is not None:
+            counts = len(problem.calendar.dates_of(list(problem.model.events).index(event.name)))
+        counts, moves = np.broadcast_arrays(
+            counts * is_offered, problem.evaluate(event.to[state], samples) - x + 0 * base["t"][:, None]
+        )
+        counts, moves = (np.where(np.isfinite(counts * moves) & (counts > 0), each, 0.0) for each in (counts, moves))
+        often = 1.0 if event.rate is None else np.minimum(counts.mean(axis=0), 1) ** 2
+        squared = ((counts * moves).mean(axis=0) ** 2 + (counts * moves**2).mean(axis=0)) * often
+        low, high = problem.views[n]
+        return np.minimum(np.sqrt(squared), np.maximum(high, x) - np.minimum(low, x))
 
     def turning(self) -> float:
         """The angle through which the drift turns two states around each other by the horizon."""
         problem, states = self.problem, list(self.problem.model.states)
         slopes = [derivative(drift, state) for drift in problem.model.equation.drift for state in states]
-        if len(states) == 1 or ZERO in slopes[1:3]:
+        if len(states) < 2 or ZERO in slopes[1:3]:
             return 0.0
         variables = self._variables(0, np.r_[self.point[states[0]], np.linspace(*problem.views[0], 5)[1:-1]])
         a, b, c, d = (problem.evaluate(slope, variables) for slope in slopes)
@@ -71,9 +101,9 @@ class Motion:
 
     def correlation(self) -> float:
         """The size of that between two states at the point, at its largest over time and the controls."""
-        equation, first = self.problem.model.equation, next(iter(self.point.values()))
-        if len(self.point) == 1:
+        if len(self.point) < 2:
             return 0.0
+        equation, first = self.problem.model.equation, next(iter(self.point.values()))
         variables = self._variables(0, np.array([first]))
         both, one, other = (self.problem.evaluate(equation.variance(*pair), variables) for pair in ((0, 1), (0,), (1,)))
         return float(np.nan_to_num(abs(both) / (np.sqrt(one * other) + 1e-300)).max())
@@ -81,7 +111,7 @@ class Motion:
     def _variables(self, n: int, x: Floats) -> dict[str, Any]:
         problem = self.problem
         variables: dict[str, Any] = {"t": self.times[0][:, None, None] if self.times else problem.horizon}
-        variables.update(zip(self.controls.names, self.controls.spread(6).T[..., None], strict=True))
+        variables |= {name: row[:, None] for name, row in circumstances(problem, self.controls, 6).items()}
         for m, (name, (low, high)) in enumerate(zip(problem.model.states, problem.views, strict=True)):
             # The other state may be idle just at the point, as a variance of zero is, so look beside it as well.
             variables[name] = x if m == n else self.point[name] + np.array([0, 0.1 * (high - low)])[:, None, None, None]

@@ -1,7 +1,8 @@
 """Where the time steps go.
 
-Every switch in t, and every time of interest, ends a segment. Each segment starts afresh: with a *crossing*, which
-takes no time and only applies the obstacles, and then with steps that grow like n^2 from a backward Euler start.
+Every switch in t, every date and every time of interest ends a segment. Each segment starts afresh: with a *crossing*,
+which takes no time and applies the obstacles and a date's events, and then with steps that grow like n^2 from a
+backward Euler start.
 So no step straddles a switch, and BDF2 never carries one forward.
 """
 
@@ -11,11 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.model.calendar import EVE, TODAY
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.accurate.grids.features import MOST_KINKS, NO_WISHES, Features, Wishes
+from hjbvi_core.schemes.accurate.grids.features import NO_WISHES, Features, Wishes
 from hjbvi_core.schemes.accurate.grids.stretching import wished_cells
 
 HAIR = 1e-10  # of the horizon: how far to either side of a switch its formulas are read
+MOST_SWITCHES = 40_000
 _ROOTS = np.linspace(0, 1, 257)
 
 
@@ -25,8 +28,9 @@ class Steps:
 
     times: Floats
     clock: Floats  # when each step's formulas are read: a hair early at a switch
-    labels: Floats  # the times of the slices: a hair late at a crossing, so that they rise
+    labels: Floats  # the times of the slices; so that they rise, a hair late after a switch, or early before a date
     ages: Integers  # steps since the start of the segment; 0 is a crossing
+    dates: Integers  # the number of the date at each crossing, or -1
 
     @cached_property
     def count(self) -> int:
@@ -41,23 +45,30 @@ class Timeline:
     horizon: float
     switches: Floats
     wishes: Wishes
+    dates: Floats
 
     @classmethod
     def of(cls, problem: Problem) -> "Timeline":
         formulas = tuple(formula for formula in problem.model.formulas if "t" in formula.names)
         if not formulas:
-            return cls(problem.horizon, NO_WISHES.places, NO_WISHES)
+            return cls.plain(problem)
         features = Features(problem, formulas, "t")
-        return cls(problem.horizon, features.kinks(), features.wishes())
+        return cls(problem.horizon, features.kinks(MOST_SWITCHES), features.wishes(), problem.calendar.times)
+
+    @classmethod
+    def plain(cls, problem: Problem) -> "Timeline":
+        """The dates alone."""
+        return cls(problem.horizon, NO_WISHES.places, NO_WISHES, problem.calendar.times)
 
     @property
     def is_complete(self) -> bool:
-        return len(self.switches) < MOST_KINKS
+        return len(self.switches) < MOST_SWITCHES
 
     @cached_property
     def samples(self) -> tuple[Floats, Floats]:
         """Times, and weights that sum to one, for averaging a coefficient over the horizon."""
-        edges = np.r_[np.linspace(0, self.horizon, 5), self.switches[:64], self.wishes.places[:64]]
+        switches = self.switches[:: len(self.switches) // 65 + 1]
+        edges = np.r_[np.linspace(0, self.horizon, 5), switches, self.wishes.places[:64]]
         edges = np.unique(np.minimum(edges, self.horizon))
         return (edges[1:] + edges[:-1]) / 2, np.diff(edges) / self.horizon
 
@@ -68,6 +79,8 @@ class Schedule:
     def __init__(self, timeline: Timeline, interest: Floats, graded: float, even: float) -> None:
         self.horizon, self.hair = timeline.horizon, HAIR * timeline.horizon
         self.has_switches = len(timeline.switches) > 0
+        self.dates = np.minimum(timeline.dates, (1 - TODAY) * self.horizon)
+        self.has_today = bool(len(self.dates)) and self.dates[-1] < timeline.dates[-1]
         self.edges = self._edges(timeline.switches, interest)
         # A short horizon of interest deserves as many steps as a long one.
         deadlines = np.array(sorted({*interest.tolist(), self.horizon}))
@@ -82,28 +95,43 @@ class Schedule:
         self.counts: Integers = np.maximum(1, np.rint(wanted)).astype(np.int64)
 
     def steps(self, refinement: int) -> Steps:
-        segments = [self._segment(n, count * refinement) for n, count in enumerate(self.counts.tolist())]
-        if len(segments) == 1 and not self.has_switches:
-            return Steps(segments[0], segments[0], segments[0], np.arange(len(segments[0])))
-        times, ages = np.concatenate(segments), np.concatenate([np.arange(len(each)) for each in segments])
-        clock, labels = times.copy(), times.copy()
-        crossings = np.flatnonzero(ages == 0)[1:]
-        clock[np.append(crossings - 1, -1)] -= self.hair / 2
-        labels[crossings] += np.minimum(self.hair, (times[crossings + 1] - times[crossings]) / 2)
-        clock[1:] = np.maximum(clock[1:], self.edges[np.cumsum(ages == 0)[1:] - 1] + self.hair)
-        return Steps(times, clock, labels, ages)
+        counts = self.counts * refinement
+        if len(counts) == 1 and not self.has_switches and not len(self.dates):
+            times = self._segment(0, counts[0])
+            return Steps(times, times, times, np.arange(len(times)), np.full(len(times), -1))
+        counts[-1] = 1 if self.has_today else counts[-1]
+        firsts, segment = np.cumsum(counts + 1) - counts - 1, np.repeat(np.arange(len(counts)), counts + 1)
+        ages = np.arange(len(segment)) - firsts[segment]
+        times = self.edges[segment] + np.diff(self.edges)[segment] * (ages / counts[segment]) ** 2
+        if self.wished[-1] > 0:
+            times = np.concatenate([self._segment(n, count) for n, count in enumerate(counts.tolist())])
+        times[firsts + counts] = self.edges[1:]
+        clock, dates = times.copy(), np.full(len(times), -1)
+        clock[firsts + counts] -= self.hair / 2
+        clock[1:] = np.maximum(clock[1:], self.edges[segment[1:]] + self.hair)
+        dates[firsts[np.searchsorted(self.edges, self.dates)]] = np.arange(len(self.dates))
+        return Steps(times, clock, self._labels(times, firsts[1:], dates), ages, dates)
+
+    def _labels(self, times: Floats, crossings: Integers, dates: Integers) -> Floats:
+        labels, eves, switches = times.copy(), crossings[dates[crossings] >= 0] - 1, crossings[dates[crossings] < 0]
+        labels[switches] += np.minimum(self.hair, (times[switches + 1] - times[switches]) / 2)
+        labels[eves] -= np.minimum(EVE * self.horizon, (times[eves] - times[eves - 1]) / 2)
+        return labels
 
     def _edges(self, switches: Floats, interest: Floats) -> Floats:
-        """Switches within a few hairs of each other are one, at the middle one; they also absorb a time of interest."""
-        if not len(switches) and interest.min() == self.horizon:
+        """Switches within a few hairs of each other are one, at the middle one; they also absorb a time of interest.
+
+        A date absorbs both.
+        """
+        if not len(switches) and not len(self.dates) and interest.min() == self.horizon:
             return np.array([0.0, self.horizon])
-        least = 4 * self.hair
-        clusters = np.split(switches, np.flatnonzero(np.diff(switches) > least) + 1) if len(switches) else []
-        edges = [0.0, self.horizon]
-        edges += [t for cluster in clusters if least < (t := cluster[len(cluster) // 2]) < self.horizon - least]
-        for t in np.unique(interest):
-            edges += [t] * bool(abs(np.array(edges) - t).min() > least)
-        return np.sort(edges)
+        least, edges = 4 * self.hair, np.union1d([0.0, self.horizon], self.dates)
+        for times in (switches, np.unique(interest)):
+            firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > least)
+            times = times[(firsts + np.append(firsts[1:], len(times))[: len(firsts)]) // 2]
+            after = np.clip(np.searchsorted(edges, times), 1, len(edges) - 1)
+            edges = np.union1d(edges, times[np.minimum(times - edges[after - 1], edges[after] - times) > least])
+        return edges
 
     def _segment(self, n: int, count: int) -> Floats:
         """Times at equal steps of graded * root + wished, where root^2 is the share of the segment that has passed."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.accurate.grids.features import NEGLIGIBLE, NO_WISHES, Features, Wishes
+from hjbvi_core.schemes.accurate.grids.features import MOST_CASES, NEGLIGIBLE, NO_WISHES, Features, Wishes
 from hjbvi_core.schemes.accurate.grids.motion import Motion, Travel
 from hjbvi_core.schemes.accurate.grids.stretching_kernels import (
     cumulative_density,
@@ -69,27 +69,46 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
     """Without detail, only the first few kinks of the payoff and the obstacles."""
     model, (low, high) = problem.model, problem.ranges[n]
     state = list(model.states.values())[n]
-    payoffs = Features(problem, (model.equation.initial, *model.obstacles), state.name)
+    payoffs = Features(problem, (model.equation.initial, *model.constraints), state.name)
+    dated = _dated_features(problem, state.name)
     given = tuple(value for value in model.boundary_values if value is not model.equation.initial)
     others = Features(problem, (*model.coefficients, *given), state.name)
     least = NEGLIGIBLE * payoffs.width
-    foci = _apart([*sorted(map(problem.number, state.focus)), *payoffs.kinks()], low, high, least)
+    foci = _apart([*sorted(map(problem.number, state.focus)), *payoffs.kinks(), *_kinks_of(dated)], low, high, least)
     if not in_detail:
         return Landscape(np.r_[low, foci[:MOST_FOCI], high], foci[:MOST_FOCI], foci[:0], NO_WISHES, False, False)
     inner = _apart([*foci, *others.kinks()], low, high, least)
     straddled = others.steps(inner)
     if straddled.size:
         foci = np.union1d(foci, straddled)
-    obstacles = Features(problem, model.obstacles, state.name)
-    is_rough = others.has_moving_step() or obstacles.has_moving_step()
+    obstacles = Features(problem, model.constraints, state.name)
+    is_rough = any(each.has_moving_step() for each in (others, obstacles, *dated))
     if (cliffs := obstacles.steps(inner)).size:
         is_rough |= bool(np.isin(cliffs, Features(problem, model.coefficients, state.name).steps(cliffs)).any())
         straddled = np.setdiff1d(straddled, cliffs)
         inner = np.array([_binding_side(problem, n, pin, least) if pin in cliffs else pin for pin in inner])
     pins = np.concatenate(([low], inner[:MOST_PINS], [high]))
     straddled = straddled[straddled <= pins[-2]]
-    wishes = payoffs.wishes() + others.wishes()
-    return Landscape(pins, foci[:: len(foci) // MOST_FOCI + 1], straddled, wishes, len(inner) <= MOST_PINS, is_rough)
+    wishes = sum((each.wishes() for each in (others, *dated)), payoffs.wishes())
+    is_complete = len(inner) <= MOST_PINS and all(each.has_every_knot() for each in (payoffs, others, *dated))
+    return Landscape(pins, foci[:: len(foci) // MOST_FOCI + 1], straddled, wishes, is_complete, is_rough)
+
+
+def _dated_features(problem: Problem, state: str) -> list[Features]:
+    """Of each event that has a date within the horizon."""
+    found = []
+    for n, event in enumerate(problem.model.events.values()):
+        if event.dates is not None and state in event.names and len(dates := problem.calendar.dates_of(n)):
+            found.append(Features(problem, event.formulas, state, problem.calendar.times[dates]))
+    return found
+
+
+def _kinks_of(dated: list[Features]) -> Floats:
+    """Steps must be nodes. Mere kinks are averaged over their cells anyway, so a few are enough."""
+    kinks = np.unique(np.concatenate([each.kinks() for each in dated])) if dated else np.zeros(0)
+    if len(kinks) <= MOST_FOCI:
+        return kinks
+    return np.unique(np.concatenate([kinks[:: len(kinks) // 4], *(each.steps(kinks) for each in dated)]))
 
 
 def _apart(places: list[float], low: float, high: float, least: float) -> Floats:
@@ -104,12 +123,17 @@ def _apart(places: list[float], low: float, high: float, least: float) -> Floats
 def _binding_side(problem: Problem, n: int, pin: float, hair: float) -> float:
     """The node at an obstacle's step must feel the side that binds: with diffusion, u meets the obstacle there."""
     equation, places = problem.model.equation, pin + hair * np.array([0.0, -0.01, 0.01])
-    variables = {**problem.point, "t": problem.horizon * np.linspace(0, 1, 9)[:, None]}
+    layers = {name: column[:, None, None] for name, column in problem.layers.spread(MOST_CASES).items()}
+    variables = {**problem.point, **layers, "t": problem.horizon * np.linspace(0, 1, 9)[:, None]}
     variables[list(problem.model.states)[n]] = places
-    pressure = np.zeros((9, 3))
+    pressure = np.zeros((1, 9, 3))
     for sign, obstacle in ((1, equation.obstacle), (-1, equation.upper_obstacle)):
-        pressure += sign * problem.evaluate(obstacle, variables) if obstacle else 0
-    return float(places[pressure.sum(axis=0).argmax()])
+        pressure = pressure + (sign * problem.evaluate(obstacle, variables) if obstacle else 0)
+    for event in problem.model.free_events:
+        for formula in (event.where, event.reward * event.sign):
+            if formula.names.isdisjoint(event.choices):
+                pressure = pressure + np.nan_to_num(problem.evaluate(formula, variables))
+    return float(places[pressure.sum(axis=(0, 1)).argmax()])
 
 
 def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: int) -> Stretch:
@@ -126,13 +150,13 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
     # Before the horizon, u has had less time to spread.
     soonest = where[0, where[0] > 0].min(initial=problem.horizon)
     cores = np.full(len(foci) + len(interest), CORE * max(soonest / problem.horizon, 1e-10) ** 0.5)
-    if problem.model.obstacles:
+    if problem.model.constraints:
         # Against a drift, u leaves an obstacle's kink within a layer of width variance / (2 drift).
         layer = 0.25 * smoothing / (drift * np.sqrt(travel.variance[at_foci] + drift**2) + 1e-300)
         cores[: len(foci)] = np.where(smoothing > 0, np.minimum(np.maximum(layer, THINNEST_CORE), cores[0]), cores[0])
     weights = np.concatenate((np.ones(len(foci)), np.full(len(interest), 1 / len(interest))))
     centres = np.concatenate((foci, interest))
-    sides = _sides(travel, np.searchsorted(x, centres), len(foci), bool(problem.model.obstacles))
+    sides = _sides(travel, np.searchsorted(x, centres), len(foci), bool(problem.model.constraints))
     share = cells * cumulative_density(x, travel.variance, travel.drift, centres, cores, weights, sides, *view)
     crossed = _crossed(landscape.wishes, x, travel)
     reach = np.sqrt(travel.variance[[0, -1]]) + np.array([travel.fall[0], travel.rise[-1]])

@@ -3,8 +3,19 @@
 import numpy as np
 
 from hjbvi_core.numerics.array_kernels import copy, copy_rows
+from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inner
-from hjbvi_core.schemes.accurate.layout import AT_LOWER, AT_UPPER, Grid, Landings, March, Players, Step, Traits
+from hjbvi_core.schemes.accurate.layout import (
+    AT_LOWER,
+    AT_UPPER,
+    Grid,
+    Happenings,
+    Landings,
+    March,
+    Players,
+    Step,
+    Traits,
+)
 from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, USUAL_ROUNDS, improve, reply
 from hjbvi_core.schemes.accurate.stepping.newton_kernels import INEXACT
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed
@@ -14,14 +25,21 @@ from hjbvi_core.schemes.accurate.terms.system_kernels import solve_system
 PRECISION = 0.01  # of the largest gain: its effect is wanted only roughly
 
 
-@inner
+@inner_apart
 def audit(
-    grid: Grid, landings: Landings, players: Players, step: Step, march: March, traits: Traits, dt: float
+    grid: Grid,
+    landings: Landings,
+    happenings: Happenings,
+    players: Players,
+    step: Step,
+    march: March,
+    traits: Traits,
+    dt: float,
 ) -> None:
     """Search a finished step again, more finely, and note what the better controls would add to u in unit time.
 
     Where an obstacle binds, a gain counts only as far as it would lift u off it: beyond the H that is `needed` to
-    keep u there. The policy is left as it was.
+    keep u there. Where a free event is taken, none counts. The policy is left as it was.
     """
     table, base, active = grid.table, step.history.base, step.active
     found, usual, gains = grid.results.hamiltonian.value, step.system.spare, step.system.rhs
@@ -30,22 +48,24 @@ def audit(
     copy_rows(table.d2u, table.old_d2u)  # this cancels the upwinding, whose ripples are no part of the model
     landings.freshness.is_summed = False
     if len(players.player.own):
-        improve(grid, landings, players.player, players.opponent, traits, True, USUAL_ROUNDS)
-    reply(grid, landings, players.opponent, traits)
+        improve(grid, landings, happenings, players.player, players.opponent, traits, True, USUAL_ROUNDS)
+    reply(grid, landings, happenings, players.opponent, traits)
     copy(found, usual)
 
-    reply(grid, landings, players.opposing_auditor, traits)
+    reply(grid, landings, happenings, players.opposing_auditor, traits)
     for i in range(len(gains)):
         needed = (table.u[i] - base[i]) / dt if active[i] == AT_UPPER else np.inf
         gains[i] = 0.0 if active[i] == AT_LOWER else min(usual[i], needed) - found[i]
 
     if len(players.auditor.own):
-        improve(grid, landings, players.auditor, players.opponent, traits, True, MOST_ROUNDS)
+        improve(grid, landings, happenings, players.auditor, players.opponent, traits, True, MOST_ROUNDS)
         for i in range(len(gains)):
             needed = (table.u[i] - base[i]) / dt if active[i] == AT_LOWER else -np.inf
             if active[i] != AT_UPPER:
                 gains[i] = max(gains[i], players.auditor.climb.best_value[i] - max(usual[i], needed))
     copy_rows(march.policy, table.controls)
+    for i in range(len(happenings.policy.taken)):
+        gains[i] = 0.0 if happenings.policy.taken[i] else gains[i]
     weigh_gains(grid, step, march.times[-1], traits.scale)
 
 

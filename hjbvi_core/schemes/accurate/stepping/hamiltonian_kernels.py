@@ -1,11 +1,13 @@
 """sup inf of the discrete Hamiltonian, and its linearisation under the chosen controls."""
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.search.layout import Player, Trials
 from hjbvi_core.numerics.search.search_kernels import accept, begin, propose
-from hjbvi_core.schemes.accurate.layout import Grid, Landings, Routine, Traits
+from hjbvi_core.schemes.accurate.layout import Grid, Happenings, Landings, Routine, Traits
 from hjbvi_core.schemes.accurate.program_kernels import apply
+from hjbvi_core.schemes.accurate.terms.event_kernels import update_controlled_gains
 from hjbvi_core.schemes.accurate.terms.jump_kernels import integrate
 from hjbvi_core.schemes.accurate.terms.landing_kernels import aim, controls_moved
 
@@ -15,9 +17,9 @@ REPLY_PRECISION = 1e-3  # the max player takes differences of replies, so these 
 WORK_AROUND, LEAST_WORK = 5, 15  # operations at a node: those that go with a program, and the least for both
 
 
-@inner
-def evaluate(grid: Grid, landings: Landings, program: Routine, out: Floats) -> None:
-    """Run a program for the controls in the table, with the jump sums brought up to date first."""
+@inner_apart
+def evaluate(grid: Grid, landings: Landings, happenings: Happenings, program: Routine, out: Floats) -> None:
+    """Run a program for the controls in the table, with the jumps and the events brought up to date first."""
     if len(landings.cells):
         freshness = landings.freshness
         if controls_moved(grid.table.controls, landings) or not freshness.is_aimed:
@@ -26,6 +28,8 @@ def evaluate(grid: Grid, landings: Landings, program: Routine, out: Floats) -> N
         if not freshness.is_summed:
             integrate(grid, landings)
             freshness.is_summed = True
+    if grid.programs.event_rates.address:
+        update_controlled_gains(grid.table, happenings)
     apply(grid, program, out)
     grid.tally.work += max(LEAST_WORK, WORK_AROUND + program.cost) * len(grid.table.u)
 
@@ -37,16 +41,16 @@ def trials_in(grid: Grid) -> Trials:
 
 
 @inner
-def reply(grid: Grid, landings: Landings, opponent: Player, traits: Traits) -> None:
+def reply(grid: Grid, landings: Landings, happenings: Happenings, opponent: Player, traits: Traits) -> None:
     """Leave the min player's best reply in the table, and the Hamiltonian under it in the results."""
     hamiltonian = grid.results.hamiltonian
     if not len(opponent.own):
-        evaluate(grid, landings, grid.programs.hamiltonian, hamiltonian.array)
+        evaluate(grid, landings, happenings, grid.programs.hamiltonian, hamiltonian.array)
         return
     trials = trials_in(grid)
     begin(opponent, True, MOST_ROUNDS)
     while propose(trials, opponent):
-        evaluate(grid, landings, grid.programs.hamiltonian, hamiltonian.array)
+        evaluate(grid, landings, happenings, grid.programs.hamiltonian, hamiltonian.array)
         accept(trials, opponent, hamiltonian.value, REPLY_PRECISION * traits.search_tolerance, traits.scale)
     for i in range(len(hamiltonian.value)):
         hamiltonian.value[i] = -opponent.climb.best_value[i]
@@ -54,11 +58,18 @@ def reply(grid: Grid, landings: Landings, opponent: Player, traits: Traits) -> N
 
 @inner
 def improve(
-    grid: Grid, landings: Landings, player: Player, opponent: Player, traits: Traits, scans: bool, rounds: int
+    grid: Grid,
+    landings: Landings,
+    happenings: Happenings,
+    player: Player,
+    opponent: Player,
+    traits: Traits,
+    scans: bool,
+    rounds: int,
 ) -> None:
     """Leave the best controls of both players in the table."""
     trials = trials_in(grid)
     begin(player, scans, rounds)
     while propose(trials, player):
-        reply(grid, landings, opponent, traits)
+        reply(grid, landings, happenings, opponent, traits)
         accept(trials, player, grid.results.hamiltonian.value, traits.search_tolerance, traits.scale)

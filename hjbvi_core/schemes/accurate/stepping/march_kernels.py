@@ -3,11 +3,14 @@
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import copy, fill
 from hjbvi_core.numerics.compiling.kernel import inner, kernel
+from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.schemes.accurate.layout import (
     FREE,
     TIME,
     Bounds,
+    Dates,
     Grid,
+    Happenings,
     Landings,
     March,
     Players,
@@ -17,13 +20,15 @@ from hjbvi_core.schemes.accurate.layout import (
 )
 from hjbvi_core.schemes.accurate.program_kernels import apply
 from hjbvi_core.schemes.accurate.stepping.audit_kernels import audit
+from hjbvi_core.schemes.accurate.stepping.date_kernels import cross_date, take_free_events
 from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, USUAL_ROUNDS
 from hjbvi_core.schemes.accurate.stepping.newton_kernels import UNCONVERGED, UNDEFINED, newton
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed, set_leaving
+from hjbvi_core.schemes.accurate.terms.event_kernels import keep_free_events, set_event_time, update_gains
 from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import close_gaps
 from hjbvi_core.schemes.accurate.terms.overshoot_kernels import limit_base
-from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import meet_obstacles, restore_smooth_fit
+from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import meet_obstacles, restore_linked_fit, restore_smooth_fit
 from hjbvi_core.schemes.accurate.terms.upwind_kernels import remember, upwinded_share
 from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
 
@@ -33,19 +38,31 @@ EULER_STEPS = 2  # after each restart; they damp the kinks
 
 @kernel
 def advance(
-    grid: Grid, landings: Landings, players: Players, step: Step, march: March, traits: Traits, done: int
+    grid: Grid,
+    landings: Landings,
+    happenings: Happenings,
+    dates: Dates,
+    players: Players,
+    step: Step,
+    march: March,
+    traits: Traits,
+    done: int,
 ) -> int:
     """Take further steps after the first `done`. Returns how many are done, or minus the step that failed."""
     if done == 0:
-        begin(grid, step, march, traits)
-    tally = grid.tally
-    pause = tally.work + PAUSE_WORK
+        begin(grid, happenings, dates, step, march, traits)
+    tally, cursor = grid.tally, happenings.events.cursor
+    pause = tally.work + cursor.work + PAUSE_WORK
     upwinds = not traits.is_static or upwinded_share(step.linearised) > 0
     for n in range(done + 1, len(march.times)):
+        if cursor.fault != NO_FAULT:
+            return -n
         if march.ages[n] == 0:
-            cross(grid, step, march, traits.hair, n)
+            cross(grid, happenings, dates, step, march, traits.hair, n)
             continue
         set_time(grid, landings, step, traits, march.clock[n])
+        if len(happenings.policy.taken):
+            set_event_time(happenings.events, march.clock[n])
         if upwinds:
             take_off_upwinding(grid, step, march.times[n] - march.times[n - 1])
         tally.iterations = 0
@@ -57,7 +74,7 @@ def advance(
                 limit_base(grid, step, dt)
             if traits.has_loose_end:
                 set_leaving(grid.table, step, dt)
-            outcome = newton(grid, landings, players.player, players.opponent, step, traits, dt, rounds)
+            outcome = newton(grid, landings, happenings, players.player, players.opponent, step, traits, dt, rounds)
             if outcome != UNDEFINED:
                 break
         if outcome == UNDEFINED:
@@ -66,17 +83,19 @@ def advance(
         tally.unconverged_steps += outcome == UNCONVERGED
         tally.c0 = max(tally.c0, tally.pressure)
         if march.audited[n]:
-            audit(grid, landings, players, step, march, traits, dt)
-        finish(grid, step, traits, dt)
+            audit(grid, landings, happenings, players, step, march, traits, dt)
+        finish(grid, happenings, step, traits, dt)
         if march.slots[n] >= 0:
-            keep(grid.table, grid.strides[0], step, march, march.slots[n])
-        if tally.work > pause:
+            keep(grid.table, len(grid.axes[1]), step, march, march.slots[n])
+            if happenings.has_free:
+                keep_free_events(happenings, march.taken[march.slots[n]], march.slack[march.slots[n]])
+        if tally.work + cursor.work > pause:
             return n
     return len(march.times) - 1
 
 
 @inner
-def begin(grid: Grid, step: Step, march: March, traits: Traits) -> None:
+def begin(grid: Grid, happenings: Happenings, dates: Dates, step: Step, march: March, traits: Traits) -> None:
     """Start from the payoff, averaged over the cells that hold a kink or a step of it."""
     bounds, u = step.bounds, step.history.last
     lay_out(grid)
@@ -84,24 +103,45 @@ def begin(grid: Grid, step: Step, march: March, traits: Traits) -> None:
     if traits.is_static:  # at u = 0, the source is free of rounding
         apply(grid, grid.programs.linearised, step.linearised.array)
     copy(bounds.payoff, u)
-    cross(grid, step, march, traits.hair, 0)
+    cross(grid, happenings, dates, step, march, traits.hair, 0)
     for i in range(len(u)):
         if march.smoothing[i] != 0 and not is_prescribed(bounds, i):
             grid.table.u[i] = u[i] = min(max(u[i] + march.smoothing[i], bounds.lower[i]), bounds.upper[i])
 
 
 @inner
-def cross(grid: Grid, step: Step, march: March, hair: float, n: int) -> None:
-    """Start a segment: u meets the obstacles as they are on the switch itself, and a hair after it."""
-    u, kinks = step.history.last, step.system.spare
+def cross(grid: Grid, happenings: Happenings, dates: Dates, step: Step, march: March, hair: float, n: int) -> None:
+    """Start a segment: u meets the obstacles and any date's events on the switch, and the obstacles a hair on."""
+    u, kinks, slot, date = step.history.last, step.system.spare, march.slots[n], march.dates[n]
     fill(kinks, 0.0)
-    for delay in (0.0 if n else hair, hair):
-        grid.constants[TIME] = march.times[max(n - 1, 0)] + delay
-        set_bounds(grid, step.bounds)
+    grid.constants[TIME] = march.times[n - 1] if n else hair
+    set_bounds(grid, step.bounds)
+    if date >= 0:
+        set_event_time(happenings.events, dates.times[date])
+        cross_date(happenings, dates, date, step.bounds, u, march.stop[slot], kinks)
+        keep_instant(grid.table, happenings, u, march, slot)
+    else:
         meet_obstacles(grid, step.bounds, u, kinks)
-    copy(u, march.values[march.slots[n]])
+    grid.constants[TIME] = march.times[max(n - 1, 0)] + hair
+    set_bounds(grid, step.bounds)
+    meet_obstacles(grid, step.bounds, u, kinks)
+    if happenings.has_free:
+        set_event_time(happenings.events, grid.constants[TIME])
+        take_free_events(happenings, step.bounds, u)
+    if date < 0:
+        copy(u, march.values[slot])
     for i in range(len(u)):
-        grid.table.u[i] = step.history.before[i] = u[i] = u[i] + kinks[i]
+        kink = 0.0 if is_prescribed(step.bounds, i) else kinks[i]
+        grid.table.u[i] = step.history.before[i] = u[i] = u[i] + kink
+
+
+@inner
+def keep_instant(table: Table, happenings: Happenings, u: Floats, march: March, slot: int) -> None:
+    copy(u, march.values[slot])
+    if happenings.has_free:
+        copy(u, table.u)
+        update_gains(table, happenings, False, False)
+        keep_free_events(happenings, march.taken[slot], march.slack[slot])
 
 
 @inner
@@ -150,11 +190,14 @@ def predict(u: Floats, step: Step, times: Floats, n: int, order: int) -> float:
 
 
 @inner
-def finish(grid: Grid, step: Step, traits: Traits, dt: float) -> None:
+def finish(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: float) -> None:
     """Settle u on the obstacles, and shift the history."""
-    if traits.has_obstacle:
-        if len(grid.strides) == 1:
+    if len(grid.strides) == 1 and (traits.has_obstacle or happenings.has_free):
+        if len(happenings.policy.taken):
+            restore_linked_fit(grid, happenings, step, dt)
+        else:
             restore_smooth_fit(grid, step, dt)
+    if traits.has_obstacle:
         close_gaps(grid.table.u, step)
     copy(step.history.last, step.history.before)
     copy(grid.table.u, step.history.last)

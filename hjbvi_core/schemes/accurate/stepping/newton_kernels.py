@@ -6,11 +6,16 @@ It knows nothing of the march in time: the caller sets the base, dt, the bounds 
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inner
+from hjbvi_core.numerics.events.free_kernels import settle
+from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.numerics.search.layout import Player
-from hjbvi_core.schemes.accurate.layout import SMOOTHING, Grid, Landings, Step, Traits
+from hjbvi_core.schemes.accurate.layout import SMOOTHING, Grid, Happenings, Landings, Step, Traits
 from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import evaluate, improve, reply
 from hjbvi_core.schemes.accurate.terms.end_kernels import prescribe
+from hjbvi_core.schemes.accurate.terms.event_kernels import choose_free_events, update_gains
+from hjbvi_core.schemes.accurate.terms.link_kernels import link, solve_with_links
 from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import penalise
 from hjbvi_core.schemes.accurate.terms.system_kernels import add_hamiltonian, solve_system
@@ -25,13 +30,23 @@ NEGLIGIBLE = 0.01  # of the tolerance: after so small a correction, the residual
 LINEAR_GOAL = 0.2  # of the tolerance, for the residual of a linear solve
 INEXACT = 1e-3  # how far a linear solve lowers the residual, if the system will change anyway
 EXACT = INEXACT**3  # and if it will not
+LINKED = 1e-5  # and with links, where a further iteration costs far more than a further direction
+SUSPICIOUS = 10  # after each so many iterations, a round of events is tested for paying for ever
 RESCAN = 1e3  # a correction of this many tolerances may have moved the best controls to another hill
 WORK_TO_ASSEMBLE = 10  # operations at a node
 
 
-@inner
+@inner_apart
 def newton(
-    grid: Grid, landings: Landings, player: Player, opponent: Player, step: Step, traits: Traits, dt: float, rounds: int
+    grid: Grid,
+    landings: Landings,
+    happenings: Happenings,
+    player: Player,
+    opponent: Player,
+    step: Step,
+    traits: Traits,
+    dt: float,
+    rounds: int,
 ) -> int:
     """Iterate on the table's u. In a game, the max player's moves are held until the reply has converged.
 
@@ -39,19 +54,27 @@ def newton(
     """
     tally, hold, failures = grid.tally, False, 0
     change = residual = np.inf
+    is_linked = len(happenings.policy.taken) > 0
     for count in range(MAX_ITERATIONS):
         if not traits.is_static:
             grid.constants[SMOOTHING] = count % 2
             differentiate(grid.table, grid.strides)
             landings.freshness.is_summed = False
+            if is_linked:
+                update_gains(grid.table, happenings, change > traits.policy_tolerance or traits.is_game, hold)
             if change > traits.policy_tolerance or traits.is_game:
                 if len(player.own) and not hold:
                     scans = count == 0 or change > RESCAN * traits.policy_tolerance
-                    improve(grid, landings, player, opponent, traits, scans, rounds)
+                    improve(grid, landings, happenings, player, opponent, traits, scans, rounds)
                 elif len(opponent.own):
-                    reply(grid, landings, opponent, traits)
-            evaluate(grid, landings, grid.programs.linearised, step.linearised.array)
-        residual = assemble(grid, step, traits, dt, hold)
+                    reply(grid, landings, happenings, opponent, traits)
+            evaluate(grid, landings, happenings, grid.programs.linearised, step.linearised.array)
+        if is_linked:
+            residual = assemble_with_events(grid, happenings, step, traits, dt, hold)
+            if happenings.events.cursor.fault != NO_FAULT:
+                return UNDEFINED
+        else:
+            residual = assemble(grid, step, traits, dt, hold)
         if np.isnan(residual):
             failures += 1
             if failures > RETREATS and change == np.inf:
@@ -61,8 +84,12 @@ def newton(
         is_settled = tally.iterations > 0 and residual <= traits.tolerance
         if not is_settled:
             is_linear = traits.is_static and not traits.has_obstacle
-            solve_system(grid, step, dt, LINEAR_GOAL * traits.tolerance, EXACT if is_linear else INEXACT)
-            change = correct(grid.table.u, step, dt, count >= PLAIN_ITERATIONS)
+            goal, unsolved = LINEAR_GOAL * traits.tolerance, 0.0
+            if is_linked:
+                unsolved = solve_with_links(grid, happenings.links, step, dt, goal, LINKED)
+            else:
+                solve_system(grid, step, dt, goal, EXACT if is_linear else INEXACT)
+            change = max(correct(grid.table.u, step, dt, count >= PLAIN_ITERATIONS), unsolved)
             tally.iterations += 1
             is_settled = change <= NEGLIGIBLE * traits.tolerance and not failures
             residual = min(residual, change)
@@ -85,6 +112,24 @@ def assemble(grid: Grid, step: Step, traits: Traits, dt: float, hold: bool) -> f
         grid.tally.pressure = penalise(u, step, dt * traits.penalty, hold) / dt
     prescribe(u, step)
     grid.tally.work += WORK_TO_ASSEMBLE * len(u)
+    return largest_error(step.system.error, u)
+
+
+@inner_apart
+def assemble_with_events(
+    grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: float, hold: bool
+) -> float:
+    """The same. Whoever would lose by reaching a prescribed end may take a free event just before."""
+    u, bounds = grid.table.u, step.bounds
+    add_hamiltonian(grid, step, dt)
+    prescribe(u, step)
+    rounds = choose_free_events(happenings, step.system, hold) if happenings.has_free else 0
+    if traits.has_obstacle:
+        grid.tally.pressure = penalise(u, step, dt * traits.penalty, hold) / dt
+    link(grid, happenings, step, dt)
+    if rounds and (grid.tally.iterations + 1) % SUSPICIOUS == 0:
+        settle(happenings.events, happenings.field, happenings.policy, bounds.lower, bounds.upper)
+    grid.tally.work += 2 * WORK_TO_ASSEMBLE * len(u)
     return largest_error(step.system.error, u)
 
 

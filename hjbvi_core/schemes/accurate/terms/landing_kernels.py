@@ -45,17 +45,18 @@ def aim(grid: Grid, landings: Landings) -> None:
         apply(grid, sizes, grid.results.sizes.array)
         if len(dense.e):
             add_leaks(grid, landings, marks.weight[q], False)
-        if len(grid.strides) == 1:  # with a constant here, the compiler drops all that concerns the second state
-            land(grid, landings, q, False)
-        else:
-            land(grid, landings, q, True)
+        for first in range(0, nodes, len(grid.axes[0]) * len(grid.axes[1])):
+            if len(grid.strides) == 1:  # with a constant here, the compiler drops all that concerns the second state
+                land(grid, landings, q, first, False)
+            else:
+                land(grid, landings, q, first, True)
     grid.tally.work += (WORK_TO_LAND * len(grid.strides) + sizes.cost) * len(marks.e) * nodes
     grid.tally.work += (WORK_TO_LEAK + sizes.cost) * len(dense.e) * nodes
 
 
 @inlined
-def land(grid: Grid, landings: Landings, q: int, is_plane: bool) -> None:
-    """One mark's landings from its sizes. The innermost loop of a model with jumps, so it spells out both states."""
+def land(grid: Grid, landings: Landings, q: int, first: int, is_plane: bool) -> None:
+    """One mark's landings in the layer from this `first` node. An innermost loop, so it spells out both states."""
     table, sizes, (x, y) = grid.table, grid.results.sizes, grid.axes
     cells, offset_x, offset_y = landings.cells[q], landings.offsets[0, q], landings.offsets[-1, q]
     bend_x, bend_y = landings.bends[0, q], landings.bends[-1, q]
@@ -68,7 +69,7 @@ def land(grid: Grid, landings: Landings, q: int, is_plane: bool) -> None:
     ny, column, row = len(y) if is_plane else 1, 0, 0
     for i in range(len(x)):
         for j in range(ny):
-            node = np.uint64(i * ny + j)  # unsigned indices need no test for wrapping around
+            node = np.uint64(first + i * ny + j)  # unsigned indices need no test for wrapping around
             dx, dy, outside = sizes.size[0, node], sizes.size[1, node], sizes.outside[node]
             is_small = outside == np.inf and is_adjacent(x, i, dx) and (not is_plane or is_adjacent(y, j, dy))
             add_moments(table, node, 0, dx, is_small, weight, frequent, smoothing)
@@ -90,7 +91,7 @@ def land(grid: Grid, landings: Landings, q: int, is_plane: bool) -> None:
             column, offset_x[node], bend_x[node] = find(x, column, x[i] + dx, is_linear[0])
             if is_plane:
                 row, offset_y[node], bend_y[node] = find(y, max(j - 1, 0), y[j] + dy, is_linear[1])
-            cells[node] = column * ny + row
+            cells[node] = first + column * ny + row
 
 
 @inlined

@@ -43,6 +43,7 @@ def linearised(total: Total) -> tuple[Expr, ...]:
         rates += [diffusion * weights.second[n, side] + drift * weights.first[n, side] for side in (0, 1)]
     if len(total.states) > 1:
         rates = _with_corners(total, rates)
+    rates = rates or [ZERO, ZERO]  # with no state, the layers are a line whose nodes do not meet
     result = Linearised.formulas(len(rates))
     result.source = total.unless_leaving(source, row.leaving)
     result.in_u = total.unless_leaving(total.in_u)

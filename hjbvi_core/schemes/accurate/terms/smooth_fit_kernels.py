@@ -6,16 +6,22 @@ cell, so extrapolation cannot remove it, and nested grids can share it unnoticed
 The same goes for the kink that an obstacle leaves when it steps in time.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.compiling.kernel import inner
-from hjbvi_core.schemes.accurate.layout import AT_LOWER, FREE, Bounds, Grid, Step
+from hjbvi_core.numerics.compiling.apart import inner_apart
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.events.layout import NOWHERE
+from hjbvi_core.schemes.accurate.layout import AT_LOWER, Bounds, Grid, Happenings, Step
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed
+from hjbvi_core.schemes.accurate.terms.link_kernels import solve_with_links
 from hjbvi_core.schemes.accurate.terms.system_kernels import diagonal_for, solve_on_line
 
 RIGID = 1e30  # a diagonal that outweighs all neighbours
 FURTHEST_VERTEX = 0.55  # of a cell: with smooth fit, the vertex is within half a cell of the last stopped node
+RESPONSE_SHARE = 1e-3  # of the drops: how precisely the response to them is wanted
 FADING = 4  # the drop fades over the last quarter of the cell, so that it depends on u continuously
 
 
@@ -34,23 +40,70 @@ def drop(x: Floats, u: Floats, obstacle: Floats, side: int, i: int, way: int) ->
     return bend * min(distance, FURTHEST_VERTEX * near) ** 2 * min(1.0, FADING * (1 - distance / near))
 
 
+@inlined
+def way_out(region: Any, node: int, count: int) -> int:
+    """From an edge of a region, on a line of `count` nodes, towards two that are outside it; or 0."""
+    if not (
+        region[node] and region[node - 1] != region[min(node + 1, len(region) - 1)] and 2 <= node % count < count - 2
+    ):
+        return 0
+    way = 1 if region[node - 1] else -1
+    return 0 if region[node + way] or region[node + 2 * way] else way
+
+
+@inlined
+def obstacle_drop(x: Floats, u: Floats, step: Step, node: int) -> float:
+    way = way_out(step.active, node, len(x))
+    if not way:
+        return 0.0
+    side, first = step.active[node], node - node % len(x)
+    obstacle = step.bounds.lower if side == AT_LOWER else step.bounds.upper
+    return drop(x, u[first:], obstacle[first:], side, node - first, way)
+
+
 @inner
 def restore_smooth_fit(grid: Grid, step: Step, dt: float) -> None:
     """Add to the free nodes this step's response to raising each edge of the stopping region by its drop."""
     x, u, active, system, edges = grid.axes[0], grid.table.u, step.active, step.system, 0
     for i in range(len(u)):
         system.diagonal[i] = RIGID if active[i] else diagonal_for(step.linearised.in_u[i], dt)
-        system.rhs[i] = 0.0
-        if active[i] and 2 <= i < len(u) - 2 and active[i - 1] != active[i + 1]:
-            way = 1 if active[i - 1] else -1
-            if active[i + way] == FREE and active[i + 2 * way] == FREE:
-                obstacle = step.bounds.lower if active[i] == AT_LOWER else step.bounds.upper
-                system.rhs[i] = RIGID * drop(x, u, obstacle, active[i], i, way)
-                edges += system.rhs[i] != 0
+        system.rhs[i] = RIGID * obstacle_drop(x, u, step, i) if active[i] else 0.0
+        edges += system.rhs[i] != 0
     if edges:
         solve_on_line(step, dt, grid.tally)
         for i in range(len(u)):
             u[i] += 0.0 if active[i] else system.correction[i]
+
+
+@inner_apart
+def restore_linked_fit(grid: Grid, happenings: Happenings, step: Step, dt: float) -> None:
+    """The same with Newton's last system and its links. A free event's Mu is an obstacle too."""
+    x, u, system, drops, edges = grid.axes[0], grid.table.u, step.system, step.system.last_correction, 0
+    for i in range(len(u)):
+        drops[i] = obstacle_drop(x, u, step, i) if step.active[i] else event_drop(x, u, happenings, system.spare, i)
+        system.rhs[i] = drops[i] / happenings.links.room.scaling[i]
+        edges += drops[i] != 0
+    if edges:
+        solve_with_links(grid, happenings.links, step, dt, 0.0, RESPONSE_SHARE)
+        for i in range(len(u)):
+            u[i] += 0.0 if step.active[i] else system.correction[i] - drops[i]
+
+
+@inlined
+def event_drop(x: Floats, u: Floats, happenings: Happenings, obstacle: Floats, node: int) -> float:
+    """None for a move within a cell, which bounds the slope and not u. `obstacle` is room for Mu."""
+    policy = happenings.policy
+    way = way_out(policy.taken, node, len(x))
+    if not way:
+        return 0.0
+    n, first = policy.taken[node] - 1, node - node % len(x)
+    rule = happenings.events.rules[n]
+    for k in range(node, node + 3 * way, way):
+        landing = policy.landings[k, rule.first_row]
+        if landing.cell == NOWHERE or (landing.cell >= 0 and abs(landing.cell + landing.offset_x - k) < 2):
+            return 0.0
+        obstacle[k] = u[k] + policy.gains[n, k]
+    return drop(x, u[first:], obstacle[first:], int(rule.sign), node - first, way)
 
 
 @inner

@@ -19,7 +19,7 @@ def diagonal_for(in_u: float, dt: float) -> float:
 def add_hamiltonian(grid: Grid, step: Step, dt: float) -> None:
     """rhs = base + dt H(u) - u, and diagonal = 1 - dt H_u."""
     table, linearised, system = grid.table, step.linearised, step.system
-    u, hamiltonian, offsets = table.u, system.spare, neighbours(grid.strides[0])
+    u, hamiltonian, offsets = table.u, system.spare, neighbours(len(grid.axes[1]))
     for i in range(len(u)):
         hamiltonian[i] = linearised.source[i] + linearised.in_u[i] * u[i]
     for state in range(len(grid.strides)):
@@ -45,9 +45,11 @@ def solve_on_line(step: Step, dt: float, tally: Tally) -> None:
 @inner
 def solve_system(grid: Grid, step: Step, dt: float, goal: float, share: float) -> None:
     """For the correction. With two states, only to a residual of `goal`, or to a `share` of the first."""
-    if len(grid.strides) == 1:
+    if len(grid.strides) < 2:
         solve_on_line(step, dt, grid.tally)
         return
     system, rates, ny = step.system, step.linearised.rates, grid.strides[0]
-    sweeps = solve_nine_point(rates, ny, system.diagonal, system.rhs, dt, goal, share, step.krylov, system.correction)
+    sweeps = solve_nine_point(
+        rates, 0, ny, system.diagonal, system.rhs, dt, goal, share, step.krylov, system.correction
+    )
     grid.tally.work += (WORK_TO_FACTORISE + WORK_OF_SWEEP * sweeps) * len(system.rhs)

@@ -19,9 +19,9 @@ def lay_out(grid: Grid) -> None:
                 weigh(table.weights, start + i * stride, state, axis, i, ends)
     if len(grid.strides) > 1:
         x, y = grid.axes
-        for i in range(len(x)):
+        for line in range(len(table.u) // len(y)):
             for j in range(len(y)):
-                weigh_quadrants(table.weights, x, y, i, j, grid.ends)
+                weigh_quadrants(table.weights, line * len(y) + j, x, y, line % len(x), j, grid.ends)
 
 
 @inlined
@@ -46,14 +46,14 @@ def weigh(weights: Weights, node: int, state: int, axis: Floats, i: int, ends: I
 
 
 @inner
-def weigh_quadrants(weights: Weights, x: Floats, y: Floats, i: int, j: int, ends: Integers) -> None:
+def weigh_quadrants(weights: Weights, node: int, x: Floats, y: Floats, i: int, j: int, ends: Integers) -> None:
     """The weights of the mixed differences over the four cells around a node: one over the area.
 
     Inside, two opposite ones are averaged. A "linear" end continues the slope across it, so there the mixed
     derivative is the mean over the cells that exist. Dropping it instead would make a corner with outflow unstable.
     At any other end it vanishes, or does not count.
     """
-    node, cells = i * len(y) + j, 4
+    cells = 4
     for state, (index, last) in enumerate(((i, len(x) - 1), (j, len(y) - 1))):
         if index == 0 or index == last:
             if ends[state, int(index == last)] != LINEAR:

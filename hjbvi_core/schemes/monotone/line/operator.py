@@ -59,8 +59,15 @@ class LineOperator(Operator):
 
     def evaluate(self, diagonal: Floats, rhs: Floats) -> Floats:
         w = np.empty_like(rhs)
-        solve_tridiagonal(self.down, self.up, diagonal, rhs, self.plan.dt, w)
+        solve_tridiagonal(self.down, self.up, diagonal, rhs, self.dt, w)
         return w
+
+    def add_explicit(self, terms: Floats) -> None:
+        self.each_explicit += terms
+
+    def entries(self) -> tuple[Any, Any, Floats]:
+        low, high = np.arange(len(self.up) - 1), np.arange(1, len(self.up))
+        return np.append(high, low), np.append(low, high), np.append(self.down[1:], self.up[:-1])
 
     def _tabulate(self, t: float) -> None:
         plan, x = self.plan, self.plan.axes[0]

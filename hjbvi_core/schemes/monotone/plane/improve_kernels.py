@@ -53,6 +53,8 @@ def improve(
             if len(work.gains) > 1:
                 term_gains(box, terms, policy.arguments.u, old, i, j, n, work)
                 total_gains(terms, work.parts, work.gains)
+                for c in range(len(work.gains) if len(policy.events) > 1 else 0):
+                    work.gains[c] += policy.events[c, start + n]
                 choice = policy.choice[start + n]
                 if len(terms.starts) <= len(work.gains) or hold or is_beaten(work.gains, choice):
                     policy.choice[start + n] = sup_inf(work.gains, terms.starts, choice if hold else -1)

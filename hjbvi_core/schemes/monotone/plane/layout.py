@@ -53,6 +53,7 @@ class Policy(NamedTuple):
     local: Floats
     corners: NDArray[np.uint32]  # [node, leg]: the first corner of the cell in which the leg ends
     rates: Floats  # [node, leg, corner]
+    events: Floats  # [combination, node], which it only reads: their gain at a rate; one row if no control matters
 
 
 class LegEnds(NamedTuple):

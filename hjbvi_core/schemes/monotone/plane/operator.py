@@ -1,5 +1,7 @@
 """The two-state operator: implicit and semi-Lagrangian, so that it is monotone whatever the correlation."""
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
@@ -51,6 +53,7 @@ class PlaneOperator(Operator):
         self.threads = share(cost.work / cost.steps), share(cost.nodes * legs * 2)
         self.old: Floats = np.zeros(0)
         self.viscosity: Floats = np.zeros(0)
+        self.events: Floats = np.zeros((1, cost.nodes))
         self.history: list[Floats] = []
 
     def begin(self, t: float, u: Floats) -> None:
@@ -58,13 +61,25 @@ class PlaneOperator(Operator):
         self.old, self.history = u, [u, *self.history[:2]]
         self.viscosity = self.central_terms(u)
 
+    def add_explicit(self, terms: Floats) -> None:
+        self.events = np.ascontiguousarray(terms)
+
+    def forget(self) -> None:
+        self.history = []
+
+    def entries(self) -> tuple[Any, Any, Floats]:
+        columns = self.corners[..., None] + np.array([0, 1, self.box.ny, self.box.ny + 1])
+        rows = np.broadcast_to(np.arange(len(columns))[:, None, None], columns.shape)
+        is_entry = (self.rates != 0) & (rows != columns)
+        return rows[is_entry], columns[is_entry], self.rates[is_entry]
+
     def first_iterate(self, u: Floats) -> Floats:
         """Extrapolate in time: the policy there is so nearly right that one improvement often suffices."""
         weights = ((1,), (2, -1), (3, -3, 1))[len(self.history) - 1]
         return sum((weight * past for weight, past in zip(weights, self.history, strict=True)), np.zeros(len(u)))
 
     def improve(self, hold: bool) -> None:
-        policy = Policy(self.choice, self.arguments, self.explicit, self.local, self.corners, self.rates)
+        policy = Policy(self.choice, self.arguments, self.explicit, self.local, self.corners, self.rates, self.events)
         self.explicit[:] = 0
 
         def improve_nodes(first: int, last: int) -> None:
@@ -73,10 +88,13 @@ class PlaneOperator(Operator):
 
         in_parallel(improve_nodes, len(self.choice), self.threads[0])
         self.explicit += self.viscosity
+        self.explicit += (
+            np.take_along_axis(self.events, self.choice[None], 0)[0] if self.events[1:].size else self.events[0]
+        )
 
     def evaluate(self, diagonal: Floats, rhs: Floats) -> Floats:
         """Solve for the correction to the iterate. Rows are scaled to sum to one, so the residual bounds the error."""
-        matrix, steps = (self.box.ny, self.corners, self.rates), self.plan.dt / diagonal
+        matrix, steps = (self.box.ny, self.corners, self.rates), self.dt / diagonal
         residual = rhs / diagonal - self.iterate + steps * self.local
         if not np.isfinite(residual).all():
             return residual

@@ -1,0 +1,88 @@
+"""When the dated events happen. A file counts dates from today; here they are times left."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.errors import InputError
+from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.model.event_reader import MAX_DATES
+from hjbvi_core.model.spec import Event, Model
+
+SAME_DATE = 2e-9  # of the horizon: times this close are one date
+TODAY = 0.4 * SAME_DATE  # a scheme crosses a date at the horizon so much earlier, and one step fills the gap
+EVE = 0.75 * SAME_DATE  # it labels the slice that a date's events act on so much earlier: too far to be the date
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """On the date at times[n], due[starts[n] : starts[n + 1]] numbers the events, last first, as u meets them."""
+
+    horizon: float
+    times: Floats  # rising
+    starts: Integers
+    due: Integers
+
+    @classmethod
+    def of(cls, model: Model, constants: Mapping[str, Any], horizon: float) -> Calendar:
+        if not model.dated_events:
+            return cls(horizon, _NO_TIMES, _NO_EVENTS, _NO_EVENTS)
+        lists = [_dates(event, constants, horizon) for event in model.events.values()]
+        events, times = np.repeat(np.arange(len(lists)), [*map(len, lists)]), horizon - np.concatenate(lists)
+        slack = SAME_DATE * horizon
+        times = np.where(times < slack, 0.0, np.where(times > horizon - slack, horizon, times))
+        order = np.argsort(times)
+        events, times = events[order], times[order]
+        is_new = np.diff(times, prepend=-np.inf) > slack
+        if is_new.sum() > MAX_DATES:
+            raise InputError(f"A model may have {MAX_DATES} dates, not {is_new.sum()}. Give it fewer, or a free event.")
+        due = events[np.lexsort((-events, np.cumsum(is_new)))]
+        return cls(horizon, times[is_new], np.append(np.flatnonzero(is_new), len(due)), due)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def acts_on_payoff(self) -> bool:
+        return len(self) > 0 and self.times[0] == 0
+
+    def events_on(self, date: int) -> list[int]:
+        return self.due[self.starts[date] : self.starts[date + 1]].tolist()
+
+    def dates_of(self, event: int) -> Integers:
+        return np.unique(np.searchsorted(self.starts, np.flatnonzero(self.due == event), "right") - 1)
+
+    def date_at(self, t: Any) -> Any:
+        """The number of the date at each time, or -1."""
+        if not len(self):
+            return np.full(np.shape(t), -1)
+        nearest = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, t)
+        return np.where(abs(self.times[nearest] - t) <= SAME_DATE * self.horizon / 2, nearest, -1)
+
+    def snapped(self, t: Any) -> Any:
+        """The times, with any that is a date but for rounding made exactly so."""
+        return np.where((dates := self.date_at(t)) < 0, t, self.times[dates]) if len(self) else t
+
+
+_NO_TIMES, _NO_EVENTS = np.zeros(0), np.zeros(0, np.int64)
+
+
+def _dates(event: Event, constants: Mapping[str, Any], horizon: float) -> Floats:
+    """From today, up to the horizon."""
+    dates = np.array([evaluate(date, constants) for date in event.dates or ()], float)
+    used = [name for name in constants if any(name in date.names for date in event.dates or ())]
+    remedy, field = (f"Change {' or '.join(used)}.", f"set.{used[-1]}") if used else ("Correct the model file.", None)
+    if np.isnan(dates).any():
+        raise InputError(f"A date of the event {event.name} is undefined. {remedy}", field)
+    if event.repeats:
+        if not dates[0] * (MAX_DATES + 1) > horizon * (1 + SAME_DATE):
+            claim = f"The event {event.name} comes every {dates[0]:g}, but that must be positive"
+            raise InputError(f"{claim}, and give at most {MAX_DATES} dates. {remedy}", field)
+        dates = dates[0] * np.arange(1, math.floor(horizon * (1 + SAME_DATE) / dates[0]) + 1)
+    return dates[abs(dates / horizon - 0.5) <= 0.5 + SAME_DATE]

@@ -1,0 +1,217 @@
+"""Aiming an event: its best choices and its landing for each mark. And the gain Mu - u that follows from those."""
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.array_kernels import copy
+from hjbvi_core.numerics.compiling.apart import apart, inner_apart
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, kernel
+from hjbvi_core.numerics.events.field_kernels import landed, set_second_differences
+from hjbvi_core.numerics.events.layout import (
+    BEST_SITE,
+    BRANCH,
+    CHOICES,
+    CONTROLS,
+    GAUSS_POINTS,
+    MARK,
+    MOST_SPLITS,
+    NOWHERE,
+    RANGE,
+    TOO_MANY,
+    Events,
+    Field,
+    Landing,
+    Records,
+    Rule,
+)
+from hjbvi_core.numerics.events.line_kernels import accept, begin, propose
+from hjbvi_core.numerics.events.outcome_kernels import blame, outcome, visit
+from hjbvi_core.numerics.interpolation_kernels import cell_of
+
+HALVINGS = 24  # of a panel, to find the mark at which the outcome switches
+SHARES, WEIGHTS = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5), (5 / 18, 8 / 18, 5 / 18)  # Gauss's rule on [0, 1]
+INNER_PRECISION = 1e-2  # an outer choice's search takes differences of the inner ones' results
+WORK_TO_SUM = 6  # operations for a landing
+
+
+@inner_apart
+def decide(events: Events, field: Field, n: int, landing: Landing) -> float:
+    """As `outcome`, under the best choices. Those are left in the site."""
+    rule, cursor, site = events.rules[n], events.cursor, events.site
+    enough, best = cursor.precision * (1 + abs(cursor.here) / cursor.scale), -np.inf
+    choice, is_new = 0 if rule.choices else -1, True
+    while True:
+        if choice >= 0:
+            line, scan, is_innermost = events.lines[choice], events.scans[choice], choice == rule.choices - 1
+            if is_new and not begin(events, field, n, choice):
+                blame(events, n, TOO_MANY)
+                line.count = 0
+            is_new, share = False, INNER_PRECISION if choice and is_innermost else 1.0
+            if not propose(line, scan, events.menus[n, choice].kind == RANGE, share * enough):
+                choice -= 1
+                if choice >= 0:
+                    accept(events.lines[choice], events.scans[choice], line.best)
+                elif best > -np.inf:
+                    copy(events.notes[BEST_SITE], site)
+                else:
+                    landing.cell = NOWHERE
+                    return np.nan
+                continue
+            site[CHOICES + choice] = line.trial
+            if not is_innermost:
+                choice, is_new = choice + 1, True
+                continue
+        gain = outcome(events, field, n, landing)
+        if choice < 0:
+            return gain
+        value = -np.inf if np.isnan(gain) else rule.sign * gain
+        if value > best:
+            best = value
+            copy(site, events.notes[BEST_SITE])
+        accept(events.lines[choice], events.scans[choice], value)
+
+
+@inlined
+def aim_site(events: Events, field: Field, n: int, landings: Records) -> None:
+    """Fill the event's rows of landings."""
+    rule, panels = events.rules[n], events.panels
+    if rule.splits:
+        aim_with_splits(events, field, n, landings)
+        return
+    for row in range(rule.rows):
+        landing, point, panel = landings[row], row % GAUSS_POINTS, rule.first_panel + row // GAUSS_POINTS
+        if rule.panels:
+            events.site[MARK] = panels.e[point, panel]
+        if rule.choices:
+            decide(events, field, n, landing)
+        else:
+            outcome(events, field, n, landing)
+        if rule.panels:
+            landing.weight = panels.weight[point, panel]
+
+
+@inner_apart
+def aim_with_splits(events: Events, field: Field, n: int, landings: Records) -> None:
+    """Cut a panel in two where the outcome switches, as at ruin: a rule across a step would be of first order."""
+    rule, panels, row, splits = events.rules[n], events.panels, 0, 0
+    edge = at_edge = np.nan
+    for panel in range(rule.first_panel, rule.first_panel + rule.panels):
+        below = at_edge
+        if panels.edges[0, panel] != edge:
+            below = branch_at(events, field, n, panels.edges[0, panel], landings[row])
+        edge = panels.edges[1, panel]
+        at_edge = branch_at(events, field, n, edge, landings[row])
+        is_split = at_edge != below and splits < MOST_SPLITS
+        cut = switch_in(events, field, n, panel, below, landings[row]) if is_split else 1.0
+        mass = panels.weight[0, panel] + panels.weight[1, panel] + panels.weight[2, panel]
+        for part in range(1 + is_split):
+            start, length = (cut, 1 - cut) if part else (0.0, cut)
+            for point in range(GAUSS_POINTS):
+                mark, weight = panels.e[point, panel], panels.weight[point, panel]
+                if is_split:
+                    mark = quantile(events.quantiles[panel], start + length * SHARES[point])
+                    weight = mass * length * WEIGHTS[point]
+                events.site[MARK] = mark
+                decide(events, field, n, landings[row])
+                landings[row].weight = weight
+                row += 1
+        splits += is_split
+    for spare in range(row, rule.rows):
+        landings[spare].cell = NOWHERE
+
+
+@inner
+def branch_at(events: Events, field: Field, n: int, mark: float, landing: Landing) -> float:
+    """A number that is the same for marks between which nothing switches. A fault at a mere edge does not count."""
+    rule, fault = events.rules[n], events.cursor.fault
+    events.site[MARK] = mark
+    gain = decide(events, field, n, landing)
+    events.cursor.fault = fault
+    return -1.0 if np.isnan(gain) or (rule.is_optional and rule.sign * gain <= 0) else events.result[BRANCH]
+
+
+@inner
+def switch_in(events: Events, field: Field, n: int, panel: int, below: float, landing: Landing) -> float:
+    """The share of a panel's mass that lies below its switch."""
+    low, high = 0.0, 1.0
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        is_below = branch_at(events, field, n, quantile(events.quantiles[panel], middle), landing) == below
+        low, high = (middle, high) if is_below else (low, middle)
+    return (low + high) / 2
+
+
+@inlined
+def quantile(table: Floats, share: float) -> float:
+    marks, shares = table[0], table[1]
+    k = cell_of(shares, share)
+    return marks[k] + (marks[k + 1] - marks[k]) * (share - shares[k]) / (shares[k + 1] - shares[k] + 1e-300)
+
+
+@apart
+def aim(events: Events, field: Field, n: int, controls: Floats, first: int, landings: Records, first_row: int) -> None:
+    """Aim event n at as many nodes from the `first` on as there is room for, under controls[control, node]."""
+    for k in range(len(landings)):
+        visit(events, field, first + k)
+        for control in range(len(controls)):
+            events.site[CONTROLS + control] = controls[control, first + k]
+        aim_site(events, field, n, landings[k, first_row:])
+
+
+@inlined
+def gain_of(field: Field, rule: Rule, landings: Records, here: float) -> float:
+    """Mu - u, noting which marks are taken. A free event's is that of taking it, and infinitely bad if one cannot."""
+    total = -rule.sign * np.inf if rule.is_free and landings[0].cell == NOWHERE else 0.0
+    for row in range(rule.rows):
+        landing = landings[row]
+        landing.is_taken = False
+        if landing.cell != NOWHERE:
+            gain = landing.weight * (landing.reward + landed(field, landing, rule.is_decided) - here)
+            landing.is_taken = rule.is_free or not (rule.is_optional and rule.sign * gain <= 0)
+            total += gain if landing.is_taken else 0.0
+    return total
+
+
+@apart
+def set_gains(events: Events, field: Field, n: int, first: int, landings: Records, first_row: int, out: Floats) -> None:
+    """out[node] = Mu - u, at the nodes that `aim` took."""
+    rule, u = events.rules[n], field.nodal.u
+    for k in range(len(landings)):
+        out[first + k] = gain_of(field, rule, landings[k, first_row:], u[first + k])
+    events.cursor.work += WORK_TO_SUM * rule.rows * len(landings)
+
+
+@inlined
+def prepare(events: Events, field: Field, moves_place: bool) -> None:
+    """After a change in u."""
+    if moves_place and events.cursor.is_cubic:
+        set_second_differences(field, len(events.layers))
+
+
+@inner_apart
+def gains_afresh(events: Events, field: Field, n: int, controls: Floats, out: Floats) -> None:
+    """out = Mu - u at all nodes, keeping no landings."""
+    prepare(events, field, events.rules[n].moves_place)
+    for first in range(0, len(out), len(events.scratch)):
+        landings = events.scratch[: len(out) - first]
+        aim(events, field, n, controls, first, landings, 0)
+        set_gains(events, field, n, first, landings, 0, out)
+
+
+@kernel
+def gains_under_each(events: Events, field: Field, n: int, rows: Floats, out: Floats) -> None:
+    """out[row, node] = Mu - u with the controls of rows[row, control] at all nodes."""
+    for row in range(len(rows)):
+        for control in range(rows.shape[1]):
+            events.site[CONTROLS + control] = rows[row, control]
+        gains_afresh(events, field, n, rows[:0], out[row])
+
+
+@apart
+def happen(events: Events, field: Field, due: Records, spare: Floats) -> None:
+    """u becomes Mu for each of these events in turn. `spare` has a row at least as long as the grid."""
+    u, gains = field.nodal.u, spare[0, : len(events.layers) * len(field.x) * len(field.y)]
+    for n in due:
+        gains_afresh(events, field, n, spare[:0], gains)
+        for node in range(len(gains)):
+            u[node] += gains[node]

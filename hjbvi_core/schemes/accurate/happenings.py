@@ -1,0 +1,88 @@
+"""The arrays for a run's events."""
+
+import numpy as np
+
+from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.formulas.expression import ZERO
+from hjbvi_core.model.calendar import TODAY
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.numerics.events.engine import NO_EVENTS, field_on, policy_for
+from hjbvi_core.numerics.events.layout import FINER, SPARE_PLACES, Events
+from hjbvi_core.numerics.linked_kernels import Conjugates, Links
+from hjbvi_core.schemes.accurate.layout import Change, Dates, Happenings, Refined
+
+_NO_NUMBERS = np.zeros(0, np.int64)
+
+
+def _links(nodes: int, most: int) -> Links:
+    return Links(
+        used=np.zeros(nodes, np.int32),
+        target=np.empty((nodes, most), np.int32),
+        weight=np.empty((nodes, most)),
+        leads=np.zeros(2, bool),
+        room=Conjugates.zeros(nodes),
+    )
+
+
+NO_HAPPENINGS = Happenings(
+    NO_EVENTS, field_on((), 0), policy_for(NO_EVENTS, 0), np.zeros((0, 0)), _links(0, 0), False, False
+)
+NO_DATES = Dates(
+    np.zeros(0),
+    _NO_NUMBERS,
+    _NO_NUMBERS,
+    np.zeros((0, 2), bool),
+    Change.zeros(0),
+    np.zeros(0),
+    _NO_NUMBERS,
+    Refined.zeros(0),
+)
+
+
+def happenings_for(events: Events, axes: tuple[Floats, ...], gains: Floats) -> Happenings:
+    """`gains` are the rows, [event, node], at which the run's programs read them."""
+    rules, nodes = events.rules, gains.shape[1]
+    policy = policy_for(events, nodes)._replace(gains=gains)
+    return Happenings(
+        events=events,
+        field=field_on(axes, nodes),
+        policy=policy,
+        rates=np.zeros(gains.shape),
+        links=_links(len(policy.taken), policy.landings.shape[1] << len(axes)),
+        has_free=bool(rules["is_free"].any()),
+        moves_place=bool((rules["moves_place"] & (rules["is_free"] | rules["has_rate"])).any()),
+    )
+
+
+def dates_for(problem: Problem, axes: tuple[Floats, ...], nodes: int) -> Dates:
+    calendar, longest = problem.calendar, max(map(len, axes), default=0)
+    if not len(calendar):
+        return NO_DATES
+    room = FINER * nodes + SPARE_PLACES * (len(axes) == 1)
+    return Dates(
+        times=calendar.times,
+        starts=calendar.starts,
+        due=calendar.due,
+        is_averaged=np.outer(calendar.times < (1 - TODAY) * problem.horizon, _moves_by_itself(problem)),
+        change=Change.zeros(nodes),
+        places=np.zeros(FINER * longest + SPARE_PLACES),
+        firsts=np.zeros(longest, np.int64),
+        fine=Refined.zeros(room),
+    )
+
+
+def _moves_by_itself(problem: Problem) -> Flags:
+    """Along any other state, a node's value reaches no other node, and so must stay the value at its own place."""
+    model, moves = problem.model, np.zeros(2, bool)
+    for n, state in enumerate(model.states):
+        formulas = (model.equation.drift[n], model.equation.variance(n), model.jumps.size[n] if model.jumps else ZERO)
+        is_scattered = any(event.density and state in event.to for event in model.events.values())
+        moves[n] = is_scattered or any(formula is not ZERO for formula in formulas)
+    return moves
+
+
+def bytes_at_node(events: Events, states: int, has_dates: bool) -> int:
+    """About what the arrays above take."""
+    landings = policy_for(events, 1).landings
+    linked = landings.nbytes + (12 * landings.size << states) + 8 * (Conjugates.height // 4 + 2 * len(events.rules))
+    return (linked if landings.size else 0) + 8 * FINER * Refined.height * has_dates
