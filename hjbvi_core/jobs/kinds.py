@@ -14,6 +14,8 @@ from hjbvi_core.studies.sweeps.probe import probe
 
 Progress = Callable[[float], None]
 
+DRAWN_STEPS = 400  # of a path, at most
+
 
 def _solve(scenario: Scenario, progress: Progress) -> bytes:
     return to_bytes(scenario.solve(progress))
@@ -29,9 +31,11 @@ def _probe(scenario: Scenario, progress: Progress) -> bytes:
 
 
 def _simulate(scenario: Scenario, progress: Progress, paths: int, seed: int) -> bytes:
-    found = follow(scenario.solve(lambda share: progress(share / 2)), paths, seed=seed)
+    solution = scenario.solve(lambda share: progress(share / 2))
+    found = follow(solution, paths, seed=seed, progress=lambda share: progress((1 + share) / 2))
     histograms = {"elapsed": _histogram(found.elapsed), "payoff": _histogram(found.payoff)}
-    drawn = {"times": found.times.tolist(), "tracks": found.tracks.tolist()}
+    shown = np.unique(np.linspace(0, len(found.times) - 1, DRAWN_STEPS).astype(int))
+    drawn = {"times": found.times[shown].tolist(), "tracks": found.tracks[shown].tolist()}
     return json.dumps({**found.summary, "stopped": float(found.stopped.mean()), **histograms, **drawn}).encode()
 
 

@@ -30,7 +30,7 @@ class Noise:
     """`marks` is a fine rule to draw from; `large` and `small` are coarse ones, for the moments."""
 
     def __init__(self, problem: Problem, paths: int, seed: int) -> None:
-        self.random, self.paths = np.random.default_rng(seed), paths
+        self.random, self.paths, self.seed = np.random.default_rng(seed), paths, seed
         self.marks = self.large = self.small = NO_JUMPS
         if problem.model.jumps:
             quadrature = Quadrature(problem, problem.model.jumps, coarse_controls(problem))
@@ -48,3 +48,22 @@ class Noise:
             jumping = np.flatnonzero(counts > number)
             rounds.append((jumping, self.random.choice(self.marks.marks, len(jumping), p=self.marks.weights / rate)))
         return Shock(dt, self.random.normal(0, dt**0.5, (self.sources, self.paths)), rounds)
+
+
+class Streams:
+    """A sequence of uniform numbers for each row and path, made by hashing their places (SplitMix64).
+
+    So walks with different steps give a path the same waits and marks, whenever they ask for them.
+    """
+
+    def __init__(self, seed: int, purpose: int, rows: int, paths: int) -> None:
+        self.keys = np.random.default_rng([seed, purpose]).integers(2**63, size=(rows, paths), dtype=np.uint64)
+        self.counts = np.zeros((rows, paths), np.uint64)
+
+    def draw(self, row: int, paths: Integers) -> Floats:
+        """Never 0 or 1."""
+        self.counts[row, paths] += np.uint64(1)
+        bits = self.keys[row, paths] + self.counts[row, paths] * np.uint64(0x9E3779B97F4A7C15)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+        return ((bits >> np.uint64(12)) + 0.5) / 2.0**52

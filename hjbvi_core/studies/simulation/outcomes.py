@@ -1,5 +1,7 @@
 """Following the computed policy by Monte Carlo, as a check on the solver and a picture of the outcome."""
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +10,7 @@ from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.errors import InputError
 from hjbvi_core.formulas.derivative import is_affine
 from hjbvi_core.model.spec import Model
+from hjbvi_core.schemes.monotone.timetable import Timetable
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.simulation.noise import Noise
 from hjbvi_core.studies.simulation.walk import Walk
@@ -37,8 +40,18 @@ def why_no_check(model: Model) -> str | None:
     return f"No simulated value applies: the driver {cause}. The payoffs shown are what is received, undiscounted."
 
 
-def follow(solution: Solution, paths: int = 10_000, steps: int = 100, seed: int = 0, tracked: int = 30) -> Paths:
-    """The same randomness is also walked in steps twice as long, and the difference bounds the time-step bias."""
+def follow(
+    solution: Solution,
+    paths: int = 10_000,
+    steps: int = 100,
+    seed: int = 0,
+    tracked: int = 30,
+    progress: Callable[[float], None] | None = None,
+) -> Paths:
+    """The same randomness is also walked in steps twice as long, and the difference bounds the time-step bias.
+
+    Dates and switches in time cut the steps further.
+    """
     for name, count, least, most in (
         ("paths", paths, 2, MAX_PATHS),
         ("steps", steps, 2, MAX_STEPS),
@@ -46,25 +59,31 @@ def follow(solution: Solution, paths: int = 10_000, steps: int = 100, seed: int 
     ):
         if not isinstance(count, int | np.integer) or not least <= count <= most:
             raise InputError(f"{name} must be a whole number from {least} to {most}, not {count}.", name)
-    steps += steps % 2
-    reason, noise = why_no_check(solution.model), Noise(solution.problem, paths, seed)
+    problem, reason = solution.problem, why_no_check(solution.model)
+    edges = np.unique(problem.calendar.snapped(Timetable.of(problem, (steps + 1) // 2, 2).times))[::-1]
+    noise = Noise(problem, paths, seed)
     fine, coarse = (Walk(solution, noise, reason is None) for _ in range(2))
-    tracks = [fine.x[:, :tracked].copy()]
-    for _ in range(steps // 2):
-        shocks = [noise.draw(solution.horizon / steps) for _ in range(2)]
-        for shock in shocks:
-            fine.step(shock)
-            moved = fine.alive[:tracked] | (fine.elapsed[:tracked] >= solution.horizon - fine.t)
-            tracks.append(np.where(moved, fine.x[:, :tracked], np.nan))
+    crowd, times, tracks = fine.crowd, [solution.horizon], [fine.crowd.x[:, :tracked].copy()]
+    for start, end in itertools.pairwise(edges.tolist()):
+        shocks = [noise.draw((start - end) / 2) for _ in range(2)]
+        for shock, until in zip(shocks, ((start + end) / 2, end), strict=True):
+            fine.step(shock, until)
+            moved = crowd.alive[:tracked] | (crowd.elapsed[:tracked] >= solution.horizon - until)
+            times.append(until)
+            tracks.append(np.where(moved, crowd.x[:, :tracked], np.nan))
         if reason is None:
-            coarse.step(shocks[0].then(shocks[1]))
+            coarse.step(shocks[0].then(shocks[1]), end)
+        if progress:
+            progress(1 - end / solution.horizon)
     fine.finish()
-    coarse.finish()
+    if reason is None:
+        coarse.finish()
     summary: dict[str, float | str | None] = {"solver": solution.value(), "solver_error": solution.error_estimate()}
-    summary |= dict.fromkeys(("simulated", "interval", "bias")) if reason else _estimate(fine.payoff, coarse.payoff)
+    summary |= (
+        dict.fromkeys(("simulated", "interval", "bias")) if reason else _estimate(crowd.payoff, coarse.crowd.payoff)
+    )
     summary["note"] = " ".join(filter(None, (reason, *solution.warnings)))
-    times = np.linspace(solution.horizon, 0, steps + 1)
-    return Paths(times, np.array(tracks), fine.elapsed, fine.stopped, fine.payoff, summary)
+    return Paths(np.array(times), np.array(tracks), crowd.elapsed, crowd.stopped, crowd.payoff, summary)
 
 
 def _estimate(fine: Floats, coarse: Floats) -> dict[str, float | str | None]:
