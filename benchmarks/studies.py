@@ -5,6 +5,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.report import Result, timed
 from hjbvi_core import Accurate, load_model, simulate, solve
 from hjbvi_core.jobs.local.jobs import LocalJobs
@@ -16,7 +18,7 @@ from hjbvi_core.studies.sweeps import grids
 def run() -> Iterator[Result]:
     scenario = Scenario(load_model("american-put"), {}, Accurate(1e-3))
     tasks = Task.probing(
-        scenario, grids.grid_of(scenario, {"sigma": grids.evenly(0.1, 0.6, 20), "r": grids.evenly(0, 0.1, 20)})
+        scenario, grids.grid_of(scenario, {"sigma": np.linspace(0.1, 0.6, 20), "r": np.linspace(0, 0.1, 20)})
     )
     with tempfile.TemporaryDirectory() as folder:
         jobs = LocalJobs(Path(folder))

@@ -69,7 +69,7 @@ def add_scenario_arguments(parser: ArgumentParser) -> None:
         parser.add_argument(f"--{flag}", metavar="NUMBER", help=_SETTING_HELP[flag])
 
 
-def assignments(words: Iterable[str], flag: str) -> dict[str, float]:
+def assignments(words: Iterable[str], flag: str, read: Callable[[str, str], Any] = read_number) -> dict[str, Any]:
     values = {}
     for word in words:
         name, equals, text = (part.strip() for part in word.partition("="))
@@ -77,12 +77,13 @@ def assignments(words: Iterable[str], flag: str) -> dict[str, float]:
             raise InputError(f"{flag} takes NAME=VALUE, with a decimal point, not {quoted(word)}.")
         if name in values:
             raise InputError(f"{flag} gives {name} twice; keep one.")
-        values[name] = read_number(text, name)
+        values[name] = read(text, name)
     return values
 
 
-def points_of(options: Namespace) -> list[dict[str, float]]:
-    return [assignments(text.split(","), "--at") for text in options.at] or [{}]
+def points_of(options: Namespace) -> list[dict[str, Any]]:
+    """As text, since a discrete state may be given by its label."""
+    return [assignments(text.split(","), "--at", lambda value, name: value) for text in options.at] or [{}]
 
 
 def scenario_of(options: Namespace) -> Scenario:
@@ -105,12 +106,14 @@ def model_of(options: Namespace) -> Model:
 def _idle_settings(model: Model) -> dict[str, str]:
     """The settings that have nothing to act on in this model, and why."""
     idle = {}
-    if not model.obstacles:
-        idle["penalty"] = "this model has no obstacle"
+    if not model.constraints:
+        idle["penalty"] = "this model has no obstacle" + " and no free event" * bool(model.events)
     if all(control.discrete for control in model.controls.values()):
         idle["control-step"] = "this model has no control with a range"
     if len(model.states) < 2:
         idle["aspect"] = "this model has no second state"
+    if not model.states:
+        idle["domain"] = "this model has no continuous state"
     return idle
 
 

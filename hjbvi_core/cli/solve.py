@@ -11,6 +11,7 @@ from hjbvi_core.schemes.solve import solve
 from hjbvi_core.solution.export import to_csv
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.solution.storage import to_bytes
+from hjbvi_core.studies.advice import advice
 
 
 def register(commands: Any) -> None:
@@ -49,6 +50,7 @@ def _report(solution: Solution, at: dict[str, float]) -> dict[str, Any]:
         "hessian": solution.hessian(**at),
         "controls": solution.controls(**at),
         "stopped": solution.stopped(**at),
+        "actions": solution.actions(**at),
         "gradient_error": solution.gradient_error(**at),
         "hessian_error": solution.hessian_error(**at),
         "controls_error": solution.controls_error(**at),
@@ -62,9 +64,14 @@ def _text(solution: Solution, points: list[dict[str, Any]]) -> str:
         controls = [
             f"{name} = {write_briefly(value, errors.get(name, 0.0))}" for name, value in point["controls"].items()
         ]
-        decision = "stop" if point["stopped"] else ", ".join(["continue", *controls])
+        decision = "stop" if point["stopped"] else _decision(solution, point["at"], controls)
         value = write_estimate(point["value"], point["error_estimate"])
         lines.append(f"u({describe({'t': solution.horizon, **point['at']})}) = {value}   {decision}")
     lines.append(f"{solution.scheme.name} scheme: {describe(settings_of(solution.scheme))}")
     lines.append(f"at most {solution.max_iterations} policy iterations a step; {solution.seconds:.3g} s")
     return "\n".join(lines)
+
+
+def _decision(solution: Solution, at: dict[str, float], controls: list[str]) -> str:
+    now, later = advice(solution, at)
+    return "; ".join([*(now or [", ".join(["continue", *controls])]), *later])

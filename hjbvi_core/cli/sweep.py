@@ -10,6 +10,7 @@ from hjbvi_core.formulas.names import canonical
 from hjbvi_core.jobs.local.batch import run_all
 from hjbvi_core.jobs.task import Status, Task
 from hjbvi_core.model.problem import describe
+from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import read_number
 from hjbvi_core.studies.sheet import WRITERS
 from hjbvi_core.studies.sweeps import grids
@@ -27,7 +28,7 @@ def register(commands: Any) -> None:
 def run(options: Namespace) -> None:
     """Solve over a grid of one or two parameters, and tabulate the value and the policy at the point of interest."""
     scenario, out = common.scenario_of(options), common.output_path(options.out, tuple(f".{s}" for s in WRITERS))
-    over = dict(map(_values, options.over))
+    over = dict(_values(scenario.model, text) for text in options.over)
     if len(options.at) > 1 or len(over) < len(options.over):
         raise InputError("A sweep takes one --at, and each parameter once.")
     grid = grids.grid_of(scenario, over)
@@ -46,12 +47,12 @@ def run(options: Namespace) -> None:
         raise SolveError(f"Every point failed. {probes[0]['failure']}")
 
 
-def _values(text: str) -> tuple[str, list[float]]:
+def _values(model: Model, text: str) -> tuple[str, list[float]]:
     name, _, values = (part.strip() for part in text.partition("="))
     if values.count(":") == 2:
         first, last, count = (read_number(part, name) for part in values.split(":"))
         if count.is_integer() and 1 <= count <= grids.MAX_POINTS:
-            return name, grids.evenly(first, last, int(count))
+            return name, grids.spread(model, name, first, last, int(count))
     elif values and ":" not in values:
         return name, [read_number(part, name) for part in values.split(",")]
     raise InputError(f"--over takes NAME=FROM:TO:COUNT (up to {grids.MAX_POINTS}) or NAME=A,B,..., not {quoted(text)}.")

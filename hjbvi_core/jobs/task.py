@@ -34,15 +34,16 @@ class Task:
     def tabulating(cls, scenario: Scenario) -> "Task":
         """For tables, which read the horizon only. With two states, the other slices would be most of the bytes.
 
-        An error estimate needs them, though.
+        An error estimate needs them, though, and so do the decisions on events.
         """
-        is_trimmed = len(scenario.model.states) > 1 and isinstance(scenario.scheme, Monotone)
+        model = scenario.model
+        is_trimmed = len(model.states) > 1 and isinstance(scenario.scheme, Monotone) and not model.events
         return cls.of("final", scenario.to_json()) if is_trimmed else cls.solving(scenario)
 
     @classmethod
     def probing(cls, scenario: Scenario, changes: Sequence[Mapping[str, float]]) -> list["Task"]:
         """A task for each change of the parameters. They are checked by the worker, so that each fails alone."""
-        base = {**scenario.to_json(), "at": scenario.located}
+        base = {**scenario.to_json(), "at": scenario.held}
         return [cls.of("probe", {**base, "parameters": {**scenario.parameters, **change}}) for change in changes]
 
     @property

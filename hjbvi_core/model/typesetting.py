@@ -2,21 +2,26 @@
 
 from hjbvi_core.formulas.expression import ZERO
 from hjbvi_core.formulas.latex import ATOM, PRODUCT, latex, symbol
+from hjbvi_core.model import event_typesetting
 from hjbvi_core.model.spec import Control, Model
 
 
 def main_equation(model: Model) -> str:
-    """The variational inequality, with the driver as f and the jumps as K."""
+    """The variational inequality, with the driver as f, the jumps as K and the events as M."""
     terms = _generator(model) + [r"\mathcal{K}u"] * (model.jumps is not None)
-    terms += ["f"] * (model.equation.driver is not ZERO)
+    terms += event_typesetting.rate_terms(model) + ["f"] * (model.equation.driver is not ZERO)
     body = " + ".join(terms).replace("+ -", "- ") or "0"
     players = "".join(_player(model, *pair) for pair in (("max", r"\sup"), ("min", r"\inf")))
     text = rf"u_t - {players}\left[{body}\right]"
-    if "equation.obstacle" in model.written:
-        text = rf"\min\left\{{u - \zeta,\; {text}\right\}}"
-    if "equation.upper_obstacle" in model.written:
-        text = rf"\max\left\{{u - \bar\zeta,\; {text}\right\}}"
-    return text + " = 0"
+    for op, player, key, obstacle in (
+        ("min", "max", "obstacle", r"\zeta"),
+        ("max", "min", "upper_obstacle", r"\bar\zeta"),
+    ):
+        bounds = [obstacle] * (f"equation.{key}" in model.written) + event_typesetting.free_bounds(model, player)
+        if bounds:
+            gaps = "".join(rf"u - {bound},\; " for bound in bounds)
+            text = rf"\{op}\left\{{{gaps}{text}\right\}}"
+    return r",\qquad ".join([text + " = 0", *event_typesetting.on_dates(model)])
 
 
 def _generator(model: Model) -> list[str]:
@@ -50,7 +55,8 @@ def supporting_equations(model: Model) -> list[str]:
     }
     lines = [f"{left} {latex(written[key])}" for key, left in sides.items() if written.get(key, ZERO) is not ZERO]
     lines += [_control_set(model, control) for control in model.controls.values()]
-    lines += _diffusion(model) + (_jumps(model) if model.jumps else [])
+    lines += (_diffusion(model) if model.states else []) + (_jumps(model) if model.jumps else [])
+    lines += event_typesetting.definitions(model)
     for key, formula in written.items():
         if key.startswith("definitions."):
             lines.append(f"{symbol(key.removeprefix('definitions.'))} = {latex(formula)}")

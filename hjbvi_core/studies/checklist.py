@@ -1,6 +1,6 @@
 """Does the theory cover a model? Samples for its assumptions, and those findings that need a quadrature or a solve."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.slopes import Samples
 from hjbvi_core.numerics.controls import ControlSet, coarse_controls
 from hjbvi_core.numerics.ends import Ends, leak_warning
+from hjbvi_core.numerics.events.engine import Engine
+from hjbvi_core.numerics.events.faults import Trial, paying_round
 from hjbvi_core.numerics.quadrature import Quadrature
 from hjbvi_core.solution.solution import Solution
 
@@ -39,6 +41,7 @@ def checklist(problem: Problem, solution: Solution | None = None) -> list[Findin
             *assumptions.of_driver(problem, samples, span, size),
         ]
         findings += [*_jumps(problem, controls, samples, size), *assumptions.of_obstacles(problem, samples)]
+        findings += _events(problem, controls)
     if any(end.kind == "equation" for state in problem.model.states.values() for end in state.boundary):
         doubts = _leaks(problem, controls, solution)
         findings.append(Finding('The equation degenerates at each "equation" boundary', doubts or None))
@@ -49,8 +52,8 @@ def _leaks(problem: Problem, controls: ControlSet, solution: Solution | None) ->
     """Under the solution's policy; with no solution, under any control."""
     try:
         quadrature = Quadrature(problem, problem.model.jumps, controls) if problem.model.jumps else None
-        ends = Ends(problem, controls, quadrature)
-    except InputError:  # the jumps' own finding says why
+        ends = Ends(problem, controls, quadrature, Engine(problem).marks if problem.model.events else None)
+    except InputError:  # the jumps' or the density's own finding says why
         ends = Ends(problem, controls, None)
     return " ".join(
         leak_warning(problem, *leak) for leak in ends.leaks(solution.levels[-1] if solution else None).items()
@@ -65,7 +68,7 @@ def _samples(problem: Problem, controls: ControlSet) -> Samples:
         places = np.r_[np.linspace(*view, 401), np.linspace(*whole, _COUNT - 421), np.repeat(whole, 10)]
         samples[name] = random.permutation(places)
     samples.update(zip(controls.names, controls.values[random.integers(len(controls), size=_COUNT)].T, strict=True))
-    return samples
+    return samples | {name: np.resize(column, _COUNT) for name, column in problem.layers.spread(_COUNT).items()}
 
 
 def _range_of_u(problem: Problem, samples: Samples, solution: Solution | None) -> Interval:
@@ -92,3 +95,24 @@ def _jumps(problem: Problem, controls: ControlSet, samples: Samples, size: float
     if "k" in problem.model.equation.driver.names:
         samples = {**samples, "e": np.resize(marks, _COUNT) if len(marks) else np.ones(_COUNT)}
         yield from assumptions.of_nonlinear_jumps(problem, samples, size)
+
+
+def _events(problem: Problem, controls: ControlSet) -> Iterator[Finding]:
+    model, trials, improper = problem.model, [], []
+    for event in model.events.values():
+        try:
+            trials.append(Trial(problem, event, controls, None))
+        except InputError as error:
+            improper.append(str(error))
+    if model.rate_events:
+        yield Finding("No event's rate is negative", _first(trial.rate_fault() for trial in trials))
+    if any(event.density for event in model.events.values()):
+        yield Finding("Each event's density is a probability", _first(improper))
+    if model.discrete and model.events:
+        yield Finding("Discrete states land on their values", _first(trial.landing_fault() for trial in trials))
+    if model.free_events and not improper:
+        yield Finding("No round of events pays for ever", paying_round(problem))
+
+
+def _first(faults: Iterable[str | None]) -> str | None:
+    return next(filter(None, faults), None)

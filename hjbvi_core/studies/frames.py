@@ -12,8 +12,9 @@ from hjbvi_core.errors import InputError
 from hjbvi_core.model.spec import Model
 from hjbvi_core.options.accurate import Accurate
 from hjbvi_core.options.schemes import Scheme
+from hjbvi_core.solution.export import action_columns
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.overlay import common_spans, differing
+from hjbvi_core.studies.overlay import common_spans, common_values, differing
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.simulation.outcomes import follow
 from hjbvi_core.studies.sweeps import grids
@@ -53,7 +54,7 @@ def sweep(
     """Solve at every combination of the values of one or two parameters, at one fixed point of interest.
 
     A row for each: the parameters, value, error_estimate, stopped, free_boundary (the nearest, along the first
-    state), the controls, warning, and failure. A point that fails says why, and the rest go on.
+    state), the controls, the actions, warning, and failure. A point that fails says why, and the rest go on.
     """
     scenario = Scenario(model, parameters or {}, scheme or Accurate(), at or {})
     grid = grids.grid_of(scenario, over)
@@ -81,15 +82,16 @@ def sensitivities(
 def compare(solutions: Mapping[str, Solution], points: int = 101) -> pd.DataFrame:
     """Named solutions with the same states, each at its horizon, on one grid of `points` a state.
 
-    Columns: scenario, the parameters that differ, the states, u, the controls, and stopped.
+    Columns: scenario, the parameters that differ, the states, u, the controls, stopped, and the actions.
     """
     import pandas as pd
 
     if not solutions:
         raise InputError("compare needs a dict of solutions by name, with at least one.")
     every = list(solutions.values())
-    axes = np.meshgrid(*(np.linspace(*span, points) for span in common_spans(every)), indexing="ij")
-    at = {name: axis.ravel() for name, axis in zip(every[0].model.states, axes, strict=True)}
+    spans = zip(every[0].model.states, common_spans(every), strict=True)
+    axes = {name: np.linspace(*span, points) for name, span in spans} | common_values(every)
+    at = {name: axis.ravel() for name, axis in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)}
     names = differing([solution.parameters for solution in every])
     parts = [
         {
@@ -99,6 +101,7 @@ def compare(solutions: Mapping[str, Solution], points: int = 101) -> pd.DataFram
             "u": s.value(**at),
             **s.controls(**at),
             "stopped": s.stopped(**at),
+            **action_columns(s.actions(**at)),
         }
         for label, s in solutions.items()
     ]
@@ -124,10 +127,10 @@ class Simulation:
 def simulate(
     solution: Solution, paths: int = 10_000, *, steps: int = 100, seed: int = 0, tracked: int = 30
 ) -> Simulation:
-    """Follow the solution's controls and stopping rule from its point of interest, by seeded Monte Carlo."""
+    """Follow the solution's controls, actions and stopping rule from its point of interest, by seeded Monte Carlo."""
     found = follow(solution, paths, steps, seed, tracked)
     path, step = np.nonzero(~np.isnan(found.tracks[:, 0].T))
-    states = {name: found.tracks[step, n, path] for n, name in enumerate(solution.model.states)}
+    states = {name: found.tracks[step, n, path] for n, name in enumerate(solution.model.all_states)}
     outcomes = {"elapsed": found.elapsed, "stopped": found.stopped, "payoff": found.payoff}
     return Simulation(
         _frame([found.summary]), _frame(outcomes), _frame({"path": path, "t": found.times[step], **states})

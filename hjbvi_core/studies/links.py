@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Mapping
 from dataclasses import fields
+from typing import Any
 from urllib.parse import urlencode
 
 from hjbvi_core.errors import InputError, quoted, suggestion
@@ -34,13 +35,20 @@ def model_query(model: Model) -> dict[str, str]:
 def from_query(query: Query, view_keys: tuple[str, ...] = ()) -> Scenario:
     """The checked scenario of a link. `view_keys` belong to a page, and are passed over."""
     model = model_of(query)
-    groups: dict[str, dict[str, float]] = {"set": {}, "at": {}, "": {}}
+    groups: dict[str, dict[str, Any]] = {"set": {}, "at": {}, "": {}}
     for key, text in query.items():
         group, _, name = key.rpartition(".")
-        if (name and group in ("set", "at")) or key in SETTING_FLAGS:
+        if group == "at" and name in model.discrete and text in model.discrete[name].labels:
+            groups[group][name] = text
+        elif (name and group in ("set", "at")) or key in SETTING_FLAGS:
             groups[group][name] = read_number(text, name, key, comma=True)
         elif key not in (*_KEYS, *view_keys):
-            known = [*_KEYS, *view_keys, *(f"set.{p}" for p in model.parameters), *(f"at.{s}" for s in model.states)]
+            known = [
+                *_KEYS,
+                *view_keys,
+                *(f"set.{p}" for p in model.parameters),
+                *(f"at.{s}" for s in model.all_states),
+            ]
             raise InputError(f"The link holds {quoted(key)}, which is not known{suggestion(key, known)}", key)
     return Scenario(model, groups["set"], make_scheme(query.get("scheme"), groups[""]), groups["at"]).minimal()
 
@@ -78,7 +86,8 @@ def to_command(scenario: Scenario, verb: str = "solve") -> str:
     words += ["--scheme", scenario.scheme.name] * (scenario.scheme.name != DEFAULT_SCHEME)
     for flag, value in settings_of(scenario.scheme).items():
         words += [f"--{flag}", write_setting(flag, value)]
-    words += ["--at", ",".join(f"{name}={write_number(value)}" for name, value in scenario.located.items())]
+    if at := scenario.held if verb == "sweep" else scenario.located:
+        words += ["--at", ",".join(f"{name}={write_number(value)}" for name, value in at.items())]
     return shlex.join(words)
 
 

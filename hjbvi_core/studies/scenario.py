@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from hjbvi_core.errors import InputError
 from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.loading import parse_model
 from hjbvi_core.model.problem import Interval, Problem, parameter_values
 from hjbvi_core.model.spec import Model, Preset
@@ -50,7 +52,13 @@ class Scenario:
     @cached_property
     def point(self) -> dict[str, float]:
         """Its states alone."""
-        return {name: self.located[name] for name in self.model.states}
+        return {name: self.located[name] for name in self.model.all_states}
+
+    @cached_property
+    def held(self) -> dict[str, float]:
+        """What stays as parameters vary. A discrete state that was not given follows them, since its values may."""
+        given = {canonical(name) for name in self.at}
+        return {name: v for name, v in self.located.items() if name in given or name not in self.model.discrete}
 
     def minimal(self) -> Scenario:
         """The same scenario, less whatever equals its default."""
@@ -106,5 +114,8 @@ class Scenario:
         if not isinstance(self.scheme, Monotone):
             return self.located
         own = self.problem.point
-        inside = all(low <= value <= high for value, (low, high) in zip(own.values(), self.ranges, strict=True))
-        return {} if inside else self.point
+        try:
+            self.problem.locate(own, self.ranges)
+        except InputError:
+            return self.point
+        return {}

@@ -68,7 +68,7 @@ class Study:
         if name == "mesh":
             mesh.admit()
             in_view = np.diff(scenario.problem.views).ravel() / np.diff(mesh.ranges).ravel()
-            cells = (np.minimum(in_view, 1) * (np.array(mesh.shape) - 1)).min()
+            cells = (np.minimum(in_view, 1) * (np.array(mesh.shape) - 1)).min() if mesh.shape else mesh.steps()
             coarser = min(coarser, max(0, int(np.log2(cells / 4.99))))
         return cls(kind, scenario, own / kind.step**coarser, coarser)
 
@@ -115,9 +115,14 @@ def _options(scenario: Scenario) -> Monotone:
 
 
 def _own_setting(scenario: Scenario, mesh: Mesh, kind: Kind) -> float:
-    problem, equation = scenario.problem, scenario.model.equation
-    if kind.setting == "penalty" and not (mesh.penalty and (equation.obstacle or equation.upper_obstacle)):
-        raise InputError("The penalty study needs an obstacle and a positive penalty; choose another study.", "study")
+    problem = scenario.problem
+    if kind.setting == "penalty" and not (mesh.penalty and scenario.model.constraints):
+        needs = "an obstacle or a free event, and a positive penalty"
+        raise InputError(f"The penalty study needs {needs}; choose another study.", "study")
+    if kind.setting == "domain" and not problem.ranges:
+        raise InputError(
+            "This model has no continuous state, and so no domain to widen; choose another study.", "study"
+        )
     if kind.setting == "control_step":
         ranges = [control_values(problem, c) for c in scenario.model.controls.values() if not c.discrete]
         if not (widest := max((high - low for low, high in ranges), default=0)):
@@ -200,7 +205,7 @@ def _row(setting: float, solution: Solution | None, point: dict[str, float], bef
 def sup_difference(coarse: Solution, fine: Solution) -> float:
     """max |fine - coarse| at the horizon, over the coarse nodes in view."""
     axes = []
-    for axis, (low, high) in zip(coarse.grid.values(), coarse.problem.views, strict=True):
+    for axis, (low, high) in zip(coarse.levels[-1].axes, coarse.problem.views, strict=True):
         inside = axis[(axis >= low) & (axis <= high)]
         axes.append(inside if len(inside) else axis)
     nodes = coarse.problem.mesh(tuple(axes))

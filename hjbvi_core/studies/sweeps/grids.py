@@ -8,6 +8,7 @@ from typing import Any
 from hjbvi_core.errors import InputError
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.problem import parameter_bounds, parameter_values
+from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import read_number
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Cell, Number, Sheet
@@ -33,8 +34,11 @@ def grid_of(scenario: Scenario, over: Mapping[str, Iterable[Any]]) -> list[dict[
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def evenly(first: float, last: float, count: int) -> list[float]:
-    return [float(f"{first + (last - first) * n / max(count - 1, 1):.10g}") for n in range(count)]
+def spread(model: Model, name: str, first: float, last: float, count: int) -> list[float]:
+    """Evenly; for a parameter that must be whole, the nearest whole numbers, each once."""
+    values = [float(f"{first + (last - first) * n / max(count - 1, 1):.10g}") for n in range(count)]
+    parameter = model.parameters.get(canonical(name))
+    return list(dict.fromkeys(float(round(value)) for value in values)) if parameter and parameter.whole else values
 
 
 def sweep_records(scenario: Scenario, grid: Sequence[Mapping[str, float]], probes: Sequence[Probe]) -> list[Record]:
@@ -45,9 +49,14 @@ def sweep_records(scenario: Scenario, grid: Sequence[Mapping[str, float]], probe
         numbers = {key: found.get(key) for key in ("value", "error_estimate", "stopped", "free_boundary")}
         words = {key: found.get(key, "") for key in ("warning", "failure")}
         controls = {name: found.get("controls", {}).get(name) for name in scenario.model.controls}
+        actions = {key: found.get("actions", {}).get(key) for key in _action_keys(scenario.model)}
         numbers, words = ({key + "_" * (key in taken): v for key, v in part.items()} for part in (numbers, words))
-        records.append({**changes, **numbers, **controls, **words})
+        records.append({**changes, **numbers, **controls, **actions, **words})
     return records
+
+
+def _action_keys(model: Model) -> list[str]:
+    return [f"{event.name}.{key}" for event in model.decided_events for key in ("taken", *event.choices)]
 
 
 def nudges(scenario: Scenario) -> list[dict[str, float]]:
@@ -58,6 +67,8 @@ def nudges(scenario: Scenario) -> list[dict[str, float]]:
         least, most = parameter_bounds(model, problem.parameters, name)
         low, high = map(problem.number, span) if (span := model.parameters[name].slider) else (least, most)
         step = NUDGE * (abs(value) or min(high - low, 1.0))
+        if model.parameters[name].whole:
+            step = max(round(step), 1)
         changes += [{name: float(f"{moved:.12g}")} for moved in (max(value - step, least), min(value + step, most))]
     return changes
 

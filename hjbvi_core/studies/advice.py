@@ -1,0 +1,65 @@
+"""What to do about the events at one point, in words."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.model.spec import Event
+from hjbvi_core.solution.decisions import Decisions
+from hjbvi_core.solution.solution import Solution
+
+DIGITS = 3  # at most; `Solution.actions` has the rest
+
+
+class Advice(NamedTuple):
+    now: list[str]  # such as "Intervene: move x to 0.27"
+    at_a_tick: list[str]
+
+
+def advice(solution: Solution, at: dict[str, float]) -> Advice:
+    """A line for each event that is to be taken."""
+    found, point, actions = Advice([], []), solution.points(**at), solution.actions(**at)
+    for event in solution.model.decided_events:
+        if not (taken := actions[event.name]["taken"]):
+            continue
+        heading, details = event.title + ", if it comes" * (event.rate is not None), _details(solution, event, point)
+        if event.density and event.optional:
+            details = f"take it for {taken:.0%} of the marks"
+        elif event.density:
+            details += " at the median mark"
+        elif event.rate is not None:
+            details = details or "take it"
+        (found.now if event.rate is None else found.at_a_tick).append(heading + f": {details}" * bool(details))
+    return found
+
+
+def _details(solution: Solution, event: Event, point: Floats) -> str:
+    """Where the states go, and any choice that is not just such a place. Digits that the last two runs share."""
+    fine = _outcome(solution.decisions, event, point)
+    middle = _outcome(replace(solution.decisions, level=solution.levels[-2:][0]), event, point)
+    layers, before, parts = solution.problem.layers, solution.problem.at_points(point), []
+    places = {move.leaf for move in event.to.values() if move.op == "name"}
+    for name, value in fine.items():
+        if name in layers.values:
+            parts += [f"move {name} to {layers.word(name, value)}"] * bool(value != before[name][0])
+        elif name not in places:
+            digits = _rounded(value, abs(value - middle.get(name, value)))
+            parts.append(f"{name} = {digits}" if name in event.choices else f"move {name} to {digits}")
+    return ", ".join(parts)
+
+
+def _outcome(decisions: Decisions, event: Event, point: Floats) -> dict[str, float]:
+    action, landing = decisions.landing(event, point, decisions.usual_marks(event, 1))
+    return {name: float(values[0]) for name, values in (action.choices | landing).items() if np.isfinite(values[0])}
+
+
+def _rounded(value: float, doubt: float) -> str:
+    if value == 0 or (value.is_integer() and doubt == 0):
+        return f"{value + 0.0:.10g}"
+    place = math.floor(math.log10(abs(value))) + 1 - DIGITS
+    if doubt > 0:
+        place = max(place, math.floor(math.log10(doubt) + 0.7))
+    return f"{round(value, -place) + 0.0:.10g}"
