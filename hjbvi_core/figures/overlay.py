@@ -1,28 +1,32 @@
 """Several scenarios in one plot. Each has a colour and a dash of its own."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hjbvi_core.figures import style
-from hjbvi_core.figures.plane import Plane
-from hjbvi_core.figures.policy import free_boundary_lines
-from hjbvi_core.figures.style import Figure, axis, packed
+from hjbvi_core.figures.plane import Plane, leading, thinned, ticks
+from hjbvi_core.figures.policy import event_edges, free_boundary_lines
+from hjbvi_core.figures.style import Figure, axis
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.overlay import common_spans
+from hjbvi_core.studies.overlay import common_spans, common_values
 
 Named = Mapping[str, Solution]
 DIVERGING = [[0, style.VERMILION], [0.5, "#f4f4f4"], [1, style.BLUE]]
 
 
 def _line_of_view(solutions: Named) -> tuple[Any, dict[str, Any], dict[str, Any]]:
-    """The first state's values, the query along them through the first scenario's point, and their axis."""
+    """The leading state's values, the query along them through the first scenario's point, and their axis.
+
+    Each scenario keeps its own value of any other discrete state.
+    """
     first, spans = next(iter(solutions.values())), common_spans(list(solutions.values()))
-    state = next(iter(first.model.states.values()))
-    at = {name: float(np.clip(value, *span)) for (name, value), span in zip(first.point.items(), spans, strict=True)}
-    x = np.linspace(*spans[0], 301)
-    return x, {**at, state.name: x}, axis(style.title_of(state))
+    state = leading(first)
+    at = {name: float(np.clip(first.point[name], *span)) for name, span in zip(first.model.states, spans, strict=True)}
+    x = np.linspace(*spans[0], 301) if spans else thinned(common_values(list(solutions.values()))[state.name], 301)
+    return x, {**at, state.name: x}, axis(style.title_of(state), **ticks(first))
 
 
 def values_plot(solutions: Named) -> Figure:
@@ -59,7 +63,11 @@ def boundaries_plot(solutions: Named) -> Figure:
     planes = [Plane.of(solution, solution.horizon, 121, 61) for solution in solutions.values()]
     traces = []
     for n, ((label, solution), plane) in enumerate(zip(solutions.items(), planes, strict=True)):
-        traces += free_boundary_lines(solution, plane, label, *style.look(n))
+        own = [
+            each for draw in (free_boundary_lines, event_edges) for each in draw(solution, plane, label, *style.look(n))
+        ]
+        names = [trace["name"] for trace in own]
+        traces += [{**trace, "showlegend": trace["name"] not in names[:m]} for m, trace in enumerate(own)]
     if not traces:
         return style.message("There is no free boundary in view")
     across = axis(planes[0].titles[0], range=list(common_spans(list(solutions.values()))[0]))
@@ -69,14 +77,21 @@ def boundaries_plot(solutions: Named) -> Figure:
 def difference_map(first: Solution, second: Solution, title: str) -> Figure:
     """first - second, wherever both are defined."""
     horizon = min(first.horizon, second.horizon)
-    plane = Plane.of(first, horizon, 121, 61, [*common_spans([first, second]), (0.0, horizon)][:2])
+    plane = Plane.of(first, horizon, 121, 61, [*common_spans([first, second]), (0.0, horizon)])
+    if plane.is_discrete:
+        x = thinned(common_values([first, second])[plane.names[0]], 121)
+        plane = replace(plane, x=x, at={**plane.at, plane.names[0]: x[None, :]})
     gap = first.value(**plane.at) - second.value(**plane.at)
     most = float(abs(gap).max()) or 1.0
     heatmap = {
-        **{"type": "heatmap", "x": packed(plane.x), "y": packed(plane.y), "z": packed(gap), "zsmooth": "fast"},
+        **plane.heatmap(gap),
         **{"colorscale": DIVERGING, "zmin": -most, "zmax": most, "hovertemplate": plane.hover(title)},
         "colorbar": style.colour_bar(title),
     }
     return style.figure(
-        [heatmap], "", xaxis=axis(plane.titles[0]), yaxis=axis(plane.titles[1]), margin={**style.MARGIN, "r": 96}
+        [heatmap],
+        "",
+        xaxis=axis(plane.titles[0], **ticks(first)),
+        yaxis=axis(plane.titles[1]),
+        margin={**style.MARGIN, "r": 96},
     )

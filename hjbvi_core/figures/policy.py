@@ -1,26 +1,28 @@
-"""The optimal controls as heatmaps, blank where one stops, with the free boundary on top."""
+"""The optimal controls as heatmaps, blank where one stops, with the free boundary and the events on top."""
 
 from typing import Any
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.figures import style
-from hjbvi_core.figures.plane import Plane, spans
+from hjbvi_core.figures import events, style
+from hjbvi_core.figures.plane import Plane, spans, ticks
 from hjbvi_core.figures.style import Figure, axis, packed, suffix
 from hjbvi_core.numerics.controls import control_values
+from hjbvi_core.solution.free_boundary import Branch
 from hjbvi_core.solution.solution import Solution
 
 Trace = dict[str, Any]
 
+MOST_PANELS = 4  # choices are shown only as far as that
 _CAPTION = {"xref": "paper", "yref": "paper", "x": 1, "xanchor": "right", "yanchor": "bottom", "showarrow": False}
 
 
 def policy_map(solution: Solution, t: float) -> Figure:
-    """A panel for each control. With no control, one panel shows the value where one continues."""
+    """A panel for each control and choice. With none, one panel shows the value where one continues."""
     plane = Plane.of(solution, t, 161, 81)
     stopped = solution.stopped(**plane.at)
-    fields = _fields(solution, plane)
+    fields, overlays = _fields(solution, plane), _overlays(solution, plane)
     layout: dict[str, Any] = {"margin": {**style.MARGIN, "r": 84}}
     traces: list[Trace] = []
     captions = []
@@ -28,24 +30,28 @@ def policy_map(solution: Solution, t: float) -> Figure:
         zip(fields, style.panels(len(fields), 0.1)[::-1], strict=True)
     ):
         heatmap = {
-            "type": "heatmap",
-            **{"x0": plane.x[0], "dx": plane.x[1] - plane.x[0], "y0": plane.y[0], "dy": plane.y[1] - plane.y[0]},
-            "zsmooth": "fast",
-            "z": packed(np.where(stopped, np.nan, values)),
+            **plane.heatmap(np.where(stopped, np.nan, values)),
             "colorscale": style.SEQUENTIAL,
             "hoverongaps": False,
             "hovertemplate": plane.hover(name),
             "colorbar": style.colour_bar(title if len(fields) == 1 else "", share),
             **limits,
         }
-        overlays = [{**trace, "showlegend": n == 0 and trace["showlegend"]} for trace in _overlays(solution, plane)]
-        traces += [{**trace, "yaxis": f"y{suffix(n)}"} for trace in (heatmap, *overlays)]
+        # A region's colour would hide the choices that are made in it.
+        own = [trace for trace in overlays if trace["type"] != "heatmap" or name in ("u", *solution.model.controls)]
+        own = [{**trace, "showlegend": n == 0 and trace["showlegend"]} for trace in own]
+        traces += [{**trace, "yaxis": f"y{suffix(n)}"} for trace in (heatmap, *own)]
         captions.append({"text": title, "y": share[1], **_CAPTION})
         label = plane.titles[1] if len(fields) < 3 else style.letter(plane.names[1])
         layout[f"yaxis{suffix(n)}"] = axis(label, domain=share, range=[plane.y[0], plane.y[-1]], showgrid=False)
     anchor = f"y{suffix(len(fields) - 1)}"
-    layout["xaxis"] = axis(plane.titles[0], range=[plane.x[0], plane.x[-1]], showgrid=False, anchor=anchor)
-    layout["meta"] = {"keys": [name if name == "t" else f"at.{name}" for name in plane.names]}
+    layout["xaxis"] = axis(
+        plane.titles[0], range=plane.edges[[0, -1]].tolist(), showgrid=False, anchor=anchor, **ticks(solution)
+    )
+    layout["meta"] = {
+        "keys": [name if name == "t" else f"at.{name}" for name in plane.names],
+        "exact": plane.is_discrete,
+    }
     layout["margin"]["b"] += 36 * len(_edge_note(solution))
     layout["annotations"] = _edge_note(solution) + captions * (len(fields) > 1)
     layout["margin"]["t"] += 14 * (len(fields) > 1)
@@ -58,16 +64,26 @@ def policy_map(solution: Solution, t: float) -> Figure:
 
 
 def _fields(solution: Solution, plane: Plane) -> list[tuple[str, str, Any, dict[str, float]]]:
-    fields = []
+    fields: list[tuple[str, str, Any, dict[str, float]]] = []
     for name, values in solution.controls(**plane.at).items():
         control = solution.model.controls[name]
         low, high = (extreme(control_values(solution.problem, control)) for extreme in (min, max))
         fields.append((name, style.title_of(control), values, {"zmin": low, "zmax": high} if low < high else {}))
-    return fields or [("u", "Value, u", solution.sample(solution.levels[-1].values, **plane.at), {})]
+    choices = events.choice_fields(solution, plane)
+    if not fields and (solution.model.bounded_events or not choices):
+        fields.append(("u", "Value, u", solution.sample(solution.levels[-1].values, **plane.at), {}))
+    return fields + [(*each, {}) for each in choices[: max(MOST_PANELS - len(fields), 0)]]
 
 
 def _overlays(solution: Solution, plane: Plane) -> list[Trace]:
-    traces = free_boundary_lines(solution, plane, "Free boundary", style.VERMILION)
+    traces = events.date_lines(solution, plane)
+    for event in solution.model.bounded_events:
+        traces += events.region_traces(solution, plane, event)
+    traces += free_boundary_lines(solution, plane, "Free boundary", style.VERMILION)
+    names = [trace["showlegend"] and trace["name"] for trace in traces]
+    traces = [
+        {**trace, "showlegend": trace["showlegend"] and names[n] not in names[:n]} for n, trace in enumerate(traces)
+    ]
     outline = {"color": "#ffffff", "width": 1.5}
     marker = {"symbol": "diamond", "size": 10, "color": "#111111", "line": outline}
     x, y = plane.marker
@@ -80,13 +96,30 @@ def free_boundary_lines(solution: Solution, plane: Plane, name: str, colour: str
     traces = []
     for obstacle, margins in solution.margins.items():
         label, pattern = (name, dash) if obstacle == "lower" else (f"{name} (upper)", "dot")
-        if len(solution.point) > 1:
+        if len(solution.model.states) > 1:
             field = solution.sample(margins, **plane.at)
             traces += [_outline(plane, field, label, colour, pattern)] * bool(field.min() < 0 < field.max())
-        elif branches := [branch for branch in solution.free_boundary.branches if branch.obstacle == obstacle]:
-            x, t = (np.concatenate([np.r_[getattr(b, part), np.nan] for b in branches]) for part in "xt")
-            traces.append(style.line(x, t, label, colour, pattern, showlegend=True))
+        elif branches := [b for b in solution.branches_at() if b.obstacle == obstacle and b.event is None]:
+            traces.append(branch_lines(branches, label, colour, pattern))
     return traces
+
+
+def event_edges(solution: Solution, plane: Plane, name: str, colour: str, dash: str) -> list[Trace]:
+    """The same for the regions of events; with two states, at the next chance of each."""
+    if len(solution.model.states) < 2:
+        branches = [branch for branch in solution.branches_at() if branch.event]
+        return [branch_lines(branches, name, colour, dash)] if branches else []
+    regions = (events.taken_on(solution, event, plane.at) for event in solution.model.bounded_events)
+    traces = [_outline(plane, 0.5 - taken, name, colour, dash) for taken in regions if taken.any() and not taken.all()]
+    return traces
+
+
+def branch_lines(branches: list[Branch], name: str, colour: str, dash: str) -> Trace:
+    """One that holds on dates alone has a marker on each."""
+    x, t = (np.concatenate([np.r_[getattr(b, part), np.nan] for b in branches]) for part in "xt")
+    is_dotted = any(len(b.t) <= (events.MOST_DATES if b.dated else 1) for b in branches)
+    marks = {"mode": "lines+markers", "marker": {"size": 6}} if is_dotted else {}
+    return style.line(x, t, name, colour, dash, showlegend=True) | marks
 
 
 def _outline(plane: Plane, field: Floats, name: str, colour: str, dash: str) -> Trace:
@@ -105,7 +138,7 @@ def _edge_note(solution: Solution) -> list[dict[str, Any]]:
         f"{style.letter(state.name)} = {end:g}"
         for state, domain, shown in zip(solution.model.states.values(), solution.ranges, spans(solution), strict=True)
         for boundary, end in zip(state.boundary, domain, strict=True)
-        if boundary.kind == "neumann" and end in shown
+        if boundary.kind == "neumann" and not boundary.exact and end in shown
     ]
     if not edges or not solution.model.controls:
         return []

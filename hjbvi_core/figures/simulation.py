@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.figures import style
+from hjbvi_core.figures.plane import leading
 from hjbvi_core.figures.policy import policy_map
 from hjbvi_core.figures.style import Figure, axis
 from hjbvi_core.solution.solution import Solution
@@ -14,10 +15,10 @@ from hjbvi_core.solution.solution import Solution
 def paths_plot(solution: Solution, times: list[float], tracks: Any) -> Figure:
     """`tracks` is [time, state, path]. Each path is light on dark, to show on any colour beneath."""
     figure, tracks = policy_map(solution, solution.horizon), np.array(tracks, float)
-    x = tracks[:, 0]
-    y = tracks[:, 1] if tracks.shape[1] > 1 else np.where(np.isnan(x), np.nan, np.array(times)[:, None])
+    x = tracks[:, list(solution.model.all_states).index(leading(solution).name)]
+    y = tracks[:, 1] if len(solution.model.states) > 1 else np.where(np.isnan(x), np.nan, np.array(times)[:, None])
     last = (~np.isnan(x)).sum(axis=0) - 1, np.arange(x.shape[1])
-    joined = [np.vstack([a, np.full(a.shape[1], np.nan)]).T.ravel() for a in (x, y)]
+    joined = [style.broken(*a) for a in (x, y)]
     ends = {"type": "scatter", "mode": "markers", "x": x[last].tolist(), "y": y[last].tolist(), "name": "End of a path"}
     ends["marker"] = {"color": style.PINK, "size": 7, "line": {"color": "#111111", "width": 1}}
     for n, panel in enumerate(dict.fromkeys(trace["yaxis"] for trace in figure["data"])):

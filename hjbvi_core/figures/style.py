@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.formulas.names import GREEK
-from hjbvi_core.model.spec import Control, Parameter, State
+from hjbvi_core.model.spec import Choice, Control, DiscreteState, Parameter, State, TableOfNumbers
 
 Figure = dict[str, Any]
 
@@ -35,8 +35,12 @@ def letter(name: str) -> str:
     return GREEK.get(stem, stem) + name[len(stem) :].translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
 
 
-def title_of(item: State | Control | Parameter) -> str:
-    label = item.label if len(item.label) <= 36 else item.label[:35] + "…"
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def title_of(item: State | DiscreteState | Control | Parameter | Choice | TableOfNumbers) -> str:
+    label = shortened(item.label, 36)
     return plain(f"{label}, {letter(item.name)}" if label else letter(item.name))
 
 
@@ -62,6 +66,12 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> dict[str, Any]:
     style = {"color": colour, "dash": dash}
     return {"type": "scatter", "mode": "lines", "x": packed(x), "y": packed(y), "name": name, "line": style, **more}
+
+
+def broken(*rows: Any) -> Any:
+    """Each column of these rows as a stretch of one line, with gaps between the stretches."""
+    rows = np.broadcast_arrays(*rows)
+    return np.vstack([*rows, np.full(rows[0].shape, np.nan)]).T.ravel()
 
 
 def look(n: int) -> tuple[str, str]:

@@ -15,15 +15,21 @@ from hjbvi_core.studies.sweeps.probe import Probe
 def quantities(model: Model) -> dict[str, str]:
     """What a sweep can show, by its key in a link."""
     names = {"value": "Value, u", **{f"control.{name}": style.title_of(c) for name, c in model.controls.items()}}
-    has_obstacle = model.equation.obstacle or model.equation.upper_obstacle
-    return names | (
-        {"free_boundary": f"Free boundary, {style.letter(next(iter(model.states)))}"} if has_obstacle else {}
-    )
+    for event in model.decided_events:
+        names |= {
+            f"action.{event.name}.{name}": style.title_of(c) for name, c in event.choices.items() if event.dates is None
+        }
+    if model.states and (model.obstacles or model.bounded_events):
+        names["free_boundary"] = f"Free boundary, {style.letter(next(iter(model.states)))}"
+    return names
 
 
 def _read(probe: Probe, quantity: str) -> float | None:
     if quantity.startswith("control."):
         return None if probe.get("stopped", True) else probe["controls"][quantity.removeprefix("control.")]
+    if quantity.startswith("action."):
+        actions, (_, event, choice) = probe.get("actions", {}), quantity.split(".")
+        return actions[f"{event}.{choice}"] if actions.get(f"{event}.taken") else None
     return probe.get(quantity)
 
 
