@@ -25,6 +25,30 @@ hjbvi.editor = (() => {
     timer = setTimeout(() => hjbvi.channel.ask({ changed: "text" }), PAUSE);
   }
 
+  // Rows of cells, as from a spreadsheet, become a table. A list that is pasted between brackets is none.
+  function pasted(text) {
+    const rows = text.trim().split(/\r?\n/), [before] = view.around();
+    const isList = before.lastIndexOf("[") > before.lastIndexOf("]");
+    const cells = /[\t;]/.test(text) ? /\S\s*[\t;]/ : isList ? null : /,/;
+    const isTable = cells && rows.length > 1 && !/[=#]/.test(text) && rows.slice(1).every((row) => !row.trim() || (cells.test(row) && /^\W*\d/.test(row)));
+    if (isTable) insertTable(text);
+    return Boolean(isTable);
+  }
+
+  // If the server cannot read the cells, or the user has typed on, they go in as they are.
+  async function insertTable(pasted) {
+    const own = view, old = view.text(), [before, after] = view.around();
+    const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ before, pasted, after }) };
+    const answer = await fetch(`${hjbvi.channel.prefix()}_table`, request).then((response) => response.json()).catch(() => ({}));
+    if (view !== own) return;
+    const fits = answer.text && view.text() === old;
+    if (fits) {
+      hjbvi.channel.state.query.table = answer.table;
+      view.rewrite(answer.text);
+    } else view.type(pasted);
+    hjbvi.status.toast(fits || !answer.text ? answer.note ?? "Pasted as plain text, as the server did not answer." : "Pasted as plain text.");
+  }
+
   function load() {
     const script = hjbvi.fields.make("script", { src: `${hjbvi.channel.prefix()}assets/vendor/codemirror.js` });
     document.head.append(script);
@@ -39,7 +63,7 @@ hjbvi.editor = (() => {
     if (!parent || draft !== opened) return;
     document.getElementById("doubt").textContent = draft.doubt ?? "";
     view?.destroy();
-    view = createEditor(parent, draft.text, typed);
+    view = createEditor(parent, draft.text, typed, pasted);
     mark(draft.mistake);
   }
 

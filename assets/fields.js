@@ -11,27 +11,36 @@ hjbvi.fields = (() => {
     return element;
   };
 
-  function makeRow(key, { label, symbol }) {
+  function makeRow(key, { label, symbol, words }) {
     const id = key.replace(".", "-"), name = `${key.split(".").pop()}: ${label}`;
     const row = make("div", { className: "field" });
     row.dataset.key = key;
-    row.slider = make("input", { id: `slider-${id}`, type: "range", min: 0, ariaLabel: `${symbol} ${label} (slider)` });
-    row.box = make("input", { id: `box-${id}`, type: "text", autocomplete: "off", spellcheck: false });
+    if (words.length) {
+      row.classList.add("listed");
+      row.box = make("select", { id: `select-${id}` });
+      row.box.dataset.key = key;
+    } else {
+      row.slider = make("input", { id: `slider-${id}`, type: "range", min: 0, ariaLabel: `${symbol} ${label} (slider)` });
+      row.box = make("input", { id: `box-${id}`, type: "text", autocomplete: "off", spellcheck: false });
+    }
     row.note = make("p", { id: `error-${id}`, className: "error", role: "alert" });
     row.box.setAttribute("aria-describedby", row.note.id);
     const caption = make("label", { htmlFor: row.box.id, title: name }, make("span", { className: "symbol" }, symbol), ` ${label}`);
-    row.append(caption, row.slider, row.box, row.note);
+    row.append(...[caption, row.slider, row.box, row.note].filter(Boolean));
     return row;
   }
 
   function showField(row, field, error) {
     const { slider, box, note } = row;
-    if (slider !== held) {
+    if (!slider) {
+      fill(box, [field.stops, field.words], () => field.stops.map((value, n) => make("option", { value }, field.words[n])));
+      box.selectedIndex = error ? -1 : field.position;
+    } else if (slider !== held) {
       row.stops = field.stops;
       Object.assign(slider, { max: field.stops.length - 1, value: field.position });
       if (box !== typing) Object.assign(box, { value: field.text, placeholder: field.placeholder });
     }
-    slider.ariaValueText = field.text || field.placeholder;
+    if (slider) slider.ariaValueText = field.text || field.placeholder;
     box.ariaInvalid = Boolean(error);
     if (note.textContent !== error) {
       note.textContent = error;
@@ -50,7 +59,7 @@ hjbvi.fields = (() => {
     last = reply;
     for (const group of document.querySelectorAll("[data-fields]")) {
       const fields = Object.entries(reply.fields).filter(([, field]) => field.group === group.dataset.fields);
-      fill(group, fields.map(([key, { label }]) => [key, label]), () => fields.map((entry) => makeRow(...entry)));
+      fill(group, fields.map(([key, { label, words }]) => [key, label, !words.length]), () => fields.map((entry) => makeRow(...entry)));
       fields.forEach(([key, field], n) => showField(group.children[n], field, reply.error?.field === key ? reply.error.message : ""));
     }
     for (const [key, { value, options }] of Object.entries(reply.selects)) {
@@ -80,7 +89,7 @@ hjbvi.fields = (() => {
   for (const name of ["pointerup", "pointercancel"]) document.addEventListener(name, () => (held = null));
 
   document.addEventListener("input", ({ target }) => {
-    if (!rowOf(target)) return;
+    if (!rowOf(target) || target.matches("select")) return;
     if (target.type === "range") slide(target, true);
     else typing = target;
   });

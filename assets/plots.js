@@ -75,10 +75,11 @@ hjbvi.plots = (() => {
   }
 
   // The figure's meta names the link keys of its axes. A click sets them here, or on the page that it `opens`.
+  // A discrete state is `exact`, and so is not rounded.
   function clicked(plot, { x, y }) {
-    const { keys, opens, query } = plot.layout.meta ?? {};
+    const { keys, opens, query, exact } = plot.layout.meta ?? {};
     if (!keys) return;
-    const changes = Object.fromEntries(keys.map((key, n) => [key, String(+[x, y][n].toPrecision(opens ? 10 : 4))]));
+    const changes = Object.fromEntries(keys.map((key, n) => [key, String(+[x, y][n].toPrecision(opens || (exact && !n) ? 12 : 4))]));
     if (opens) location.assign(opens + hjbvi.links.search({ ...query, ...changes }));
     else hjbvi.channel.change(changes);
   }

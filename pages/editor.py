@@ -8,11 +8,13 @@ import dash
 from dash import html
 
 from hjbvi_core.errors import InputError, ModelError
-from hjbvi_core.model.assumptions import Finding
 from hjbvi_core.model.loading import GALLERY, parse_model
+from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Model
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies import links
 from hjbvi_core.studies.checklist import CAVEAT, checklist
+from hjbvi_core.studies.compensation import drift_between_jumps
 from hjbvi_core.studies.source import unpack
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
@@ -36,6 +38,7 @@ def layout() -> html.Div:
         html.P(id="doubt", className="warning", role="status"),
         html.Div(id="text"),
         html.P(id="mistake", role="alert"),
+        html.P(id="compensation", className="note"),
     ]
     theory = card("Does the theory cover my model?", html.Div(id="checklist"))
     return workbench.layout(
@@ -43,7 +46,7 @@ def layout() -> html.Div:
         html.Div(
             [
                 html.Section(text, className="card editor", **data(aria_label="The model file")),
-                html.Div([*results.cards(), theory], className="column results"),
+                html.Div([results.table_card(), *results.cards(), theory], className="column results"),
             ],
             className="grid desk",
         ),
@@ -62,15 +65,18 @@ def respond(ask: Ask, reply: Reply) -> None:
     except ModelError as error:
         reply.extra["mistake"] = {"line": error.line, "message": str(error)}
         with suppress(InputError):  # the last good model's panel stays
-            workbench.respond(replace(ask, query=_without_blank(ask.query)), reply, view_keys=("t",), unfolded=True)
+            workbench.respond(
+                replace(ask, query=_without_blank(ask.query)), reply, view_keys=results.KEYS, unfolded=True
+            )
         raise InputError("The model file has a mistake.") from None
     ask = replace(ask, query=_query_for(model, ask.query), changed=ask.changed or "text")
     reply.extra["model"] = {"title": model.title, **links.model_query(model)}
-    scenario = workbench.respond(ask, reply, view_keys=("t",), unfolded=True)
+    scenario = workbench.respond(ask, reply, view_keys=results.KEYS, unfolded=True)
     solution, _ = results.show(ask, reply, scenario)
     if reply.done:
         signature = f"{model.text}{scenario.parameters}{solution is None}"
-        reply.part("checklist", signature, lambda: {"children": _checklist(checklist(scenario.problem, solution))})
+        reply.part("compensation", signature, lambda: {"children": drift_between_jumps(scenario.problem, solution)})
+        reply.part("checklist", signature, lambda: {"children": _checklist(scenario.problem, solution)})
 
 
 def _opened(query: dict[str, str]) -> tuple[str, str]:
@@ -88,17 +94,17 @@ def _without_blank(query: dict[str, str]) -> dict[str, str]:
 
 def _query_for(model: Model, query: dict[str, str]) -> dict[str, str]:
     """The link for this text, keeping those values of the sliders that still have a meaning."""
-    known = {f"set.{name}" for name in model.parameters} | {f"at.{name}" for name in model.states}
+    known = {f"set.{name}" for name in model.parameters} | {f"at.{name}" for name in model.all_states}
     kept = {key: text for key, text in _without_blank(query).items() if key in known or "." not in key}
     return {key: text for key, text in kept.items() if key not in ("model", "source")} | links.model_query(model)
 
 
-def _checklist(findings: list[Finding]) -> list[Any]:
+def _checklist(problem: Problem, solution: Solution | None) -> list[Any]:
     items = [
         html.Li([html.Strong("✗ Fails: "), f"{f.claim}. {f.failure}"], className="warning")
         if f.failure
         else html.Li(f"✓ {f.claim}")
-        for f in findings
+        for f in checklist(problem, solution)
     ]
     return [html.Ul(items, className="checks"), html.P(CAVEAT, className="note")]
 

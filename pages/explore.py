@@ -25,12 +25,14 @@ TABLE_WORK = 3e9  # the small table never starts a level that takes more than a 
 @afresh
 def layout() -> html.Div:
     convergence = card("Convergence", html.Div(id="levels"), graph("increments", "convergence"), id="convergence")
-    return workbench.layout(readout.layout(), html.Div([*results.cards(), convergence], className="grid results"))
+    return workbench.layout(
+        readout.layout(), html.Div([*results.cards(), convergence, results.table_card()], className="grid results")
+    )
 
 
 def respond(ask: Ask, reply: Reply) -> None:
     results.keep_time(ask, reply)
-    scenario = workbench.respond(ask, reply, view_keys=("t", "check"))
+    scenario = workbench.respond(ask, reply, view_keys=(*results.KEYS, "check"))
     checking = "check" in ask.query and isinstance(scenario.scheme, Accurate)
     reply.query |= {"check": "1"} if checking else {}
     key = Task.solving(scenario).key

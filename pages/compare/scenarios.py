@@ -14,7 +14,7 @@ from hjbvi_core.numerals import write_estimate, write_number
 from hjbvi_core.options.schemes import settings_of
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies import links
-from hjbvi_core.studies.overlay import differing
+from hjbvi_core.studies.overlay import differing, states_of
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Sheet
 from pages.frame.channel import Reply
@@ -46,8 +46,8 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     tasks = [Task.solving(each) for each in pinned.values()]
     found = zip(pinned.items(), reply.solutions(tasks), strict=True)
     solved = {letter: replace(solution, point=each.point) for (letter, each), solution in found if solution}
-    states = tuple(next(iter(pinned.values())).model.states)
-    alike = {letter: solution for letter, solution in solved.items() if tuple(solution.model.states) == states}
+    states = states_of(next(iter(pinned.values())).model)
+    alike = {letter: solution for letter, solution in solved.items() if states_of(solution.model) == states}
     sheet = _sheet(pinned, solved, [letter for letter in solved if letter not in alike], is_opening=not texts)
     tools = [
         [explore_link(each, letter), *[button("Unpin", "unpin", key=PINS[letter])] * bool(texts)]

@@ -52,13 +52,12 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     count = fields.whole(
         ask, reply, Field("points", "Points a parameter", "n", 11, tuple(range(2, MOST_POINTS + 1))), "sweep-show"
     )
-    grid = grids.grid_of(scenario, {name: grids.evenly(*span, count) for name, span in spans.items()})
+    axes = {name: grids.spread(model, name, *span, count) for name, span in spans.items()}
+    grid = grids.grid_of(scenario, axes)
     tasks = Task.probing(scenario, grid)
     probes = reply.probes(tasks)
     reply.stale = False
-    base = links.to_query(varied(scenario, {})) | {
-        f"at.{name}": repr(value) for name, value in scenario.located.items()
-    }
+    base = links.to_query(varied(scenario, {})) | {f"at.{name}": repr(value) for name, value in scenario.held.items()}
     meta = {"keys": [f"set.{name}" for name in spans], "opens": get_relative_path("/"), "query": base}
     signature = f"{tasks[0].key}{tasks[-1].key}{len(tasks)}{sum(map(bool, probes))}{show}"
     reply.figure("sweep", signature, lambda: _with_meta(sweep_plot(model, grid, probes, show), meta))

@@ -62,6 +62,7 @@ class FieldState(TypedDict):
     placeholder: str
     stops: list[str]
     position: int  # among the stops
+    words: list[str]  # if there are any, it is a drop-down list of the stops under these names
 
 
 class Select(TypedDict):

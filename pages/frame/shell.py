@@ -11,6 +11,7 @@ from plotly.io.json import to_json_plotly
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.backends import open_jobs
 from hjbvi_core.model.loading import decode
+from hjbvi_core.model.pasting import paste_table
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
 from pages.frame.server import add_headers, make_server, serve_plotly, url_prefix
@@ -71,6 +72,14 @@ def build(name: str, folder: Path) -> Dash:
     @app.server.post("/_decode")
     def decode_upload() -> dict[str, str]:
         return decode(request.get_data())._asdict()
+
+    @app.server.post("/_table")
+    def paste() -> dict[str, str]:
+        parts = sent if isinstance(sent := request.get_json(silent=True), dict) else {}
+        try:
+            return paste_table(*(str(parts.get(key, "")) for key in ("before", "pasted", "after")))._asdict()
+        except InputError as error:
+            return {"note": f"Pasted as plain text. {error}"}
 
     # For a component that has just been drawn, Dash runs only those callbacks that have an output in it.
     app.clientside_callback(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from dash import html
 
+from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import InputError
 from hjbvi_core.numerals import read_number, write_number
 from pages.frame.channel import Reply
@@ -25,6 +26,7 @@ class Field:
     automatic: bool = False
     write: Callable[[float], str] = write_number
     unset: str = "auto"  # the placeholder for an automatic value that is not known
+    words: tuple[str, ...] = ()  # one for each stop, to choose from a list instead
 
     def state(self, group: str, typed: str | None = None) -> FieldState:
         """What assets/fields.js needs to show the field; with `typed`, that text stays in its box."""
@@ -39,14 +41,18 @@ class Field:
             "placeholder": "" if not self.automatic else f"auto {self.value:.2g}" if known else self.unset,
             "stops": [self.write(stop) for stop in self.stops],
             "position": nearest,
+            "words": list(self.words),
         }
 
 
 TIME = Field("t", "Time left", "t")
 
 
-def time_field(horizon: float, t: float) -> Field:
-    return Field("t", TIME.label, TIME.symbol, t, (*(tidy(horizon * n / 40) for n in range(40)), horizon))
+def time_field(horizon: float, t: float, dates: Floats) -> Field:
+    """The slider stops on the dates too, or on some if they are many."""
+    even = [tidy(horizon * n / 40) for n in range(40)]
+    stops = sorted_stops([*even, *(min(tidy(date), horizon) for date in dates[:: len(dates) // 60 + 1]), horizon])
+    return Field("t", TIME.label, TIME.symbol, t, stops)
 
 
 def group(name: str) -> html.Div:

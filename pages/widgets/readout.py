@@ -8,7 +8,10 @@ from dash import html
 
 from hjbvi_core.figures.style import letter
 from hjbvi_core.numerals import write_briefly, write_estimate, write_seconds
+from hjbvi_core.numerics.interpolation_kernels import X
+from hjbvi_core.solution.free_boundary import nearest
 from hjbvi_core.solution.solution import Solution
+from hjbvi_core.studies.advice import advice
 from hjbvi_core.studies.convergence.study import Table
 from pages.frame.channel import Reply
 from pages.widgets import fields, workbench
@@ -22,20 +25,23 @@ def layout() -> html.Section:
 
 
 def show(reply: Reply, solution: Solution, t: float, table: Table | None = None) -> None:
-    place = ", ".join(f"{letter(name)} = {value:g}" for name, value in {"t": t, **solution.point}.items())
-    stopped = solution.stopped(t=t)
+    place = ", ".join(f"{letter(name)} = {_word(solution, name, v)}" for name, v in {"t": t, **solution.point}.items())
+    model, stopped, (now, at_a_tick) = solution.model, solution.stopped(t=t), advice(solution, {"t": t})
     error, errors = solution.error_estimate(t=t), solution.controls_error(t=t) or {}
     tiles = [_tile(f"Value at {place}", write_estimate(solution.value(t=t), error), id="value")]
     if error is None:
         tiles.append(_tile("Mesh error", _mesh_error(solution, table), id="error-estimate"))
-    if solution.margins:
-        tiles.append(_tile("Decision", "Stop" if stopped else "Continue", id="decision"))
+    if solution.margins or model.decided_events:
+        decision = "Stop" if stopped else "; ".join([*(now or ["Continue"]), *at_a_tick])
+        tiles.append(_tile("Decision", decision, id="decision"))
+    if model.dated_events:
+        tiles.append(_tile("Next date", _next_date(solution, t), id="next-date"))
     for name, value in solution.controls(t=t).items():
         tiles.append(_tile(f"Control {letter(name)}", "–" if stopped else write_briefly(value, errors.get(name))))
-    if solution.margins and error is None:
-        tiles.append(_tile("Band C₀/ρ", f"{solution.free_boundary.band:.1e}"))
-    elif solution.margins and len(solution.point) == 1:
-        tiles.append(_tile("Free boundary", _free_boundary(solution, t), id="free-boundary"))
+    if model.constraints and error is None:
+        tiles.append(_tile("Band C₀/ρ", f"{solution.overshoot:.1e}"))
+    elif (solution.margins or model.bounded_events) and len(model.states) == 1:
+        tiles.append(_tile(*_free_boundary(solution, t), id="free-boundary"))
     tiles += [
         _tile("Iterations a step", f"≤ {solution.max_iterations}"),
         _tile("Solve", write_seconds(solution.seconds)),
@@ -45,14 +51,29 @@ def show(reply: Reply, solution: Solution, t: float, table: Table | None = None)
     reply.children("warnings", warnings(solution.warnings))
 
 
-def _free_boundary(solution: Solution, t: float) -> str:
-    """The one nearest to the point."""
-    [place], [error] = solution.free_boundary.nearest(np.array([t]), np.array([*solution.point.values()]))
-    return "–" if np.isnan(place) else write_briefly(place, error)
+def _word(solution: Solution, name: str, value: float) -> str:
+    return solution.problem.layers.word(name, value) if name in solution.model.discrete else f"{value:g}"
+
+
+def _next_date(solution: Solution, t: float) -> str:
+    calendar = solution.problem.calendar
+    left = calendar.times[calendar.times <= calendar.snapped(t)]
+    return "none" if not left.size else "now" if calendar.date_at(t) >= 0 else f"in {t - left[-1]:.3g}"
+
+
+def _free_boundary(solution: Solution, t: float) -> tuple[str, str]:
+    """The one nearest to the point; if there is none now, that of an event on its next date."""
+    x, dated = solution.points()[X], [event for event in solution.model.bounded_events if event.dates is not None]
+    for time in (solution.problem.calendar.snapped(t), *(solution.decisions.next_time(event, t) for event in dated)):
+        [place], [error] = nearest(solution.branches_at(), np.array([time]), x)
+        if not np.isnan(place):
+            label = "Free boundary" if np.isclose(time, t, rtol=1e-8, atol=0) else "Free boundary then"
+            return label, write_briefly(place, None if np.isnan(error) else error)
+    return "Free boundary", "–"
 
 
 def _derivatives(solution: Solution, t: float) -> list[html.Div]:
-    letters, tiles = [letter(name) for name in solution.point], []
+    letters, tiles = [letter(name) for name in solution.model.states], []
     ranks = (solution.gradient(t=t), solution.gradient_error(t=t)), (solution.hessian(t=t), solution.hessian_error(t=t))
     for values, errors in ranks:
         for index in itertools.combinations_with_replacement(range(len(letters)), values.ndim):

@@ -7,8 +7,9 @@ from dash import html
 from hjbvi_core.figures.policy import policy_map
 from hjbvi_core.figures.slices import time_slice
 from hjbvi_core.figures.surface import value_surface
+from hjbvi_core.figures.tables import table_plot
 from hjbvi_core.jobs.task import Task
-from hjbvi_core.model.problem import check_inside
+from hjbvi_core.model.problem import Problem, check_inside
 from hjbvi_core.numerals import read_number, write_number
 from hjbvi_core.options.accurate import ROUGH, Accurate
 from hjbvi_core.solution.solution import Solution
@@ -16,7 +17,9 @@ from hjbvi_core.studies.scenario import Scenario
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
 from pages.widgets import exports, fields, readout
-from pages.widgets.basics import card, graph
+from pages.widgets.basics import card, graph, select
+
+KEYS = ("t", "table")  # its part of the link
 
 
 def cards() -> list[html.Section]:
@@ -25,6 +28,21 @@ def cards() -> list[html.Section]:
         card("Optimal policy", graph("policy", "optimal policy"), note="Blank where it is best to stop"),
         card("Slices through the point", graph("slice", "time slice")),
     ]
+
+
+def table_card() -> html.Section:
+    heading = html.Div([html.H2("Tables"), select("Table", "table")], className="heading")
+    return html.Section([heading, graph("curve", "table")], className="card", id="tables", hidden=True)
+
+
+def _show_table(ask: Ask, reply: Reply, problem: Problem) -> None:
+    names = list(problem.model.tables)
+    reply.hide("tables", not names)
+    if names:
+        name = ask.query["table"] if ask.query.get("table") in names else names[0]
+        reply.query |= {"table": name} if name != names[0] else {}
+        reply.select("table", name, {each: each for each in names})
+        reply.figure("curve", f"{problem.model.text}{problem.parameters}{name}", lambda: table_plot(problem, name))
 
 
 def keep_time(ask: Ask, reply: Reply) -> None:
@@ -36,6 +54,7 @@ def show(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Solution | None, f
     """Draw the solution, or a rough one while it is being refined. Returns what is drawn, and the time."""
     t = _time(ask, reply, scenario)
     exports.offer(reply, scenario, t)
+    _show_table(ask, reply, scenario.problem)
     task = Task.solving(scenario)
     [solution] = reply.solutions([task])
     if solution is not None:
@@ -53,7 +72,9 @@ def show(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Solution | None, f
     readout.show(reply, shown, t)
     reply.figure("policy", view, lambda: policy_map(shown, t))
     reply.figure("slice", view, lambda: time_slice(shown, t))
-    reply.figure("surface", task.key if len(scenario.point) == 1 else f"{task.key}{t}", lambda: value_surface(shown, t))
+    layer = [scenario.point[name] for name in scenario.model.discrete]
+    surface = f"{task.key}{layer}{t if len(scenario.model.states) > 1 else ''}"
+    reply.figure("surface", surface, lambda: value_surface(shown, t))
     return shown, t
 
 
@@ -63,7 +84,7 @@ def _time(ask: Ask, reply: Reply, scenario: Scenario) -> float:
     t = read_number(ask.query.get("t", usual), "t", "t", comma=True)
     if ask.changed != "t" and ask.changed:  # the horizon may have moved below it
         t = min(t, horizon)
-    reply.fields["t"] = fields.time_field(horizon, t).state("time")
+    reply.fields["t"] = fields.time_field(horizon, t, scenario.problem.calendar.times).state("time")
     check_inside("t", t, (0, horizon), "t")
     if t != usual:
         reply.query["t"] = write_number(t)

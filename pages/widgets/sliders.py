@@ -6,10 +6,12 @@ from contextlib import suppress
 from functools import partial
 
 from hjbvi_core.errors import InputError, SolveError
+from hjbvi_core.figures.plane import thinned
 from hjbvi_core.figures.style import letter
 from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.model.data_reader import MAX_VALUES
 from hjbvi_core.model.problem import Problem, parameter_bounds, parameter_values
-from hjbvi_core.model.spec import Model
+from hjbvi_core.model.spec import DiscreteState, Model
 from hjbvi_core.numerics.controls import control_values
 from hjbvi_core.options.accurate import in_force
 from hjbvi_core.options.monotone import Monotone
@@ -17,6 +19,8 @@ from hjbvi_core.schemes.monotone.plan import Mesh, Plan
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.scenario import Scenario
 from pages.widgets.fields import Field, linear_stops, log_stops, sorted_stops, tidy
+
+MOST_LISTED = 60
 
 
 def parameter_fields(model: Model, values: Mapping[str, float]) -> list[Field]:
@@ -42,7 +46,8 @@ def parameter_stops(model: Model, name: str, values: Mapping[str, float]) -> tup
         stops = log_stops(low if low > 0 else min(default, high) / 100, high)
     else:
         stops = linear_stops(low, high)
-    return sorted_stops([default, *(stop for stop in stops if math.isfinite(stop))])
+    finite = [float(round(stop)) if parameter.whole else stop for stop in stops if math.isfinite(stop)]
+    return sorted_stops([default, *(stop for stop in finite if least <= stop <= most or not parameter.whole)])
 
 
 def point_fields(scenario: Scenario) -> list[Field]:
@@ -53,7 +58,16 @@ def point_fields(scenario: Scenario) -> list[Field]:
         low, high = (max(view[0], domain[0]), min(view[1], domain[1])) if state.view else domain
         stops = sorted_stops([*linear_stops(low, high), scenario.point[state.name]])
         fields.append(Field(f"at.{state.name}", state.label, letter(state.name), scenario.point[state.name], stops))
-    return fields
+    return fields + [_discrete_field(scenario, state) for state in scenario.model.discrete.values()]
+
+
+def _discrete_field(scenario: Scenario, state: DiscreteState) -> Field:
+    """A list of its values; a slider if they are many."""
+    layers, name, value = scenario.problem.layers, state.name, scenario.point[state.name]
+    is_listed = len(layers.values[name]) <= MOST_LISTED or bool(layers.labels[name])
+    stops = sorted_stops([value, *thinned(layers.values[name], MAX_VALUES if is_listed else 201).tolist()])
+    words = tuple(layers.word(name, stop) for stop in stops) if is_listed else ()
+    return Field(f"at.{name}", state.label, letter(name), value, stops, words=words)
 
 
 def scheme_fields(scenario: Scenario) -> list[Field]:
@@ -73,23 +87,24 @@ def scheme_fields(scenario: Scenario) -> list[Field]:
             )
             for flag, label, symbol, value in tolerances
         ]
-    problem, equation = scenario.problem, scenario.model.equation
+    problem = scenario.problem
     mesh, usual = Mesh.of(problem, scenario.scheme), Mesh.of(problem, Monotone())
     chosen = Monotone()
     if None in (mesh.dt_ratio, mesh.theta):
         with suppress(InputError, SolveError):  # the solve itself will say so
             chosen = Plan.of(problem, scenario.scheme).options
-    ratio = usual.dt_ratio or problem.horizon / (problem.views[0][1] - problem.views[0][0])
+    ratio = usual.dt_ratio or problem.horizon / usual.view
     specs = [
-        ("h", "Mesh size", "h", [usual.h * 2.0**n for n in range(-3, 5 if len(mesh.shape) == 1 else 2)]),
+        ("h", "Mesh size", "h", [usual.h * 2.0**n for n in range(-3, 5 if len(mesh.shape) < 2 else 2)]),
         ("dt_ratio", "Step ratio", "Δt/h", [ratio, *log_stops(tidy(ratio / 20), tidy(ratio * 50))]),
         ("theta", "Viscosity", "θ", linear_stops(0, 0.5)),
     ]
-    if equation.obstacle or equation.upper_obstacle:
+    if scenario.model.constraints:
         specs.append(("penalty", "Penalty", "ρ", [(usual.penalty or 1000) * 2.0**n for n in range(-12, 7)]))
     if any(not control.discrete for control in scenario.model.controls.values()):
         specs.append(("control_step", "Control step", "Δa", _control_steps(problem, usual)))
-    specs.append(("domain", "Domain width", "×", [0.75, 1, 1.25, 1.5, 2, 3, 4]))
+    if problem.ranges:
+        specs.append(("domain", "Domain width", "×", [0.75, 1, 1.25, 1.5, 2, 3, 4]))
     fields = []
     for key, label, symbol, stops in specs:
         flag, given = key.replace("_", "-"), getattr(mesh, key)
