@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.model.calendar import SAME_DATE, Calendar
 from hjbvi_core.numerics.continuation_kernels import continued
 from hjbvi_core.numerics.interpolation_kernels import interpolate
@@ -178,19 +178,19 @@ class Level:
         return np.ascontiguousarray(np.moveaxis(whole, -1, self.dimension(state)))
 
 
-def fill_edges(level: Level, fixed: list[tuple[bool, ...]], dated: Integers | None = None) -> None:
+def fill_edges(level: Level, fixed: list[tuple[bool, ...]], dated: Flags | None = None) -> None:
     """No decision is made at the start of a segment or on a prescribed boundary; show the one next to it there.
 
-    At the starts that are `dated`, stopping and free events are decided, and those decisions stay.
+    At the starts that `dated` flags, stopping and free events are decided, and those decisions stay.
     """
     starts = level.starts
-    undated = starts if dated is None or not len(dated) else np.setdiff1d(starts, dated)
+    undated = starts if dated is None else starts[~dated]
     for control in level.controls:
         control[starts] = control[starts + 1]
     for decisions in (level.stop, level.taken, level.slack):
         if decisions is not None:
             decisions[undated] = decisions[undated + 1]
-            if starts[-1] not in undated and level.is_today(starts[-1]):
+            if dated is not None and dated[-1] and level.is_today(starts[-1]):
                 decisions[-1] = decisions[starts[-1]]
     for data in (*level.controls, level.stop):
         for state, (low, high) in enumerate(fixed):

@@ -1,7 +1,7 @@
-"""Policy evaluation with one state."""
+"""Policy evaluation with one moving state."""
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.compiling.kernel import kernel
+from hjbvi_core.numerics.compiling.kernel import inner, kernel
 
 
 @kernel
@@ -30,3 +30,20 @@ def solve_tridiagonal(down: Floats, up: Floats, diagonal: Floats, rhs: Floats, d
         value_high = w[middle + n] = w[middle + n] + diagonal[middle + n] * value_high
         if n <= middle:
             value_low = w[middle - n] = w[middle - n] + diagonal[middle - n] * value_low
+
+
+@inner
+def solve_side_by_side(rates: Floats, diagonal: Floats, rhs: Floats, dt: float, lines: int, w: Floats) -> None:
+    """The same for so many lines whose nodes alternate, which the processor takes several at a time."""
+    for first in range(0, len(w), lines):
+        own, before = slice(first, first + lines), slice(max(first - lines, 0), max(first, lines))
+        down, up, ratio, value, right = rates[0, own], rates[1, own], diagonal[own], w[own], rhs[own]
+        ratio_before, value_before = diagonal[before], w[before] if first else right  # the first have no rate down
+        for j in range(lines):
+            pivot = 1 / (ratio[j] + dt * (down[j] + up[j]) - dt * down[j] * ratio_before[j])
+            value[j] = (right[j] + dt * down[j] * value_before[j]) * pivot
+            ratio[j] = dt * up[j] * pivot
+    for first in range(len(w) - 2 * lines, -1, -lines):
+        value, ratio, after = w[first : first + lines], diagonal[first:], w[first + lines :]
+        for j in range(lines):
+            value[j] += ratio[j] * after[j]

@@ -11,7 +11,7 @@ from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.solution.error_kernels import Margins, interpolation_doubts, ladder_errors, surroundings
 from hjbvi_core.solution.estimate import Field, Unseen
-from hjbvi_core.solution.richardson import extrapolate, is_payoff, values_and_stops
+from hjbvi_core.solution.richardson import extrapolate, is_payoff, stages_for, values_and_stops
 
 Order = tuple[int, ...]  # the states in which to differentiate
 
@@ -104,7 +104,9 @@ class Readings:
         return np.nan_to_num(errors + FIELD_DOUBTS @ self._doubts(field, points), nan=np.inf, posinf=np.inf)
 
     def _surroundings(self, points: Floats) -> tuple[Floats, Integers, Integers]:
-        return surroundings(self.levels[0].times, self.levels[0].starts, *self.levels[0].plane, points)
+        """Steps in two stages have no Euler start, so only the first of a segment is young."""
+        around, which, ages = surroundings(self.levels[0].times, self.levels[0].starts, *self.levels[0].plane, points)
+        return around, which, ages if stages_for(self.problem) == 1 else np.where(ages > 1, 4 * ages**2, 1)
 
     def _doubts(self, field: Field, points: Floats) -> Floats:
         fine = self.levels[-1]

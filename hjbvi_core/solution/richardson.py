@@ -50,3 +50,12 @@ def extrapolate(problem: Problem, levels: Sequence[Level], points: Floats) -> Fl
 def is_payoff(problem: Problem, points: Floats) -> Flags:
     """With no time left, unless a date there acts on it."""
     return (points[0] == 0) & (not problem.calendar.acts_on_payoff)
+
+
+def stages_for(problem: Problem) -> int:
+    """Of each step. Two overshoot beside a kink or a step at first, so nobody may be able to decide just then."""
+    model = problem.model
+    decides = (
+        model.controls or model.constraints or model.equation.uses_z or any(e.is_decided for e in model.rate_events)
+    )
+    return 2 if len(problem.calendar) and not decides else 1

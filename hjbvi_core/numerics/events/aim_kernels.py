@@ -3,72 +3,29 @@
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import copy
 from hjbvi_core.numerics.compiling.apart import apart, inner_apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner, kernel
+from hjbvi_core.numerics.events.choice_kernels import decide, decide_along
 from hjbvi_core.numerics.events.field_kernels import landed, set_second_differences
 from hjbvi_core.numerics.events.layout import (
-    BEST_SITE,
     BRANCH,
-    CHOICES,
     CONTROLS,
     GAUSS_POINTS,
     MARK,
     MOST_SPLITS,
     NOWHERE,
-    RANGE,
-    TOO_MANY,
     Events,
     Field,
     Landing,
     Records,
     Rule,
 )
-from hjbvi_core.numerics.events.line_kernels import accept, begin, propose
-from hjbvi_core.numerics.events.outcome_kernels import blame, outcome, visit
+from hjbvi_core.numerics.events.outcome_kernels import outcome, visit
 from hjbvi_core.numerics.interpolation_kernels import cell_of
 
 HALVINGS = 24  # of a panel, to find the mark at which the outcome switches
 SHARES, WEIGHTS = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5), (5 / 18, 8 / 18, 5 / 18)  # Gauss's rule on [0, 1]
-INNER_PRECISION = 1e-2  # an outer choice's search takes differences of the inner ones' results
 WORK_TO_SUM = 6  # operations for a landing
-
-
-@inner_apart
-def decide(events: Events, field: Field, n: int, landing: Landing) -> float:
-    """As `outcome`, under the best choices. Those are left in the site."""
-    rule, cursor, site = events.rules[n], events.cursor, events.site
-    enough, best = cursor.precision * (1 + abs(cursor.here) / cursor.scale), -np.inf
-    choice, is_new = 0 if rule.choices else -1, True
-    while True:
-        if choice >= 0:
-            line, scan, is_innermost = events.lines[choice], events.scans[choice], choice == rule.choices - 1
-            if is_new and not begin(events, field, n, choice):
-                blame(events, n, TOO_MANY)
-                line.count = 0
-            is_new, share = False, INNER_PRECISION if choice and is_innermost else 1.0
-            if not propose(line, scan, events.menus[n, choice].kind == RANGE, share * enough):
-                choice -= 1
-                if choice >= 0:
-                    accept(events.lines[choice], events.scans[choice], line.best)
-                elif best > -np.inf:
-                    copy(events.notes[BEST_SITE], site)
-                else:
-                    landing.cell = NOWHERE
-                    return np.nan
-                continue
-            site[CHOICES + choice] = line.trial
-            if not is_innermost:
-                choice, is_new = choice + 1, True
-                continue
-        gain = outcome(events, field, n, landing)
-        if choice < 0:
-            return gain
-        value = -np.inf if np.isnan(gain) else rule.sign * gain
-        if value > best:
-            best = value
-            copy(site, events.notes[BEST_SITE])
-        accept(events.lines[choice], events.scans[choice], value)
 
 
 @inlined
@@ -151,6 +108,13 @@ def quantile(table: Floats, share: float) -> float:
 @apart
 def aim(events: Events, field: Field, n: int, controls: Floats, first: int, landings: Records, first_row: int) -> None:
     """Aim event n at as many nodes from the `first` on as there is room for, under controls[control, node]."""
+    line, k = len(field.y) if len(field.y) > 1 else len(field.x), 0
+    if events.rules[n].is_guessed and line > 1:
+        while k < len(landings):
+            end = min(k + line - (first + k) % line, len(landings))
+            decide_along(events, field, n, first + k, landings[k:end, first_row])
+            k = end
+        return
     for k in range(len(landings)):
         visit(events, field, first + k)
         for control in range(len(controls)):

@@ -29,6 +29,7 @@ NO_EVENTS = Events(
     result=np.zeros(0),
     notes=np.zeros((0, 0)),
     scans=np.zeros((0, 0, 0)),
+    trail=np.zeros((0, 0)),
     values=np.zeros((0, 0)),
     counts=np.zeros(0, np.int64),
     layers=np.zeros((1, 0)),
@@ -57,10 +58,10 @@ def policy_for(events: Events, nodes: int) -> Policy:
 
 
 class Engine:
-    """Holds what all grids share."""
+    """Holds what all grids share. The caller itself sees to the rewards of the `unpaid` events."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.compiled = problem, compile_events(problem.model)
+    def __init__(self, problem: Problem, unpaid: frozenset[str] = frozenset()) -> None:
+        self.problem, self.compiled = problem, compile_events(problem.model, unpaid)
         self.marks = {name: Marks(problem, event) for name, event in problem.model.events.items() if event.density}
 
     def on(
@@ -69,12 +70,9 @@ class Engine:
         """For one grid. Scans and panels refine with the `fineness`, which is 16 for the usual first one."""
         problem, (x, y) = self.problem, as_plane(axes)
         cursor, rules = Cursor.zeros(), self.compiled.rules.copy()
-        cursor.scale, cursor.precision, cursor.is_cubic, cursor.payoff = (
-            scale,
-            precision,
-            is_cubic,
-            self.compiled.payoff,
-        )
+        cursor.scale, cursor.precision, cursor.is_cubic = scale, precision, is_cubic
+        cursor.payoff = self.compiled.payoff
+        span = max(round(min(fineness, 4 * fineness**0.5)), 1) if is_cubic else 1
         cursor.stride = max(round(fineness**0.5), 1)
         cursor.evenly = max(round(3 * fineness**0.5), FEWEST_PARTS)
         panels, quantiles = self._panels(rules, 2 + 0.6 * fineness)
@@ -95,6 +93,7 @@ class Engine:
             result=np.zeros(layout.RESULT_SIZE),
             notes=np.zeros((2, layout.SITE_SIZE)),
             scans=np.empty((most_choices, 3, room)),
+            trail=np.empty((layout.TRAIL_ROWS, span + 1)),
             panels=panels,
             quantiles=quantiles,
             scratch=np.empty((max(SCRATCH // most_rows, 1), most_rows), Landing.dtype),

@@ -6,7 +6,8 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import copy
 from hjbvi_core.numerics.compiling.apart import apart
 from hjbvi_core.numerics.compiling.kernel import inlined
-from hjbvi_core.numerics.events.aim_kernels import decide, prepare
+from hjbvi_core.numerics.events.aim_kernels import prepare
+from hjbvi_core.numerics.events.choice_kernels import decide
 from hjbvi_core.numerics.events.field_kernels import corner
 from hjbvi_core.numerics.events.layout import NO_FAULT, PAYS_FOR_EVER, Events, Field, Landing, Policy
 from hjbvi_core.numerics.events.outcome_kernels import blame, visit

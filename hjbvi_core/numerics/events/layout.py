@@ -54,6 +54,7 @@ class Rule(Record):
     steers_x: bool  # a choice moves that state, and so must keep it in range
     steers_y: bool
     splits: bool  # the outcome may switch within a panel, at a mark that depends on the site
+    is_guessed: bool  # its choices may be interpolated between nodes
     follows_u: bool  # its landings depend on u
     follows_t: bool
     is_aimed: bool  # the landings that a run keeps are up to date
@@ -155,6 +156,7 @@ class Events(NamedTuple):
     result: Floats
     notes: Floats  # [BEST_SITE or FAULTY_SITE, :]
     scans: Floats  # [choice, OPTIONS or PLACES or VALUES, :]
+    trail: Floats  # [IS_SEARCHED or ALONG or FOUND_GAIN or FOUND_CHOICES + n, node of a short stretch]
     values: Floats  # [discrete state, :]: its rising values
     counts: Integers  # [discrete state]
     layers: Floats  # [layer, discrete state]
@@ -167,6 +169,8 @@ class Events(NamedTuple):
 
 BEST_SITE, FAULTY_SITE = range(2)
 OPTIONS, PLACES, VALUES = range(3)
+IS_SEARCHED, ALONG, FOUND_GAIN, FOUND_CHOICES = range(4)
+TRAIL_ROWS = FOUND_CHOICES + MOST_CHOICES
 
 
 class Policy(NamedTuple):

@@ -1,7 +1,7 @@
 """A model's events as machine code, for one site at a time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -48,7 +48,8 @@ def forgiven(model: Model, event: Event, formula: Expr) -> Expr:
 
 
 @lru_cache(maxsize=128)
-def compile_events(model: Model) -> Compiled:
+def compile_events(model: Model, unpaid: frozenset[str]) -> Compiled:
+    """The `unpaid` events are compiled without their rewards."""
     count, code = len(model.events), []
     rules, menus = np.zeros(count, Rule.dtype), np.zeros((count, layout.MOST_CHOICES), Menu.dtype)
 
@@ -56,7 +57,8 @@ def compile_events(model: Model) -> Compiled:
         code.append(compile_formulas(formulas, ("t", *ENDS, *model.parameters, *model.tables), (), _site(model, event)))
         return code[-1].address
 
-    for rule, row, event in zip(rules, menus, model.events.values(), strict=True):
+    events = [replace(event, reward=ZERO) if event.name in unpaid else event for event in model.events.values()]
+    for rule, row, event in zip(rules, menus, events, strict=True):
         formulas = _outcome(model, event)
         rule.outcome, rule.cost = address(formulas, event), WORK_TO_LAND + SCALAR * cost(formulas, set())
         _describe(rule, model, event, formulas[layout.BRANCH])
@@ -121,6 +123,8 @@ def _describe(rule: Rule, model: Model, event: Event, branch: Expr) -> None:
     rule.moves_layer = not model.discrete.keys().isdisjoint(event.to)
     rule.steers_x, rule.steers_y = steered[:2]
     rule.splits = has_marks and (event.is_decided or branch is not ZERO)
+    is_smooth = all(choice.options.kind == "range" for choice in event.choices.values())
+    rule.is_guessed = bool(event.choices) and is_smooth and not (has_marks or rule.controls)
     rule.follows_u = bool(event.choices) or (has_marks and event.optional)
     has_moving_end = rule.moves_place and any("t" in value.names for value in model.boundary_values)
     is_excused_at_times = "t" in (event.rate or ZERO).names and _may_land_off(model, event)

@@ -4,7 +4,8 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.kernel import kernel
-from hjbvi_core.numerics.events.aim_kernels import aim_with_splits, decide, gain_of, prepare
+from hjbvi_core.numerics.events.aim_kernels import aim_with_splits, gain_of, prepare
+from hjbvi_core.numerics.events.choice_kernels import decide
 from hjbvi_core.numerics.events.field_kernels import landed
 from hjbvi_core.numerics.events.layout import CHOICES, CONTROLS, MARK, PLACE, Events, Field
 from hjbvi_core.numerics.events.outcome_kernels import enter_layer, land

@@ -25,7 +25,7 @@ def _links(nodes: int, most: int) -> Links:
 
 
 NO_HAPPENINGS = Happenings(
-    NO_EVENTS, field_on((), 0), policy_for(NO_EVENTS, 0), np.zeros((0, 0)), _links(0, 0), False, False
+    NO_EVENTS, field_on((), 0), policy_for(NO_EVENTS, 0), np.zeros((0, 0)), _links(0, 0), False, False, False
 )
 NO_DATES = Dates(
     np.zeros(0),
@@ -50,6 +50,7 @@ def happenings_for(events: Events, axes: tuple[Floats, ...], gains: Floats) -> H
         rates=np.zeros(gains.shape),
         links=_links(len(policy.taken), policy.landings.shape[1] << len(axes)),
         has_free=bool(rules["is_free"].any()),
+        has_controlled=bool(rules["controls"].any()),
         moves_place=bool((rules["moves_place"] & (rules["is_free"] | rules["has_rate"])).any()),
     )
 

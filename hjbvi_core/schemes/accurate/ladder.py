@@ -22,11 +22,14 @@ from hjbvi_core.schemes.accurate.grids.stretching import Stretch, stretch, surve
 from hjbvi_core.schemes.accurate.happenings import bytes_at_node
 from hjbvi_core.schemes.accurate.layout import Table
 from hjbvi_core.schemes.accurate.run import Run, Setup, run_level, stepped_ends
+from hjbvi_core.schemes.accurate.terms.events import paid_as_income
+from hjbvi_core.solution.richardson import stages_for
 
 Resolution = tuple[int, ...]  # the factors on the unrefined grid's steps, and on its cells along each state
 
 CELLS, IDLE_CELLS = 8, 3  # unrefined; a state in which the payoff is flat needs fewer than one in which it is not
 FIRST = ((32,), (16, 16), (8, 8, 8))  # the first resolution, by the number of continuous states
+FIRST_STAGED = ((16,), (8, 32), (8, 16, 16))  # for steps in two stages, of which far fewer are needed
 WORK_OF_NODE = (60, 60, 400)  # likewise, a guess for one node and step
 HOPELESS = 20  # times the work limit: first runs that would cost more are refused
 WORTH_DETAIL = 4  # the first runs may pass the work limit, if the features make them no more costly than this
@@ -63,11 +66,12 @@ class Ladder:
         self.search = search or Search(problem, coarse_controls(problem), first_effort(problem.model))
         controls, jumps = controls or self.search.coarse, problem.model.jumps
         self.quadrature = Quadrature(problem, jumps, controls) if jumps else None
-        self.engine = Engine(problem) if problem.model.events else None
+        self.engine = Engine(problem, paid_as_income(problem.model)) if problem.model.events else None
         marks = self.engine.marks if self.engine else {}
         self.ends = Ends(problem, self.search.coarse, self.quadrature, marks)
         self.loose = self.ends.pushed_in(always=False)
-        self.first: Resolution = FIRST[len(problem.ranges)]
+        self.stages = stages_for(problem)
+        self.first: Resolution = (FIRST if self.stages == 1 else FIRST_STAGED)[len(problem.ranges)]
         self.scale = _payoff_size(problem)
         self.tolerance = 2e-6 * self.scale
         self.runs: dict[Resolution, Run] = {}
@@ -150,7 +154,11 @@ class Ladder:
         turning = self.motion.turning() if in_detail else 0.0
         even = max([turning, *(each.crossed for each in self.stretches)])
         self.schedule = Schedule(
-            timeline, self.where[0] if in_detail else np.array([problem.horizon]), graded, even * (even > 1)
+            timeline,
+            self.where[0] if in_detail else np.array([problem.horizon]),
+            graded,
+            even * (even > 1),
+            self.stages,
         )
         self.has_curves = any(len(each.wishes) for each in landscapes)
         self.is_rough = any(each.is_rough for each in landscapes)
@@ -165,15 +173,15 @@ class Ladder:
     def _first_work(self) -> float:
         counts = self.unrefined
         marks = 10 if self.quadrature else 1
-        nodes_and_steps = math.prod(counts.tolist()) * math.prod(self.first) * self.problem.layers.count
+        nodes_and_steps = math.prod(counts.tolist()) * math.prod(self.first) * self.problem.layers.count * self.stages
         return nodes_and_steps * WORK_OF_NODE[len(counts) - 1] * marks
 
     def _admit(self) -> None:
         """Refuse at once if even the first runs are far past the limits. Each date keeps two slices."""
-        problem, axes = self.problem, tuple(each.axis(self.first[0]) for each in self.stretches)
+        problem, axes = self.problem, tuple(each.axis(self.first[-1]) for each in self.stretches)
         dates, at_node = len(problem.calendar), 16 * Table.height
         if self.engine:
-            at_node += bytes_at_node(self.engine.on(axes, self.first[0], 1.0, 1.0), len(axes), dates > 0)
+            at_node += bytes_at_node(self.engine.on(axes, self.first[-1], 1.0, 1.0), len(axes), dates > 0)
         at_node += 3 * dates * 8 * (1 + len(problem.model.controls) + bool(problem.model.free_events))
         megabytes = at_node * math.prod(problem.shape(axes)) / 1e6
         for need, limit, unit, setting in (

@@ -18,6 +18,7 @@ from hjbvi_core.numerics.search.layout import Player, Slack
 
 STATES = 2  # that there is room for
 MOST_FIXED_PARTS = 12  # the costliest; a further one is computed where it is used
+STAGE = 1 - 0.5**0.5  # of a step in two stages: with this the first, it is of second order and damps all that is stiff
 
 PRESCRIBED, NEUMANN, LINEAR, EQUATION = range(4)  # the kinds of end
 QUADRANTS = ((1, 1), (-1, -1), (1, -1), (-1, 1))  # north-east and south-west, then south-east and north-west
@@ -164,7 +165,7 @@ class Grid(NamedTuple):
     """The grid, the model's programs, and what they read and write."""
 
     axes: tuple[Floats, Floats]
-    strides: Integers  # for each of the model's states: from a node to its next neighbour
+    strides: Integers  # for each of the moving states: from a node to its next neighbour
     ends: Integers  # [state, side]: their kinds
     programs: Programs
     constants: Floats
@@ -211,6 +212,7 @@ class Happenings(NamedTuple):
     rates: Floats  # [event, node]
     links: Links  # of no nodes, if all events have dates
     has_free: bool
+    has_controlled: bool  # an event's gain depends on the controls
     moves_place: bool  # an event without dates moves a continuous state
 
 
@@ -312,4 +314,5 @@ class Traits(NamedTuple):
     is_game: bool
     has_loose_end: bool
     keeps_extremes: bool  # u may have a step, and a choice that would exploit an overshoot beside it
+    is_staged: bool  # two entries of the march make one step
     hair: float  # a negligible time

@@ -39,7 +39,9 @@ def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> R
     is_too_coarse = ladder.unrefined * coarser(resolution, 4) < FEWEST
     if shares.min() > 0.8:  # doubling again and again then wastes little, and may show that less is needed
         needed = min(needed, 2)
-    for growth in (min(needed, most) for most in (LONGEST_LEAP[len(resolution) - 1], 2.5, 2, 1.5, LEAST_GROWTH)):
+    # Each date leaves a kink, which a coarse run resolves so badly that its estimate overstates what is needed.
+    longest = LONGEST_LEAP[0 if len(ladder.problem.calendar) else len(resolution) - 1]
+    for growth in (min(needed, most) for most in (longest, 2.5, 2, 1.5, LEAST_GROWTH)):
         least = np.where(is_too_coarse, min(growth, 2), max(growth / MOST_LOPSIDED, 1))
         finer = _grown(resolution, np.maximum(growth * shares, least))
         # Doubling reuses two runs, so it may cost less than a smaller step.

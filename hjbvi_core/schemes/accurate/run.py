@@ -27,10 +27,12 @@ from hjbvi_core.schemes.accurate.layout import Grid, Landings, March, Marks, Pla
 from hjbvi_core.schemes.accurate.programs import Compiled, compile_model
 from hjbvi_core.schemes.accurate.stepping.march_kernels import advance
 from hjbvi_core.schemes.accurate.terms.events import further_rows
+from hjbvi_core.schemes.accurate.terms.total import moving_states
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
 CHOICE_TOLERANCE = 0.1  # the same, for what a search of the choices may miss
+WATCHED_SLICES = 12  # at least, in a segment that ends at a time of interest
 SMOOTHING_JUMPS = 3  # all but the largest so many on a path come often enough to damp wiggles
 _ENDS = {"neumann": layout.NEUMANN, "linear": layout.LINEAR, "equation": layout.EQUATION}
 FREQUENT = 0.7  # jumps a step, from which on Newton's system should know of them
@@ -81,7 +83,7 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     compiled = compile_model(setup.problem.model, setup.loose, setup.tolled)
     nodes = math.prod(setup.problem.shape(setup.axes))
     (grid, gains), traits = _grid(setup, compiled, nodes), _traits(setup, compiled)
-    step, march, landings = _step(len(setup.axes), nodes), _march(setup, nodes), _landings(setup, nodes)
+    step, march, landings = _step(len(grid.strides), nodes), _march(setup, nodes), _landings(setup, nodes)
     auditors = setup.search.auditor.players(nodes) if setup.audits else (NO_PLAYER, NO_PLAYER)
     players = Players(*setup.search.players(nodes), *auditors)
     happenings, dates = NO_HAPPENINGS, dates_for(setup.problem, setup.axes, nodes)
@@ -119,12 +121,14 @@ def _grid(setup: Setup, compiled: Compiled, nodes: int) -> tuple[Grid, Floats]:
     table = layout.Table(rows[:height])
     for row, column in enumerate(columns, height):
         rows[row] = np.repeat(column, len(x) * len(y))
+    if len(y) > 1:
+        table.place[1].reshape(-1, len(y))[:] = y
     if controls.names:
         table.controls[:] = controls.values[len(controls) // 2, :, None]
     changing = [0.0] * len(layout.CHANGING)
     grid = Grid(
         axes=(x, y),
-        strides=np.array([len(y), 1][: len(setup.axes)], np.int64),
+        strides=np.array([len(y), 1][: moving_states(problem.model)], np.int64),
         ends=np.array(ends, np.int64).reshape(-1, 2),
         programs=compiled.programs,
         constants=pack([*changing, x[0], x[-1], y[0], y[-1], setup.scale, *problem.constants.values()]),
@@ -170,6 +174,7 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
         is_game="min" in players or model.equation.upper_obstacle is not None,
         has_loose_end=bool(setup.loose),
         keeps_extremes=bool(model.controls or model.equation.uses_z) and (bool(setup.loose) or has_steps(model)),
+        is_staged=setup.steps.stages > 1,
         hair=HAIR * problem.horizon,
     )
 
@@ -202,11 +207,17 @@ def _ends_segment(steps: Steps) -> Flags:
 
 
 def _slots(steps: Steps, most: int) -> Integers:
-    """Keep both ends of each segment, and every so many steps: a power of two, so that runs keep the same times."""
-    if len(steps.times) <= most:
+    """Keep both ends of each segment, and every so many steps: a power of two, so that runs keep the same times.
+
+    Many dates leave few slices for each segment. One that ends at a time of interest needs more, for the estimate.
+    """
+    if len(steps.times) <= most and steps.stages == 1:
         return np.arange(len(steps.times))
-    stride = 2 ** max(math.ceil(math.log2(steps.count / (most - 1))), 0)
+    stride = max(2 ** math.ceil(math.log2(steps.count / (most - 1))), steps.stages)
     is_kept = (steps.ages % stride == 0) | _ends_segment(steps)
+    for last in steps.watched:
+        age = int(steps.ages[last])
+        is_kept[last - age : last : max(2 ** math.floor(math.log2(age / WATCHED_SLICES)), steps.stages)] = True
     return np.where(is_kept, np.cumsum(is_kept) - 1, -1)
 
 
@@ -232,7 +243,7 @@ def _level(setup: Setup, march: March) -> Level:
         taken=march.taken.reshape(shape) if march.taken.size else None,
         slack=march.slack.reshape(shape) if march.taken.size else None,
     )
-    fill_edges(level, setup.problem.held_ends(setup.loose), march.slots[march.dates >= 0])
+    fill_edges(level, setup.problem.held_ends(setup.loose), march.dates[march.ages == 0] >= 0)
     return level
 
 

@@ -42,7 +42,7 @@ def march(operator: Operator, progress: Progress) -> Run:
             if timetable.is_kept[n]:
                 stepper.record(level, slots[n])
             progress(n / (len(slots) - 1))
-    fill_edges(level, plan.problem.held_ends(plan.loose), slots[timetable.dates >= 0])
+    fill_edges(level, plan.problem.held_ends(plan.loose), timetable.dates[timetable.is_kept][level.starts] >= 0)
     largest_rate = stepper.terms.largest_rate if stepper.terms else 0.0
     return Run(level, np.array(stepper.iterations), stepper.overshoot, stepper.unconverged, largest_rate)
 

@@ -30,6 +30,7 @@ class Travel:
     smoothing: Floats  # the part of the variance that smooths u
     rise: Floats  # the distance that drift covers upwards
     fall: Floats
+    shift: Floats  # how far events take the state on average, upwards; its square is part of the variance
 
     @cached_property
     def drift(self) -> Floats:
@@ -62,13 +63,18 @@ class Motion:
         hidden = abs(problem.evaluate(_hidden_drift(model, n), variables))
         spread, rise, fall = (self._over_horizon(rate, len(x)) for rate in (variance, hidden + drift, hidden - drift))
         smoothed = spread if smoothing is variance else self._over_horizon(smoothing, len(x))
+        shift = np.zeros(len(x))
         for event in model.events.values():
             if list(model.states)[n] in event.to:
-                spread = spread + self._distance(event, n, x) ** 2
-        return Travel(spread, smoothed, rise, fall)
+                distance, leaning = self._distance(event, n, x)
+                spread, shift = spread + distance**2, shift + distance * leaning
+        return Travel(spread, smoothed, rise, fall, shift)
 
-    def _distance(self, event: Event, n: int, x: Floats) -> Floats:
-        """How far an event takes the state by the horizon; no further than the view is wide, or than x is from it."""
+    def _distance(self, event: Event, n: int, x: Floats) -> tuple[Floats, Floats]:
+        """How far an event takes the state by the horizon; no further than the view is wide, or than x is from it.
+
+        And the share of that which is the mean move, with its sign; none if a player decides.
+        """
         problem, state = self.problem, list(self.problem.model.states)[n]
         base = situations(problem, event, self.controls, EVENT_SAMPLES, in_view=True)
         if event.density:
@@ -84,9 +90,10 @@ class Motion:
         )
         counts, moves = (np.where(np.isfinite(counts * moves) & (counts > 0), each, 0.0) for each in (counts, moves))
         often = 1.0 if event.rate is None else np.minimum(counts.mean(axis=0), 1) ** 2
-        squared = ((counts * moves).mean(axis=0) ** 2 + (counts * moves**2).mean(axis=0)) * often
-        low, high = problem.views[n]
-        return np.minimum(np.sqrt(squared), np.maximum(high, x) - np.minimum(low, x))
+        mean, (low, high) = (counts * moves).mean(axis=0), problem.views[n]
+        whole = np.sqrt(mean**2 + (counts * moves**2).mean(axis=0))
+        leaning = mean / (whole + 1e-300) * (not event.is_decided)
+        return np.minimum(whole * np.sqrt(often), np.maximum(high, x) - np.minimum(low, x)), leaning
 
     def turning(self) -> float:
         """The angle through which the drift turns two states around each other by the horizon."""

@@ -4,6 +4,9 @@ Every switch in t, every date and every time of interest ends a segment. Each se
 which takes no time and applies the obstacles and a date's events, and then with steps that grow like n^2 from a
 backward Euler start.
 So no step straddles a switch, and BDF2 never carries one forward.
+
+With dates, segments are many and short, and Euler's starts would be most of the error. Where the model allows it, each
+step is then taken in two stages instead, which need no start.
 """
 
 from dataclasses import dataclass
@@ -16,6 +19,7 @@ from hjbvi_core.model.calendar import EVE, TODAY
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.schemes.accurate.grids.features import NO_WISHES, Features, Wishes
 from hjbvi_core.schemes.accurate.grids.stretching import wished_cells
+from hjbvi_core.schemes.accurate.layout import STAGE
 
 HAIR = 1e-10  # of the horizon: how far to either side of a switch its formulas are read
 MOST_SWITCHES = 40_000
@@ -31,6 +35,8 @@ class Steps:
     labels: Floats  # the times of the slices; so that they rise, a hair late after a switch, or early before a date
     ages: Integers  # steps since the start of the segment; 0 is a crossing
     dates: Integers  # the number of the date at each crossing, or -1
+    stages: int = 1  # entries to a step
+    watched: tuple[int, ...] = ()  # with dates: the entries at the times of interest
 
     @cached_property
     def count(self) -> int:
@@ -76,7 +82,8 @@ class Timeline:
 class Schedule:
     """A family of nested time grids. Unrefined, the whole horizon gets `graded` steps, and `even` more evenly."""
 
-    def __init__(self, timeline: Timeline, interest: Floats, graded: float, even: float) -> None:
+    def __init__(self, timeline: Timeline, interest: Floats, graded: float, even: float, stages: int) -> None:
+        self.stages = stages
         self.horizon, self.hair = timeline.horizon, HAIR * timeline.horizon
         self.has_switches = len(timeline.switches) > 0
         self.dates = np.minimum(timeline.dates, (1 - TODAY) * self.horizon)
@@ -85,6 +92,9 @@ class Schedule:
         # A short horizon of interest deserves as many steps as a long one.
         deadlines = np.array(sorted({*interest.tolist(), self.horizon}))
         deadline = deadlines[np.searchsorted(deadlines, self.edges[1:] - 4 * self.hair)]
+        self.watched = (
+            np.searchsorted(self.edges[1:], deadlines - 4 * self.hair) if len(self.dates) else np.zeros(0, int)
+        )
         self.graded = np.maximum(graded * np.sqrt((self.edges[1:] - self.edges[:-1]) / deadline), 0.5)
         self.t: Floats = np.array([0.0, self.horizon])
         self.wished: Floats = np.zeros(2)
@@ -106,11 +116,15 @@ class Schedule:
         if self.wished[-1] > 0:
             times = np.concatenate([self._segment(n, count) for n, count in enumerate(counts.tolist())])
         times[firsts + counts] = self.edges[1:]
+        if self.stages > 1:
+            times, ages, segment = _staged(times, ages, segment)
+            firsts, counts = 2 * firsts - np.arange(len(firsts)), 2 * counts
         clock, dates = times.copy(), np.full(len(times), -1)
         clock[firsts + counts] -= self.hair / 2
         clock[1:] = np.maximum(clock[1:], self.edges[segment[1:]] + self.hair)
         dates[firsts[np.searchsorted(self.edges, self.dates)]] = np.arange(len(self.dates))
-        return Steps(times, clock, self._labels(times, firsts[1:], dates), ages, dates)
+        watched = tuple((firsts + counts)[self.watched].tolist())
+        return Steps(times, clock, self._labels(times, firsts[1:], dates), ages, dates, self.stages, watched)
 
     def _labels(self, times: Floats, crossings: Integers, dates: Integers) -> Floats:
         labels, eves, switches = times.copy(), crossings[dates[crossings] >= 0] - 1, crossings[dates[crossings] < 0]
@@ -145,3 +159,12 @@ class Schedule:
         times = start + (end - start) * root**2
         times[-1] = end
         return times
+
+
+def _staged(times: Floats, ages: Integers, segment: Integers) -> tuple[Floats, Integers, Integers]:
+    """With an entry for the first stage before each step's own."""
+    repeats = 1 + (ages > 0)
+    is_first = np.diff(np.repeat(np.arange(len(ages)), repeats), append=-1) == 0
+    staged = np.repeat(times, repeats)
+    staged[is_first] -= (1 - STAGE) * np.diff(times)[ages[1:] > 0]
+    return staged, 2 * np.repeat(ages, repeats) - is_first, np.repeat(segment, repeats)

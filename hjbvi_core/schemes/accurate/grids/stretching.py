@@ -196,7 +196,9 @@ def _sides(travel: Travel, centres: Integers, kinks: int, has_obstacle: bool) ->
     if has_obstacle:
         return np.ones((2, len(centres)))
     centres = np.minimum(centres, len(travel.rise) - 1)
-    squares = travel.variance[centres] + np.array([travel.fall[centres], travel.rise[centres]]) ** 2 + 1e-300
+    shift = travel.shift[centres]
+    ways = np.array([travel.fall[centres] + np.maximum(-shift, 0), travel.rise[centres] + np.maximum(shift, 0)])
+    squares = np.maximum(travel.variance[centres] - shift**2, 0) + ways**2 + 1e-300
     sides = np.sqrt(np.maximum(squares / squares.max(axis=0), LEE**2))
     sides[:, :kinks] = sides[::-1, :kinks].copy()
     return sides

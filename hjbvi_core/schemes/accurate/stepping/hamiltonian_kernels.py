@@ -28,7 +28,7 @@ def evaluate(grid: Grid, landings: Landings, happenings: Happenings, program: Ro
         if not freshness.is_summed:
             integrate(grid, landings)
             freshness.is_summed = True
-    if grid.programs.event_rates.address:
+    if happenings.has_controlled:
         update_controlled_gains(grid.table, happenings)
     apply(grid, program, out)
     grid.tally.work += max(LEAST_WORK, WORK_AROUND + program.cost) * len(grid.table.u)

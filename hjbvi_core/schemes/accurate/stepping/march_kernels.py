@@ -1,4 +1,4 @@
-"""BDF2 on graded steps."""
+"""BDF2 on graded steps, or steps in two stages."""
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import copy, fill
@@ -6,6 +6,7 @@ from hjbvi_core.numerics.compiling.kernel import inner, kernel
 from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.schemes.accurate.layout import (
     FREE,
+    STAGE,
     TIME,
     Bounds,
     Dates,
@@ -68,8 +69,9 @@ def advance(
         tally.iterations = 0
         rounds = MOST_ROUNDS if march.ages[n] == 1 else USUAL_ROUNDS
         # BDF2 may extrapolate out of a driver's domain; backward Euler is then tried.
-        for order in range(2 if march.ages[n] > EULER_STEPS else 1, 0, -1):
-            dt = predict(grid.table.u, step, march.times, n, order)
+        extrapolates = march.ages[n] % 2 == 0 if traits.is_staged else march.ages[n] > EULER_STEPS
+        for order in range(1 + extrapolates, 0, -1):
+            dt = predict(grid.table.u, step, march.times, n, order, traits.is_staged)
             if traits.keeps_extremes:
                 limit_base(grid, step, dt)
             if traits.has_loose_end:
@@ -173,26 +175,29 @@ def take_off_upwinding(grid: Grid, step: Step, length: float) -> None:
 
 
 @inner
-def predict(u: Floats, step: Step, times: Floats, n: int, order: int) -> float:
+def predict(u: Floats, step: Step, times: Floats, n: int, order: int, is_staged: bool) -> float:
     """Set the base of step n and the first iterate, and return the effective dt.
 
     With w the ratio of this step to the last, base = last + w^2 / (1 + 2w) (last - before), and dt shrinks by
-    (1 + w) / (1 + 2w). Backward Euler is w = 0.
+    (1 + w) / (1 + 2w). Backward Euler is w = 0. A first stage is that, and a second has the same dt as the first, with
+    base = before + w (last - before).
     """
     history, dt = step.history, times[n] - times[n - 1]
     w = dt / (times[n - 1] - times[n - 2]) if order == 2 else 0.0
+    is_second_stage = is_staged and order == 2
+    carried = (1 - STAGE) / STAGE - 1 if is_second_stage else w * w / (1 + 2 * w)
     for i in range(len(u)):
         last = history.last[i]
         trend = last - history.before[i]
-        history.base[i] = last + w * w / (1 + 2 * w) * trend
+        history.base[i] = last + carried * trend
         u[i] = step.bounds.prescribed[i] if is_prescribed(step.bounds, i) else last + w * trend
-    return dt * (1 + w) / (1 + 2 * w)
+    return times[n - 1] - times[n - 2] if is_second_stage else dt * (1 + w) / (1 + 2 * w)
 
 
 @inner
 def finish(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: float) -> None:
     """Settle u on the obstacles, and shift the history."""
-    if len(grid.strides) == 1 and (traits.has_obstacle or happenings.has_free):
+    if len(grid.strides) == len(grid.axes[1]) == 1 and (traits.has_obstacle or happenings.has_free):
         if len(happenings.policy.taken):
             restore_linked_fit(grid, happenings, step, dt)
         else:

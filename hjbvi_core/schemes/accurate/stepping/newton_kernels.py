@@ -18,7 +18,7 @@ from hjbvi_core.schemes.accurate.terms.event_kernels import choose_free_events, 
 from hjbvi_core.schemes.accurate.terms.link_kernels import link, solve_with_links
 from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import penalise
-from hjbvi_core.schemes.accurate.terms.system_kernels import add_hamiltonian, solve_system
+from hjbvi_core.schemes.accurate.terms.system_kernels import add_hamiltonian, is_whole, solve_system
 
 CONVERGED, UNCONVERGED, UNDEFINED = range(3)
 MAX_ITERATIONS = 400  # a free boundary may move only one cell in each
@@ -33,6 +33,7 @@ EXACT = INEXACT**3  # and if it will not
 LINKED = 1e-5  # and with links, where a further iteration costs far more than a further direction
 SUSPICIOUS = 10  # after each so many iterations, a round of events is tested for paying for ever
 RESCAN = 1e3  # a correction of this many tolerances may have moved the best controls to another hill
+REAIM = 30  # of the policy's tolerance: a smaller correction leaves the events' choices as they are
 WORK_TO_ASSEMBLE = 10  # operations at a node
 
 
@@ -61,7 +62,7 @@ def newton(
             differentiate(grid.table, grid.strides)
             landings.freshness.is_summed = False
             if is_linked:
-                update_gains(grid.table, happenings, change > traits.policy_tolerance or traits.is_game, hold)
+                update_gains(grid.table, happenings, change > REAIM * traits.policy_tolerance or traits.is_game, hold)
             if change > traits.policy_tolerance or traits.is_game:
                 if len(player.own) and not hold:
                     scans = count == 0 or change > RESCAN * traits.policy_tolerance
@@ -93,6 +94,8 @@ def newton(
             tally.iterations += 1
             is_settled = change <= NEGLIGIBLE * traits.tolerance and not failures
             residual = min(residual, change)
+            if is_linear and len(grid.strides) < 2 and change < np.inf and is_whole(step, dt):
+                return CONVERGED  # by elimination, which leaves no residual
         if is_settled and not hold:
             tally.residuals += residual
             return CONVERGED

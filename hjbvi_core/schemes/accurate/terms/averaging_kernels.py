@@ -5,20 +5,22 @@ are taken again on a grid on which the rough cells are cut into parts. What the 
 of the integral of u is given to its two nodes. The error is then that of a kink on a node, wherever it falls.
 """
 
+import numpy as np
+
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.array_kernels import line_start
 from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner, run
-from hjbvi_core.numerics.events.aim_kernels import happen
+from hjbvi_core.numerics.events.aim_kernels import aim, happen, set_gains
 from hjbvi_core.numerics.events.layout import Events, Field
 from hjbvi_core.numerics.events.outcome_kernels import visit
-from hjbvi_core.schemes.accurate.layout import Bounds, Dates, Happenings
+from hjbvi_core.schemes.accurate.layout import Bounds, Dates, Happenings, Refined
 
 MOST_PARTS = 15  # odd, so that a step in the middle of a cell is in the middle of a part
 HAIR = 1e-6  # of a cell: a further point so near to each node tells a step on that node exactly
 STANDS_OUT = 2  # a rough cell's nodes bend this many times as much as the next ones
 NOISE = 1e-10  # of the size of u
-WORK_TO_REFINE = 12  # operations at a node
+WORK_TO_REFINE = 4  # operations at a node
 
 
 @inner_apart
@@ -37,28 +39,43 @@ def add_cell_means(
     axis, stride = (coarse.y, 1) if state else (coarse.x, len(coarse.y))
     noise = NOISE * events.cursor.scale
     places = dates.places[: cut_rough_cells(axis, stride, dates, is_payoff, noise)]
-    events.cursor.work += WORK_TO_REFINE * len(kinks)
+    events.cursor.work += 3 * WORK_TO_REFINE * len(kinks)
     if len(places) == len(axis):
         return
     fine = Field(coarse.x, places, room.nodal) if state else Field(places, coarse.y, room.nodal)
     u = room.nodal.u[: len(kinks) // len(axis) * len(places)]
-    for values, refined in ((dates.change.before, u), (bounds.lower, room.lower), (bounds.upper, room.upper)):
-        refine(values, axis, stride, places, dates.firsts, refined)
+    refine(dates.change.before, axis, stride, places, dates.firsts, u)
     if is_payoff and not happenings.has_free:
         set_payoff(events, fine, u)
-    clip(u, room.lower, room.upper)
+    is_bounded = np.isfinite(bounds.lower[0]) or np.isfinite(bounds.upper[0])
+    if is_bounded:
+        for values, refined in ((bounds.lower, room.lower), (bounds.upper, room.upper)):
+            refine(values, axis, stride, places, dates.firsts, refined)
+        clip(u, room.lower, room.upper)
     events.cursor.is_cubic = False  # beside a step between two hairs, a cubic would be wild
-    happen(events, fine, due, room.spare)
-    events.cursor.is_cubic = True
-    clip(u, room.lower, room.upper)
-    events.cursor.work += WORK_TO_REFINE * len(u)
+    happen(events, fine, due[:-1], room.spare)
+    events.cursor.work += WORK_TO_REFINE * len(u) * (1 + 2 * is_bounded)
     for line in range(len(kinks) // len(axis)):
         start, fine_start = line_start(line, len(axis), stride), line_start(line, len(places), stride)
         for i in range(len(axis) - 1):
             first, last = dates.firsts[i], dates.firsts[i + 1]
             if last > first + 1 and is_rough(axis, dates.change.new[start:], stride, i, noise):
-                mass, share = missed(places[first : last + 1], u[fine_start + first * stride :], stride)
+                for node in range(fine_start + first * stride, fine_start + last * stride + 1, stride):
+                    take_last_event(events, fine, due[-1], node, room, is_bounded)
+                mass, share = missed(places[first : last + 1], room.spare[0, fine_start + first * stride :], stride)
                 give(axis, i, mass, share, stop[start:], kinks[start:], stride)
+    events.cursor.is_cubic = True
+
+
+@inner
+def take_last_event(events: Events, fine: Field, n: int, node: int, room: Refined, is_bounded: bool) -> None:
+    """Into the spare row. Nothing reads this event's result, so it is wanted in the rough cells alone."""
+    landings, out = events.scratch[:1], room.spare[0]
+    aim(events, fine, n, room.spare[:0], node, landings, 0)
+    set_gains(events, fine, n, node, landings, 0, out)
+    out[node] += fine.nodal.u[node]
+    if is_bounded:
+        out[node] = min(max(out[node], room.lower[node]), room.upper[node])
 
 
 @inlined

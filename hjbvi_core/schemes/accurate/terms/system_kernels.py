@@ -2,7 +2,7 @@
 
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.nine_point_kernels import neighbours, solve_nine_point
-from hjbvi_core.numerics.tridiagonal_kernels import solve_tridiagonal
+from hjbvi_core.numerics.tridiagonal_kernels import solve_side_by_side, solve_tridiagonal
 from hjbvi_core.schemes.accurate.layout import Grid, Step, Tally
 from hjbvi_core.schemes.accurate.terms.local_kernels import add_differences
 
@@ -13,6 +13,15 @@ WORK_ON_LINE, WORK_TO_FACTORISE, WORK_OF_SWEEP = 10, 20, 40  # operations at a n
 @inlined
 def diagonal_for(in_u: float, dt: float) -> float:
     return 1 - min(dt * in_u, MOST_GROWTH)
+
+
+@inlined
+def is_whole(step: Step, dt: float) -> bool:
+    """Whether the system has all of H_u."""
+    in_u, is_capped = step.linearised.in_u, False
+    for i in range(len(in_u)):
+        is_capped |= dt * in_u[i] > MOST_GROWTH
+    return not is_capped
 
 
 @inner
@@ -44,11 +53,15 @@ def solve_on_line(step: Step, dt: float, tally: Tally) -> None:
 
 @inner
 def solve_system(grid: Grid, step: Step, dt: float, goal: float, share: float) -> None:
-    """For the correction. With two states, only to a residual of `goal`, or to a `share` of the first."""
-    if len(grid.strides) < 2:
+    """For the correction. With two moving states, only to a residual of `goal`, or to a `share` of the first."""
+    system, rates, ny = step.system, step.linearised.rates, len(grid.axes[1])
+    if ny == 1:
         solve_on_line(step, dt, grid.tally)
         return
-    system, rates, ny = step.system, step.linearised.rates, grid.strides[0]
+    if len(grid.strides) == 1:
+        solve_side_by_side(rates, system.diagonal, system.rhs, dt, ny, system.correction)
+        grid.tally.work += WORK_ON_LINE / 2 * len(system.rhs)
+        return
     sweeps = solve_nine_point(
         rates, 0, ny, system.diagonal, system.rhs, dt, goal, share, step.krylov, system.correction
     )

@@ -5,14 +5,22 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.accurate.layout import Table
 
 
+def moving_states(model: Model) -> int:
+    """How many need differences. A second state that only dates can move leaves the lines along the first apart."""
+    equation, count = model.equation, len(model.states)
+    if count < 2 or model.jumps or model.rate_events or model.free_events:
+        return count
+    return 1 if equation.drift[1] is ZERO and equation.variance(1) is ZERO else 2
+
+
 class Total:
     """H = value + drift . Du + (variance . the pure second derivatives) / 2 + covariance u_xy.
 
-    Lists have an entry for each state. `row` has the names under which formulas read the table.
+    Lists have an entry for each moving state. `row` has the names under which formulas read the table.
     """
 
     def __init__(self, model: Model, row: Table) -> None:
-        self.model, self.row, self.states = model, row, range(len(model.states))
+        self.model, self.row, self.states = model, row, range(moving_states(model))
         self.value: Expr = ZERO
         self.drift = self._zeros()
         self.variance = self._zeros()
