@@ -56,7 +56,7 @@ class Calendar:
         return self.due[self.starts[date] : self.starts[date + 1]].tolist()
 
     def dates_of(self, event: int) -> Integers:
-        return np.unique(np.searchsorted(self.starts, np.flatnonzero(self.due == event), "right") - 1)
+        return np.flatnonzero(np.logical_or.reduceat(self.due == event, self.starts[:-1])) if len(self) else _NO_EVENTS
 
     def date_at(self, t: Any) -> Any:
         """The number of the date at each time, or -1."""

@@ -75,7 +75,7 @@ class Ends:
         """About how far past an end a jump from it may land."""
         sizes = self._sizes(end[0], self._at(end[0], self.problem.ranges[end[0]][end[1]])) if len(self.jumps) else 0.0
         sizes = np.append(sizes, self._landings(end[0]) - self.problem.ranges[end[0]][end[1]])
-        return float(np.nan_to_num((2 * end[1] - 1) * sizes, posinf=0).max(initial=0))
+        return float(((2 * end[1] - 1) * sizes).max(initial=0, where=np.isfinite(sizes)))
 
     def leaks(self, level: Level | None) -> dict[End, str]:
         """How the state crosses "equation" ends: under the policy of a run, or with no run under any control."""

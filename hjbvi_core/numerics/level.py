@@ -184,6 +184,8 @@ def fill_edges(level: Level, fixed: list[tuple[bool, ...]], dated: Flags | None 
     At the starts that `dated` flags, stopping and free events are decided, and those decisions stay.
     """
     starts = level.starts
+    if not (len(level.controls) or level.taken is not None or level.stop.any()):
+        return
     undated = starts if dated is None else starts[~dated]
     for control in level.controls:
         control[starts] = control[starts + 1]

@@ -45,8 +45,14 @@ def field_on(axes: tuple[Floats, ...], nodes: int) -> Field:
     return Field(*as_plane(axes), Nodal.zeros(nodes))
 
 
+def kept_rows(events: Events) -> int:
+    """The landings at a node of the events without dates."""
+    last = events.rules[-1] if len(events.rules) else None
+    return 0 if last is None else int(last["first_row"] + last["rows"] * (last["is_free"] or last["has_rate"]))
+
+
 def policy_for(events: Events, nodes: int) -> Policy:
-    rows = sum(rule.rows for rule in events.rules if rule.is_free or rule.has_rate)
+    rows = kept_rows(events)
     nodes *= rows > 0
     return Policy(
         landings=np.zeros((nodes, rows), Landing.dtype),
@@ -63,42 +69,49 @@ class Engine:
     def __init__(self, problem: Problem, unpaid: frozenset[str] = frozenset()) -> None:
         self.problem, self.compiled = problem, compile_events(problem.model, unpaid)
         self.marks = {name: Marks(problem, event) for name, event in problem.model.events.items() if event.density}
+        self._by_fineness: dict[float, Events] = {}
 
     def on(
         self, axes: tuple[Floats, ...], fineness: float, scale: float, precision: float, is_cubic: bool = True
     ) -> Events:
         """For one grid. Scans and panels refine with the `fineness`, which is 16 for the usual first one."""
-        problem, (x, y) = self.problem, as_plane(axes)
-        cursor, rules = Cursor.zeros(), self.compiled.rules.copy()
-        cursor.scale, cursor.precision, cursor.is_cubic = scale, precision, is_cubic
-        cursor.payoff = self.compiled.payoff
+        events, (x, y) = self.at_fineness(fineness), as_plane(axes)
+        cursor, constants, choices = np.zeros(1, Cursor.dtype), events.constants.copy(), len(events.lines)
+        evenly, stride = max(round(3 * fineness**0.5), FEWEST_PARTS), max(round(fineness**0.5), 1)
+        cursor[["scale", "precision", "evenly", "stride", "is_cubic", "payoff"]] = (
+            (scale, precision, evenly, stride, is_cubic, self.compiled.payoff)
+        )  # fmt: skip
+        constants[1:5] = x[0], x[-1], y[0], y[-1]
+        places = layout.FINER * (len(x) + len(y)) + layout.SPARE_PLACES + evenly + self.compiled.longest_menu + 4
         span = max(round(min(fineness, 4 * fineness**0.5)), 1) if is_cubic else 1
-        cursor.stride = max(round(fineness**0.5), 1)
-        cursor.evenly = max(round(3 * fineness**0.5), FEWEST_PARTS)
-        panels, quantiles = self._panels(rules, 2 + 0.6 * fineness)
-        first_row = 0
-        for rule in rules:
-            rule.rows = layout.GAUSS_POINTS * (rule.panels + layout.MOST_SPLITS * rule.splits) if rule.panels else 1
-            rule.first_row = first_row
-            first_row += rule.rows * (rule.is_free or rule.has_rate)
-        most_rows, most_choices = int(rules["rows"].max()), int(rules["choices"].max())
-        places = layout.FINER * (len(x) + len(y)) + layout.SPARE_PLACES
-        room = max(MAX_VALUES + 1, places + cursor.evenly + self.compiled.menus["count"].max() + 4)
-        return self._shared._replace(
-            rules=rules,
-            lines=np.zeros(most_choices, Line.dtype),
-            cursor=cursor,
-            constants=pack([0.0, x[0], x[-1], y[0], y[-1], *problem.constants.values()]),
+        return events._replace(
+            rules=events.rules.copy(),
+            lines=np.zeros(choices, Line.dtype),
+            cursor=cursor[0],
+            constants=constants,
             site=np.zeros(layout.SITE_SIZE),
             result=np.zeros(layout.RESULT_SIZE),
             notes=np.zeros((2, layout.SITE_SIZE)),
-            scans=np.empty((most_choices, 3, room)),
+            scans=np.empty((choices, 3, max(MAX_VALUES + 1, places))),
             trail=np.empty((layout.TRAIL_ROWS, span + 1)),
-            panels=panels,
-            quantiles=quantiles,
-            scratch=np.empty((max(SCRATCH // most_rows, 1), most_rows), Landing.dtype),
-            guilty=np.zeros(len(rules), bool),
+            scratch=np.empty_like(events.scratch),
+            guilty=np.zeros(len(events.rules), bool),
         )
+
+    def at_fineness(self, fineness: float) -> Events:
+        """What `on` copies its arrays from. Only the marks' panels depend on the fineness."""
+        key = fineness * bool(self.marks)
+        if key not in self._by_fineness:
+            rules = self.compiled.rules.copy()
+            panels, quantiles = self._panels(rules, 2 + 0.6 * fineness)
+            rows = np.maximum(layout.GAUSS_POINTS * (rules["panels"] + layout.MOST_SPLITS * rules["splits"]), 1)
+            kept = rows * (rules["is_free"] | rules["has_rate"])
+            rules["rows"], rules["first_row"] = rows, kept.cumsum() - kept
+            scratch = np.empty((max(SCRATCH // rows.max(), 1), rows.max()), Landing.dtype)
+            self._by_fineness[key] = self._shared._replace(
+                rules=rules, panels=panels, quantiles=quantiles, scratch=scratch
+            )
+        return self._by_fineness[key]
 
     @cached_property
     def _shared(self) -> Events:
@@ -110,7 +123,13 @@ class Engine:
         for n, (name, each) in enumerate(layers.values.items()):
             values[n, : len(each)], columns[:, n] = each, layers.columns[name]
         return NO_EVENTS._replace(
-            menus=self.compiled.menus, values=values, counts=counts, layers=columns, is_linear=is_linear
+            menus=self.compiled.menus,
+            lines=np.zeros(max(len(event.choices) for event in self.problem.model.events.values()), Line.dtype),
+            constants=pack([0.0] * 5 + [*self.problem.constants.values()]),
+            values=values,
+            counts=counts,
+            layers=columns,
+            is_linear=is_linear,
         )
 
     def _panels(self, rules: layout.Records, count: float) -> tuple[Panels, Floats]:

@@ -29,6 +29,7 @@ _KINDS = {"values": layout.LISTED, "whole": layout.WHOLE, "range": layout.RANGE}
 class Compiled:
     rules: Records
     menus: Records
+    longest_menu: int
     payoff: int
     machine_code: list[Program]  # keeps the addresses valid
 
@@ -65,7 +66,8 @@ def compile_events(model: Model, unpaid: frozenset[str]) -> Compiled:
         for n, (menu, choice) in enumerate(zip(row, search_order(event), strict=False)):
             options, menu.lead = _options(model, event, choice, search_order(event)[n + 1 :])
             menu.program, menu.kind, menu.count = address(options, event), _KINDS[choice.options.kind], len(options)
-    return Compiled(rules, menus, address((model.equation.initial,), None) if model.dated_events else 0, code)
+    payoff = address((model.equation.initial,), None) if model.dated_events else 0
+    return Compiled(rules, menus, int(menus["count"].max()), payoff, code)
 
 
 def _site(model: Model, event: Event | None) -> tuple[str, ...]:

@@ -1,13 +1,16 @@
 """The arrays for a run's events."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.formulas.expression import ZERO
 from hjbvi_core.model.calendar import TODAY
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.numerics.events.engine import NO_EVENTS, field_on, policy_for
-from hjbvi_core.numerics.events.layout import FINER, SPARE_PLACES, Events
+from hjbvi_core.model.spec import Model
+from hjbvi_core.numerics.events.engine import NO_EVENTS, field_on, kept_rows, policy_for
+from hjbvi_core.numerics.events.layout import FINER, SPARE_PLACES, Events, Landing
 from hjbvi_core.numerics.linked_kernels import Conjugates, Links
 from hjbvi_core.schemes.accurate.layout import Change, Dates, Happenings, Refined
 
@@ -42,6 +45,8 @@ NO_DATES = Dates(
 def happenings_for(events: Events, axes: tuple[Floats, ...], gains: Floats) -> Happenings:
     """`gains` are the rows, [event, node], at which the run's programs read them."""
     rules, nodes = events.rules, gains.shape[1]
+    if not kept_rows(events):
+        return NO_HAPPENINGS._replace(events=events, field=field_on(axes, nodes))
     policy = policy_for(events, nodes)._replace(gains=gains)
     return Happenings(
         events=events,
@@ -64,7 +69,7 @@ def dates_for(problem: Problem, axes: tuple[Floats, ...], nodes: int) -> Dates:
         times=calendar.times,
         starts=calendar.starts,
         due=calendar.due,
-        is_averaged=np.outer(calendar.times < (1 - TODAY) * problem.horizon, _moves_by_itself(problem)),
+        is_averaged=(calendar.times[:, None] < (1 - TODAY) * problem.horizon) & _moves_by_itself(problem.model),
         change=Change.zeros(nodes),
         places=np.zeros(FINER * longest + SPARE_PLACES),
         firsts=np.zeros(longest, np.int64),
@@ -72,9 +77,10 @@ def dates_for(problem: Problem, axes: tuple[Floats, ...], nodes: int) -> Dates:
     )
 
 
-def _moves_by_itself(problem: Problem) -> Flags:
+@lru_cache(maxsize=128)
+def _moves_by_itself(model: Model) -> Flags:
     """Along any other state, a node's value reaches no other node, and so must stay the value at its own place."""
-    model, moves = problem.model, np.zeros(2, bool)
+    moves = np.zeros(2, bool)
     for n, state in enumerate(model.states):
         formulas = (model.equation.drift[n], model.equation.variance(n), model.jumps.size[n] if model.jumps else ZERO)
         is_scattered = any(event.density and state in event.to for event in model.events.values())
@@ -84,6 +90,6 @@ def _moves_by_itself(problem: Problem) -> Flags:
 
 def bytes_at_node(events: Events, states: int, has_dates: bool) -> int:
     """About what the arrays above take."""
-    landings = policy_for(events, 1).landings
-    linked = landings.nbytes + (12 * landings.size << states) + 8 * (Conjugates.height // 4 + 2 * len(events.rules))
-    return (linked if landings.size else 0) + 8 * FINER * Refined.height * has_dates
+    linked = kept_rows(events) * (Landing.dtype.itemsize + (12 << states))
+    linked += 8 * (Conjugates.height // 4 + 2 * len(events.rules)) * (linked > 0)
+    return linked + 8 * FINER * Refined.height * has_dates

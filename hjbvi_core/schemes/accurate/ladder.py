@@ -178,12 +178,12 @@ class Ladder:
 
     def _admit(self) -> None:
         """Refuse at once if even the first runs are far past the limits. Each date keeps two slices."""
-        problem, axes = self.problem, tuple(each.axis(self.first[-1]) for each in self.stretches)
+        problem, nodes = self.problem, math.prod((self.unrefined[1:] * self.first[-1] + 1).tolist())
         dates, at_node = len(problem.calendar), 16 * Table.height
         if self.engine:
-            at_node += bytes_at_node(self.engine.on(axes, self.first[-1], 1.0, 1.0), len(axes), dates > 0)
+            at_node += bytes_at_node(self.engine.at_fineness(self.first[-1]), len(problem.ranges), dates > 0)
         at_node += 3 * dates * 8 * (1 + len(problem.model.controls) + bool(problem.model.free_events))
-        megabytes = at_node * math.prod(problem.shape(axes)) / 1e6
+        megabytes = at_node * nodes * problem.layers.count / 1e6
         for need, limit, unit, setting in (
             (self._first_work(), HOPELESS * self.budget.limit, "operations", "HJBVI_ACCURATE_WORK"),
             (megabytes, settings.limit("HJBVI_MAX_MEMORY_MB"), "MB", "HJBVI_MAX_MEMORY_MB"),

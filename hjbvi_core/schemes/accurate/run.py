@@ -22,6 +22,7 @@ from hjbvi_core.numerics.search.regions import NO_PLAYER, Search
 from hjbvi_core.schemes.accurate import layout
 from hjbvi_core.schemes.accurate.grids.payoff import has_steps, smoothing
 from hjbvi_core.schemes.accurate.grids.schedule import HAIR, Steps
+from hjbvi_core.schemes.accurate.grids.schedule_kernels import kept_slots
 from hjbvi_core.schemes.accurate.happenings import NO_DATES, NO_HAPPENINGS, bytes_at_node, dates_for, happenings_for
 from hjbvi_core.schemes.accurate.layout import Grid, Landings, March, Marks, Players, Step, Traits
 from hjbvi_core.schemes.accurate.programs import Compiled, compile_model
@@ -32,7 +33,6 @@ from hjbvi_core.schemes.accurate.terms.total import moving_states
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
 CHOICE_TOLERANCE = 0.1  # the same, for what a search of the choices may miss
-WATCHED_SLICES = 12  # at least, in a segment that ends at a time of interest
 SMOOTHING_JUMPS = 3  # all but the largest so many on a path come often enough to damp wiggles
 _ENDS = {"neumann": layout.NEUMANN, "linear": layout.LINEAR, "equation": layout.EQUATION}
 FREQUENT = 0.7  # jumps a step, from which on Newton's system should know of them
@@ -207,18 +207,9 @@ def _ends_segment(steps: Steps) -> Flags:
 
 
 def _slots(steps: Steps, most: int) -> Integers:
-    """Keep both ends of each segment, and every so many steps: a power of two, so that runs keep the same times.
-
-    Many dates leave few slices for each segment. One that ends at a time of interest needs more, for the estimate.
-    """
     if len(steps.times) <= most and steps.stages == 1:
         return np.arange(len(steps.times))
-    stride = max(2 ** math.ceil(math.log2(steps.count / (most - 1))), steps.stages)
-    is_kept = (steps.ages % stride == 0) | _ends_segment(steps)
-    for last in steps.watched:
-        age = int(steps.ages[last])
-        is_kept[last - age : last : max(2 ** math.floor(math.log2(age / WATCHED_SLICES)), steps.stages)] = True
-    return np.where(is_kept, np.cumsum(is_kept) - 1, -1)
+    return kept_slots(steps.ages, steps.watched, steps.stages, steps.count / (most - 1))
 
 
 def _audited(steps: Steps, count: int) -> Flags:

@@ -18,8 +18,8 @@ from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.model.calendar import EVE, TODAY
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.schemes.accurate.grids.features import NO_WISHES, Features, Wishes
+from hjbvi_core.schemes.accurate.grids.schedule_kernels import lay_out_steps
 from hjbvi_core.schemes.accurate.grids.stretching import wished_cells
-from hjbvi_core.schemes.accurate.layout import STAGE
 
 HAIR = 1e-10  # of the horizon: how far to either side of a switch its formulas are read
 MOST_SWITCHES = 40_000
@@ -35,8 +35,8 @@ class Steps:
     labels: Floats  # the times of the slices; so that they rise, a hair late after a switch, or early before a date
     ages: Integers  # steps since the start of the segment; 0 is a crossing
     dates: Integers  # the number of the date at each crossing, or -1
-    stages: int = 1  # entries to a step
-    watched: tuple[int, ...] = ()  # with dates: the entries at the times of interest
+    stages: int  # entries to a step
+    watched: Integers  # with dates: the entries at the times of interest
 
     @cached_property
     def count(self) -> int:
@@ -89,11 +89,14 @@ class Schedule:
         self.dates = np.minimum(timeline.dates, (1 - TODAY) * self.horizon)
         self.has_today = bool(len(self.dates)) and self.dates[-1] < timeline.dates[-1]
         self.edges = self._edges(timeline.switches, interest)
+        self.date_at_edge = np.full(len(self.edges), -1)
+        self.date_at_edge[self.edges.searchsorted(self.dates)] = np.arange(len(self.dates))
+        self._steps: dict[int, Steps] = {}
         # A short horizon of interest deserves as many steps as a long one.
         deadlines = np.array(sorted({*interest.tolist(), self.horizon}))
         deadline = deadlines[np.searchsorted(deadlines, self.edges[1:] - 4 * self.hair)]
         self.watched = (
-            np.searchsorted(self.edges[1:], deadlines - 4 * self.hair) if len(self.dates) else np.zeros(0, int)
+            np.searchsorted(self.edges[1:], deadlines - 4 * self.hair) if len(self.dates) else np.zeros(0, np.int64)
         )
         self.graded = np.maximum(graded * np.sqrt((self.edges[1:] - self.edges[:-1]) / deadline), 0.5)
         self.t: Floats = np.array([0.0, self.horizon])
@@ -105,32 +108,22 @@ class Schedule:
         self.counts: Integers = np.maximum(1, np.rint(wanted)).astype(np.int64)
 
     def steps(self, refinement: int) -> Steps:
-        counts = self.counts * refinement
+        if refinement not in self._steps:
+            self._steps[refinement] = self._refined(self.counts * refinement)
+        return self._steps[refinement]
+
+    def _refined(self, counts: Integers) -> Steps:
         if len(counts) == 1 and not self.has_switches and not len(self.dates):
             times = self._segment(0, counts[0])
-            return Steps(times, times, times, np.arange(len(times)), np.full(len(times), -1))
+            return Steps(times, times, times, np.arange(len(times)), np.full(len(times), -1), 1, self.watched)
         counts[-1] = 1 if self.has_today else counts[-1]
-        firsts, segment = np.cumsum(counts + 1) - counts - 1, np.repeat(np.arange(len(counts)), counts + 1)
-        ages = np.arange(len(segment)) - firsts[segment]
-        times = self.edges[segment] + np.diff(self.edges)[segment] * (ages / counts[segment]) ** 2
+        given = np.zeros(0)
         if self.wished[-1] > 0:
-            times = np.concatenate([self._segment(n, count) for n, count in enumerate(counts.tolist())])
-        times[firsts + counts] = self.edges[1:]
-        if self.stages > 1:
-            times, ages, segment = _staged(times, ages, segment)
-            firsts, counts = 2 * firsts - np.arange(len(firsts)), 2 * counts
-        clock, dates = times.copy(), np.full(len(times), -1)
-        clock[firsts + counts] -= self.hair / 2
-        clock[1:] = np.maximum(clock[1:], self.edges[segment[1:]] + self.hair)
-        dates[firsts[np.searchsorted(self.edges, self.dates)]] = np.arange(len(self.dates))
-        watched = tuple((firsts + counts)[self.watched].tolist())
-        return Steps(times, clock, self._labels(times, firsts[1:], dates), ages, dates, self.stages, watched)
-
-    def _labels(self, times: Floats, crossings: Integers, dates: Integers) -> Floats:
-        labels, eves, switches = times.copy(), crossings[dates[crossings] >= 0] - 1, crossings[dates[crossings] < 0]
-        labels[switches] += np.minimum(self.hair, (times[switches + 1] - times[switches]) / 2)
-        labels[eves] -= np.minimum(EVE * self.horizon, (times[eves] - times[eves - 1]) / 2)
-        return labels
+            given = np.concatenate([self._segment(n, count) for n, count in enumerate(counts.tolist())])
+        times, clock, labels, ages, dates, lasts = lay_out_steps(
+            self.edges, counts, self.date_at_edge, given, self.stages, self.hair, EVE * self.horizon
+        )
+        return Steps(times, clock, labels, ages, dates, self.stages, lasts[self.watched])
 
     def _edges(self, switches: Floats, interest: Floats) -> Floats:
         """Switches within a few hairs of each other are one, at the middle one; they also absorb a time of interest.
@@ -140,7 +133,7 @@ class Schedule:
         if not len(switches) and not len(self.dates) and interest.min() == self.horizon:
             return np.array([0.0, self.horizon])
         least, edges = 4 * self.hair, np.union1d([0.0, self.horizon], self.dates)
-        for times in (switches, np.unique(interest)):
+        for times in filter(len, (switches, np.unique(interest[interest < self.horizon]))):
             firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > least)
             times = times[(firsts + np.append(firsts[1:], len(times))[: len(firsts)]) // 2]
             after = np.clip(np.searchsorted(edges, times), 1, len(edges) - 1)
@@ -159,12 +152,3 @@ class Schedule:
         times = start + (end - start) * root**2
         times[-1] = end
         return times
-
-
-def _staged(times: Floats, ages: Integers, segment: Integers) -> tuple[Floats, Integers, Integers]:
-    """With an entry for the first stage before each step's own."""
-    repeats = 1 + (ages > 0)
-    is_first = np.diff(np.repeat(np.arange(len(ages)), repeats), append=-1) == 0
-    staged = np.repeat(times, repeats)
-    staged[is_first] -= (1 - STAGE) * np.diff(times)[ages[1:] > 0]
-    return staged, 2 * np.repeat(ages, repeats) - is_first, np.repeat(segment, repeats)

@@ -30,7 +30,7 @@ from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import close_gaps
 from hjbvi_core.schemes.accurate.terms.overshoot_kernels import limit_base
 from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import meet_obstacles, restore_linked_fit, restore_smooth_fit
-from hjbvi_core.schemes.accurate.terms.upwind_kernels import remember, upwinded_share
+from hjbvi_core.schemes.accurate.terms.upwind_kernels import has_upwinding, remember, upwinded_share
 from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
 
 PAUSE_WORK = 2e7  # after about this much, return to Python, which reports progress and may cancel
@@ -54,7 +54,7 @@ def advance(
         begin(grid, happenings, dates, step, march, traits)
     tally, cursor = grid.tally, happenings.events.cursor
     pause = tally.work + cursor.work + PAUSE_WORK
-    upwinds = not traits.is_static or upwinded_share(step.linearised) > 0
+    upwinds = not traits.is_static or has_upwinding(grid, step.linearised)
     for n in range(done + 1, len(march.times)):
         if cursor.fault != NO_FAULT:
             return -n

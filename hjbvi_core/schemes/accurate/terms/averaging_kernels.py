@@ -60,22 +60,27 @@ def add_cell_means(
         for i in range(len(axis) - 1):
             first, last = dates.firsts[i], dates.firsts[i + 1]
             if last > first + 1 and is_rough(axis, dates.change.new[start:], stride, i, noise):
-                for node in range(fine_start + first * stride, fine_start + last * stride + 1, stride):
-                    take_last_event(events, fine, due[-1], node, room, is_bounded)
+                together = min(last + 1 - first, len(events.scratch)) if stride == 1 else 1
+                for k in range(first, last + 1, together):
+                    node, count = fine_start + k * stride, min(together, last + 1 - k)
+                    take_last_event(events, fine, due[-1], node, count, room, is_bounded)
                 mass, share = missed(places[first : last + 1], room.spare[0, fine_start + first * stride :], stride)
                 give(axis, i, mass, share, stop[start:], kinks[start:], stride)
     events.cursor.is_cubic = True
 
 
 @inner
-def take_last_event(events: Events, fine: Field, n: int, node: int, room: Refined, is_bounded: bool) -> None:
+def take_last_event(
+    events: Events, fine: Field, n: int, first: int, count: int, room: Refined, is_bounded: bool
+) -> None:
     """Into the spare row. Nothing reads this event's result, so it is wanted in the rough cells alone."""
-    landings, out = events.scratch[:1], room.spare[0]
-    aim(events, fine, n, room.spare[:0], node, landings, 0)
-    set_gains(events, fine, n, node, landings, 0, out)
-    out[node] += fine.nodal.u[node]
-    if is_bounded:
-        out[node] = min(max(out[node], room.lower[node]), room.upper[node])
+    landings, out = events.scratch[:count], room.spare[0]
+    aim(events, fine, n, room.spare[:0], first, landings, 0)
+    set_gains(events, fine, n, first, landings, 0, out)
+    for node in range(first, first + count):
+        out[node] += fine.nodal.u[node]
+        if is_bounded:
+            out[node] = min(max(out[node], room.lower[node]), room.upper[node])
 
 
 @inlined
@@ -93,10 +98,27 @@ def bend(axis: Floats, line: Floats, stride: int, i: int) -> float:
     return abs(ahead - back) / (axis[i + 1] - axis[i - 1])
 
 
+@inlined
+def stands_out(own: float, beside: float, width: float, noise: float) -> bool:
+    """`own` and `beside` sum the bends at a cell's two nodes, and at the next two."""
+    return (own - STANDS_OUT * beside) * width**2 > noise
+
+
 @inner
 def is_rough(axis: Floats, line: Floats, stride: int, i: int, noise: float) -> bool:
-    own = bend(axis, line, stride, i) + bend(axis, line, stride, i + 1) - noise / (axis[i + 1] - axis[i]) ** 2
-    return own > 0 and own > STANDS_OUT * (bend(axis, line, stride, i - 1) + bend(axis, line, stride, i + 2))
+    own = bend(axis, line, stride, i) + bend(axis, line, stride, i + 1)
+    return stands_out(
+        own, bend(axis, line, stride, i - 1) + bend(axis, line, stride, i + 2), axis[i + 1] - axis[i], noise
+    )
+
+
+@inner
+def flag_rough_cells(axis: Floats, line: Floats, stride: int, noise: float, flags: Integers) -> None:
+    before, low, high = 0.0, 0.0, bend(axis, line, stride, 1)
+    for i in range(len(axis) - 1):
+        after = bend(axis, line, stride, i + 2)
+        flags[i] |= stands_out(low + high, before + after, axis[i + 1] - axis[i], noise)
+        before, low, high = low, high, after
 
 
 @inner
@@ -107,13 +129,11 @@ def cut_rough_cells(axis: Floats, stride: int, dates: Dates, is_payoff: bool, no
         firsts[i] = 0
     for line in range(len(change.new) // len(axis)):
         start = line_start(line, len(axis), stride)
-        new, before = change.new[start:], change.before[start:]
-        for i in range(len(axis) - 1):
-            if not firsts[i]:
-                firsts[i] = is_rough(axis, new, stride, i, noise) or (
-                    is_payoff and is_rough(axis, before, stride, i, noise)
-                )
-                rough += firsts[i]
+        flag_rough_cells(axis, change.new[start:], stride, noise, firsts)
+        if is_payoff:
+            flag_rough_cells(axis, change.before[start:], stride, noise, firsts)
+    for i in range(len(axis)):
+        rough += firsts[i]
     room = min(len(dates.places), len(dates.fine.lower) // (len(change.new) // len(axis)))
     parts = min(((room - len(axis)) // max(rough, 1) - 2) | 1, MOST_PARTS)
     for i in range(len(axis)):

@@ -63,3 +63,16 @@ def upwinded_share(linearised: Linearised) -> float:
             added += upwind[state, i]
         count += added > 0
     return count / upwind.shape[1]
+
+
+@inner
+def has_upwinding(grid: Grid, linearised: Linearised) -> bool:
+    """Any that could be taken off again, which that at a "linear" end cannot."""
+    for state, stride in enumerate(grid.strides):
+        last = len(grid.axes[state]) - 1
+        for node in range(len(grid.table.u)):
+            if linearised.upwind[state, node] > 0:
+                i = node // stride % (last + 1)
+                if 0 < i < last or grid.ends[state, int(i > 0)] != LINEAR:
+                    return True
+    return False
