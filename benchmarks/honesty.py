@@ -4,6 +4,8 @@ Each case is solved at its own point of interest, and then queried there and at 
 near expiry, and anywhere in the range.
 """
 
+import itertools
+import math
 import statistics
 import zlib
 from collections.abc import Iterable, Iterator
@@ -15,10 +17,12 @@ import numpy as np
 from benchmarks.report import Result
 from benchmarks.truth import FAMILIES, manufactured
 from benchmarks.truth.case import Case
+from benchmarks.truth.manufacture.events import KINDS
 from hjbvi_core import Accurate, Solution, parse_model, solve
 
-TOLERANCES = {1: (1e-3, 1e-4, 1e-5), 2: (1e-2, 1e-3)}  # over the size of u, by the number of states
+TOLERANCES = {0: (1e-4, 1e-6), 1: (1e-3, 1e-4, 1e-5), 2: (1e-2, 1e-3)}  # over the size of u, by the continuous states
 DRAWS, MANUFACTURED, QUERIES = 3, {1: 72, 2: 20}, 18
+SHARE_WITH_EVENTS = 1 / 6  # of those manufactured, so many more are drawn for each kind of event
 MEASURABLE = 1e-9  # over the size of u: a smaller error says nothing about how sharp its estimate is
 DERIVED_DOUBT = 1e-6  # of a true derivative, control or boundary, relative to its size
 
@@ -70,6 +74,9 @@ def cases(draws: int, made: dict[int, int], seed: int = 0) -> Iterator[tuple[Cas
         for draw in range(count):
             random = np.random.default_rng([states, draw, seed])
             yield manufactured(random, states), random
+        for n, draw in itertools.product(range(len(KINDS)), range(math.ceil(count * SHARE_WITH_EVENTS))):
+            random = np.random.default_rng([states, draw, seed, 1 + n])
+            yield manufactured(random, states, KINDS[n]), random
 
 
 def places(solution: Solution, random: np.random.Generator, count: int) -> Iterator[dict[str, float]]:
@@ -80,7 +87,8 @@ def places(solution: Solution, random: np.random.Generator, count: int) -> Itera
         spans = solution.ranges if n % 6 == 5 else solution.problem.views
         yield {
             "t": t * solution.horizon,
-            **{s: random.uniform(*span) for s, span in zip(solution.point, spans, strict=True)},
+            **{s: random.uniform(*span) for s, span in zip(solution.model.states, spans, strict=True)},
+            **{s: random.choice(values) for s, values in solution.problem.layers.values.items()},
         }
 
 
@@ -115,8 +123,10 @@ def _query(record: Record, case: Case, solution: Solution, at: dict[str, float])
 
 
 def _free_boundary(record: Record, case: Case, solution: Solution, random: np.random.Generator) -> None:
-    for branch in solution.free_boundary.branches if case.boundary else ():
+    for branch in solution.branches_at() if case.boundary else ():
         assert case.boundary and branch.error is not None
+        if branch.event and not solution.model.events[branch.event].is_free:
+            continue  # the truth lists no such edges
         for n in random.integers(len(branch.t), size=min(QUERIES, len(branch.t))):
             truth = min(case.boundary(branch.t[n]), key=lambda x: abs(x - branch.x[n]), default=np.inf)
             record.add("free boundary", case, {"t": branch.t[n]}, branch.x[n], branch.error[n], truth)

@@ -45,3 +45,11 @@ def ratios(values):
 
 def two_states(ends, span=(0, 1)):
     return {name: {"range": span, "boundary": [ends, ends]} for name in "xy"}
+
+
+def lognormal(r=0.05, sigma=0.25, top=2000, states=None, **entries):
+    """A price S, by default with a put on it at 100. `states` are further ones."""
+    price = {"range": [0, top], "view": [50, 160], "at": 100, "boundary": ["equation", "linear"]}
+    idle = sum("range" in state for state in (states or {}).values())
+    terms = {"drift": [f"({r})*S", *[0] * idle], "diffusion": [[f"({sigma})*S"], *[[0]] * idle], "driver": f"-({r})*u"}
+    return make_model(states={"S": price, **(states or {})}, **{**terms, "initial": "pos(100 - S)", **entries})

@@ -5,7 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.truth import controls, diffusions, drivers, ends, jumps, options, plane, stopping, term_structures
+from benchmarks.truth import (
+    controls,
+    dates,
+    diffusions,
+    drivers,
+    ends,
+    happenings,
+    jumps,
+    options,
+    plane,
+    stopping,
+    term_structures,
+)
 from benchmarks.truth.case import Case
 from benchmarks.truth.manufacture import manufactured
 
@@ -19,5 +31,5 @@ def _named(draw: Family) -> tuple[str, Family]:
     return name, lambda random: replace(draw(random), family=name)
 
 
-_SUBJECTS = (options, term_structures, diffusions, ends, jumps, controls, drivers, stopping, plane)
+_SUBJECTS = (options, term_structures, diffusions, ends, jumps, controls, drivers, stopping, plane, dates, happenings)
 FAMILIES: dict[str, Family] = dict(_named(draw) for subject in _SUBJECTS for draw in subject.FAMILIES)

@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Case:
-    """The functions take the time left, in (0, horizon], and an array of the states, anywhere in the model's range.
+    """The functions take the time left, in (0, horizon], and an array of the states, the discrete ones last.
 
     They solve the problem that is meant: an end that is not `exact` is a cut, and the truth does not feel it.
     """

@@ -32,13 +32,14 @@ class Formula:
         problem = Problem.pose(parse_model(text))
         self.text = text
         self.parameters = problem.parameters
-        self.states = list(problem.model.states)
+        self.states = list(problem.model.all_states)
         # At a price of 0 the formulas hold only as limits.
         self.floors = [_NEARLY_ZERO if low == 0 else -math.inf for low, _ in problem.ranges]
+        self.floors += [-math.inf] * len(problem.model.discrete)
         self.known = lru_cache(maxsize=64)(known or (lambda t: {}))
         self.u = parse(u) if isinstance(u, str) else u
-        self.slopes = [derivative(self.u, state) for state in self.states]
-        self.curvatures = [[derivative(slope, state) for state in self.states] for slope in self.slopes]
+        self.slopes = [derivative(self.u, state) for state in problem.model.states]
+        self.curvatures = [[derivative(slope, state) for state in problem.model.states] for slope in self.slopes]
 
     def at(self, formula: Expr, t: float, x: np.ndarray) -> float:
         known = self.known(float(t))
@@ -64,7 +65,7 @@ class Formula:
 
     def policy(self, **controls: str) -> Callable[[float, np.ndarray], dict[str, float]]:
         """Controls as formulas, which may use slopes such as u_x. One that comes out as NaN is not unique."""
-        slopes = {f"u_{state}": slope for state, slope in zip(self.states, self.slopes, strict=True)}
+        slopes = {f"u_{state}": slope for state, slope in zip(self.states, self.slopes, strict=False)}
         formulas = {name: parse(text).substitute(slopes) for name, text in controls.items()}
 
         def best(t: float, x: np.ndarray) -> dict[str, float]:

@@ -23,10 +23,11 @@ def draw(random: np.random.Generator, **ranges: tuple[float, float]) -> Numbers:
 
 
 def model(parameters: Numbers, states: Mapping[str, Table], **entries: Any) -> str:
-    """The horizon is T. `definitions`, `controls` and `jumps` are sections; other keywords go in [equation]."""
+    """The horizon is T. Keywords that name no section of a model file go in [equation]."""
     sections: Table = {"parameters": parameters, "definitions": entries.pop("definitions", None)}
     sections |= {f"states.{name}": state for name, state in states.items()}
-    sections |= {f"controls.{name}": control for name, control in entries.pop("controls", {}).items()}
+    for kind in ("controls", "events", "tables"):
+        sections |= {f"{kind}.{name}": each for name, each in entries.pop(kind, {}).items()}
     sections |= {"equation": entries, "jumps": entries.pop("jumps", None)}
     lines = ["format = 1", 'horizon = "T"']
     for title, section in sections.items():

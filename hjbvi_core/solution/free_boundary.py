@@ -15,6 +15,7 @@ from hjbvi_core.solution.estimate import Unseen
 from hjbvi_core.solution.margins import margins_of
 
 CELL_SHARE = 0.3  # how well smooth fit places a boundary within its cell
+SLIVER = 8  # cells from an end, at most
 NEIGHBOURS = 2  # slices to either side whose shifts count too, as one may vanish by chance
 
 
@@ -135,8 +136,15 @@ class Tracer:
                 narrow, wide = (_nearest(branch, each, levels[0]) for each in cut)
                 with np.errstate(invalid="ignore"):
                     error += np.where(narrow == wide, 0.0, abs(wide - narrow))
-            found.append(replace(branch, error=error if self.unseen.is_bounded else error + np.inf))
+            if not _hugs_an_end(branch.x, error, levels[-1].axes[0]):
+                found.append(replace(branch, error=error if self.unseen.is_bounded else error + np.inf))
         return found
+
+
+def _hugs_an_end(x: Floats, error: Floats, axis: Floats) -> bool:
+    """Then it cannot be told from no boundary at all. Such a sliver is left where the end's own condition is a tie."""
+    is_close = len(axis) > 4 * SLIVER and (x.max() < axis[SLIVER] or x.min() > axis[-1 - SLIVER])
+    return bool(is_close and np.median(np.minimum(x - axis[0], axis[-1] - x) - error) < 0)
 
 
 def _nearest(branch: Branch, others: list[Branch], level: Level) -> Floats:

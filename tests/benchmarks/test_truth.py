@@ -3,14 +3,16 @@
 import math
 import warnings
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
 import pytest
 from scipy.integrate import IntegrationWarning, quad
+from scipy.optimize import minimize_scalar
 
 from benchmarks.truth import FAMILIES, manufactured
+from benchmarks.truth.manufacture.events import KINDS
 from hjbvi_core import parse_model
 from hjbvi_core.formulas.evaluate import forgiving
 from hjbvi_core.model.problem import Problem
@@ -29,25 +31,79 @@ class Audit:
         self.model, self.equation = self.problem.model, self.problem.model.equation
 
     def at(self, formula, t, x, **more):
-        return self.problem.evaluate(formula, {"t": t, **dict(zip(self.model.states, x, strict=True)), **more})
+        return self.problem.evaluate(formula, {"t": t, **dict(zip(self.model.all_states, x, strict=True)), **more})
 
     def sample(self, spans=None):
-        x = np.array([self.random.uniform(*span) for span in spans or self.problem.views])
+        x = [self.random.uniform(*span) for span in spans or self.problem.views]
+        x = np.array(x + [self.random.choice(values) for values in self.problem.layers.values.values()])
         return self.random.uniform(0.05, 0.99) * self.problem.horizon, x
 
     def landed(self, t, x):
         """u where a jump lands, as the model's ends see it."""
-        for place, state, (low, high) in zip(x, self.model.states.values(), self.problem.ranges, strict=True):
+        for place, state, (low, high) in zip(x, self.model.states.values(), self.problem.ranges, strict=False):
             end = state.boundary[int(place > high)]
             if not low <= place <= high and end.exact:
                 return float(self.at(end.value, t, x))
         return self.case.value(t, x)
 
+    def slopes(self, t, x):
+        """With no gradient given, by differences."""
+        if self.case.gradient:
+            return self.case.gradient(t, x), self.case.hessian(t, x)
+        if not self.model.states:
+            return np.zeros(0), np.zeros((0, 0))
+        step = np.eye(len(x))[0] * 1e-3 * np.ptp(self.problem.views[0])
+        gradient = slope(lambda h: self.case.value(t, x + h * step), 1) / step[0]
+        bend = slope(lambda k: slope(lambda h: self.case.value(t, x + (h + k) * step), 1), 1) / step[0] ** 2
+        return np.array([gradient]), np.array([[bend]])
+
+    def effect(self, event, t, x, u, **known):
+        """Mu, for u as a function of the states."""
+        if event.density and "e" not in known:
+
+            def weighted(e):
+                density = self.at(event.density, t, x, e=e)
+                return density and density * self.effect(event, t, x, u, e=e, **known)
+
+            return sum(quad(weighted, *piece, epsabs=1e-9)[0] for piece in pairwise([-3, -1, 0, 1, 3, 20, 150]))
+
+        def offer(**chosen):
+            given = known | chosen
+            if not self.at(event.where, t, x, **given):
+                return -event.sign * math.inf
+            to = [
+                self.at(event.to[s], t, x, **given) if s in event.to else x[n]
+                for n, s in enumerate(self.model.all_states)
+            ]
+            return self.at(event.reward, t, x, **given) + (0 if event.ends else u(np.array(to, float)))
+
+        best = offer() if not event.choices else self.best_offer(event, t, x, offer)
+        declines = math.isinf(best) or (event.optional and not event.is_free and event.sign * (best - u(x)) < 0)
+        return u(x) if declines else best
+
+    def best_offer(self, event, t, x, offer):
+        [choice] = event.choices.values()
+        options = [float(self.at(value, t, x)) for value in choice.options.values]
+        if choice.options.kind == "range":
+            found = minimize_scalar(
+                lambda c: -event.sign * offer(**{choice.name: c}), bounds=options, options={"xatol": 1e-9}
+            )
+            options.append(found.x)
+        return event.sign * max(event.sign * offer(**{choice.name: c}) for c in options)
+
+    def check_dates(self):
+        calendar, events = self.problem.calendar, list(self.model.events.values())
+        for date, t in enumerate(calendar.times):
+            [number], x, hair = calendar.events_on(date), self.sample()[1], 1e-12 * self.problem.horizon
+            after = partial(self.case.value, t - hair) if t else partial(self.at, self.equation.initial, 0.0)
+            effect = self.effect(events[number], t + hair, x, after)
+            assert self.case.value(t + hair, x) == pytest.approx(effect, abs=1e-6 * self.case.scale)
+
     def jump_terms(self, t, x, controls):
         jumps = self.model.jumps
         if jumps is None:
             return 0, 0
-        u, gradient, hessian = self.case.value(t, x), self.case.gradient(t, x), self.case.hessian(t, x)
+        u, (gradient, hessian) = self.case.value(t, x), self.slopes(t, x)
 
         @cache
         def integrands(e):
@@ -57,7 +113,7 @@ class Audit:
             size = np.array([self.at(entry, t, x, e=e, **controls) for entry in jumps.size], dtype=float)
             bend = size @ hessian @ size / 2
             if abs(e) > SMALL_MARK or np.abs(size).max() > 0.01 * (1 + abs(x[0])):
-                bend = self.landed(t, x + size) - u - size @ gradient
+                bend = self.landed(t, x + np.pad(size, (0, len(self.model.discrete)))) - u - size @ gradient
             weight = self.at(jumps.weight, t, x, e=e, **controls)
             return bend * density, self.at(jumps.transform, t, x, d=bend + size @ gradient) * weight * density
 
@@ -72,14 +128,22 @@ class Audit:
 
     def hamiltonian(self, t, x):
         """As a function of the controls."""
-        u, gradient, hessian = self.case.value(t, x), self.case.gradient(t, x), self.case.hessian(t, x)
+        u, (gradient, hessian) = self.case.value(t, x), self.slopes(t, x)
         steering = self.model.jumps.names if self.model.jumps else ()
         jump_terms = cache(lambda **controls: self.jump_terms(t, x, controls))
+
+        @cache
+        def gain(event, **controls):
+            return self.effect(event, t, x, partial(self.case.value, t), **controls) - u
 
         def at(controls):
             drift = np.array([self.at(entry, t, x, **controls) for entry in self.equation.drift])
             noise = np.array([[self.at(entry, t, x, **controls) for entry in row] for row in self.equation.diffusion])
+            noise = noise.reshape(len(gradient), len(self.equation.z_names))
             nonlocal_term, k = jump_terms(**{name: a for name, a in controls.items() if name in steering})
+            for event in self.model.rate_events:
+                used = {name: a for name, a in controls.items() if name in event.names}
+                nonlocal_term += self.at(event.rate, t, x, **controls) * gain(event, **used)
             unknowns = {"u": u, "k": k, **dict(zip(self.equation.z_names, gradient @ noise, strict=True))}
             driver = self.at(self.equation.driver, t, x, **controls, **unknowns)
             return drift @ gradient + np.trace(noise.T @ hessian @ noise) / 2 + nonlocal_term + driver
@@ -116,6 +180,9 @@ class Audit:
             if moved := self.deviation(controls, player):
                 assert sign * (hamiltonian(moved) - best) < 1e-7 * case.scale / horizon
         residual = (slope(lambda h: case.value(t + h, x), 2e-5 * horizon) - best) * horizon
+        for event in self.model.free_events:
+            gap = case.value(t, x) - self.effect(event, t, x, partial(case.value, t))
+            residual = event.sign * min(event.sign * residual, event.sign * gap)
         if self.equation.obstacle:
             residual = min(residual, case.value(t, x) - self.at(self.equation.obstacle, t, x))
         if self.equation.upper_obstacle:
@@ -127,7 +194,7 @@ class Audit:
         assert max(abs(r or 0) for r in residuals) < 2e-5 * self.case.scale
 
     def check_payoff(self):
-        for spans in (self.problem.views, self.problem.ranges) * 3:
+        for spans in (self.problem.views, self.problem.ranges) * 3 * (not self.problem.calendar.acts_on_payoff):
             x = self.sample(spans)[1]
             payoff = self.at(self.equation.initial, 0.0, x)
             assert abs(self.case.value(1e-7 * self.problem.horizon, x) - payoff) < 1e-3 * (
@@ -137,7 +204,7 @@ class Audit:
     def check_slopes(self):
         t, x = self.sample()
         widths = np.diff(self.problem.views)[:, 0]
-        for n, step in enumerate(np.diag(1e-5 * widths)):
+        for n, step in enumerate(1e-5 * widths[:, None] * np.eye(len(widths), len(x))):
             first = slope(lambda h, step=step: self.case.value(t, x + h * step), 1) / step[n]
             second = slope(lambda h, step=step: self.case.gradient(t, x + h * step), 1) / step[n]
             unit = self.case.scale / widths[n]
@@ -170,9 +237,11 @@ class Audit:
         assert self.case.doubt <= 1e-8 * self.case.scale
         self.check_equation(1 + points // 6 if self.model.jumps else points)
         self.check_payoff()
-        self.check_slopes()
-        self.check_ends()
-        if self.case.boundary:
+        self.check_dates()
+        if self.case.gradient:
+            self.check_slopes()
+            self.check_ends()
+        if self.case.boundary and not (self.model.free_events or self.model.discrete):
             self.check_boundary()
 
 
@@ -187,6 +256,12 @@ def test_a_family_solves_its_model(family):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_manufactured_solution_solves_its_model(seed, states):
     Audit(manufactured(np.random.default_rng(seed), states)).check(points=4)
+
+
+@pytest.mark.parametrize("event", KINDS)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_manufactured_solution_with_events_solves_its_model(seed, event):
+    Audit(manufactured(np.random.default_rng(seed), 1 + seed // 3, event)).check(points=3)
 
 
 def test_the_audit_sees_a_wrong_truth():

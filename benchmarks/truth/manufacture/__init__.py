@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.truth.case import Case
 from benchmarks.truth.formulas import Formula
-from benchmarks.truth.manufacture import choices, jumping, laws, motion, obstacles, shape
+from benchmarks.truth.manufacture import choices, events, jumping, laws, motion, obstacles, shape
 from benchmarks.truth.manufacture.draft import Draft, texts
 from benchmarks.truth.writing import model, rounded
 from hjbvi_core.formulas.evaluate import evaluate
@@ -20,12 +20,14 @@ _TIE = 1e-6  # relative to the size of u
 _MOST_TERMS = 0.9 * MAX_EXPANDED_SIZE  # a negative number is two terms when it is read back
 
 
-def manufactured(random: np.random.Generator, states: int) -> Case:
-    draft = _drawn(random, states)
+def manufactured(random: np.random.Generator, states: int, event: str | None = None) -> Case:
+    """`event` is one of `events.KINDS`."""
+    draft = _drawn(random, states, event)
     while not _fits_in_a_file(draft):  # rare, and only with many features at once
-        draft = _drawn(random, states)
+        draft = _drawn(random, states, event)
     p = {"A": rounded(10 ** random.uniform(-1, 2)), "T": draft.uniform(0.4, 1.5)}
     tables = {axis.state: shape.state_table(draft, axis) for axis in draft.axes}
+    tables |= {} if draft.layer is ZERO else {"i": {"values": [0, 1, 2], "at": draft.pick(0, 1, 2)}}
     text = model(
         p,
         tables,
@@ -43,10 +45,12 @@ def manufactured(random: np.random.Generator, states: int) -> Case:
     return replace(case, family="manufactured: " + ", ".join(draft.features))
 
 
-def _drawn(random: np.random.Generator, states: int) -> Draft:
+def _drawn(random: np.random.Generator, states: int, event: str | None) -> Draft:
     draft = Draft(random)
+    if event and (event == "regime" or draft.maybe("discrete state", 0.4 if states == 1 else 0)):
+        draft.layer = name("i")
     jumps = draft.pick(*jumping.KINDS) if draft.chance(0.4) else None
-    sides = draft.pick((1,), (-1,), (1, -1)) if draft.chance(0.35) else ()
+    sides = draft.pick((1,), (-1,), (1, -1)) if event == "free" or draft.chance(0.35) else ()
     for n in range(states):
         shape.add_axis(draft, _allowed_ends(jumps, crossed_by_a_front=n > 0 and bool(sides)))
     # Two products in two states, with jumps, would pass the limit on a formula's terms.
@@ -57,10 +61,16 @@ def _drawn(random: np.random.Generator, states: int) -> Draft:
     motion.add_driver_in_z(draft)
     for side in sides:
         obstacles.add_obstacle(draft, side, kinked=jumps is None)
+    if event == "dates":
+        events.add_dates(draft)
     shape.name_the_solution(draft)
     choices.add_controls(draft)
     if jumps:
         jumping.add_jumps(draft, jumps)
+    if event == "free":
+        events.replace_obstacles(draft)
+    if event in ("rate", "regime") or (draft.layer is not ZERO and draft.chance(0.5)):
+        events.add_rate(draft, moves_place=event == "rate")
     draft.driver += draft.define("source", _source(draft))
     return draft
 

@@ -62,6 +62,7 @@ class Draft:
     axes: list[Axis] = field(default_factory=list)
     waves: list[Wave] = field(default_factory=list)
     u: Expr = ZERO
+    layer: Expr = ZERO  # a discrete state, if there is one
     drift: list[Expr] = field(default_factory=list)
     diffusion: list[list[Expr]] = field(default_factory=list)
     driver: Expr = ZERO
@@ -69,7 +70,7 @@ class Draft:
     controls: dict[str, Table] = field(default_factory=dict)
     best: dict[str, Expr] = field(default_factory=dict)  # the optimal controls
     margins: dict[str, Expr] = field(default_factory=dict)  # a control is not unique where its margin is 0
-    jump_term: Expr = ZERO  # Ku
+    jump_term: Expr = ZERO  # Ku, and the terms of the events that come at a rate
     k: Expr = ZERO
     slack: Expr = ZERO  # u_t less the Hamiltonian, which is not 0 where an obstacle binds
     fronts: list[Expr] = field(default_factory=list)  # where the first state meets a free boundary

@@ -5,7 +5,7 @@ import math
 from benchmarks.truth.manufacture.draft import SIZE, TIME, Axis, Draft, Wave, texts
 from benchmarks.truth.writing import Table, rounded
 from hjbvi_core.formulas.derivative import derivative
-from hjbvi_core.formulas.expression import Expr, call, number
+from hjbvi_core.formulas.expression import ONE, Expr, call, number
 
 ENDS = ("value", "initial", "neumann", "linear", "equation")
 # At a node of a sine u neither moves nor bends; at a crest it is level. The other kinds of end allow any phase.
@@ -23,7 +23,7 @@ def add_waves(draft: Draft, modes: int) -> None:
     """u is a constant plus products of sines. Each product is kept as plane waves, whose jump integrals are known."""
     draft.u = number(draft.uniform(-0.5, 1))
     for mode in range(modes):
-        height = _height(draft, 1 / (1 + mode))
+        height = _height(draft, 1 / (1 + mode)) * (ONE - draft.layer * 0.3)
         sines = [_fitted(draft, axis, mode + 1) for axis in draft.axes]
         term = height
         for axis, (k, phase) in zip(draft.axes, sines, strict=True):

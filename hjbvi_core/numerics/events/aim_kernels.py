@@ -105,15 +105,27 @@ def quantile(table: Floats, share: float) -> float:
     return marks[k] + (marks[k + 1] - marks[k]) * (share - shares[k]) / (shares[k + 1] - shares[k] + 1e-300)
 
 
+@inlined
+def aim_along_lines(events: Events, field: Field, n: int, first: int, landings: Records, first_row: int) -> None:
+    """One mark at a time, along the last continuous state."""
+    rule, line = events.rules[n], len(field.y) if len(field.y) > 1 else len(field.x)
+    for row in range(rule.rows):
+        point, panel, k = row % GAUSS_POINTS, rule.first_panel + row // GAUSS_POINTS, 0
+        if rule.panels:
+            events.site[MARK] = events.panels.e[point, panel]
+        while k < len(landings):
+            end = min(k + line - (first + k) % line, len(landings))
+            decide_along(events, field, n, first + k, landings[k:end, first_row + row])
+            k = end
+        for k in range(len(landings) if rule.panels else 0):
+            landings[k, first_row + row].weight = events.panels.weight[point, panel]
+
+
 @apart
 def aim(events: Events, field: Field, n: int, controls: Floats, first: int, landings: Records, first_row: int) -> None:
     """Aim event n at as many nodes from the `first` on as there is room for, under controls[control, node]."""
-    line, k = len(field.y) if len(field.y) > 1 else len(field.x), 0
-    if events.rules[n].is_guessed and line > 1:
-        while k < len(landings):
-            end = min(k + line - (first + k) % line, len(landings))
-            decide_along(events, field, n, first + k, landings[k:end, first_row])
-            k = end
+    if events.rules[n].is_guessed and len(field.x) > 1:
+        aim_along_lines(events, field, n, first, landings, first_row)
         return
     for k in range(len(landings)):
         visit(events, field, first + k)

@@ -19,8 +19,8 @@ from hjbvi_core.numerics.events.layout import Menu, Records, Rule
 
 MOST_LANDMARKS = 12
 MOST_BRANCHES = 40  # each takes a bit of a float
-WORK_TO_LAND = 25  # operations for one outcome, beside its formulas
-SCALAR = 4  # formulas cost this much more one site at a time
+WORK_TO_LAND = 45  # operations for one outcome, beside its formulas
+SCALAR = 1.3  # formulas cost this much more one site at a time
 
 _KINDS = {"values": layout.LISTED, "whole": layout.WHOLE, "range": layout.RANGE}
 
@@ -124,9 +124,10 @@ def _describe(rule: Rule, model: Model, event: Event, branch: Expr) -> None:
     rule.moves_place = not model.states.keys().isdisjoint(event.to)
     rule.moves_layer = not model.discrete.keys().isdisjoint(event.to)
     rule.steers_x, rule.steers_y = steered[:2]
-    rule.splits = has_marks and (event.is_decided or branch is not ZERO)
     is_smooth = all(choice.options.kind == "range" for choice in event.choices.values())
-    rule.is_guessed = bool(event.choices) and is_smooth and not (has_marks or rule.controls)
+    is_offered_alike = event.where.names.isdisjoint(event.choices)
+    rule.splits = has_marks and (event.optional or branch is not ZERO or not (is_smooth and is_offered_alike))
+    rule.is_guessed = bool(event.choices) and is_smooth and not (rule.splits or rule.controls)
     rule.follows_u = bool(event.choices) or (has_marks and event.optional)
     has_moving_end = rule.moves_place and any("t" in value.names for value in model.boundary_values)
     is_excused_at_times = "t" in (event.rate or ZERO).names and _may_land_off(model, event)

@@ -170,6 +170,15 @@ class Ladder:
         """The steps, and the cells along each state, that a resolution multiplies."""
         return np.array([self.schedule.counts.sum(), *(each.cells.sum() for each in self.stretches)])
 
+    def fit_to_pilot(self) -> None:
+        """What events cost shows only in a run. If the first three would pass the limit, they are made coarser."""
+        work = self.run(coarser(self.first, 4)).tally.work
+        growth = 2 ** len(self.first) * (2 if self.engine and self.engine.marks else 1)
+        if work * growth**2 <= self.budget.limit or min(self.first) < 8:
+            return
+        self.first = coarser(self.first, 2)
+        self._refuse_past(work * growth, HOPELESS * self.budget.limit, "operations", "HJBVI_ACCURATE_WORK")
+
     def _first_work(self) -> float:
         counts = self.unrefined
         marks = 10 if self.quadrature else 1
@@ -184,15 +193,19 @@ class Ladder:
             at_node += bytes_at_node(self.engine.at_fineness(self.first[-1]), len(problem.ranges), dates > 0)
         at_node += 3 * dates * 8 * (1 + len(problem.model.controls) + bool(problem.model.free_events))
         megabytes = at_node * nodes * problem.layers.count / 1e6
-        for need, limit, unit, setting in (
-            (self._first_work(), HOPELESS * self.budget.limit, "operations", "HJBVI_ACCURATE_WORK"),
-            (megabytes, settings.limit("HJBVI_MAX_MEMORY_MB"), "MB", "HJBVI_MAX_MEMORY_MB"),
-        ):
-            if need > limit:
-                raise InputError(
-                    f"With {problem.layers.count} combinations of discrete values and {dates} dates, even the first "
-                    f"grids need about {need:.2g} {unit}, which is past the limit. Use fewer, or raise {setting}."
-                )
+        self._refuse_past(self._first_work(), HOPELESS * self.budget.limit, "operations", "HJBVI_ACCURATE_WORK")
+        self._refuse_past(megabytes, settings.limit("HJBVI_MAX_MEMORY_MB"), "MB", "HJBVI_MAX_MEMORY_MB")
+
+    def _refuse_past(self, need: float, limit: float, unit: str, setting: str) -> None:
+        if need > limit:
+            problem = self.problem
+            counts = {"events": len(problem.model.events), "dates": len(problem.calendar)}
+            counts["combinations of discrete values"] = problem.layers.count
+            sizes = " and ".join(f"{count} {what}" for what, count in counts.items() if count > 1) or "this event"
+            raise InputError(
+                f"With {sizes}, even the first grids need about {need:.2g} {unit}, which is past the limit. "
+                f"Simplify the model, or raise {setting}."
+            )
 
 
 def coarser(resolution: Resolution, part: int) -> Resolution:

@@ -33,6 +33,8 @@ def solve_accurate(
     where = problem.as_points({name: [point[name] for point in every] for name in every[0]})
     where[0] = problem.calendar.snapped(where[0])
     ladder = _started(Ladder(problem, where, Budget(progress)), options)
+    if problem.model.events:
+        ladder.fit_to_pilot()
     resolution, readings, excess = _refine(ladder, options, ladder.first, 0.0)
     tolerances = _tolerances(readings, where, options)
     cut = measure_cuts(ladder, resolution, tolerances) if ladder.sees_all else Cut()

@@ -20,6 +20,8 @@ from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.monotone.conditions import Rates, event_rate, measure
 from hjbvi_core.schemes.monotone.cost import Cost, refusal
 
+USUAL_CELLS = 200
+
 
 @dataclass(frozen=True)
 class Mesh:
@@ -41,7 +43,7 @@ class Mesh:
         spans = problem.ranges or ((0.0, problem.horizon),)  # with no continuous state, h is a time
         first, last = (high - low for low, high in (spans[0], spans[-1]))
         aspect = given.aspect or (1.0 if 1 / 64 <= last / first <= 64 else 2 * last / first)
-        cells = 200 if len(spans) == 1 else 20 * math.ceil(math.sqrt(10 * first * aspect / last))
+        cells = USUAL_CELLS if len(spans) == 1 else 20 * math.ceil(math.sqrt(10 * first * aspect / last))
         penalty = round_up(1e7 / problem.horizon) if given.penalty is None else given.penalty
         h = given.h or first / cells
         return cls(problem, h, aspect, given.domain or 1.0, penalty, given.control_step, given.dt_ratio, given.theta)
@@ -60,7 +62,9 @@ class Mesh:
         horizon = self.problem.horizon
         if self.dt_ratio:
             return cell_count(horizon, self.dt_ratio * self.h)
-        return max(cell_count(self.view, self.h), cell_count(horizon, longest))
+        cells, safe = cell_count(self.view, self.h), cell_count(horizon, longest)
+        # With no continuous state the step is all that a smaller h can refine, so it does so from the safe one on.
+        return max(cells, safe if self.problem.ranges else max(safe, safe * cells // USUAL_CELLS))
 
     @property
     def view(self) -> float:

@@ -68,7 +68,7 @@ class Study:
         if name == "mesh":
             mesh.admit()
             in_view = np.diff(scenario.problem.views).ravel() / np.diff(mesh.ranges).ravel()
-            cells = (np.minimum(in_view, 1) * (np.array(mesh.shape) - 1)).min() if mesh.shape else mesh.steps()
+            cells = (np.minimum(in_view, 1) * (np.array(mesh.shape) - 1)).min() if mesh.shape else 1
             coarser = min(coarser, max(0, int(np.log2(cells / 4.99))))
         return cls(kind, scenario, own / kind.step**coarser, coarser)
 

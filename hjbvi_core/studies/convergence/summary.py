@@ -65,6 +65,8 @@ def cross_check(table: Table, accurate: Solution) -> str:
     agrees = abs(best - value) <= doubt + 2 * accurate.error_estimate()
     whose = "finest value" if table.limit is None else "limit"
     verdict = "which its own mesh error explains" if agrees else "more than its mesh error explains: look into both"
+    if not agrees and any(not control.discrete for control in accurate.model.controls.values()):
+        verdict += ", and into its control step first"
     return f"The monotone scheme's {whose} is {abs(best - value):.0e} from the accurate value, {verdict}."
 
 

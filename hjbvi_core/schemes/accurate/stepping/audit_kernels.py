@@ -66,7 +66,9 @@ def audit(
     copy_rows(march.policy, table.controls)
     for i in range(len(happenings.policy.taken)):
         gains[i] = 0.0 if happenings.policy.taken[i] else gains[i]
+    copy(step.system.diagonal, step.system.spare)  # smooth fit may want Newton's last system again
     weigh_gains(grid, step, march.times[-1], traits.scale)
+    copy(step.system.spare, step.system.diagonal)
 
 
 @inner

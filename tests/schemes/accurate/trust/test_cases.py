@@ -12,13 +12,14 @@ import pytest
 from hjbvi_core import Accurate, load_model, solve
 
 FOLDER = Path(__file__).parent
-CASES = json.loads((FOLDER / "cases.json").read_text())
+CASES = [case for name in ("cases", "events") for case in json.loads((FOLDER / f"{name}.json").read_text())]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
 def test_the_case_holds(case):
     at = None if case.get("later") else [point["at"] for point in case["points"]]
-    solution = solve(load_model(FOLDER / "models" / case["model"]), case["set"], Accurate(case["tol"]), at=at)
+    model = load_model(FOLDER / "models" / case["model"] if case["model"].endswith(".toml") else case["model"])
+    solution = solve(model, case["set"], Accurate(case["tol"]), at=at)
     for point in case["points"]:
         estimate = solution.error_estimate(**point["at"])
         assert abs(solution.value(**point["at"]) - point["value"]) <= estimate + case["doubt"]
