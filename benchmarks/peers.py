@@ -84,3 +84,17 @@ def merton_portfolio(p: Values, wealth: float) -> tuple[float, float]:
     if p["gamma"] == 1:
         return math.log(wealth) + growth, share
     return (wealth * math.exp(growth)) ** (1 - p["gamma"]) / (1 - p["gamma"]), share
+
+
+def bermudan_by_differences(p: Values, spot: float, steps: int, nodes: int) -> float:
+    """For a year with twelve dates, which are whole days if it has 360."""
+    ql.Settings.instance().evaluationDate, days = _TODAY, ql.Actual360()
+    process = ql.BlackScholesProcess(
+        ql.QuoteHandle(ql.SimpleQuote(spot)),
+        ql.YieldTermStructureHandle(ql.FlatForward(_TODAY, p["r"], days)),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(_TODAY, ql.NullCalendar(), p["sigma"], days)),
+    )
+    dates = ql.BermudanExercise([_TODAY + 30 * n for n in range(1, 13)])
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, p["K"]), dates)
+    option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, steps, nodes))
+    return option.NPV()

@@ -11,7 +11,7 @@ from hjbvi_core.schemes.solve import solve
 from hjbvi_core.solution.export import to_csv
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.solution.storage import to_bytes
-from hjbvi_core.studies.advice import advice
+from hjbvi_core.studies.advice import advice, is_moot
 
 
 def register(commands: Any) -> None:
@@ -62,7 +62,9 @@ def _text(solution: Solution, points: list[dict[str, Any]]) -> str:
     for point in points:
         errors = point["controls_error"] or {}
         controls = [
-            f"{name} = {write_briefly(value, errors.get(name, 0.0))}" for name, value in point["controls"].items()
+            f"{name} = {write_briefly(value, errors.get(name, 0.0))}"
+            for name, value in point["controls"].items()
+            if not is_moot(solution, name, point["at"])
         ]
         decision = "stop" if point["stopped"] else _decision(solution, point["at"], controls)
         value = write_estimate(point["value"], point["error_estimate"])

@@ -11,6 +11,7 @@ from hjbvi_core.figures.plane import Plane, leading, thinned, ticks
 from hjbvi_core.figures.policy import event_edges, free_boundary_lines
 from hjbvi_core.figures.style import Figure, axis
 from hjbvi_core.solution.solution import Solution
+from hjbvi_core.studies.advice import is_moot
 from hjbvi_core.studies.overlay import common_spans, common_values
 
 Named = Mapping[str, Solution]
@@ -50,7 +51,7 @@ def controls_plot(solutions: Named) -> Figure:
         layout[f"yaxis{style.suffix(row)}"] = axis(title, domain=share)
         for n, (label, solution) in enumerate(solutions.items()):
             if name in solution.model.controls:
-                values = np.where(solution.stopped(**at), np.nan, solution.controls(**at)[name])
+                values = np.where(is_moot(solution, name, at), np.nan, solution.controls(**at)[name])
                 traces.append(
                     style.line(x, values, label, *style.look(n), yaxis=f"y{style.suffix(row)}", showlegend=row == 0)
                 )

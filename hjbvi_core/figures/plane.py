@@ -1,5 +1,6 @@
 """The rectangle over which a solution is drawn: a state and time, or two continuous states at one time."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +37,9 @@ def leading(solution: Solution) -> State | DiscreteState:
 
 def thinned(values: Floats, most: int) -> Floats:
     """Every so many, and the last."""
-    return values if len(values) <= most else np.union1d(values[:: -(-len(values) // (most - 1))], values[-1:])
+    return (
+        values if len(values) <= most else np.union1d(values[:: math.ceil((len(values) - 1) / (most - 1))], values[-1:])
+    )
 
 
 def along(solution: Solution, count: int, span: Interval | None = None) -> Floats:

@@ -11,6 +11,7 @@ from hjbvi_core.figures.style import Figure, axis, packed, suffix
 from hjbvi_core.numerics.controls import control_values
 from hjbvi_core.solution.free_boundary import Branch
 from hjbvi_core.solution.solution import Solution
+from hjbvi_core.studies.advice import is_moot
 
 Trace = dict[str, Any]
 
@@ -33,6 +34,7 @@ def policy_map(solution: Solution, t: float) -> Figure:
             **plane.heatmap(np.where(stopped, np.nan, values)),
             "colorscale": style.SEQUENTIAL,
             "hoverongaps": False,
+            "showscale": bool((np.isfinite(values) & ~stopped).any()),  # Plotly cannot draw the colour bar of nothing
             "hovertemplate": plane.hover(name),
             "colorbar": style.colour_bar(title if len(fields) == 1 else "", share),
             **limits,
@@ -56,8 +58,6 @@ def policy_map(solution: Solution, t: float) -> Figure:
     layout["annotations"] = _edge_note(solution) + captions * (len(fields) > 1)
     layout["margin"]["t"] += 14 * (len(fields) > 1)
     layout["legend"] = {**style.LEGEND, "y": 1.08 if len(fields) > 1 else 1.01}
-    if stopped.all():  # Plotly cannot draw the colour bar of nothing
-        traces = [{**trace, "showscale": False} if trace["type"] == "heatmap" else trace for trace in traces]
     if stopped.mean() > 0.995:
         layout["annotations"] += style.message("Stop everywhere")["layout"]["annotations"]
     return style.figure(traces, f"{solution.model.name}{plane.x[-1]}{plane.y[-1]}", showlegend=True, **layout)
@@ -68,7 +68,13 @@ def _fields(solution: Solution, plane: Plane) -> list[tuple[str, str, Any, dict[
     for name, values in solution.controls(**plane.at).items():
         control = solution.model.controls[name]
         low, high = (extreme(control_values(solution.problem, control)) for extreme in (min, max))
-        fields.append((name, style.title_of(control), values, {"zmin": low, "zmax": high} if low < high else {}))
+        values = np.where(is_moot(solution, name, plane.at), np.nan, values)
+        used = np.ptp(values[~np.isnan(values)]) if np.isfinite(values).any() else 0.0
+        # The whole range keeps the colours steady as a slider moves, unless it would leave little to see.
+        is_faint = 0.02 * (high - low) < used < 0.25 * (high - low)
+        fields.append(
+            (name, style.title_of(control), values, {} if is_faint or low == high else {"zmin": low, "zmax": high})
+        )
     choices = events.choice_fields(solution, plane)
     if not fields and (solution.model.bounded_events or not choices):
         fields.append(("u", "Value, u", solution.sample(solution.levels[-1].values, **plane.at), {}))

@@ -1,5 +1,6 @@
 """The value against its obstacles, and its derivatives, along each state through the point of interest."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from hjbvi_core.figures.events import look_of
 from hjbvi_core.figures.plane import along, leading, spans, thinned, ticks
 from hjbvi_core.figures.style import Figure, axis, line, suffix
 from hjbvi_core.solution.solution import Solution
+from hjbvi_core.studies.advice import is_moot
 
 MOST_TOGETHER = 6  # values of a discrete state
 
@@ -31,7 +33,9 @@ def time_slice(solution: Solution, t: float) -> Figure:
         for row, (title, share, lines) in enumerate(rows):
             up = suffix(len(rows) * column + row)
             dots = {"mode": "lines+markers"} if span is None and len(x) <= 60 else {}
-            traces += [{**trace, **dots, "xaxis": across, "yaxis": f"y{up}", "showlegend": not up} for trace in lines]
+            for trace in lines:
+                is_new = not row and all(trace["name"] != other["name"] for other in traces)
+                traces.append({**trace, **dots, "xaxis": across, "yaxis": f"y{up}", "showlegend": is_new})
             layout[f"yaxis{up}"] = axis(title, domain=share, anchor=across, nticks=4 if row else 6)
         share, anchor = style.panels(len(states), 0.2)[column], f"y{suffix(len(rows) * (column + 1) - 1)}"
         extent = {"range": span} if span else ticks(solution)
@@ -63,7 +67,7 @@ def _rows(solution: Solution, name: str, x: Floats, t: float) -> list[Row]:
 
 
 def _control(solution: Solution, name: str, at: dict[str, Any]) -> Floats:
-    return np.where(solution.stopped(**at), np.nan, solution.controls(**at)[name])
+    return np.where(is_moot(solution, name, at), np.nan, solution.controls(**at)[name])
 
 
 def _together(solution: Solution, across: str) -> list[tuple[str, dict[str, float]]]:
@@ -118,6 +122,8 @@ def error_profile(solution: Solution, tol: float) -> Figure:
     traces += [line(x, np.where(is_known, np.nan, 10 * top), "Unknown", style.VERMILION, "dot")] * (not is_known.all())
     traces += [line(x[[0, -1]], [tol, tol], "Tolerance", style.GREY, "dash")]
     up = axis("Error", type="log", tickformat=".0e", dtick=1 + (top > 100 * tol))
+    if errors.min() > tol / 10:  # at least two labelled decades
+        up["range"] = [math.floor(math.log10(tol)) - 1.05, math.log10(top) + 0.15 + (not is_known.all())]
     return style.figure(
         traces,
         "",

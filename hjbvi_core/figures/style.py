@@ -41,6 +41,8 @@ def shortened(text: str, most: int) -> str:
 
 def title_of(item: State | DiscreteState | Control | Parameter | Choice | TableOfNumbers) -> str:
     label = shortened(item.label, 36)
+    if len(item.name) > 1 and item.name.lower() in label.lower().split():
+        return plain(label)
     return plain(f"{label}, {letter(item.name)}" if label else letter(item.name))
 
 

@@ -84,6 +84,10 @@ def _number(cell: str, mark: str) -> float:
         raise InputError("A cell is empty. Fill it in, or leave out its row.")
     whole, _, rest = _bare(cell).partition(mark)
     other = ",."[mark == ","]
-    if not _is_number(cell) or re.search("[.,]", rest) or (other in whole and not re.fullmatch(_GROUPED.format(other), whole)):
+    if (
+        not _is_number(cell)
+        or re.search("[.,]", rest)
+        or (other in whole and not re.fullmatch(_GROUPED.format(other), whole))
+    ):
         raise InputError(f"{quoted(cell)} is not a number. Give dates as years from today, and leave out units.")
     return read_number(whole.replace(other, "") + f".{rest}" * bool(rest), "A cell")

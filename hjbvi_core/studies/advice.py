@@ -1,13 +1,14 @@
-"""What to do about the events at one point, in words."""
+"""What to do about the events at a point, in words; and where a control does not matter."""
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.model.spec import Event
+from hjbvi_core.numerics.events.programs import forgiven
 from hjbvi_core.solution.decisions import Decisions
 from hjbvi_core.solution.solution import Solution
 
@@ -63,3 +64,20 @@ def _rounded(value: float, doubt: float) -> str:
     if doubt > 0:
         place = max(place, math.floor(math.log10(doubt) + 0.7))
     return f"{round(value, -place) + 0.0:.10g}"
+
+
+def is_moot(solution: Solution, control: str, at: dict[str, Any]) -> Any:
+    """Where a control's value says nothing: one stops or acts at once, or it steers only events that cannot happen."""
+    model, points, stopped = solution.model, solution.points(**at), solution.stopped(**at)
+    moot = np.ravel(stopped) | (solution.decisions.free_event_at(points) >= 0 if model.free_events else False)
+    steered = [e for e in model.rate_events if control in e.names or control in (e.rate or e.where).names]
+    known = {"t", *model.all_states, *solution.problem.constants}
+    if (
+        steered
+        and all(control not in f.names for f in model.own_coefficients)
+        and all(e.where.names <= known for e in steered)
+    ):
+        place = solution.problem.at_points(points)
+        offers = [solution.problem.evaluate(forgiven(model, e, e.where), place) + np.zeros(len(moot)) for e in steered]
+        moot |= ~np.any(offers, axis=0)
+    return moot.reshape(np.shape(stopped))

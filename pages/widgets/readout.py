@@ -11,7 +11,7 @@ from hjbvi_core.numerals import write_briefly, write_estimate, write_seconds
 from hjbvi_core.numerics.interpolation_kernels import X
 from hjbvi_core.solution.free_boundary import nearest
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.advice import advice
+from hjbvi_core.studies.advice import advice, is_moot
 from hjbvi_core.studies.convergence.study import Table
 from pages.frame.channel import Reply
 from pages.widgets import fields, workbench
@@ -37,7 +37,8 @@ def show(reply: Reply, solution: Solution, t: float, table: Table | None = None)
     if model.dated_events:
         tiles.append(_tile("Next date", _next_date(solution, t), id="next-date"))
     for name, value in solution.controls(t=t).items():
-        tiles.append(_tile(f"Control {letter(name)}", "–" if stopped else write_briefly(value, errors.get(name))))
+        shown = "–" if is_moot(solution, name, {"t": t}) else write_briefly(value, errors.get(name))
+        tiles.append(_tile(f"Control {letter(name)}", shown))
     if model.constraints and error is None:
         tiles.append(_tile("Band C₀/ρ", f"{solution.overshoot:.1e}"))
     elif (solution.margins or model.bounded_events) and len(model.states) == 1:

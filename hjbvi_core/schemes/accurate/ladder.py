@@ -124,7 +124,7 @@ class Ladder:
             tolerance=self.tolerance,
             scale=self.scale,
             engine=self.engine,
-            fineness=max(resolution[1:], default=resolution[0]),
+            fineness=max(resolution[1:], default=round(4 * resolution[0] ** 0.5)),
         )
 
     def run_setup(self, setup: Setup) -> Run:

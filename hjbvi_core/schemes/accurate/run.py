@@ -88,7 +88,7 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     players = Players(*setup.search.players(nodes), *auditors)
     happenings, dates = NO_HAPPENINGS, dates_for(setup.problem, setup.axes, nodes)
     if setup.engine:
-        events = setup.engine.on(setup.axes, setup.fineness, setup.scale, CHOICE_TOLERANCE * traits.tolerance)
+        events = setup.engine.on(setup.axes, setup.fineness, setup.scale, _choice_precision(setup))
         happenings = happenings_for(events, setup.axes, gains)
     done = 0
     while done < len(march.times) - 1:
@@ -103,6 +103,13 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     if setup.engine:
         megabytes += nodes * bytes_at_node(events, len(setup.axes), dates is not NO_DATES) / 1e6
     return Run(_level(setup, march), march.iterations[march.ages > 0], grid.tally, megabytes)
+
+
+def _choice_precision(setup: Setup) -> float:
+    """Misses add up over the times at which events are aimed."""
+    model = setup.problem.model
+    times = setup.steps.count if model.rate_events or model.free_events else len(setup.problem.calendar)
+    return CHOICE_TOLERANCE * setup.tolerance / max(times, 1)
 
 
 def _megabytes(grid: Grid, landings: Landings, march: March) -> float:

@@ -70,7 +70,7 @@ def test_a_table_is_pasted_from_a_spreadsheet_and_plotted(visit):
     expect(page.locator("#value")).to_contain_text("2.0000")
     assert plotted(page, "curve", "[p.layout.xaxis.title.text, p.layout.yaxis.title.text]") == [
         "elapsed",
-        "Income, income",
+        "Income",
     ]
     page.keyboard.press("Control+End")
     paste(page, "0;3\n1;5")
