@@ -18,6 +18,7 @@ from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.formulas.parser import parse
 from hjbvi_core.jobs.warm import compile_all
 from hjbvi_core.numerics.compiling import cache
+from hjbvi_core.numerics.compiling.apart import KERNELS
 from tests.support import make_model, model_text
 
 SCRIPT = """
@@ -75,6 +76,12 @@ def test_the_kernels_paths_leave_room_under_windows_limit():
     compile_all()
     longest = max(len(f"/{path.parent.name}/{path.name}") for path in cache.folder().rglob("*.nb?"))
     assert len(f"/{Path(hjbvi_core.__file__).parent.name}/__pycache__") + longest + len(".tmp.") + 16 < 90
+
+
+def test_compiling_ahead_reaches_every_kernel_that_is_called_by_address():
+    compile_all()
+    assert len(KERNELS) > 20
+    assert [name for name, kernel in KERNELS.items() if not kernel.overloads] == []
 
 
 def test_both_schemes_solve_with_numba_switched_off():

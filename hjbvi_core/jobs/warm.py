@@ -29,7 +29,7 @@ states.x = { range = [0, 1], boundary = ["initial", "linear"] }
 states.i = { values = [0, 1] }
 controls.a = { range = [0, 1] }
 equation = { diffusion = 1, driver = "-a^2", initial = "x" }
-events.tick = { rate = "a", to = { i = "1 - i" }, reward = "a" }
+events.tick = { rate = "a", to = { i = "1 - i", x = "a*x" } }
 events.offer = { dates = [0.05], optional = true, density = "where(0 < e < 1, 1, 0)", ends = true, reward = "e" }
 events.move = { choose.y = { range = [0, 1] }, to = { x = "y" }, reward = -0.5 }
 """
@@ -47,6 +47,7 @@ def compile_all() -> None:
         solve(parse_model(text), scheme=Monotone(h=0.25)).value()
     for scheme in (Accurate(1), Monotone(h=0.25)):
         solve(parse_model(_EVERY_EVENT), scheme=scheme).actions()
+    solve(parse_model(_TWO_STATES + "events.pay = { dates = [0.05], reward = 1 }"), scheme=Accurate(1))
 
 
 if __name__ == "__main__":

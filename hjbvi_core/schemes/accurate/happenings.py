@@ -69,7 +69,7 @@ def dates_for(problem: Problem, axes: tuple[Floats, ...], nodes: int) -> Dates:
         times=calendar.times,
         starts=calendar.starts,
         due=calendar.due,
-        is_averaged=(calendar.times[:, None] < (1 - TODAY) * problem.horizon) & _moves_by_itself(problem.model),
+        is_averaged=(calendar.times[:, None] < (1 - TODAY) * problem.horizon) & _is_averaged(problem.model),
         change=Change.zeros(nodes),
         places=np.zeros(FINER * longest + SPARE_PLACES),
         firsts=np.zeros(longest, np.int64),
@@ -77,11 +77,17 @@ def dates_for(problem: Problem, axes: tuple[Floats, ...], nodes: int) -> Dates:
     )
 
 
+def leaves_rough_kinks(model: Model) -> bool:
+    """With two states, a search of a range leaves so many kinks that averaging them would cost more than it gains."""
+    searches = any(c.options.kind == "range" for event in model.dated_events for c in event.choices.values())
+    return searches and len(model.states) > 1
+
+
 @lru_cache(maxsize=128)
-def _moves_by_itself(model: Model) -> Flags:
-    """Along any other state, a node's value reaches no other node, and so must stay the value at its own place."""
+def _is_averaged(model: Model) -> Flags:
+    """Along each state. With no motion, a node's value reaches no other, and must stay that at its own place."""
     moves = np.zeros(2, bool)
-    for n, state in enumerate(model.states):
+    for n, state in enumerate(() if leaves_rough_kinks(model) else model.states):
         formulas = (model.equation.drift[n], model.equation.variance(n), model.jumps.size[n] if model.jumps else ZERO)
         is_scattered = any(event.density and state in event.to for event in model.events.values())
         moves[n] = is_scattered or any(formula is not ZERO for formula in formulas)

@@ -237,11 +237,11 @@ def _level(setup: Setup, march: March) -> Level:
         values=march.values.reshape(shape),
         controls=march.controls.reshape(-1, *shape),
         stop=march.stop.reshape(shape),
-        starts=march.slots[march.ages == 0],
+        starts=march.slots[setup.steps.crossings],
         taken=march.taken.reshape(shape) if march.taken.size else None,
         slack=march.slack.reshape(shape) if march.taken.size else None,
     )
-    fill_edges(level, setup.problem.held_ends(setup.loose), march.dates[march.ages == 0] >= 0)
+    fill_edges(level, setup.problem.held_ends(setup.loose), march.dates[setup.steps.crossings] >= 0)
     return level
 
 

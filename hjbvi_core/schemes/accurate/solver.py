@@ -11,6 +11,7 @@ from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.options.accurate import ANY_ERROR, Accurate, in_force, tolerance_for, tolerances_of
 from hjbvi_core.schemes.accurate.cuts import Cut, measure_cuts
 from hjbvi_core.schemes.accurate.grids.features import has_moving_switch
+from hjbvi_core.schemes.accurate.happenings import leaves_rough_kinks
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
 from hjbvi_core.schemes.accurate.run import PENALTY, Run
@@ -147,6 +148,7 @@ def _has_kinks_off_the_grid(ladder: Ladder) -> bool:
     return (
         controls_jump
         or is_decided
+        or leaves_rough_kinks(model)
         or any("t" in each.names for each in model.obstacles)
         or has_moving_switch(ladder.problem)
     )

@@ -39,9 +39,13 @@ class Steps:
     watched: Integers  # with dates: the entries at the times of interest
 
     @cached_property
+    def crossings(self) -> Integers:
+        return np.flatnonzero(self.ages == 0)
+
+    @cached_property
     def count(self) -> int:
         """Without the crossings."""
-        return int(np.count_nonzero(self.ages))
+        return len(self.ages) - len(self.crossings)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import copy, fill
-from hjbvi_core.numerics.compiling.kernel import inner, kernel
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, kernel
 from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.schemes.accurate.layout import (
     FREE,
@@ -23,7 +23,8 @@ from hjbvi_core.schemes.accurate.program_kernels import apply
 from hjbvi_core.schemes.accurate.stepping.audit_kernels import audit
 from hjbvi_core.schemes.accurate.stepping.date_kernels import cross_date, take_free_events
 from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, USUAL_ROUNDS
-from hjbvi_core.schemes.accurate.stepping.newton_kernels import UNCONVERGED, UNDEFINED, newton
+from hjbvi_core.schemes.accurate.stepping.linear_kernels import linear_step, prepare_linear_steps
+from hjbvi_core.schemes.accurate.stepping.newton_kernels import CONVERGED, UNCONVERGED, UNDEFINED, newton
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed, set_leaving
 from hjbvi_core.schemes.accurate.terms.event_kernels import keep_free_events, set_event_time, update_gains
 from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
@@ -55,6 +56,8 @@ def advance(
     tally, cursor = grid.tally, happenings.events.cursor
     pause = tally.work + cursor.work + PAUSE_WORK
     upwinds = not traits.is_static or has_upwinding(grid, step.linearised)
+    is_linear = not (upwinds or traits.has_obstacle or traits.keeps_extremes) and len(grid.strides) == 1
+    is_linear = is_linear and prepare_linear_steps(step, longest_step(march.times))
     for n in range(done + 1, len(march.times)):
         if cursor.fault != NO_FAULT:
             return -n
@@ -72,6 +75,10 @@ def advance(
         extrapolates = march.ages[n] % 2 == 0 if traits.is_staged else march.ages[n] > EULER_STEPS
         for order in range(1 + extrapolates, 0, -1):
             dt = predict(grid.table.u, step, march.times, n, order, traits.is_staged)
+            if is_linear:
+                linear_step(grid, step, dt)
+                outcome = CONVERGED
+                break
             if traits.keeps_extremes:
                 limit_base(grid, step, dt)
             if traits.has_loose_end:
@@ -94,6 +101,14 @@ def advance(
         if tally.work + cursor.work > pause:
             return n
     return len(march.times) - 1
+
+
+@inner
+def longest_step(times: Floats) -> float:
+    longest = 0.0
+    for n in range(1, len(times)):
+        longest = max(longest, times[n] - times[n - 1])
+    return longest
 
 
 @inner
@@ -146,7 +161,7 @@ def keep_instant(table: Table, happenings: Happenings, u: Floats, march: March, 
         keep_free_events(happenings, march.taken[slot], march.slack[slot])
 
 
-@inner
+@inlined
 def set_time(grid: Grid, landings: Landings, step: Step, traits: Traits, t: float) -> None:
     """Bring up to date all that depends on time but not on u."""
     grid.constants[TIME] = t
@@ -174,7 +189,7 @@ def take_off_upwinding(grid: Grid, step: Step, length: float) -> None:
     grid.tally.upwinded = max(grid.tally.upwinded, upwinded_share(step.linearised))
 
 
-@inner
+@inlined
 def predict(u: Floats, step: Step, times: Floats, n: int, order: int, is_staged: bool) -> float:
     """Set the base of step n and the first iterate, and return the effective dt.
 
@@ -194,7 +209,7 @@ def predict(u: Floats, step: Step, times: Floats, n: int, order: int, is_staged:
     return times[n - 1] - times[n - 2] if is_second_stage else dt * (1 + w) / (1 + 2 * w)
 
 
-@inner
+@inlined
 def finish(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: float) -> None:
     """Settle u on the obstacles, and shift the history."""
     if len(grid.strides) == len(grid.axes[1]) == 1 and (traits.has_obstacle or happenings.has_free):
@@ -208,7 +223,7 @@ def finish(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: f
     copy(grid.table.u, step.history.last)
 
 
-@inner
+@inlined
 def keep(table: Table, stride: int, step: Step, march: March, slot: int) -> None:
     """Keep u and the policy. Where u fades to nothing from above, only rounding touches the obstacle: no stop."""
     u, stop = table.u, march.stop[slot]

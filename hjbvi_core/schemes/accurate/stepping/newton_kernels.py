@@ -18,7 +18,7 @@ from hjbvi_core.schemes.accurate.terms.event_kernels import choose_free_events, 
 from hjbvi_core.schemes.accurate.terms.link_kernels import link, solve_with_links
 from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import penalise
-from hjbvi_core.schemes.accurate.terms.system_kernels import add_hamiltonian, is_whole, solve_system
+from hjbvi_core.schemes.accurate.terms.system_kernels import add_hamiltonian, solve_system
 
 CONVERGED, UNCONVERGED, UNDEFINED = range(3)
 MAX_ITERATIONS = 400  # a free boundary may move only one cell in each
@@ -94,8 +94,6 @@ def newton(
             tally.iterations += 1
             is_settled = change <= NEGLIGIBLE * traits.tolerance and not failures
             residual = min(residual, change)
-            if is_linear and len(grid.strides) < 2 and change < np.inf and is_whole(step, dt):
-                return CONVERGED  # by elimination, which leaves no residual
         if is_settled and not hold:
             tally.residuals += residual
             return CONVERGED

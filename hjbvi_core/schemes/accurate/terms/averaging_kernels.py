@@ -20,6 +20,7 @@ MOST_PARTS = 15  # odd, so that a step in the middle of a cell is in the middle 
 HAIR = 1e-6  # of a cell: a further point so near to each node tells a step on that node exactly
 STANDS_OUT = 2  # a rough cell's nodes bend this many times as much as the next ones
 NOISE = 1e-10  # of the size of u
+SEARCH_NOISE = 100  # times a search's precision: what it and the guesses between searches may leave
 WORK_TO_REFINE = 4  # operations at a node
 
 
@@ -38,6 +39,8 @@ def add_cell_means(
     events, coarse, room = happenings.events, happenings.field, dates.fine
     axis, stride = (coarse.y, 1) if state else (coarse.x, len(coarse.y))
     noise = NOISE * events.cursor.scale
+    for n in due:
+        noise += SEARCH_NOISE * events.cursor.precision * (events.rules[n].choices > 0)
     places = dates.places[: cut_rough_cells(axis, stride, dates, is_payoff, noise)]
     events.cursor.work += 3 * WORK_TO_REFINE * len(kinks)
     if len(places) == len(axis):

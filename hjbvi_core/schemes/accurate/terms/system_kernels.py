@@ -15,15 +15,6 @@ def diagonal_for(in_u: float, dt: float) -> float:
     return 1 - min(dt * in_u, MOST_GROWTH)
 
 
-@inlined
-def is_whole(step: Step, dt: float) -> bool:
-    """Whether the system has all of H_u."""
-    in_u, is_capped = step.linearised.in_u, False
-    for i in range(len(in_u)):
-        is_capped |= dt * in_u[i] > MOST_GROWTH
-    return not is_capped
-
-
 @inner
 def add_hamiltonian(grid: Grid, step: Step, dt: float) -> None:
     """rhs = base + dt H(u) - u, and diagonal = 1 - dt H_u."""
@@ -44,14 +35,14 @@ def add_hamiltonian(grid: Grid, step: Step, dt: float) -> None:
         system.diagonal[i] = diagonal_for(linearised.in_u[i], dt)
 
 
-@inner
+@inlined
 def solve_on_line(step: Step, dt: float, tally: Tally) -> None:
     system, rates = step.system, step.linearised.rates
     solve_tridiagonal(rates[0], rates[1], system.diagonal, system.rhs, dt, system.correction)
     tally.work += WORK_ON_LINE * len(system.rhs)
 
 
-@inner
+@inlined
 def solve_system(grid: Grid, step: Step, dt: float, goal: float, share: float) -> None:
     """For the correction. With two moving states, only to a residual of `goal`, or to a `share` of the first."""
     system, rates, ny = step.system, step.linearised.rates, len(grid.axes[1])
