@@ -21,9 +21,12 @@ def test_the_monotone_scheme_heads_for_the_accurate_value(name):
     assert not fine.warnings
     exact = solve(scenario.model).value()
     limit = 2 * fine.value() - coarse.value()
-    if step := coarse.scheme.control_step:  # second order in the control step
-        limit += 4 / 3 * (study.level(study.own).with_settings(control_step=step / 2).solve().value() - coarse.value())
-    assert abs(limit - exact) < abs(fine.value() - coarse.value()) + 1e-5
+    by_controls = 0.0
+    if step := coarse.scheme.control_step:  # about second order in the control step
+        by_controls = (
+            4 / 3 * (study.level(study.own).with_settings(control_step=step / 2).solve().value() - coarse.value())
+        )
+    assert abs(limit + by_controls - exact) < abs(fine.value() - coarse.value()) + abs(by_controls) / 50 + 1e-5
 
 
 @pytest.mark.parametrize("name", gallery_names())

@@ -77,9 +77,9 @@ class Engine:
         """For one grid. Scans and panels refine with the `fineness`, which is 16 for the usual first one."""
         events, (x, y) = self.at_fineness(fineness), as_plane(axes)
         cursor, constants, choices = Cursor.zeros(), events.constants.copy(), len(events.lines)
-        evenly = cursor["evenly"] = max(round(3 * fineness**0.5), FEWEST_PARTS)
-        cursor["stride"], cursor["payoff"] = max(round(fineness**0.5), 1), self.compiled.payoff
-        cursor["scale"], cursor["precision"], cursor["is_cubic"] = scale, precision, is_cubic
+        evenly = cursor.evenly = max(round(3 * fineness**0.5), FEWEST_PARTS)
+        cursor.stride, cursor.payoff = max(round(2 * fineness**0.5), 1), self.compiled.payoff
+        cursor.scale, cursor.precision, cursor.is_cubic = scale, precision, is_cubic
         constants[1:5] = x[0], x[-1], y[0], y[-1]
         places = layout.FINER * (len(x) + len(y)) + layout.SPARE_PLACES + evenly + self.compiled.longest_menu + 4
         span = max(round(min(fineness, 4 * fineness**0.5)), 1) if is_cubic else 1

@@ -54,6 +54,6 @@ def kept_slots(ages: Integers, watched: Integers, stages: int, thinning: float) 
             stride *= 2
         for n in range(last - ages[last], last, stride):
             slots[n] = 1
-    for n, is_kept in enumerate(slots):
-        slots[n], count = count if is_kept else -1, count + is_kept
+    for n in range(len(slots)):
+        slots[n], count = count if slots[n] else -1, count + int(slots[n])
     return slots
