@@ -43,7 +43,7 @@ class Layers:
             raise InputError(f"The discrete states may have {MAX_VALUES} combinations, not {sizes}. Give them fewer.")
         return layers
 
-    @property
+    @cached_property
     def count(self) -> int:
         return math.prod(map(len, self.values.values()))
 

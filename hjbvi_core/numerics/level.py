@@ -114,7 +114,7 @@ class Level:
         axis = self.axes[state]
         return np.diff(axis)[np.clip(np.searchsorted(axis, places) - 1, 0, len(axis) - 2)]
 
-    @property
+    @cached_property
     def plane(self) -> tuple[Floats, Floats]:
         return as_plane(self.axes)
 
@@ -183,17 +183,15 @@ def fill_edges(level: Level, fixed: list[tuple[bool, ...]], dated: Flags | None 
 
     At the starts that `dated` flags, stopping and free events are decided, and those decisions stay.
     """
-    starts = level.starts
-    if not (len(level.controls) or level.taken is not None or level.stop.any()):
-        return
-    undated = starts if dated is None else starts[~dated]
+    starts: Any = level.starts if len(level.starts) > 1 else 0  # a plain index is far quicker
+    undated = starts if dated is None else level.starts[~dated]
     for control in level.controls:
         control[starts] = control[starts + 1]
     for decisions in (level.stop, level.taken, level.slack):
         if decisions is not None:
             decisions[undated] = decisions[undated + 1]
-            if dated is not None and dated[-1] and level.is_today(starts[-1]):
-                decisions[-1] = decisions[starts[-1]]
+            if dated is not None and dated[-1] and level.is_today(level.starts[-1]):
+                decisions[-1] = decisions[level.starts[-1]]
     for data in (*level.controls, level.stop):
         for state, (low, high) in enumerate(fixed):
             along = data.swapaxes(level.dimension(state), 0)

@@ -241,7 +241,9 @@ def _level(setup: Setup, march: March) -> Level:
         taken=march.taken.reshape(shape) if march.taken.size else None,
         slack=march.slack.reshape(shape) if march.taken.size else None,
     )
-    fill_edges(level, setup.problem.held_ends(setup.loose), march.dates[setup.steps.crossings] >= 0)
+    if setup.problem.model.controls or setup.problem.model.constraints:
+        dated = march.dates[setup.steps.crossings] >= 0 if len(setup.problem.calendar) else None
+        fill_edges(level, setup.problem.held_ends(setup.loose), dated)
     return level
 
 

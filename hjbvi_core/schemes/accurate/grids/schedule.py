@@ -40,7 +40,7 @@ class Steps:
 
     @cached_property
     def crossings(self) -> Integers:
-        return np.flatnonzero(self.ages == 0)
+        return (self.ages == 0).nonzero()[0]
 
     @cached_property
     def count(self) -> int:
@@ -93,7 +93,7 @@ class Schedule:
         self.dates = np.minimum(timeline.dates, (1 - TODAY) * self.horizon)
         self.has_today = bool(len(self.dates)) and self.dates[-1] < timeline.dates[-1]
         self.edges = self._edges(timeline.switches, interest)
-        self.date_at_edge = np.full(len(self.edges), -1)
+        self.date_at_edge = np.zeros(len(self.edges), np.int64) - 1
         self.date_at_edge[self.edges.searchsorted(self.dates)] = np.arange(len(self.dates))
         self._steps: dict[int, Steps] = {}
         # A short horizon of interest deserves as many steps as a long one.
@@ -119,7 +119,9 @@ class Schedule:
     def _refined(self, counts: Integers) -> Steps:
         if len(counts) == 1 and not self.has_switches and not len(self.dates):
             times = self._segment(0, counts[0])
-            return Steps(times, times, times, np.arange(len(times)), np.full(len(times), -1), 1, self.watched)
+            return Steps(
+                times, times, times, np.arange(len(times)), np.zeros(len(times), np.int64) - 1, 1, self.watched
+            )
         counts[-1] = 1 if self.has_today else counts[-1]
         given = np.zeros(0)
         if self.wished[-1] > 0:
