@@ -9,12 +9,20 @@ import numpy as np
 from hjbvi_core.formulas.expression import ZERO, Expr
 from hjbvi_core.model.problem import Interval, Problem, describe
 from hjbvi_core.model.slopes import Samples, steepest, unbounded
+from hjbvi_core.model.spec import SLOPES, Model
 
 
 @dataclass(frozen=True)
 class Finding:
     claim: str
     failure: str | None  # where it fails, and what that means for the answer
+
+    def as_written(self, model: Model) -> "Finding":
+        """With the file's own names for the slopes of u."""
+        failure = self.failure
+        for slope, state in zip(SLOPES, model.states, strict=False):
+            failure = failure and failure.replace(slope, f"u_{state}")
+        return Finding(self.claim, failure)
 
 
 def _witness(problem: Problem, formula: Expr, samples: Samples, wrong: Any) -> str | None:
@@ -45,12 +53,13 @@ def of_driver(problem: Problem, samples: Samples, span: Interval, size: float) -
     at = unbounded(problem, driver, samples, "u", span, signs=(1,))
     meaning = "The solution may blow up, or not be unique; the answer holds only while u stays away from there."
     yield Finding("The driver is monotone in u", at and f"Its slope in u grows without bound, as at {at}. {meaning}")
-    arguments = [name for name in (*equation.z_names, "k") if name in driver.names and name in samples]
+    arguments = [name for name in (*equation.z_names, *SLOPES, "k") if name in driver.names and name in samples]
     if arguments:
         found = ((name, unbounded(problem, driver, samples, name, both_ways)) for name in arguments)
         meaning = "Convergence is then not proved, and the monotone scheme's safe settings depend on the solution."
         failure = next((f"Its slope in {name} is unbounded, as at {at}. {meaning}" for name, at in found if at), None)
-        yield Finding("The driver is Lipschitz in z and k", failure)
+        gradient = "z" if driver.names.isdisjoint(SLOPES) else "the gradient"
+        yield Finding(f"The driver is Lipschitz in {gradient} and k", failure)
     if "k" in arguments:
         yield _non_decreasing(problem, "The driver", driver, samples, "k", both_ways)
 

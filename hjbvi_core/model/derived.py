@@ -4,10 +4,9 @@ import math
 from collections.abc import Collection, Mapping
 
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
-from hjbvi_core.model.spec import Equation, Model
+from hjbvi_core.model.spec import SLOPES, Equation, Model
 
 ENDS = ("#low1", "#high1", "#low2", "#high2")  # of the grid
-SLOPES = ("#p1", "#p2")  # the components of Du
 
 
 def in_slopes(formula: Expr, equation: Equation) -> Expr:

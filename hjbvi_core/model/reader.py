@@ -10,7 +10,7 @@ from hjbvi_core.formulas.parser import FUNCTIONS, KEYWORDS, NAME
 from hjbvi_core.formulas.printer import to_text
 from hjbvi_core.model.data_reader import MAX_NUMBERS, declare_tables, read_discrete, read_table
 from hjbvi_core.model.event_reader import MAX_EVENTS, declare_choices, read_event
-from hjbvi_core.model.spec import Boundary, Control, Equation, Jumps, Model, Parameter, Preset, State
+from hjbvi_core.model.spec import SLOPES, Boundary, Control, Equation, Jumps, Model, Parameter, Preset, State
 from hjbvi_core.model.table import Table, Vocabulary
 
 FORMAT = 1
@@ -111,11 +111,16 @@ def _declare_names(top: Table) -> tuple[Names, Names, Names]:
     declare_choices(events, lambda table, key: _check_name(table, key, [*reserved, "taken"]))
     declare_tables(top.table("tables"))
     definitions = top.table("definitions")
+    discrete = _discrete_states(top)
+    states = [word for word in map(canonical, top.table("states")) if word not in discrete]
+    slopes = zip((f"u_{state}" for state in states), SLOPES, strict=False)
+    vocabulary.slopes = {word: slope for word, slope in slopes if word not in vocabulary.declared}
+    vocabulary.declared.update(vocabulary.slopes)
     variables = sorted(vocabulary.declared.difference(map(canonical, definitions)))
     for key in definitions:
         vocabulary.definitions[canonical(key)] = definitions.formula(key, variables)
     parameters, controls = ([*map(canonical, top.table(s))] for s in ("parameters", "controls"))
-    return parameters, _discrete_states(top), controls
+    return parameters, discrete, controls
 
 
 def _discrete_states(top: Table) -> Names:
@@ -211,12 +216,13 @@ def _read_equation(top: Table, parameters: Names, discrete: Names, states: Names
     diffusion = _read_diffusion(table, len(states), place + controls) if states else ()
     motions = len(diffusion[0]) if states else 0
     unknowns = ["u", *(f"z{n + 1}" for n in range(motions)), *(["k"] if "jumps" in top else [])]
+    slopes = {word: name(slope) for word, slope in top.vocabulary.slopes.items()}
     drift = table.items("drift", [0] * len(states), len(states), _EACH_STATE)
     conditions = table.formulas("requires", table.items("requires", []), parameters)
     return Equation(
         drift=table.formulas("drift", drift, place + controls),
         diffusion=diffusion,
-        driver=table.formula("driver", place + controls + unknowns, default=0),
+        driver=table.formula("driver", [*place, *controls, *unknowns, *slopes], default=0).substitute(slopes),
         initial=table.formula("initial", place).substitute({"t": ZERO}),
         obstacle=table.optional("obstacle", place),
         upper_obstacle=table.optional("upper_obstacle", place),

@@ -6,6 +6,8 @@ from functools import cached_property, lru_cache
 
 from hjbvi_core.formulas.expression import ZERO, Expr
 
+SLOPES = ("#p1", "#p2")  # the components of Du, under names that no model can use
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -175,6 +177,11 @@ class Equation:
     @cached_property
     def uses_z(self) -> bool:
         return not self.driver.names.isdisjoint(self.z_names)
+
+    @cached_property
+    def uses_gradient(self) -> bool:
+        """Through z, or as u_x."""
+        return self.uses_z or not self.driver.names.isdisjoint(SLOPES)
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ class Vocabulary:
     declared: set[str] = field(default_factory=set)
     definitions: dict[str, Expr] = field(default_factory=dict)
     tables: dict[str, tuple[int, int]] = field(default_factory=dict)  # each one's degree and number of arguments
+    slopes: dict[str, str] = field(default_factory=dict)  # our own name for each such as u_x, unless it is declared
     horizon: Expr | None = None  # once it is known, `elapsed` is written out
     written: dict[str, Expr] = field(default_factory=dict)
 

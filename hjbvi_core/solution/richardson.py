@@ -56,6 +56,9 @@ def stages_for(problem: Problem) -> int:
     """Of each step. Two overshoot beside a kink or a step at first, so nobody may be able to decide just then."""
     model = problem.model
     decides = (
-        model.controls or model.constraints or model.equation.uses_z or any(e.is_decided for e in model.rate_events)
+        model.controls
+        or model.constraints
+        or model.equation.uses_gradient
+        or any(e.is_decided for e in model.rate_events)
     )
     return 2 if len(problem.calendar) and not decides else 1

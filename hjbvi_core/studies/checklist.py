@@ -9,6 +9,7 @@ from hjbvi_core.model import assumptions
 from hjbvi_core.model.assumptions import Finding
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.slopes import Samples
+from hjbvi_core.model.spec import SLOPES
 from hjbvi_core.numerics.controls import ControlSet, coarse_controls
 from hjbvi_core.numerics.ends import Ends, leak_warning
 from hjbvi_core.numerics.events.engine import Engine
@@ -35,6 +36,13 @@ def checklist(problem: Problem, solution: Solution | None = None) -> list[Findin
         samples["u"] = random.uniform(*span, _COUNT)
         size = max(span[1] - span[0], 1e-6)
         samples.update({name: random.normal(0, size, _COUNT) for name in problem.model.equation.z_names})
+        samples.update(
+            {
+                p: random.normal(0, size / np.ptp(view), _COUNT)
+                for p, view in zip(SLOPES, problem.views, strict=False)
+                if p in problem.model.equation.driver.names
+            }
+        )
         samples.update({"k": random.normal(0, size, _COUNT)} if problem.model.jumps else {})
         findings += [
             assumptions.of_coefficients(problem, samples),
@@ -45,7 +53,7 @@ def checklist(problem: Problem, solution: Solution | None = None) -> list[Findin
     if any(end.kind == "equation" for state in problem.model.states.values() for end in state.boundary):
         doubts = _leaks(problem, controls, solution)
         findings.append(Finding('The equation degenerates at each "equation" boundary', doubts or None))
-    return findings
+    return [finding.as_written(problem.model) for finding in findings]
 
 
 def _leaks(problem: Problem, controls: ControlSet, solution: Solution | None) -> str:

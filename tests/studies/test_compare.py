@@ -103,7 +103,9 @@ def test_paths_are_seeded_and_stop_at_the_boundary():
     np.testing.assert_allclose(1 - ends["t"], first.outcomes["elapsed"][: len(ends)], atol=1e-9)
 
 
-@pytest.mark.parametrize(("driver", "reason"), [("-u^2", "not linear in u"), ("-abs(z1)", "depends on z or k")])
+@pytest.mark.parametrize(
+    ("driver", "reason"), [("-u^2", "not linear in u"), ("-abs(z1)", "depends on the slope of u or on k")]
+)
 def test_a_nonlinear_driver_has_no_simulated_value(driver, reason):
     [row] = simulate(solve(make_model(diffusion=0.1, driver=driver)), 100).summary.itertuples()
     assert row.simulated is None

@@ -9,7 +9,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
 from hjbvi_core.formulas.expression import Expr
-from hjbvi_core.model.spec import Model
+from hjbvi_core.model.spec import SLOPES, Model
 from hjbvi_core.numerics.ends import JUMPS_OUT, End, ends_of, leak_warning, name_of
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution, coarser
@@ -145,7 +145,7 @@ class _Probe:
         """Whether the formulas alone show that the state hardly gets from the old ends to the new ones."""
         model = self.problem.model
         is_moved = any(not model.states.keys().isdisjoint(event.to) for event in model.events.values())
-        if model.jumps or model.equation.uses_z or is_moved:
+        if model.jumps or model.equation.uses_gradient or is_moved:
             return False
         for n, side in ends:
             nodes = np.append(self.narrow.axes[n][-side], self._beyond((n, side), 0, reach))
@@ -213,7 +213,7 @@ class _Probe:
         if not (risky := _may_fail(model, list(model.states)[n])):
             return len(nodes)
         variables = {**self.ladder.ends.samples, **self.ladder.motion.point, list(model.states)[n]: nodes}
-        unknowns = dict.fromkeys((*model.equation.z_names, *(("k", "e") if model.jumps else ())), 0.01)
+        unknowns = dict.fromkeys((*model.equation.z_names, *SLOPES, *(("k", "e") if model.jumps else ())), 0.01)
         if any("u" in formula.names for formula in risky):
             unknowns["u"] = problem.evaluate(model.equation.initial, variables)
         is_defined = np.ones(len(nodes), bool)

@@ -9,8 +9,8 @@ from hjbvi_core.formulas.evaluate import forgiving
 from hjbvi_core.formulas.expression import Expr, call, name
 from hjbvi_core.formulas.hoisting import cost, fixed_parts, with_names
 from hjbvi_core.formulas.native import Program, compile_formulas
-from hjbvi_core.model.derived import ENDS, SLOPES, slack_of
-from hjbvi_core.model.spec import Model
+from hjbvi_core.model.derived import ENDS, slack_of
+from hjbvi_core.model.spec import SLOPES, Model
 from hjbvi_core.numerics.ends import End
 from hjbvi_core.schemes.accurate.layout import CHANGING, MARK, MOST_FIXED_PARTS, Bounds, Programs, Table
 from hjbvi_core.schemes.accurate.terms import driver, ends, events, jumps, local, obstacles

@@ -180,7 +180,7 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
         jumps_move=compiled.jumps_move,
         is_game="min" in players or model.equation.upper_obstacle is not None,
         has_loose_end=bool(setup.loose),
-        keeps_extremes=bool(model.controls or model.equation.uses_z) and (bool(setup.loose) or has_steps(model)),
+        keeps_extremes=bool(model.controls or model.equation.uses_gradient) and (bool(setup.loose) or has_steps(model)),
         is_staged=setup.steps.stages > 1,
         hair=HAIR * problem.horizon,
     )

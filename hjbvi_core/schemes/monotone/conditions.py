@@ -16,8 +16,9 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO
-from hjbvi_core.model.derived import SLOPES, in_slopes
+from hjbvi_core.model.derived import in_slopes
 from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.spec import SLOPES
 from hjbvi_core.numerals import round_down, round_up
 from hjbvi_core.numerics.controls import ControlSet
 from hjbvi_core.numerics.quadrature import Rule
@@ -114,7 +115,7 @@ def _in_layer(
     variables: dict[str, Any] = {"t": t, "u": u[picks].ravel(), **dict(zip(problem.model.states, places, strict=True))}
     variables.update(zip(controls.names, controls.spread(24).T[..., None], strict=True))
     spread, jump_weight = _jump_weight(problem, rule, variables, float(np.ptp(u)))
-    slopes = [np.gradient(u, axis, axis=n) for n, axis in enumerate(axes)] if equation.uses_z else []
+    slopes = [np.gradient(u, axis, axis=n) for n, axis in enumerate(axes)] if equation.uses_gradient else []
     probes = [(s[picks].ravel(), abs(s).max(), -abs(s).max()) for s in slopes]
     cases = list(itertools.product((0.0, spread, -spread) if spread else (0.0,), *probes))
     variables.update(zip(("k", *SLOPES), map(_stacked, zip(*cases, strict=True)), strict=False))

@@ -8,7 +8,8 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.lookup import pack
-from hjbvi_core.model.derived import SLOPES, in_slopes
+from hjbvi_core.model.derived import in_slopes
+from hjbvi_core.model.spec import SLOPES
 from hjbvi_core.schemes.monotone.layout import STATES, Arguments
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.policy_kernels import central_differences

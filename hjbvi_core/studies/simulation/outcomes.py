@@ -31,8 +31,8 @@ class Paths:
 def why_no_check(model: Model) -> str | None:
     """The mean payoff estimates u only if the driver is f0 + f1 u."""
     driver = model.equation.driver
-    if model.equation.uses_z or (model.jumps and "k" in driver.names):
-        cause = "depends on z or k, so u is a mean under other probabilities than those of these paths"
+    if model.equation.uses_gradient or (model.jumps and "k" in driver.names):
+        cause = "depends on the slope of u or on k, so u is a mean under other probabilities than those of these paths"
     elif not is_affine(driver, ["u"]):
         cause = "is not linear in u, so the discount rate depends on the value itself"
     else:

@@ -9,9 +9,9 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO, Expr, call, number
-from hjbvi_core.model.derived import SLOPES, in_slopes
+from hjbvi_core.model.derived import in_slopes
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.spec import Event, Model
+from hjbvi_core.model.spec import SLOPES, Event, Model
 from hjbvi_core.numerics.controls import ControlSet
 from hjbvi_core.numerics.events.marks import Marks
 from hjbvi_core.numerics.events.samples import shares, situations, with_choices

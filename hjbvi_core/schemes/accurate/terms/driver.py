@@ -4,7 +4,8 @@ import math
 
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO, Expr, call
-from hjbvi_core.model.derived import SLOPES, in_slopes
+from hjbvi_core.model.derived import in_slopes
+from hjbvi_core.model.spec import SLOPES
 from hjbvi_core.schemes.accurate.terms.total import Total
 
 

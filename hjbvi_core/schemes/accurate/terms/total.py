@@ -1,14 +1,14 @@
 """The Hamiltonian as formulas, while the terms add to it."""
 
 from hjbvi_core.formulas.expression import ZERO, Expr, call
-from hjbvi_core.model.spec import Model
+from hjbvi_core.model.spec import SLOPES, Model
 from hjbvi_core.schemes.accurate.layout import Table
 
 
 def moving_states(model: Model) -> int:
     """How many need differences. A second state that only dates can move leaves the lines along the first apart."""
     equation, count = model.equation, len(model.states)
-    if count < 2 or model.jumps or model.rate_events or model.free_events:
+    if count < 2 or model.jumps or model.rate_events or model.free_events or SLOPES[1] in equation.driver.names:
         return count
     return 1 if equation.drift[1] is ZERO and equation.variance(1) is ZERO else 2
 
