@@ -41,6 +41,9 @@ def read_event(section: Table, key: str, parameters: Names, states: Names, contr
     choices = _read_choices(table, seen)
     allowed = [*seen, *choices]
     is_free = "rate" not in table and "dates" not in table
+    where = table.formula("where", allowed, default=1)
+    if "dates" not in table and any(map(_is_an_instant, where.parts)):
+        raise table.error("where", "an equality in time holds for an instant only; give the event `dates` instead.")
     return Event(
         name=canonical(key),
         label=table.text("label", ""),
@@ -49,13 +52,19 @@ def read_event(section: Table, key: str, parameters: Names, states: Names, contr
         repeats=isinstance(table.entries.get("dates"), dict),
         optional=table.flag("optional", is_free),
         player=table.text("player", "max", ("max", "min")),
-        where=table.formula("where", allowed, default=1),
+        where=where,
         choices=choices,
         density=table.optional("density", [*parameters, "e"]),
         to=_read_moves(table.table("to"), states, allowed),
         reward=table.formula("reward", allowed, default=0),
         ends=table.flag("ends"),
     )
+
+
+def _is_an_instant(part: Expr) -> bool:
+    """As t == 0.5; but not a test of something that steps in time."""
+    timed = [inner for side in part.args for inner in side.parts if "t" in inner.names]
+    return part.op == "==" and bool(timed) and all(inner.op in ("name", "+", "-", "*", "/") for inner in timed)
 
 
 def _check_combination(table: Table) -> None:

@@ -85,6 +85,7 @@ class Line(Record):
     at_top: float
     at_high: float
     finest: float  # the shortest step on this hill
+    width: float  # of its first bracket
     width_before: float  # of the bracket, two steps ago
 
 

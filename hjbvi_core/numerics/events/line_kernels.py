@@ -30,6 +30,8 @@ ROUNDING = 1e-9  # of a bound on whole numbers
 SAME_PLACE = 1e-12  # of a range: scanned places this close are one
 MOST_HILLS, MOST_STEPS = 3, 60
 FINEST = 1e-6  # of a hill's first bracket: the shortest step on it
+STEEP = 1e4  # times the gain that matters
+CLOSER, SHORTEST = 1e-3, 1e-13  # a closer look's step, over the last; and the least, over the first bracket
 GOLDEN = 0.381966  # of the longer side, where a parabola is of no use
 HOPEFUL = 2  # a hill is left if even this many times what a concave one could gain would not make it the highest
 
@@ -158,12 +160,24 @@ def parabolic_move(line: Line, way: float, enough: float) -> float:
 def is_climbed(line: Line, enough: float) -> bool:
     """A concave hill lies below the chord of each side, continued across the other."""
     left, right = line.top - line.low, line.high - line.top
-    if max(left, right) <= 1.5 * line.finest or line.steps >= MOST_STEPS:
+    if line.steps >= MOST_STEPS:
         return True
+    if max(left, right) <= 1.5 * line.finest:
+        return not looks_closer(line, enough)
     if min(left, right) == 0:
         return False
     most = max((line.at_top - line.at_low) * right / left, (line.at_top - line.at_high) * left / right)
     return most <= enough or line.at_top + HOPEFUL * most < line.best
+
+
+@inlined
+def looks_closer(line: Line, enough: float) -> bool:
+    """If the hill still falls steeply within the shortest step, as in a range that is far too wide, shorten that."""
+    fall = line.at_top - min(line.at_low, line.at_high)
+    if not STEEP * enough < fall < np.inf or line.finest <= max(SAME_PLACE * abs(line.top), SHORTEST * line.width):
+        return False
+    line.finest, line.steps, line.width_before = CLOSER * line.finest, 0, np.inf
+    return True
 
 
 @inlined
@@ -181,7 +195,8 @@ def next_hill(line: Line, scan: Floats) -> bool:
     below, above = max(found - 1, 0), min(found + 1, last)
     line.low, line.top, line.high = places[below], places[found], places[above]
     line.at_low, line.at_top, line.at_high = values[below], values[found], values[above]
-    line.finest = FINEST * (line.high - line.low)
+    line.width = line.high - line.low
+    line.finest = FINEST * line.width
     line.width_before, line.steps = np.inf, 0
     climbed[line.hills] = found
     line.hills += 1

@@ -147,3 +147,17 @@ def test_dates_beside_controls_and_jumps():
     model = lognormal(sigma="a", controls={"a": {"range": [0.1, 0.25]}}, jumps=jumps, events={"dividend": dividend})
     market = {"K": 100, "r": 0.05, "q": 0, "sigma": 0.25, "T": 1, "lambda": 0.5, "mu_J": -0.1, "sigma_J": 0.2}
     assert_accurate(model, peers.european_put(market, 100 * 0.97**2), 1e-3)
+
+
+def test_a_range_that_is_far_too_wide():
+    assert_accurate(
+        still(e={"dates": [0.5], "choose": {"y": {"range": [0, 1e9]}}, "reward": "sqrt(y) - y"}), 1.25, 1e-6
+    )
+
+
+def test_a_narrow_payoff_is_resolved_where_a_move_carries_it():
+    state = {"range": [-8, 8], "view": [-2, 2], "at": 0, "boundary": ["linear", "linear"]}
+    spike, move = {"states": {"x": state}, "initial": "pos(200 - 40000*abs(x - 1.234))"}, {"to": {"x": "x + 1.234"}}
+    dated = make_model(diffusion=1, events={"e": {"dates": [1], **move}}, **spike)
+    assert_accurate(dated, (2 * math.pi) ** -0.5, doubt=1e-6)
+    assert_accurate(make_model(events={"e": {"rate": 1, **move}}, **spike), 200 / math.e, 1e-3)

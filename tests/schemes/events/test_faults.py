@@ -24,6 +24,7 @@ def with_events(**events):
         ({"rate": 1}, "does nothing"),
         ({"rate": 1, "to": {"z": 0}}, "not a state"),
         ({"rate": 1, "reward": "e"}, "e is the mark"),
+        ({"where": "elapsed == 0.5", "ends": True}, "for an instant only"),
         ({"rate": "u", "reward": 1}, "u cannot be used here"),
         ({"dates": ["x"], "reward": 1}, "x cannot be used here"),
         ({"choose": {"x": {"range": [0, 1]}}, "reward": 1}, "twice"),

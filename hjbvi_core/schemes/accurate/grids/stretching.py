@@ -7,11 +7,14 @@ formulas have finer features than that, more nodes are added.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.formulas.expression import Expr
 from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.spec import Event, Model
 from hjbvi_core.schemes.accurate.grids.features import MOST_CASES, NEGLIGIBLE, NO_WISHES, Features, Wishes
 from hjbvi_core.schemes.accurate.grids.motion import Motion, Travel
 from hjbvi_core.schemes.accurate.grids.stretching_kernels import (
@@ -72,7 +75,8 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
     payoffs = Features(problem, (model.equation.initial, *model.constraints), state.name)
     dated = _dated_features(problem, state.name)
     given = tuple(value for value in model.boundary_values if value is not model.equation.initial)
-    others = Features(problem, (*model.coefficients, *given), state.name)
+    carried = tuple(formula for event in model.rate_events for formula in _carried(model, event, state.name))
+    others = Features(problem, (*model.coefficients, *given, *carried), state.name)
     least = NEGLIGIBLE * payoffs.width
     foci = _apart([*sorted(map(problem.number, state.focus)), *payoffs.kinks(), *_kinks_of(dated)], low, high, least)
     if not in_detail:
@@ -99,8 +103,18 @@ def _dated_features(problem: Problem, state: str) -> list[Features]:
     found = []
     for n, event in enumerate(problem.model.events.values()):
         if event.dates is not None and state in event.names and len(dates := problem.calendar.dates_of(n)):
-            found.append(Features(problem, event.formulas, state, problem.calendar.times[dates]))
+            formulas = (*event.formulas, *_carried(problem.model, event, state))
+            found.append(Features(problem, formulas, state, problem.calendar.times[dates]))
     return found
+
+
+@lru_cache(maxsize=256)
+def _carried(model: Model, event: Event, state: str) -> tuple[Expr, ...]:
+    """The payoff and the obstacles as seen from before a sure move of this state, which shifts their features."""
+    others = {*model.states, *model.controls, *event.choices, *"e" * bool(event.density)} - {state}
+    if state not in event.to or not event.to[state].names.isdisjoint(others):
+        return ()
+    return tuple(formula.substitute({state: event.to[state]}) for formula in (model.equation.initial, *model.obstacles))
 
 
 def _kinks_of(dated: list[Features]) -> Floats:
