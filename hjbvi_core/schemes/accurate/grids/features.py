@@ -58,19 +58,21 @@ class _Anatomy:
     """The parts of some formulas that can have features in one variable. A *mixed* part has another variable too."""
 
     names: frozenset[str]  # all that those parts use
-    has_switches: bool
+    switch_names: frozenset[str]  # all that the switches in the variable alone use
     has_moving_switches: bool
     stepping: tuple[Expr, ...]  # the largest parts in the variable alone that may jump
     curves: tuple[Expr, ...]
     mixed_curves: tuple[Expr, ...]
     mixed_stepping: tuple[Expr, ...]
     banded: tuple[Expr, ...]  # the largest mixed parts with two switches or more
+    fixed_bands: tuple[Expr, ...]  # the same, in the variable alone
 
 
 class Features:
     """The features of some formulas along `variable`, which is t or a state.
 
     They are sought in each *case*: each value of the discrete states, and of t if it is only one of some `dates`.
+    Of many cases a few are sampled, and a feature is taken to pass through all that lies between its places in those.
     """
 
     def __init__(
@@ -86,10 +88,13 @@ class Features:
 
     def kinks(self, most: int = MOST_KINKS) -> Floats:
         """Every place inside the range where a branch changes, whatever the other variables are."""
-        if not self.anatomy.has_switches:
+        if not self.anatomy.switch_names:
             return _NOTHING
         samples, knots = _samples(self.span, self.view), most if self.variable == "t" else MOST_KNOTS
-        found = [kinks(self.formulas, self.variable, case, samples, most, knots) for case in self.cases]
+        cases = self.cases
+        if self.variable == "t" and not self.has_every_case:  # a step in time cannot be averaged over
+            cases = _cases(self.problem, self.anatomy.switch_names, None, self.problem.layers.count)[0]
+        found = [kinks(self.formulas, self.variable, case, samples, most, knots) for case in cases]
         return found[0] if len(found) == 1 else np.unique(np.concatenate(found))
 
     def has_every_knot(self) -> bool:
@@ -104,11 +109,14 @@ class Features:
         jumps = [self._jumps(part, line, places) for part in self.anatomy.stepping for line in self._lines(part)]
         return places[np.any(jumps, axis=0)]
 
+    def may_hide_steps(self) -> bool:
+        """Whether a formula may jump, in a case that was not sampled, at a place that `kinks` does not have."""
+        fixed = {self.variable, *self.problem.constants}
+        return not self.has_every_case and any(part.names - fixed for part in self.anatomy.stepping)
+
     def has_moving_step(self) -> bool:
         """Whether a formula jumps along a curve that no grid line follows, as at x > t or x > y."""
-        if not self.has_every_case and any(
-            part.names - {self.variable, *self.problem.constants} for part in self.anatomy.stepping
-        ):
+        if self.may_hide_steps():
             return True
         for part in self.anatomy.mixed_stepping:
             for case in self.cases:
@@ -130,15 +138,22 @@ class Features:
         """Small cells wherever a part has a peak, a front or a wave, and wherever a narrow band passes."""
         wishes = NO_WISHES
         for part in self.anatomy.curves:
-            for case in self._cases_of(part):
-                wishes += self._curve(part, [case])[0]
+            wishes += self._joined([self._curve(part, [case])[0] for case in self._cases_of(part)])
         for part in self.anatomy.mixed_curves:
-            for case in self._cases_of(part):
-                wishes += _swept(self._curve(part, list(self._lines(part, [case]))))
+            lines = (list(self._lines(part, [case])) for case in self._cases_of(part))
+            wishes += self._joined([_swept(self._curve(part, each)) for each in lines])
         for part in self.anatomy.banded:
-            for case in self._cases_of(part):
-                wishes += _swept([self._band(part, line) for line in self._lines(part, [case])])
+            lines = (list(self._lines(part, [case])) for case in self._cases_of(part))
+            wishes += self._joined([_swept([self._band(part, line) for line in each]) for each in lines])
+        if self.variable != "t" and not self.has_every_case:  # or the kinks have every band's edges
+            for part in self.anatomy.fixed_bands:
+                if len(cases := self._cases_of(part)) > 1:
+                    wishes += _swept([self._band(part, case) for case in cases])
         return wishes
+
+    def _joined(self, by_case: list[Wishes]) -> Wishes:
+        is_sample = not self.has_every_case and len(by_case) > 1
+        return sum(by_case, _swept(by_case) if is_sample else NO_WISHES)
 
     def _cases_of(self, part: Expr) -> list[Values]:
         return self.cases if part.names & self.known - self.problem.constants.keys() else self.cases[:1]
@@ -207,17 +222,19 @@ def has_moving_switch(problem: Problem) -> bool:
     return any(_anatomy(model.formulas, state, known, variables).has_moving_switches for state in model.states)
 
 
-def _cases(problem: Problem, used: frozenset[str], dates: Floats | None) -> tuple[list[Values], bool]:
+def _cases(
+    problem: Problem, used: frozenset[str], dates: Floats | None, most: int = MOST_CASES
+) -> tuple[list[Values], bool]:
     """The values of all that is known, for the cases that differ in the `used` names; and whether those are all."""
     layers = problem.layers
     if not layers.values and dates is None:
         return [problem.constants], True
     times = [{}] if dates is None else [{"t": t} for t in (dates if "t" in used else dates[:1]).tolist()]
     count = math.prod(len(values) for name, values in layers.values.items() if name in used)
-    is_whole = count * len(times) <= MOST_CASES
-    columns = layers.spread(MOST_CASES if is_whole else math.isqrt(MOST_CASES), used)
+    is_whole = count * len(times) <= most
+    columns = layers.spread(most if is_whole else math.isqrt(most), used)
     rows = [dict(zip(columns, map(float, row), strict=True)) for row in zip(*columns.values(), strict=True)] or [{}]
-    times = times if is_whole else times[:: len(times) // math.isqrt(MOST_CASES) + 1]
+    times = times if is_whole else times[:: len(times) // math.isqrt(most) + 1]
     return [{**problem.constants, **row, **time} for row in rows for time in times], is_whole
 
 
@@ -299,11 +316,12 @@ def _anatomy(formulas: tuple[Expr, ...], variable: str, known: frozenset[str], v
     stepping = (*filter(may_jump, wholes), *surfaces)
     return _Anatomy(
         names=frozenset().union(*(part.names for part in (*telling, *stepping) if variable in part.names)),
-        has_switches=any(is_pure(switch) for formula in formulas for switch in switches(formula)),
+        switch_names=frozenset().union(*(s.names for formula in formulas for s in switches(formula) if is_pure(s))),
         has_moving_switches=bool(moving),
         stepping=stepping,
         curves=tuple(dict.fromkeys((*filter(is_featured, wholes), *filter(is_pure, curves)))),
         mixed_curves=tuple(filter(is_mixed, curves)),
         mixed_stepping=tuple(w for w in moving if any(map(jumps_on_a_curve, w.parts))),
         banded=tuple(whole for whole in moving if len(switches(whole)) > 1),
+        fixed_bands=tuple(whole for whole in wholes if len(switches(whole)) > 1),
     )

@@ -86,7 +86,7 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
     if straddled.size:
         foci = np.union1d(foci, straddled)
     obstacles = Features(problem, model.constraints, state.name)
-    is_rough = any(each.has_moving_step() for each in (others, obstacles, *dated))
+    is_rough = payoffs.may_hide_steps() or any(each.has_moving_step() for each in (others, obstacles, *dated))
     if (cliffs := obstacles.steps(inner)).size:
         is_rough |= bool(np.isin(cliffs, Features(problem, model.coefficients, state.name).steps(cliffs)).any())
         straddled = np.setdiff1d(straddled, cliffs)
