@@ -8,20 +8,16 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.numerics.tridiagonal_kernels import solve_tridiagonal
 from hjbvi_core.schemes.monotone.layout import POLICY_FREE
-from hjbvi_core.schemes.monotone.line import kernels
 from hjbvi_core.schemes.monotone.line.jumps import LineJumps
-from hjbvi_core.schemes.monotone.line.layout import ByControl
-from hjbvi_core.schemes.monotone.operator import Operator
+from hjbvi_core.schemes.monotone.line.tabulated import TabulatedOperator
 from hjbvi_core.schemes.monotone.plan import Plan
 
 
-class LineOperator(Operator):
+class LineOperator(TabulatedOperator):
     """A u = down (u[i-1] - u[i]) + up (u[i+1] - u[i]), where
 
     down, up = (diffusion^2 + small jumps' variance) / (2 h^2) + (drift - large jumps' mean)^(-, +) / h.
     """
-
-    tolerance = 1e-10
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -30,9 +26,7 @@ class LineOperator(Operator):
         self.jumps = LineJumps(plan, model.jumps, self.constant_names) if model.jumps else None
         layout = plan.controls.names, self.names[:POLICY_FREE], self.names[POLICY_FREE : POLICY_FREE + 1]
         self.program = compile_formulas((self.driver,), self.constant_names, *layout)
-        self.tables = ByControl.zeros(plan.cost.nodes, len(plan.controls))
         self.each_explicit, self.each_k = self.tables.explicit, self.tables.k
-        self.down, self.up = np.zeros((2, plan.cost.nodes))  # under the chosen controls
         self.outflow: dict[int, Floats] = {}
         coefficients = (*model.equation.drift, *model.equation.diffusion[0], *(model.jumps.size if model.jumps else ()))
         self.varies = any("t" in formula.names for formula in coefficients)
@@ -49,13 +43,6 @@ class LineOperator(Operator):
         self.each_explicit += self.central_terms(u)
         for end, drift in self.outflow.items():
             self.each_explicit[:, end] += drift * self.slopes[0, end]
-
-    def improve(self, hold: bool) -> None:
-        controls = self.plan.controls
-        kernels.improve(
-            self.program.address, self.constants, self.arguments, controls.values, controls.starts, hold,
-            self.tables, self.choice, self.down, self.up, self.explicit, self.local,
-        )  # fmt: skip
 
     def evaluate(self, diagonal: Floats, rhs: Floats) -> Floats:
         w = np.empty_like(rhs)
