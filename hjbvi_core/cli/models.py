@@ -43,7 +43,7 @@ def check(options: Namespace) -> None:
     print(f"  states      {', '.join(spans)}")
     print(f"  controls    {', '.join(model.controls) or 'none'}")
     if model.events:
-        print(f"  events      {', '.join(_event(problem, n, event) for n, event in enumerate(model.events.values()))}")
+        print(f"  events      {', '.join(_event(problem, event) for event in model.events.values())}")
     if model.tables:
         print(f"  tables      {', '.join(f'{name} ({len(t.values)} values)' for name, t in model.tables.items())}")
     try:
@@ -58,8 +58,8 @@ def check(options: Namespace) -> None:
     print(f"{trouble}{CAVEAT}")
 
 
-def _event(problem: Problem, number: int, event: Event) -> str:
+def _event(problem: Problem, event: Event) -> str:
     if event.dates is None:
         return f"{event.name} ({'at any time' if event.is_free else 'at a rate'})"
-    count = len(problem.calendar.dates_of(number))
+    count = len(problem.dates_of(event))
     return f"{event.name} (on {count} date{'s' * (count != 1)})"

@@ -79,7 +79,7 @@ def _area(plane: Plane, taken: Flags, name: str, colour: str, opacity: float) ->
 
 def _on_rows(solution: Solution, plane: Plane, event: Event) -> tuple[Floats, Flags]:
     """The times that are drawn for an event, and [time, column] where it is taken."""
-    times = plane.y if event.dates is None else thinned(solution.decisions.dates(event), MOST_DATES)
+    times = plane.y if event.dates is None else thinned(solution.problem.dates_of(event), MOST_DATES)
     return times, taken_on(solution, event, {**plane.at, "t": times[:, None]})
 
 

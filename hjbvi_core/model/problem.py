@@ -19,7 +19,7 @@ from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.calendar import Calendar
 from hjbvi_core.model.layers import Layers
 from hjbvi_core.model.lookups import lookup_from, lookup_of
-from hjbvi_core.model.spec import Model, State
+from hjbvi_core.model.spec import Event, Model, State
 from hjbvi_core.numerals import read_number
 
 Interval = tuple[float, float]
@@ -62,6 +62,13 @@ class Problem:
         ranges = tuple(_range(state, values, known) for state in model.states.values())
         layers, calendar = Layers.of(model, known), Calendar.of(model, known, horizon)
         return cls(model, values, horizon, ranges, known, layers, calendar, replaced)
+
+    def number_of(self, event: Event) -> int:
+        return list(self.model.events).index(event.name)
+
+    def dates_of(self, event: Event) -> Floats:
+        """Those within the horizon, as rising times left."""
+        return self.calendar.times[self.calendar.dates_of(self.number_of(event))]
 
     def within(self, layer: int) -> Problem:
         """The problem of one layer between events: its discrete states are constants."""

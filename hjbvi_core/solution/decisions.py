@@ -46,7 +46,7 @@ class Decisions:
         gains, *choices = self._decide(event, points, marks)
         taken = ~np.isnan(gains)
         if event.is_free:
-            taken &= self.free_event_at(points) == self._number(event)
+            taken &= self.free_event_at(points) == self.problem.number_of(event)
         elif event.optional:
             taken &= event.sign * gains > INDIFFERENT * self._scale
         found = {choice.name: row for choice, row in zip(search_order(event), choices, strict=True)}
@@ -87,27 +87,28 @@ class Decisions:
         """When the event can next happen, from each time left: then, or on its next date. NaN if none is left."""
         if event.dates is None:
             return t
-        dates = self.dates(event)
+        dates = self.problem.dates_of(event)
         return np.r_[np.nan, dates][np.searchsorted(dates, self.problem.calendar.snapped(t), "right")]
-
-    def dates(self, event: Event) -> Floats:
-        return self.problem.calendar.times[self.problem.calendar.dates_of(self._number(event))]
 
     def is_taken(self, event: Event, points: Floats) -> Flags:
         """For an event with no density. Quicker than `action`, as a free one's choices are not searched."""
-        return self.free_event_at(points) == self._number(event) if event.is_free else self.action(event, points).taken
+        return (
+            self.free_event_at(points) == self.problem.number_of(event)
+            if event.is_free
+            else self.action(event, points).taken
+        )
 
     def slots(self, event: Event) -> Integers:
         """The slices at which an event is decided."""
         if event.dates is None:
             return self.level.deciding_slots(self.problem.calendar)
-        return self.level.slots_at(self.dates(event))
+        return self.level.slots_at(self.problem.dates_of(event))
 
     def margins(self, event: Event) -> Floats:
         """[its slots, ...]: negative where an optional event with no density is taken, and zero on the edge of that."""
         level, slots = self.level, self.slots(event)
         if event.is_free:
-            is_others = (level.taken != 0) & ~self._where_taken[self._number(event)].astype(bool)
+            is_others = (level.taken != 0) & ~self._where_taken[self.problem.number_of(event)].astype(bool)
             return np.where(is_others, abs(self._any_free), self._any_free)[slots]
         nodes = lattice(self.problem.calendar.snapped(level.times[slots]), np.arange(level.layers), level.axes)
         losses = INDIFFERENT * self._scale - event.sign * self._decide(event, nodes, None)[GAIN]
@@ -119,7 +120,7 @@ class Decisions:
 
     def _decide(self, event: Event, points: Floats, marks: Floats | None, settles_ties: bool = True) -> Floats:
         """The rows of `decide_at`; NaN at any time at which the event cannot happen."""
-        level, n, events = self.level, self._number(event), self._events()
+        level, n, events = self.level, self.problem.number_of(event), self._events()
         field, controls = field_on(level.axes, level.values[0].size), self._controls(event, points)
         found = np.full((FIRST_CHOICE + len(event.choices), points.shape[1]), np.nan)
         for t, own in _by_time(points):
@@ -154,10 +155,10 @@ class Decisions:
         calendar = self.problem.calendar
         date = int(calendar.date_at(t))
         due = calendar.events_on(date) if date >= 0 else []
-        if self._number(event) not in due:
+        if self.problem.number_of(event) not in due:
             return False
         self._after_date(events, field, t)
-        if later := due[: due.index(self._number(event))]:
+        if later := due[: due.index(self.problem.number_of(event))]:
             happen(events, field, np.array(later), np.empty((1, len(u))))
         return True
 
@@ -173,9 +174,6 @@ class Decisions:
         if problem.model.free_events:
             settle(events, field, policy_for(events, len(u)), bounds.lower, bounds.upper)
 
-    def _number(self, event: Event) -> int:
-        return list(self.problem.model.events).index(event.name)
-
     @cached_property
     def _scale(self) -> float:
         """The size of u in view."""
@@ -186,7 +184,7 @@ class Decisions:
     @cached_property
     def _where_taken(self) -> dict[int, Floats]:
         """For each free event's number, 1 where it is taken and else 0."""
-        numbers = map(self._number, self.problem.model.free_events)
+        numbers = map(self.problem.number_of, self.problem.model.free_events)
         return {n: np.equal(self.level.taken, n + 1).astype(np.int8) for n in numbers}  # type: ignore[arg-type]
 
     @cached_property

@@ -56,7 +56,7 @@ class Trial:
             samples["e"] = (marks or Marks(problem, event)).drawn(0.001 + 0.998 * shares(count, 8))
         self.samples: Samples
         self.samples, self.is_offered = with_choices(problem, event, samples)
-        if event.dates is not None and not len(problem.calendar.dates_of([*problem.model.events].index(event.name))):
+        if event.dates is not None and not len(problem.dates_of(event)):
             self.is_offered = np.zeros(1, bool)
         self.rate = problem.evaluate(event.rate, self.samples) if event.rate else 1.0
 

@@ -29,7 +29,7 @@ def situations(problem: Problem, event: Event, controls: ControlSet, count: int,
     """Times at which the event may happen, all the states, and the controls. The layers come in turn."""
     times: Floats = problem.horizon * (0.001 + 0.998 * shares(count, 0))
     if event.dates is not None:
-        dates = problem.calendar.times[problem.calendar.dates_of(list(problem.model.events).index(event.name))]
+        dates = problem.dates_of(event)
         times = _among(dates, shares(count, 0)) if len(dates) else times
     samples: Samples = {"t": times}
     for n, (name, whole, view) in enumerate(zip(problem.model.states, problem.ranges, problem.views, strict=True)):

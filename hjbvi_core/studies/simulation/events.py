@@ -83,7 +83,7 @@ class Happenings:
         variables = crowd.controlled(paths) if event.rate else crowd.variables(paths)
         if event.density:
             variables["e"] = self.decisions.engine.marks[event.name].drawn(
-                self.marks.draw(self.events.index(event), paths)
+                self.marks.draw(crowd.problem.number_of(event), paths)
             )
         taken = np.ones(len(paths), bool)
         if event.is_decided:

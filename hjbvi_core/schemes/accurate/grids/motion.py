@@ -84,7 +84,7 @@ class Motion:
         if event.rate is not None:
             counts = problem.evaluate(event.rate, samples) * problem.horizon
         elif event.dates is not None:
-            counts = len(problem.calendar.dates_of(list(problem.model.events).index(event.name)))
+            counts = len(problem.dates_of(event))
         counts, moves = np.broadcast_arrays(
             counts * is_offered, problem.evaluate(event.to[state], samples) - x + 0 * base["t"][:, None]
         )

@@ -101,10 +101,10 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
 def _dated_features(problem: Problem, state: str) -> list[Features]:
     """Of each event that has a date within the horizon."""
     found = []
-    for n, event in enumerate(problem.model.events.values()):
-        if event.dates is not None and state in event.names and len(dates := problem.calendar.dates_of(n)):
+    for event in problem.model.dated_events:
+        if state in event.names and len(dates := problem.dates_of(event)):
             formulas = (*event.formulas, *_carried(problem.model, event, state))
-            found.append(Features(problem, formulas, state, problem.calendar.times[dates]))
+            found.append(Features(problem, formulas, state, dates))
     return found
 
 
