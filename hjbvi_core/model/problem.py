@@ -100,7 +100,8 @@ class Problem:
     def mesh(self, axes: tuple[Floats, ...]) -> dict[str, Floats]:
         """The states by name, shaped to broadcast to the grid."""
         discrete = {name: column.reshape(-1, *[1] * len(axes)) for name, column in self.layers.columns.items()}
-        return dict(zip(self.model.states, np.ix_(*axes), strict=True)) | discrete
+        crossed = (axes[0][:, None], axes[1][None]) if len(axes) > 1 else axes
+        return dict(zip(self.model.states, crossed, strict=True)) | discrete
 
     def shape(self, axes: tuple[Floats, ...]) -> tuple[int, ...]:
         """Of the grid: the layers, if there are discrete states, and then the nodes of each continuous one."""
@@ -205,7 +206,7 @@ def describe(values: Mapping[str, Any]) -> str:
 def check_inside(name: str, values: Any, span: Interval, field: str | None = None) -> None:
     slack = 1e-12 * (span[1] - span[0])
     inside = (values >= span[0] - slack) & (values <= span[1] + slack)
-    if not np.all(inside):
+    if inside is not True and not np.all(inside):
         outlier = np.extract(np.logical_not(inside), values)[0]
         raise InputError(
             f"{name} = {outlier:g} is outside the domain; choose a value from {span[0]:g} to {span[1]:g}.",

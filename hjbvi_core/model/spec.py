@@ -239,6 +239,17 @@ class Model:
         return tuple(event for event in self.events.values() if event.is_free)
 
     @cached_property
+    def is_linked(self) -> bool:
+        """Whether any event may happen between dates."""
+        return bool(self.rate_events or self.free_events)
+
+    @cached_property
+    def is_game(self) -> bool:
+        """Whether a min player acts between dates."""
+        players = (*(each.player for each in self.controls.values()), *(each.player for each in self.free_events))
+        return "min" in players or self.equation.upper_obstacle is not None
+
+    @cached_property
     def decided_events(self) -> tuple[Event, ...]:
         return tuple(event for event in self.events.values() if event.is_decided)
 

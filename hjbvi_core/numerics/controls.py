@@ -49,6 +49,9 @@ class ControlSet:
         return self.values[np.unique(np.r_[evenly, self.values.argmin(0), self.values.argmax(0)])]
 
 
+NO_CONTROLS = ControlSet((), np.zeros((1, 0)), np.array([0, 1]))
+
+
 def control_values(problem: Problem, control: Control) -> list[float]:
     """A control's listed values, or the two ends of its range."""
     values = [problem.number(value) for value in control.values]
@@ -79,7 +82,7 @@ def control_counts(problem: Problem, step: float | None, cells: int = 10) -> lis
 def control_set(problem: Problem, counts: Sequence[int]) -> ControlSet:
     controls = list(problem.model.controls.values())
     if not controls:
-        return ControlSet((), np.zeros((1, 0)), np.array([0, 1]))
+        return NO_CONTROLS
     axes = [_axis(problem, control, count) for control, count in zip(controls, counts, strict=True)]
     values = np.stack([column.ravel() for column in np.meshgrid(*axes, indexing="ij")], axis=1)
     names = tuple(problem.model.controls)
@@ -96,9 +99,11 @@ def control_set(problem: Problem, counts: Sequence[int]) -> ControlSet:
 
 def coarse_controls(problem: Problem) -> ControlSet:
     """The coarse control grid from which searches start: fewer points to a control as the controls multiply."""
+    if not problem.model.controls:
+        return NO_CONTROLS
     continuous = sum(not control.discrete for control in problem.model.controls.values())
     counts = control_counts(problem, None, {1: 6, 2: 4}.get(continuous, 2))
-    if np.prod(counts, dtype=float) > MAX_SCAN:
+    if math.prod(counts) > MAX_SCAN:
         raise InputError(f"The controls have over {MAX_SCAN} combinations of values. Give some a range in their place.")
     try:
         return control_set(problem, counts)

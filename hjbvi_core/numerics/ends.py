@@ -73,6 +73,8 @@ class Ends:
 
     def longest_jump(self, end: End) -> float:
         """About how far past an end a jump from it may land."""
+        if not len(self.jumps) and not self._landings(end[0]).size:
+            return 0.0
         sizes = self._sizes(end[0], self._at(end[0], self.problem.ranges[end[0]][end[1]])) if len(self.jumps) else 0.0
         sizes = np.append(sizes, self._landings(end[0]) - self.problem.ranges[end[0]][end[1]])
         return float(((2 * end[1] - 1) * sizes).max(initial=0, where=np.isfinite(sizes)))
@@ -90,8 +92,8 @@ class Ends:
         return found
 
     def _lands_past(self, end: End, place: float) -> bool:
-        low, high = self.problem.views[end[0]]
-        return bool(((2 * end[1] - 1) * (self._landings(end[0]) - place) > HAIR * (high - low)).any())
+        (low, high), landings = self.problem.views[end[0]], self._landings(end[0])
+        return bool(landings.size and ((2 * end[1] - 1) * (landings - place) > HAIR * (high - low)).any())
 
     def _landings(self, n: int) -> Floats:
         """Samples of where events take a state, other than by a choice: that must keep it in range."""

@@ -90,7 +90,8 @@ class Level:
 
     def stacked(self, data: NDArray[Any]) -> NDArray[Any]:
         """As kernels take it: [time, layer, x, y]."""
-        return np.ascontiguousarray(data).reshape(len(self.times), -1, *map(len, self.plane))
+        x, y = self.plane
+        return np.ascontiguousarray(data).reshape(len(self.times), -1, len(x), len(y))
 
     @property
     def layers(self) -> int:
@@ -114,7 +115,7 @@ class Level:
         axis = self.axes[state]
         return np.diff(axis)[np.clip(np.searchsorted(axis, places) - 1, 0, len(axis) - 2)]
 
-    @cached_property
+    @property
     def plane(self) -> tuple[Floats, Floats]:
         return as_plane(self.axes)
 

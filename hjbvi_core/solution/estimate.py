@@ -37,7 +37,7 @@ class Unseen:
     @property
     def margins(self) -> Margins:
         margins = ROUGH if self.is_rough else UNEVEN if self.is_uneven else EVEN
-        return margins._replace(smearing=SMEARING_MARGIN * self.smearing)
+        return Margins(*margins[:-1], smearing=SMEARING_MARGIN * self.smearing)
 
     def widened(self, errors: Floats, values: Floats) -> Floats:
         tolerance = np.maximum(self.tolerances[1] * abs(values), self.tolerances[0])

@@ -123,10 +123,10 @@ class Record:
 class _Entry(np.void):  # type: ignore[misc]
     """As np.record, whose attributes are slow."""
 
-    def __getattr__(self, key: str) -> Any:
-        if key not in (self.dtype.names or ()):
-            raise AttributeError(key)
-        return self[key]
+    __setattr__ = np.void.__setitem__
 
-    def __setattr__(self, key: str, value: Any) -> None:
-        self[key] = value
+    def __getattr__(self, key: str) -> Any:
+        try:
+            return self[key]
+        except ValueError:
+            raise AttributeError(key) from None

@@ -84,7 +84,7 @@ class Engine:
         places = layout.FINER * (len(x) + len(y)) + layout.SPARE_PLACES + evenly + self.compiled.longest_menu + 4
         span = max(round(min(fineness, 4 * fineness**0.5)), 1) if is_cubic else 1
         return events._replace(
-            rules=events.rules.copy(),
+            rules=_copy(events.rules),
             lines=np.zeros(choices, Line.dtype),
             cursor=cursor,
             constants=constants,
@@ -101,12 +101,15 @@ class Engine:
         """What `on` copies its arrays from. Only the marks' panels depend on the fineness."""
         key = fineness * bool(self.marks)
         if key not in self._by_fineness:
-            rules = self.compiled.rules.copy()
+            rules, first, most = _copy(self.compiled.rules), 0, 1
             panels, quantiles = self._panels(rules, 2 + 0.6 * fineness)
-            rows = np.maximum(layout.GAUSS_POINTS * (rules["panels"] + layout.MOST_SPLITS * rules["splits"]), 1)
-            kept = rows * (rules["is_free"] | rules["has_rate"])
-            rules["rows"], rules["first_row"] = rows, kept.cumsum() - kept
-            scratch = np.empty((max(SCRATCH // rows.max(), 1), rows.max()), Landing.dtype)
+            for rule, event in zip(rules, self.problem.model.events.values(), strict=True):
+                rows = (
+                    int(layout.GAUSS_POINTS * (rule.panels + layout.MOST_SPLITS * rule.splits)) if event.density else 1
+                )
+                rule.rows, rule.first_row = rows, first
+                first, most = first + rows * (event.dates is None), max(most, rows)
+            scratch = np.empty((max(SCRATCH // most, 1), most), Landing.dtype)
             self._by_fineness[key] = self._shared._replace(
                 rules=rules, panels=panels, quantiles=quantiles, scratch=scratch
             )
@@ -180,6 +183,11 @@ class Engine:
             controls = zip(model.controls, site[layout.CONTROLS :], strict=False)
             place |= {name: value for name, value in controls if name in event.names}
         return describe(place)
+
+
+def _copy(records: layout.Records) -> layout.Records:
+    """NumPy's own goes field by field, which is slow."""
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
 
 
 def off_values(problem: Problem, event: Event, place: str, state: str, value: float) -> str:

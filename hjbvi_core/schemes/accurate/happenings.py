@@ -34,7 +34,8 @@ NO_DATES = Dates(
     np.zeros(0),
     _NO_NUMBERS,
     _NO_NUMBERS,
-    np.zeros((0, 2), bool),
+    np.zeros(2, bool),
+    0.0,
     Change.zeros(0),
     np.zeros(0),
     _NO_NUMBERS,
@@ -42,11 +43,11 @@ NO_DATES = Dates(
 )
 
 
-def happenings_for(events: Events, axes: tuple[Floats, ...], gains: Floats) -> Happenings:
-    """`gains` are the rows, [event, node], at which the run's programs read them."""
+def happenings_for(events: Events, axes: tuple[Floats, ...], gains: Floats, is_linked: bool) -> Happenings:
+    """`gains` are the rows, [event, node], at which the run's programs read them. Unlinked, all events have dates."""
     rules, nodes = events.rules, gains.shape[1]
-    if not kept_rows(events):
-        return NO_HAPPENINGS._replace(events=events, field=field_on(axes, nodes))
+    if not is_linked:
+        return Happenings(events, field_on(axes, nodes), *NO_HAPPENINGS[2:])
     policy = policy_for(events, nodes)._replace(gains=gains)
     return Happenings(
         events=events,
@@ -69,7 +70,8 @@ def dates_for(problem: Problem, axes: tuple[Floats, ...], nodes: int) -> Dates:
         times=calendar.times,
         starts=calendar.starts,
         due=calendar.due,
-        is_averaged=(calendar.times[:, None] < (1 - TODAY) * problem.horizon) & _is_averaged(problem.model),
+        is_averaged=_is_averaged(problem.model),
+        today=(1 - TODAY) * problem.horizon,
         change=Change.zeros(nodes),
         places=np.zeros(FINER * longest + SPARE_PLACES),
         firsts=np.zeros(longest, np.int64),
@@ -94,8 +96,10 @@ def _is_averaged(model: Model) -> Flags:
     return moves
 
 
-def bytes_at_node(events: Events, states: int, has_dates: bool) -> int:
+def bytes_at_node(model: Model, events: Events) -> int:
     """About what the arrays above take."""
-    linked = kept_rows(events) * (Landing.dtype.itemsize + (12 << states))
-    linked += 8 * (Conjugates.height // 4 + 2 * len(events.rules)) * (linked > 0)
-    return linked + 8 * FINER * Refined.height * has_dates
+    total = 8 * FINER * Refined.height * bool(model.dated_events)
+    if model.is_linked:
+        total += kept_rows(events) * (Landing.dtype.itemsize + (12 << len(model.states)))
+        total += 8 * (Conjugates.height // 4 + 2 * len(events.rules))
+    return total

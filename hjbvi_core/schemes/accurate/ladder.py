@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hjbvi_core import settings
-from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import InputError
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.controls import ControlSet, coarse_controls
@@ -37,6 +37,7 @@ AUDITS = (4, 1)  # in the first and in the second run; a later one has one for e
 STEPS_TO_AUDIT = 100
 DENSER = 10  # times the panels, for the rate of jumps across a step in u
 SLICES_TO_STEP = 16  # kept for each unrefined step, which resolves the formulas' own oscillation
+_ACROSS = np.array([0.01, 0.25, 0.5, 0.75, 0.99])
 
 
 @dataclass
@@ -108,7 +109,7 @@ class Ladder:
             dense = (
                 self.quadrature.whole(cells, DENSER * panels) if stepped_ends(self.problem.model, self.loose) else dense
             )
-        wanted = max(MAX_SLICES, SLICES_TO_STEP * sum(self.schedule.counts.tolist()))
+        wanted = max(MAX_SLICES, SLICES_TO_STEP * self.unrefined[0])
         slices = max(MIN_SLICES, min(wanted, SLICE_BUDGET // math.prod(self.problem.shape(axes))))
         steps = self.schedule.steps(resolution[0])
         return Setup(
@@ -160,15 +161,12 @@ class Ladder:
             even * (even > 1),
             self.stages,
         )
+        # The steps, and the cells along each state, that a resolution multiplies.
+        self.unrefined = [sum(counts.tolist()) for counts in (self.schedule.counts, *(s.cells for s in self.stretches))]
         self.has_curves = any(len(each.wishes) for each in landscapes)
         self.is_rough = any(each.is_rough for each in landscapes)
         self.is_carried = turning > 1 or any(each.is_carried for each in self.stretches)
         return all(each.is_complete for each in landscapes)
-
-    @property
-    def unrefined(self) -> Integers:
-        """The steps, and the cells along each state, that a resolution multiplies."""
-        return np.array([self.schedule.counts.sum(), *(each.cells.sum() for each in self.stretches)])
 
     def fit_to_pilot(self) -> None:
         """What events cost shows only in a run. If the first three would pass the limit, they are made coarser."""
@@ -182,15 +180,15 @@ class Ladder:
     def _first_work(self) -> float:
         counts = self.unrefined
         marks = 10 if self.quadrature else 1
-        nodes_and_steps = math.prod(counts.tolist()) * math.prod(self.first) * self.problem.layers.count * self.stages
+        nodes_and_steps = math.prod(counts) * math.prod(self.first) * self.problem.layers.count * self.stages
         return nodes_and_steps * WORK_OF_NODE[len(counts) - 1] * marks
 
     def _admit(self) -> None:
         """Refuse at once if even the first runs are far past the limits. Each date keeps two slices."""
-        problem, nodes = self.problem, math.prod((self.unrefined[1:] * self.first[-1] + 1).tolist())
+        problem, nodes = self.problem, math.prod(cells * self.first[-1] + 1 for cells in self.unrefined[1:])
         dates, at_node = len(problem.calendar), 16 * Table.height
         if self.engine:
-            at_node += bytes_at_node(self.engine.at_fineness(self.first[-1]), len(problem.ranges), dates > 0)
+            at_node += bytes_at_node(problem.model, self.engine.at_fineness(self.first[-1]))
         at_node += 3 * dates * 8 * (1 + len(problem.model.controls) + bool(problem.model.free_events))
         megabytes = at_node * nodes * problem.layers.count / 1e6
         self._refuse_past(self._first_work(), HOPELESS * self.budget.limit, "operations", "HJBVI_ACCURATE_WORK")
@@ -214,6 +212,6 @@ def coarser(resolution: Resolution, part: int) -> Resolution:
 
 def _payoff_size(problem: Problem) -> float:
     """In view; or 1 if it vanishes there."""
-    axes = tuple(low + (high - low) * np.array([0.01, 0.25, 0.5, 0.75, 0.99]) for low, high in problem.views)
-    size = float(np.max(abs(problem.evaluate(problem.model.equation.initial, problem.mesh(axes)))))
+    axes = tuple(low + (high - low) * _ACROSS for low, high in problem.views)
+    size = float(np.maximum.reduce(abs(problem.evaluate(problem.model.equation.initial, problem.mesh(axes))), None))
     return size if 0 < size < np.inf else 1.0

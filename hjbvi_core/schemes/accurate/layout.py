@@ -238,7 +238,8 @@ class Dates(NamedTuple):
     times: Floats
     starts: Integers
     due: Integers
-    is_averaged: Flags  # [date, state]
+    is_averaged: Flags  # [state]
+    today: float  # no step follows a date from this time on, so none is averaged
     change: Change
     places: Floats  # room for the finer axis
     firsts: Integers  # each node's place on that

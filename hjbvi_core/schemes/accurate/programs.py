@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
+from hjbvi_core.arrays import Integers
 from hjbvi_core.formulas.derivative import derivative, is_affine
 from hjbvi_core.formulas.evaluate import forgiving
 from hjbvi_core.formulas.expression import Expr, call, name
@@ -11,12 +14,24 @@ from hjbvi_core.formulas.hoisting import cost, fixed_parts, with_names
 from hjbvi_core.formulas.native import Program, compile_formulas
 from hjbvi_core.model.derived import ENDS, slack_of
 from hjbvi_core.model.spec import SLOPES, Model
-from hjbvi_core.numerics.ends import End
-from hjbvi_core.schemes.accurate.layout import CHANGING, MARK, MOST_FIXED_PARTS, Bounds, Programs, Table
+from hjbvi_core.numerics.ends import End, ends_of
+from hjbvi_core.schemes.accurate.layout import (
+    CHANGING,
+    EQUATION,
+    LINEAR,
+    MARK,
+    MOST_FIXED_PARTS,
+    NEUMANN,
+    PRESCRIBED,
+    Bounds,
+    Programs,
+    Table,
+)
 from hjbvi_core.schemes.accurate.terms import driver, ends, events, jumps, local, obstacles
 from hjbvi_core.schemes.accurate.terms.total import Total
 
 Formulas = dict[str, tuple[Expr, ...]]  # by their program's name in `Programs`
+_KINDS = {"neumann": NEUMANN, "linear": LINEAR, "equation": EQUATION}
 
 
 @dataclass(frozen=True)
@@ -25,6 +40,8 @@ class Compiled:
     machine_code: tuple[Program, ...]  # keeps their addresses valid
     is_static: bool
     jumps_move: bool
+    ends: Integers  # as in `Grid`
+    further_rows: int  # behind the table
 
 
 @lru_cache(maxsize=128)
@@ -39,8 +56,7 @@ def compile_model(model: Model, loose: frozenset[End], tolled: frozenset[End]) -
 
     formulas = {"bounds": _bounds(model, loose), "linearised": local.linearised(total)}
     formulas |= _for_the_search(total) | jumps.formulas(model) | events.formulas(total)
-    is_linked = model.rate_events or model.free_events
-    changes = model.controls or model.jumps or is_linked or loose or _uses_time(formulas["linearised"])
+    changes = model.controls or model.jumps or model.is_linked or loose or _uses_time(formulas["linearised"])
     is_static = not changes and is_affine(total.value, ("u", *SLOPES))
     if not is_static:
         _hoist(formulas, total)
@@ -103,7 +119,9 @@ def _compiled(formulas: Formulas, total: Total, is_static: bool) -> Compiled:
     for key, program in code.items():
         routine = getattr(programs, key)
         routine.address, routine.cost = program.address, cost(formulas[key], set(constants))
-    return Compiled(programs, tuple(code.values()), is_static, _uses_time(formulas.get("sizes", ())))
+    kinds = np.array([_KINDS.get(end.kind, PRESCRIBED) for end in ends_of(total.model).values()], np.int64)
+    jumps_move, further_rows = _uses_time(formulas.get("sizes", ())), len(rows) - len(total.row.array)
+    return Compiled(programs, tuple(code.values()), is_static, jumps_move, kinds.reshape(-1, 2), further_rows)
 
 
 def _uses_time(formulas: tuple[Expr, ...]) -> bool:

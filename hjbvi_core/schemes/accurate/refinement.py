@@ -36,7 +36,7 @@ def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> R
         return None
     needed = max((HEADROOM * min(excess.max(), 1e6)) ** (1 / ORDER), LEAST_GROWTH)
     shares = _shares(ladder, resolution, int(excess.argmax()))
-    is_too_coarse = ladder.unrefined * coarser(resolution, 4) < FEWEST
+    is_too_coarse = np.multiply(ladder.unrefined, coarser(resolution, 4)) < FEWEST
     if shares.min() > 0.8:  # doubling again and again then wastes little, and may show that less is needed
         needed = min(needed, 2)
     # Each date leaves a kink, which a coarse run resolves so badly that its estimate overstates what is needed.

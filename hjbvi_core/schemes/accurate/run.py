@@ -23,18 +23,16 @@ from hjbvi_core.schemes.accurate import layout
 from hjbvi_core.schemes.accurate.grids.payoff import has_steps, smoothing
 from hjbvi_core.schemes.accurate.grids.schedule import HAIR, Steps
 from hjbvi_core.schemes.accurate.grids.schedule_kernels import kept_slots
-from hjbvi_core.schemes.accurate.happenings import NO_DATES, NO_HAPPENINGS, bytes_at_node, dates_for, happenings_for
+from hjbvi_core.schemes.accurate.happenings import NO_HAPPENINGS, bytes_at_node, dates_for, happenings_for
 from hjbvi_core.schemes.accurate.layout import Grid, Landings, March, Marks, Players, Step, Traits
 from hjbvi_core.schemes.accurate.programs import Compiled, compile_model
 from hjbvi_core.schemes.accurate.stepping.march_kernels import advance
-from hjbvi_core.schemes.accurate.terms.events import further_rows
 from hjbvi_core.schemes.accurate.terms.total import moving_states
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
 CHOICE_TOLERANCE = 0.1  # the same, for what a search of the choices may miss
 SMOOTHING_JUMPS = 3  # all but the largest so many on a path come often enough to damp wiggles
-_ENDS = {"neumann": layout.NEUMANN, "linear": layout.LINEAR, "equation": layout.EQUATION}
 FREQUENT = 0.7  # jumps a step, from which on Newton's system should know of them
 _NO_KRYLOV, _NO_SLACK = Krylov.zeros(0), Slack.zeros(0)
 _NO_LANDINGS = Landings(
@@ -89,19 +87,18 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     happenings, dates = NO_HAPPENINGS, dates_for(setup.problem, setup.axes, nodes)
     if setup.engine:
         events = setup.engine.on(setup.axes, setup.fineness, setup.scale, _choice_precision(setup))
-        happenings = happenings_for(events, setup.axes, gains)
+        happenings = happenings_for(events, setup.axes, gains, setup.problem.model.is_linked)
     done = 0
     while done < len(march.times) - 1:
         done = advance(grid, landings, happenings, dates, players, step, march, traits, done)
         if setup.engine:
             setup.engine.check(events)
-            grid.tally.work, events.cursor.work = grid.tally.work + events.cursor.work, 0.0
         if done < 0 or not np.isfinite(step.history.last).all():
             raise _explain(setup, grid, step)
         report(grid.tally.work)
     megabytes = _megabytes(grid, landings, march)
     if setup.engine:
-        megabytes += nodes * bytes_at_node(events, len(setup.axes), dates is not NO_DATES) / 1e6
+        megabytes += nodes * bytes_at_node(setup.problem.model, events) / 1e6
     return Run(_level(setup, march), march.iterations[march.ages > 0], grid.tally, megabytes)
 
 
@@ -122,9 +119,8 @@ def _megabytes(grid: Grid, landings: Landings, march: March) -> float:
 def _grid(setup: Setup, compiled: Compiled, nodes: int) -> tuple[Grid, Floats]:
     """And the rows behind its table from which programs read the events' gains."""
     problem, (x, y), controls = setup.problem, as_plane(setup.axes), setup.search.coarse
-    ends = [_ENDS.get(end.kind, layout.PRESCRIBED) for end in ends_of(problem.model).values()]
     height, columns = layout.Table.height + len(controls.names), problem.layers.columns.values()
-    rows = np.zeros((height + len(further_rows(problem.model)), nodes))
+    rows = np.zeros((height + compiled.further_rows, nodes))
     table = layout.Table(rows[:height])
     for row, column in enumerate(columns, height):
         rows[row] = np.repeat(column, len(x) * len(y))
@@ -136,7 +132,7 @@ def _grid(setup: Setup, compiled: Compiled, nodes: int) -> tuple[Grid, Floats]:
     grid = Grid(
         axes=(x, y),
         strides=np.array([len(y), 1][: moving_states(problem.model)], np.int64),
-        ends=np.array(ends, np.int64).reshape(-1, 2),
+        ends=compiled.ends,
         programs=compiled.programs,
         constants=pack([*changing, x[0], x[-1], y[0], y[-1], setup.scale, *problem.constants.values()]),
         table=table,
@@ -167,7 +163,6 @@ def _step(states: int, nodes: int) -> Step:
 def _traits(setup: Setup, compiled: Compiled) -> Traits:
     problem, model = setup.problem, setup.problem.model
     each_step = setup.tolerance / setup.steps.count
-    players = [*(control.player for control in model.controls.values()), *(e.player for e in model.free_events)]
     return Traits(
         tolerance=each_step,
         policy_tolerance=POLICY_TOLERANCE * each_step,
@@ -178,7 +173,7 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
         has_obstacle=bool(model.obstacles),
         bounds_move=model.bounds_move,
         jumps_move=compiled.jumps_move,
-        is_game="min" in players or model.equation.upper_obstacle is not None,
+        is_game=model.is_game,
         has_loose_end=bool(setup.loose),
         keeps_extremes=bool(model.controls or model.equation.uses_gradient) and (bool(setup.loose) or has_steps(model)),
         is_staged=setup.steps.stages > 1,

@@ -47,6 +47,8 @@ class Wishes:
         return len(self.places)
 
     def __add__(self, other: "Wishes") -> "Wishes":
+        if not (len(self) and len(other)):
+            return self if len(self) else other
         return Wishes(np.concatenate((self.places, other.places)), np.concatenate((self.sizes, other.sizes)))
 
 

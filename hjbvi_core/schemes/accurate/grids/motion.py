@@ -128,11 +128,11 @@ class Motion:
         """The integral over time, at its largest over all but x. Negative and undefined rates count as 0."""
         if isinstance(rate, float):
             return np.full(count, rate * self.problem.horizon if 0 < rate < np.inf else 0.0)
-        rate = np.where(rate < np.inf, np.fmax(rate, 0.0), 0.0)
+        rate = np.where((rate > 0) & (rate < np.inf), rate, 0.0)
         if self.times and rate.ndim > 2 and rate.shape[-3] > 1:
             rate = (rate * self.times[1][:, None, None]).sum(axis=-3)
         most = rate.reshape(-1, rate.shape[-1]).max(axis=0) if rate.ndim > 1 else rate
-        return most * self.problem.horizon + np.zeros(count)
+        return most * self.problem.horizon if most.size == count else np.full(count, most * self.problem.horizon)
 
 
 @lru_cache(maxsize=256)

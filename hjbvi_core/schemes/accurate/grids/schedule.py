@@ -98,17 +98,17 @@ class Schedule:
         self._steps: dict[int, Steps] = {}
         # A short horizon of interest deserves as many steps as a long one.
         deadlines = np.array(sorted({*interest.tolist(), self.horizon}))
-        deadline = deadlines[np.searchsorted(deadlines, self.edges[1:] - 4 * self.hair)]
-        self.watched = (
-            np.searchsorted(self.edges[1:], deadlines - 4 * self.hair) if len(self.dates) else np.zeros(0, np.int64)
-        )
+        deadline = deadlines[deadlines.searchsorted(self.edges[1:] - 4 * self.hair)]
+        self.watched = self.edges[1:].searchsorted(deadlines - 4 * self.hair if len(self.dates) else deadlines[:0])
         self.graded = np.maximum(graded * np.sqrt((self.edges[1:] - self.edges[:-1]) / deadline), 0.5)
         self.t: Floats = np.array([0.0, self.horizon])
         self.wished: Floats = np.zeros(2)
         if len(timeline.wishes):
             self.t, self.wished = wished_cells(timeline.wishes, 0.0, self.horizon)
-        self.wished = self.wished + even * self.t / self.horizon
-        wanted = self.graded + np.diff(np.interp(self.edges, self.t, self.wished))
+        wanted = self.graded
+        if even or len(timeline.wishes):
+            self.wished = self.wished + even * self.t / self.horizon
+            wanted = wanted + np.diff(np.interp(self.edges, self.t, self.wished))
         self.counts: Integers = np.maximum(1, np.rint(wanted)).astype(np.int64)
 
     def steps(self, refinement: int) -> Steps:
@@ -138,8 +138,8 @@ class Schedule:
         """
         if not len(switches) and not len(self.dates) and interest.min() == self.horizon:
             return np.array([0.0, self.horizon])
-        least, edges = 4 * self.hair, np.union1d([0.0, self.horizon], self.dates)
-        for times in filter(len, (switches, np.unique(interest[interest < self.horizon]))):
+        least, edges = 4 * self.hair, np.array(sorted({0.0, *self.dates.tolist(), self.horizon}))
+        for times in map(np.asarray, filter(len, (switches, sorted({*interest.tolist()} - {self.horizon})))):
             firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > least)
             times = times[(firsts + np.append(firsts[1:], len(times))[: len(firsts)]) // 2]
             after = np.clip(np.searchsorted(edges, times), 1, len(edges) - 1)

@@ -19,17 +19,18 @@ from hjbvi_core.schemes.accurate.grids.features import MOST_CASES, NEGLIGIBLE, N
 from hjbvi_core.schemes.accurate.grids.motion import Motion, Travel
 from hjbvi_core.schemes.accurate.grids.stretching_kernels import (
     cumulative_density,
+    drift_over_diffusion,
     graded_cells,
     nodes_at,
     probe_points,
+    set_sides,
+    unmet_wishes,
 )
 
 CORE = 0.5  # distances travelled, within which nodes are about evenly spaced around a focus
 THINNEST_CORE = 1e-6  # in a layer beside an obstacle; a thinner one would take all the nodes
-LEE = 0.15  # the least share of l that counts on the side which the drift leaves alone
 MOST_PINS = 200
 MOST_FOCI = 12
-NEARLY_MET = 0.7  # a wish that already spans this share of a cell adds no nodes
 CELL_TO_GAP = 3  # an unrefined cell beside two pins, over the gap between them
 
 
@@ -119,7 +120,7 @@ def _carried(model: Model, event: Event, state: str) -> tuple[Expr, ...]:
 
 def _kinks_of(dated: list[Features]) -> Floats:
     """Steps must be nodes. Mere kinks are averaged over their cells anyway, so a few are enough."""
-    kinks = np.unique(np.concatenate([each.kinks() for each in dated])) if dated else np.zeros(0)
+    kinks = np.array(sorted({kink for each in dated for kink in each.kinks().tolist()}))
     if len(kinks) <= MOST_FOCI:
         return kinks
     return np.unique(np.concatenate([kinks[:: len(kinks) // 4], *(each.steps(kinks) for each in dated)]))
@@ -159,22 +160,24 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
         np.concatenate((pins[[0, -1]], foci, interest[:: len(interest) // 8 + 1], view)), view[1] - view[0]
     )
     travel = motion.along(n, x)
-    at_foci = np.searchsorted(x, foci)
-    smoothing, drift = travel.smoothing[at_foci], travel.drift[at_foci] + 1e-300
+    at_foci = x.searchsorted(foci)
     # Before the horizon, u has had less time to spread.
-    soonest = where[0, where[0] > 0].min(initial=problem.horizon)
-    cores = np.full(len(foci) + len(interest), CORE * max(soonest / problem.horizon, 1e-10) ** 0.5)
+    soonest = min((t for t in where[0].tolist() if t > 0), default=problem.horizon)
+    cores = np.array([CORE * max(soonest / problem.horizon, 1e-10) ** 0.5] * (len(foci) + len(interest)))
     if problem.model.constraints:
         # Against a drift, u leaves an obstacle's kink within a layer of width variance / (2 drift).
+        smoothing, drift = travel.smoothing[at_foci], travel.drift[at_foci] + 1e-300
         layer = 0.25 * smoothing / (drift * np.sqrt(travel.variance[at_foci] + drift**2) + 1e-300)
         cores[: len(foci)] = np.where(smoothing > 0, np.minimum(np.maximum(layer, THINNEST_CORE), cores[0]), cores[0])
-    weights = np.concatenate((np.ones(len(foci)), np.full(len(interest), 1 / len(interest))))
+    weights = np.array([1.0] * len(foci) + [1 / len(interest)] * len(interest))
     centres = np.concatenate((foci, interest))
-    sides = _sides(travel, np.searchsorted(x, centres), len(foci), bool(problem.model.constraints))
+    sides = np.ones((2, len(centres)))
+    if not problem.model.constraints:  # an obstacle holds its kink in place
+        set_sides(x, travel.variance, travel.fall, travel.rise, travel.shift, centres, len(foci), sides)
     share = cells * cumulative_density(x, travel.variance, travel.drift, centres, cores, weights, sides, *view)
     crossed = _crossed(landscape.wishes, x, travel)
-    reach = np.sqrt(travel.variance[[0, -1]]) + np.array([travel.fall[0], travel.rise[-1]])
-    is_carried = bool((travel.drift**2 > travel.smoothing)[(x >= view[0]) & (x <= view[1])].any())
+    reach = travel.variance[0] ** 0.5 + travel.fall[0], travel.variance[-1] ** 0.5 + travel.rise[-1]
+    is_carried, courant = drift_over_diffusion(x, travel.smoothing, travel.drift, at_foci, *view)
     gaps = pins[1:] - pins[:-1]
     x, share = _granted(landscape.wishes + Wishes(pins[:-1] + gaps / 2, CELL_TO_GAP * gaps), x, share)
     at_pins = np.interp(pins, x, share)
@@ -184,7 +187,7 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
         pins=pins,
         straddled=landscape.straddled,
         cells=np.maximum(1, np.rint(at_pins[1:] - at_pins[:-1])).astype(np.int64),
-        courant=float((drift / np.sqrt(smoothing + 1e-4 * drift**2 + 1e-300)).max(initial=0)),
+        courant=courant,
         crossed=crossed,
         reach=(float(reach[0]), float(reach[1])),
         is_carried=is_carried,
@@ -202,22 +205,6 @@ def _foci(problem: Problem, n: int, landscape: Landscape) -> Floats:
     return np.append(landscape.foci, barriers) if barriers else landscape.foci
 
 
-def _sides(travel: Travel, centres: Integers, kinks: int, has_obstacle: bool) -> Floats:
-    """[(below, above), centre]: the share of l that matters on each side of the kinks, and then of the points.
-
-    A point looks where the drift goes, and a kink travels the other way. An obstacle holds its kink in place.
-    """
-    if has_obstacle:
-        return np.ones((2, len(centres)))
-    centres = np.minimum(centres, len(travel.rise) - 1)
-    shift = travel.shift[centres]
-    ways = np.array([travel.fall[centres] + np.maximum(-shift, 0), travel.rise[centres] + np.maximum(shift, 0)])
-    squares = np.maximum(travel.variance[centres] - shift**2, 0) + ways**2 + 1e-300
-    sides = np.sqrt(np.maximum(squares / squares.max(axis=0), LEE**2))
-    sides[:, :kinks] = sides[::-1, :kinks].copy()
-    return sides
-
-
 def _crossed(wishes: Wishes, x: Floats, travel: Travel) -> float:
     if not len(wishes):
         return 0.0
@@ -228,8 +215,7 @@ def _crossed(wishes: Wishes, x: Floats, travel: Travel) -> float:
 
 def _granted(wishes: Wishes, x: Floats, cells: Floats) -> tuple[Floats, Floats]:
     """The count of cells below each x, with more where the wishes are finer. Densities add as squares, smoothly."""
-    below, above = (np.interp(wishes.places + side * wishes.sizes, x, cells) for side in (-0.5, 0.5))
-    is_unmet = (above - below < NEARLY_MET) & (wishes.sizes < (x[-1] - x[0]) / 2)
+    is_unmet = unmet_wishes(wishes.places, wishes.sizes, x, cells)
     if not is_unmet.any():
         return x, cells
     places, wished = wished_cells(Wishes(wishes.places[is_unmet], wishes.sizes[is_unmet]), x[0], x[-1])

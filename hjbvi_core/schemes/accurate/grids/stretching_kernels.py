@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.numerics.compiling.kernel import allocating, inner
+from hjbvi_core.arrays import Flags, Floats, Integers
+from hjbvi_core.numerics.compiling.kernel import allocating, inner, kernel
 from hjbvi_core.numerics.interpolation_kernels import cell_of
 
 EVEN_SHARE = 0.2  # of the nodes are spread over the view, so that no part of a plot is starved
@@ -16,6 +16,8 @@ CLOSE, GROWTH_CLOSE = 1e-3, 1.5  # within this share of the width, nothing is le
 FIRST_GAP = 1e-9  # of the width
 PROBES_TO_ANCHOR = 1200  # several times what those rates need
 GRADATION = 1.5  # how much a wished cell may grow over a distance: neighbours in the coarsest run differ by a third
+LEE = 0.15  # the least share of l that counts on the side which the drift leaves alone
+NEARLY_MET = 0.7  # a wish that already spans this share of a cell adds no nodes
 PROBES = 16  # to a wished cell
 MOST_PROBES = 2_000_000  # a grid that needs more is past any work limit
 
@@ -43,6 +45,46 @@ def lookup(x: float, xs: Floats, ys: Floats) -> float:
     """Linear interpolation."""
     n = cell_of(xs, x)
     return ys[n] + (ys[n + 1] - ys[n]) * (x - xs[n]) / (xs[n + 1] - xs[n] + 1e-300)
+
+
+@kernel
+def set_sides(
+    x: Floats, variance: Floats, fall: Floats, rise: Floats, shift: Floats, centres: Floats, kinks: int, sides: Floats
+) -> None:
+    """[(below, above), centre]: the share of l that matters on each side of the kinks, and then of the points.
+
+    A point looks where the drift goes, and a kink travels the other way.
+    """
+    for n, centre in enumerate(centres):
+        i = cell_of(x, centre)
+        i += int(x[i] < centre)
+        spread = max(variance[i] - shift[i] ** 2, 0.0) + 1e-300
+        down, up = spread + (fall[i] + max(-shift[i], 0.0)) ** 2, spread + (rise[i] + max(shift[i], 0.0)) ** 2
+        for side, square in enumerate((up, down) if n < kinks else (down, up)):
+            sides[side, n] = max(np.sqrt(square / max(down, up)), LEE)
+
+
+@kernel
+def drift_over_diffusion(
+    x: Floats, smoothing: Floats, drift: Floats, kinks: Integers, low: float, high: float
+) -> tuple[bool, float]:
+    """Whether drift takes the state further than diffusion does anywhere in view; and how many times, at the kinks."""
+    is_carried, courant = False, 0.0
+    for i in range(len(x)):
+        is_carried |= low <= x[i] <= high and drift[i] ** 2 > smoothing[i]
+    for i in kinks:
+        courant = max(courant, drift[i] / np.sqrt(smoothing[i] + 1e-4 * drift[i] ** 2 + 1e-300))
+    return is_carried, courant
+
+
+@allocating
+def unmet_wishes(places: Floats, sizes: Floats, x: Floats, cells: Floats) -> Flags:
+    """`cells` counts those below each x."""
+    is_unmet = np.empty(len(places), np.bool_)
+    for n, size in enumerate(sizes):
+        below, above = max(places[n] - size / 2, x[0]), min(places[n] + size / 2, x[-1])
+        is_unmet[n] = lookup(above, x, cells) - lookup(below, x, cells) < NEARLY_MET and size < (x[-1] - x[0]) / 2
+    return is_unmet
 
 
 @allocating

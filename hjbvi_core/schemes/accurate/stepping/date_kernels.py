@@ -37,6 +37,6 @@ def cross_date(
         u[i] = min(max(value, bounds.lower[i]), bounds.upper[i])
         change.new[i] = u[i] if is_payoff else u[i] - change.before[i]
     for state in range(2):
-        if dates.is_averaged[date, state]:
+        if dates.is_averaged[state] and dates.times[date] < dates.today:
             add_cell_means(happenings, dates, due, state, is_payoff, bounds, stop, kinks)
     take_free_events(happenings, bounds, u)

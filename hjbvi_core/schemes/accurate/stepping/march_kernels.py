@@ -63,6 +63,7 @@ def advance(
             return -n
         if march.ages[n] == 0:
             cross(grid, happenings, dates, step, march, traits.hair, n)
+            done = n
             continue
         set_time(grid, landings, step, traits, march.clock[n])
         if len(happenings.policy.taken):
@@ -98,9 +99,11 @@ def advance(
             keep(grid.table, len(grid.axes[1]), step, march, march.slots[n])
             if happenings.has_free:
                 keep_free_events(happenings, march.taken[march.slots[n]], march.slack[march.slots[n]])
+        done = n
         if tally.work + cursor.work > pause:
-            return n
-    return len(march.times) - 1
+            break
+    tally.work, cursor.work = tally.work + cursor.work, 0.0
+    return done
 
 
 @inner

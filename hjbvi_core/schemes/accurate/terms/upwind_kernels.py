@@ -67,12 +67,12 @@ def upwinded_share(linearised: Linearised) -> float:
 
 @inner
 def has_upwinding(grid: Grid, linearised: Linearised) -> bool:
-    """Any that could be taken off again, which that at a "linear" end cannot."""
+    """Any that is worth taking off again. At a "linear" end and beside it, u is straight, so it changes nothing."""
     for state, stride in enumerate(grid.strides):
         last = len(grid.axes[state]) - 1
         for node in range(len(grid.table.u)):
             if linearised.upwind[state, node] > 0:
                 i = node // stride % (last + 1)
-                if 0 < i < last or grid.ends[state, int(i > 0)] != LINEAR:
+                if 1 < i < last - 1 or grid.ends[state, int(i > 1)] != LINEAR:
                     return True
     return False
