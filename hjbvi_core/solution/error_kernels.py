@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner
+from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner, kernel
 from hjbvi_core.numerics.interpolation_kernels import LAYER, T, X, Y, cell_of, segment_of, stencil
 
 NEIGHBOURLY = 0.6  # how much a difference at a neighbouring node counts
@@ -180,3 +180,16 @@ def interpolation_doubts(
                 doubts[NEXT_IN_TIME, n] = max(doubts[NEXT_IN_TIME, n], next_term(span, history, t))
                 doubts[MISS_IN_TIME, n] = max(doubts[MISS_IN_TIME, n], miss(span, history, k))
     return doubts
+
+
+@kernel
+def departure_from_line(x: Floats, lines: Floats, first: int, last: int) -> float:
+    """How far any of the lines departs, before node `first` and after node `last`, from going on straight there."""
+    largest = 0.0
+    for u in lines:
+        for i in range(len(x)):
+            if not first <= i <= last:
+                end, inner = (first, first + 1) if i < first else (last, last - 1)
+                straight = u[end] + (u[end] - u[inner]) * (x[i] - x[end]) / (x[end] - x[inner])
+                largest = max(largest, abs(u[i] - straight) - ROUNDING * abs(straight))
+    return largest

@@ -76,6 +76,7 @@ class Ladder:
         self.scale = _payoff_size(problem)
         self.tolerance = 2e-6 * self.scale
         self.runs: dict[Resolution, Run] = {}
+        self.is_straight_beyond = False  # u was seen to go on beyond all cuts as they assume
         timeline = Timeline.of(problem)
         point = dict(zip(problem.model.states, where[1:, 0].tolist(), strict=False))
         varies = any("t" in formula.names for formula in problem.model.coefficients)

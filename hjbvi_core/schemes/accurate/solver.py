@@ -9,7 +9,7 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.options.accurate import ANY_ERROR, Accurate, in_force, tolerance_for, tolerances_of
-from hjbvi_core.schemes.accurate.cuts import Cut, measure_cuts
+from hjbvi_core.schemes.accurate.cuts import Cut, measure_cuts, pilot_widely
 from hjbvi_core.schemes.accurate.grids.features import has_moving_switch
 from hjbvi_core.schemes.accurate.happenings import leaves_rough_kinks
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
@@ -78,6 +78,7 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     """The ladder, fitted to what its coarsest run shows: the size of u, and the controls that are used."""
     problem, where, pilot = ladder.problem, ladder.where, coarser(ladder.first, 4)
     ladder.tolerance = ITERATION_SHARE * min(tolerance_for(options, ladder.scale), LOOSEST * ladder.scale)
+    pilot_widely(ladder, pilot)
     level = ladder.run(pilot).level
     if not ladder.search.is_exact and (zoomed := ladder.search.zoomed(level)):
         ladder, before = Ladder(problem, where, ladder.budget, *zoomed), ladder
@@ -87,7 +88,7 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
         ladder.scale = min(ladder.scale, float(abs(level.values[-1]).max()))
         wanted = ITERATION_SHARE * min(tolerance_for(options, sizes).min(), LOOSEST * ladder.scale)
         if wanted < ladder.tolerance / 2:
-            ladder.runs.clear()
+            ladder.runs, ladder.is_straight_beyond = {}, False
         ladder.tolerance = max(wanted, 1e-30 * ladder.scale)
     return ladder
 

@@ -1,0 +1,88 @@
+"""Runs with further nodes beyond some ends of the domain."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.errors import SolveError
+from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.model.spec import SLOPES, Model
+from hjbvi_core.numerics.ends import End
+from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution
+from hjbvi_core.schemes.accurate.run import Run
+
+REACHES = 4  # the first widening adds this many times the distance that the state travels, or else the range's width
+GROWTH, SLOW_GROWTH = 1.3, 1.12  # from cell to cell beyond an end, at a refinement of 4; less if there may be waves
+
+
+class Extensions:
+    """Of the grid at one resolution. Each `rung` is twice as fine as the last, and a `reach` of 1 is the usual one."""
+
+    def __init__(self, ladder: Ladder, resolution: Resolution) -> None:
+        self.ladder, self.problem, self.resolution = ladder, ladder.problem, resolution
+        self.setup = ladder.setup(resolution)
+        self._nodes: dict[tuple[End, int, float], Floats] = {}
+
+    def run(self, ends: list[End], rung: int, reach: float) -> tuple[Run, list[slice]] | None:
+        """And where the usual nodes lie among its own. None if it breaks down."""
+        setup = self.ladder.setup(tuple(factor << rung for factor in self.resolution)) if rung else self.setup
+        axes, inside = list(setup.axes), [slice(0, len(axis)) for axis in setup.axes]
+        for n, side in ends:
+            nodes = self.beyond((n, side), rung, reach)
+            axes[n] = np.concatenate((axes[n], nodes) if side else (nodes[::-1], axes[n]))
+            inside[n] = inside[n] if side else slice(len(nodes), len(nodes) + len(setup.axes[n]))
+        try:
+            return self.ladder.run_setup(replace(setup, axes=tuple(axes))), inside
+        except SolveError:
+            return None
+
+    def beyond(self, end: End, rung: int, reach: float) -> Floats:
+        if (end, rung, reach) not in self._nodes:
+            self._nodes[end, rung, reach] = self._extension(end, rung, reach)
+        return self._nodes[end, rung, reach]
+
+    def _extension(self, end: End, rung: int, reach: float) -> Floats:
+        """Nodes outwards from an end, in cells that grow from the last one's width, as far as the model is defined."""
+        (n, side), outward = end, 2 * end[1] - 1
+        axis = self.setup.axes[n]
+        place, cell = axis[-side], abs(axis[-side] - axis[1 - 3 * side])
+        travel = max(REACHES * self.ladder.stretches[n].reach[side], 2 * self.ladder.ends.longest_jump(end))
+        distance = reach * max(travel, axis[-1] - axis[0])
+        nears_zero = outward * place < 0 and distance > abs(place) / 2 and not self.ladder.ends.can_cross(end, 0.0)
+        if nears_zero:  # then distance is measured in the logarithm
+            distance = min(distance, reach * max(travel, 2 * abs(place)), 20 * abs(place))
+        rate = math.log(SLOW_GROWTH if self.ladder.has_curves else GROWTH) * 4 / max(self.resolution[1 + n], 3)
+        count = max(2, math.ceil(math.log1p(distance * rate / cell) / rate)) << rung
+        offsets = np.expm1(rate * np.arange(1, count + 1) / 2**rung)
+        offsets *= distance / offsets[-1]
+        nodes = place * np.exp(-offsets / abs(place)) if nears_zero else place + outward * offsets
+        defined = self._count_defined(n, nodes)
+        return nodes[: defined >> rung << rung]
+
+    def _count_defined(self, n: int, nodes: Floats) -> int:
+        """How many of the nodes come before the first at which some formula is undefined under every control."""
+        problem, model = self.problem, self.problem.model
+        if not (risky := _may_fail(model, list(model.states)[n])):
+            return len(nodes)
+        variables = {**self.ladder.ends.samples, **self.ladder.motion.point, list(model.states)[n]: nodes}
+        unknowns = dict.fromkeys((*model.equation.z_names, *SLOPES, *(("k", "e") if model.jumps else ())), 0.01)
+        if any("u" in formula.names for formula in risky):
+            unknowns["u"] = problem.evaluate(model.equation.initial, variables)
+        is_defined = np.ones(len(nodes), bool)
+        for formula in risky:
+            is_finite = np.isfinite(problem.evaluate(formula, unknowns | variables))
+            if not is_finite.all():
+                is_defined &= np.array(is_finite, ndmin=3).any(axis=1).all(axis=0)
+        return len(nodes) if is_defined.all() else int(is_defined.argmin())
+
+
+@lru_cache(maxsize=256)
+def _may_fail(model: Model, state: str) -> tuple[Expr, ...]:
+    partial = ("sqrt", "log", "^", "/", "exp", "gammafn")
+    formulas = dict.fromkeys(
+        (*model.own_coefficients, *model.obstacles, *model.boundary_values, model.equation.initial)
+    )
+    return tuple(f for f in formulas if any(part.op in partial and state in part.names for part in f.parts))
