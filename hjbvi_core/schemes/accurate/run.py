@@ -13,6 +13,7 @@ from hjbvi_core.model.problem import Problem, describe, pick_hint
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.ends import End, ends_of
 from hjbvi_core.numerics.events.engine import Engine
+from hjbvi_core.numerics.features import HAIR
 from hjbvi_core.numerics.level import Level, as_plane, fill_edges
 from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov
 from hjbvi_core.numerics.quadrature import Rule
@@ -21,7 +22,7 @@ from hjbvi_core.numerics.search.layout import Slack
 from hjbvi_core.numerics.search.regions import NO_PLAYER, Search
 from hjbvi_core.schemes.accurate import layout
 from hjbvi_core.schemes.accurate.grids.payoff import has_steps, smoothing
-from hjbvi_core.schemes.accurate.grids.schedule import HAIR, Steps
+from hjbvi_core.schemes.accurate.grids.schedule import Steps
 from hjbvi_core.schemes.accurate.grids.schedule_kernels import kept_slots
 from hjbvi_core.schemes.accurate.happenings import NO_HAPPENINGS, bytes_at_node, dates_for, happenings_for
 from hjbvi_core.schemes.accurate.layout import Grid, Landings, March, Marks, Players, Step, Traits

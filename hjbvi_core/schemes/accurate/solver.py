@@ -8,9 +8,9 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
+from hjbvi_core.numerics.features import has_moving_switch
 from hjbvi_core.options.accurate import ANY_ERROR, Accurate, in_force, tolerance_for, tolerances_of
 from hjbvi_core.schemes.accurate.cuts import Cut, measure_cuts, pilot_widely
-from hjbvi_core.schemes.accurate.grids.features import has_moving_switch
 from hjbvi_core.schemes.accurate.happenings import leaves_rough_kinks
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution

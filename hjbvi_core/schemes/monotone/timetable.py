@@ -1,18 +1,16 @@
-"""The steps of a run: equal ones, cut at each date and, in a model with events or tables, at each switch in time."""
+"""The steps of a run: equal ones, cut at each date and, with events, tables or discrete states, at each switch in t."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats, Integers
-from hjbvi_core.formulas.roots import kinks
 from hjbvi_core.model.calendar import EVE, TODAY
 from hjbvi_core.model.problem import Problem
+from hjbvi_core.numerics.features import HAIR, MOST_SWITCHES, features_in_time
 from hjbvi_core.numerics.level import kept_steps
 
-HAIR = 1e-10  # of the horizon: so much before a switch, its step's formulas are read
 CLOSE = 1e-3  # of a step: an even time so near to a cut gives way to it
-MOST_SWITCHES, SAMPLES = 40_000, 2049
 
 
 @dataclass(frozen=True)
@@ -49,9 +47,9 @@ class Timetable:
 
 def switches_of(problem: Problem) -> Floats:
     model = problem.model
-    if not (model.events or model.tables):
-        return np.zeros(0)
-    return kinks(model.formulas, "t", problem.constants, np.linspace(0, problem.horizon, SAMPLES), MOST_SWITCHES)
+    features = features_in_time(problem) if model.events or model.tables or model.discrete else None
+    switches = features.kinks(MOST_SWITCHES) if features else np.zeros(0)
+    return switches[(np.diff(switches, prepend=-np.inf) > 4 * HAIR * problem.horizon) & (switches < problem.horizon)]
 
 
 def _apart(times: Floats, others: Floats, least: float) -> Floats:

@@ -5,6 +5,7 @@ import math
 import pytest
 from scipy.stats import norm
 
+from hjbvi_core import Monotone, solve
 from tests.schemes.events.judging import assert_accurate
 from tests.support import make_model
 
@@ -19,6 +20,11 @@ def counter(last, at):
 @pytest.mark.parametrize("pulse", ["1000*(i/300 < t < i/300 + 0.001)", "exp(-((t - i/300)/0.001)^2)/0.001/sqrt(pi)"])
 def test_a_unit_pulse_at_a_time_of_its_own_for_each_value(pulse):
     assert_accurate(make_model(states={"i": counter(300, 151)}, driver=pulse, initial=0), 1)
+
+
+def test_the_monotone_scheme_steps_onto_such_a_pulse_too():
+    model = make_model(states={"i": counter(300, 151)}, driver="1000*(i/300 < t < i/300 + 0.001)", initial=0)
+    assert solve(model, scheme=Monotone()).value() == pytest.approx(1, abs=1e-6)
 
 
 @pytest.mark.slow

@@ -17,12 +17,10 @@ import numpy as np
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.model.calendar import EVE, TODAY
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.accurate.grids.features import NO_WISHES, Features, Wishes
+from hjbvi_core.numerics.features import HAIR, MOST_SWITCHES, NO_WISHES, Wishes, features_in_time
 from hjbvi_core.schemes.accurate.grids.schedule_kernels import lay_out_steps
 from hjbvi_core.schemes.accurate.grids.stretching import wished_cells
 
-HAIR = 1e-10  # of the horizon: how far to either side of a switch its formulas are read
-MOST_SWITCHES = 40_000
 _ROOTS = np.linspace(0, 1, 257)
 
 
@@ -59,10 +57,8 @@ class Timeline:
 
     @classmethod
     def of(cls, problem: Problem) -> "Timeline":
-        formulas = tuple(formula for formula in problem.model.formulas if "t" in formula.names)
-        if not formulas:
+        if not (features := features_in_time(problem)):
             return cls.plain(problem)
-        features = Features(problem, formulas, "t")
         return cls(problem.horizon, features.kinks(MOST_SWITCHES), features.wishes(), problem.calendar.times)
 
     @classmethod

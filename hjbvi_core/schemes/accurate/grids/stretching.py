@@ -15,7 +15,7 @@ from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.formulas.expression import Expr
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Event, Model
-from hjbvi_core.schemes.accurate.grids.features import MOST_CASES, NEGLIGIBLE, NO_WISHES, Features, Wishes
+from hjbvi_core.numerics.features import MOST_CASES, NEGLIGIBLE, NO_WISHES, Features, Wishes
 from hjbvi_core.schemes.accurate.grids.motion import Motion, Travel
 from hjbvi_core.schemes.accurate.grids.stretching_kernels import (
     cumulative_density,

@@ -22,6 +22,8 @@ from hjbvi_core.model.problem import Interval, Problem
 
 SAMPLES = 1024  # across the view, and as many across the whole range
 MOST_KINKS = 4000
+MOST_SWITCHES = 40_000  # in time
+HAIR = 1e-10  # of the horizon: how far to either side of a switch its formulas are read
 MOST_KNOTS = 150  # of one table, along a state
 MOST_CASES = 64  # of the discrete states and the dates, each of which has its own features
 MOST_PLACES = 40_000
@@ -215,6 +217,11 @@ class Features:
             return NO_WISHES
         narrowest = gaps.argmin()
         return Wishes(places[narrowest : narrowest + 2], np.full(2, CELL_TO_BAND * gaps[narrowest]))
+
+
+def features_in_time(problem: Problem) -> Features | None:
+    formulas = tuple(formula for formula in problem.model.formulas if "t" in formula.names)
+    return Features(problem, formulas, "t") if formulas else None
 
 
 def has_moving_switch(problem: Problem) -> bool:
