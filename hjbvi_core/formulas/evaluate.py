@@ -28,7 +28,7 @@ def _indicator(test: Callable[..., Any]) -> Callable[..., Any]:
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "negate": np.negative},
     **{"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "abs": np.abs, "sign": np.sign},
-    **{"sin": np.sin, "cos": np.cos, "tanh": np.tanh, "min": np.minimum, "max": np.maximum},
+    **{"floor": np.floor, "sin": np.sin, "cos": np.cos, "tanh": np.tanh, "min": np.minimum, "max": np.maximum},
     "<": _indicator(np.less),
     "<=": _indicator(np.less_equal),
     ">": _indicator(np.greater),

@@ -46,6 +46,8 @@ def _wrapped(piece: Piece, binding: int) -> str:
 
 def _piece(node: Expr, args: list[Piece]) -> Piece:
     op = node.op
+    if op == "name" and node.leaf == "inf":
+        return r"\infty", ATOM
     if op == "name":
         return symbol(node.leaf), ATOM
     if op == "number":

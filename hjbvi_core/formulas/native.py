@@ -31,7 +31,7 @@ SIGNATURE = ir.FunctionType(ir.VoidType(), [_INDEX] * 2 + [_REAL.as_pointer()] *
 
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv", "negate": "fneg"}
 _LIBRARY = {
-    **{op: f"llvm.{op}.f64" for op in ("exp", "log", "sqrt", "sin", "cos")},
+    **{op: f"llvm.{op}.f64" for op in ("exp", "log", "sqrt", "sin", "cos", "floor")},
     **{"abs": "llvm.fabs.f64", "^": "llvm.pow.f64", "tanh": "tanh", "erf": "erf", "gammafn": "tgamma"},
 }
 _VECTORIZED: dict[str, Callable[..., ir.Value]] = {"exp": elementary.exp, "log": elementary.log, "^": elementary.power}

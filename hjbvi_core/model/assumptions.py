@@ -95,7 +95,7 @@ def of_obstacles(problem: Problem, samples: Samples) -> Iterator[Finding]:
         below, above = (problem.evaluate(formula, samples) for formula in (low, high))
         return _witness(problem, low - high, samples, below - above > 1e-12 * (abs(below) + abs(above)))
 
-    if lower or upper:
+    if (lower or upper) and not problem.model.is_stationary:
         first, last = (formula and formula.substitute({"t": ZERO}) for formula in (lower, upper))
         at = crossing(first, equation.initial) or crossing(equation.initial, last)
         meaning = "u jumps to the obstacle at once there, so the answer is that for the payoff cut off at it."

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Collection, Mapping
 
-from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
-from hjbvi_core.model.spec import SLOPES, Equation, Model
+from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
+from hjbvi_core.model.extent import discount_of
+from hjbvi_core.model.spec import SLOPES, Boundary, Equation, Model, is_infinite
 
 ENDS = ("#low1", "#high1", "#low2", "#high2")  # of the grid
 
@@ -32,6 +33,53 @@ def value_beyond(model: Model, landing: Mapping[str, Expr], time: Expr, leaving:
                 there = end.value.substitute({**landing, "t": time})
                 value = call("where", call(beyond, landing[state.name], name(limit)), there, value)
     return value
+
+
+def is_at(model: Model, n: int, side: int) -> Expr:
+    return call("==", name(list(model.states)[n]), name(ENDS[2 * n + side]))
+
+
+def is_pole(model: Model, end: tuple[int, int]) -> bool:
+    """An open end at a finite place."""
+    state = list(model.states.values())[end[0]]
+    return state.boundary[end[1]].is_open and not is_infinite(state.range[end[1]])
+
+
+def steers_to_pole(model: Model, end: tuple[int, int]) -> str | None:
+    """The player who acts on the drift, if this end is a pole and what happens there fades."""
+    if not is_pole(model, end) or (model.is_stationary and discount_of(model) is ZERO):
+        return None
+    return next((c.player for c in model.controls.values() if c.name in model.equation.drift[end[0]].names), None)
+
+
+def distance_of_cut(model: Model, end: tuple[int, int]) -> Expr:
+    """From the open, finite end that it stands for; or else from 0, unless it faces that."""
+    (n, side), state = end, list(model.states.values())[end[0]]
+    place = name(ENDS[2 * n + side])
+    if state.boundary[side].is_open and not is_infinite(state.range[side]):
+        return call("abs", place - state.range[side])
+    return call("where", call("<>"[side], place, 0), call("abs", place), name(ENDS[2 * n + 1]) - name(ENDS[2 * n]))
+
+
+def growth_share(model: Model, n: int) -> float:
+    """With no horizon, a state grows at a cut by at most this share of the discount rate.
+
+    Just below 1, a straight u stays exact. But a player who steers the drift would make the most of that.
+    """
+    return 0.999 if model.equation.drift[n].names.isdisjoint(model.controls) else 0.5
+
+
+def undiscounted_cut(model: Model, end: Boundary) -> Expr | None:
+    """With no horizon and no discounting, what a state that gets far out is worth never fades.
+
+    So a "linear" cut then holds `initial`, as after any finite time. This formula says whether that is so.
+    """
+    if not model.is_stationary or end.kind != "linear" or end.exact:
+        return None
+    at_rest = dict.fromkeys((*model.equation.z_names, *SLOPES, *"k" * bool(model.jumps)), ZERO)
+    controls = {word: control.values[0] if not control.is_infinite else ONE for word, control in model.controls.items()}
+    controls |= {word: number(control.usual[-1]) for word, control in model.controls.items() if control.usual}
+    return call("==", discount_of(model).substitute({**at_rest, **controls, "u": model.equation.initial + 1}), 0)
 
 
 def slack_of(condition: Expr) -> Expr:

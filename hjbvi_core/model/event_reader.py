@@ -71,6 +71,8 @@ def _check_combination(table: Table) -> None:
     is_free = "rate" not in table and "dates" not in table
     if "rate" in table and "dates" in table:
         raise table.error("dates", "an event has a rate or dates, not both; split it into two events.")
+    if "dates" in table and table.vocabulary.is_timeless:
+        raise table.error("dates", "with no horizon nothing depends on time; give the event a rate, or a horizon.")
     if is_free and "density" in table:
         raise table.error("density", "the player could draw again and again; give the event a rate or dates.")
     if is_free and not table.flag("optional", True):

@@ -10,8 +10,10 @@ from pathlib import Path
 
 from hjbvi_core.errors import InputError, ModelError, quoted, suggestion
 from hjbvi_core.model.decoding import Reading, readings
+from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.reader import read_model
 from hjbvi_core.model.spec import Model
+from hjbvi_core.model.state_reader import KINDS
 
 GALLERY = Path(__file__).resolve().parent.parent / "gallery"
 MAX_FILE_BYTES = 400_000
@@ -83,9 +85,25 @@ def parse_model(text: str, name: str = "model") -> Model:
     if not document:
         raise ModelError("The file is empty, or holds only comments. Start from a model of the gallery, or from New.")
     try:
-        return read_model(document, text, name)
+        model = read_model(document, text, name)
+        _check_assumed_ends(model)
+        return model
     except ModelError as error:
         raise ModelError(error.cause, error.field, _line_of(error.field or "", body)) from None
+
+
+def _check_assumed_ends(model: Model) -> None:
+    """At the default parameters. At others, a solve warns if the state crosses such an end."""
+    for n, state in enumerate(model.states.values()):
+        for side in (side for side, end in enumerate(state.boundary) if end.is_assumed):
+            try:
+                problem = Problem.pose(model)
+            except InputError:  # a solve says so
+                return
+            if way_out := problem.extent().way_out(n, side):
+                claim = f"say what happens at {state.name} = {problem.limits[n][side]:g}, since {way_out} there"
+                remedy = f"Add boundary = [lower end, upper end], each one of {', '.join(KINDS)}"
+                raise ModelError(f"{claim}. {remedy}.", f"states.{state.name}.boundary")
 
 
 def _unfenced(text: str) -> str:

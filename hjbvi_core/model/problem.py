@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +16,11 @@ from hjbvi_core.formulas.expression import Expr
 from hjbvi_core.formulas.lookup import Lookup
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.calendar import Calendar
+from hjbvi_core.model.extent import Extent
 from hjbvi_core.model.layers import Layers
 from hjbvi_core.model.lookups import lookup_from, lookup_of
-from hjbvi_core.model.spec import Event, Model, State
+from hjbvi_core.model.searching import searched
+from hjbvi_core.model.spec import Event, Model, State, is_infinite
 from hjbvi_core.numerals import read_number
 
 Interval = tuple[float, float]
@@ -35,10 +36,14 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
+    """All is finite here: `ranges` are cut short of open ends, and with no horizon, `horizon` is the time scale."""
+
     model: Model
     parameters: dict[str, float]
     horizon: float
+    limits: tuple[Interval, ...]  # the ranges as the file gives them
     ranges: tuple[Interval, ...]
+    views: tuple[Interval, ...]  # the part of each that is of interest: what plots show, and what grids must resolve
     constants: dict[str, Any]  # the parameters and the tables
     layers: Layers
     calendar: Calendar
@@ -57,11 +62,44 @@ class Problem:
             if not evaluate(forgiving(condition), known):
                 raise _refusal(f"This model requires {text}", condition, values, given)
         horizon = float(evaluate(model.horizon, known))
-        if not 0 < horizon < math.inf:
+        if not 0 < horizon < math.inf and not model.is_stationary:
             raise _refusal(f"The horizon must be positive, not {horizon:g}", model.horizon, values, given)
-        ranges = tuple(_range(state, values, known) for state in model.states.values())
+        limits = tuple(_range(state, values, known) for state in model.states.values())
         layers, calendar = Layers.of(model, known), Calendar.of(model, known, horizon)
-        return cls(model, values, horizon, ranges, known, layers, calendar, replaced)
+        views = tuple(within_span(s.view, known, span) for s, span in zip(model.states.values(), limits, strict=True))
+        problem = cls(model, values, horizon, limits, limits, views, known, layers, calendar, replaced)
+        return problem._made_finite() if model.is_stationary or model.has_open_end else problem
+
+    def _made_finite(self) -> Problem:
+        extent = self.extent()
+        for state, span in zip(self.model.states.values(), self.reachable, strict=True):
+            if state.is_open:
+                check_inside(state.name, extent.known[state.name], span)
+        horizon = extent.time_scale() if self.model.is_stationary else self.horizon
+        views = tuple(extent.view(n, given, horizon) for n, given in enumerate(self.views))
+        ranges = tuple(extent.range(n, views, view, horizon) for n, view in enumerate(views))
+        return replace(self, horizon=horizon, ranges=ranges, views=views)
+
+    def extent(self) -> Extent:
+        ahead = [1] * (2 + len(self.model.controls))
+        layers = {name: column.reshape(-1, *ahead) for name, column in self.layers.spread(8).items()}
+        return Extent(self.model, {**self.constants, **self.point, **layers, "t": self.horizon / 2}, self.limits)
+
+    @property
+    def searched(self) -> Problem:
+        """As a scheme solves it."""
+        return self if (model := searched(self.model)) is self.model else replace(self, model=model)
+
+    @property
+    def reachable(self) -> tuple[Interval, ...]:
+        """Where a point of interest may lie."""
+        return tuple(map(_short_of_open_ends, self.model.states.values(), self.limits))
+
+    def wrapped(self, n: int, x: Any) -> Any:
+        """A periodic state, brought back into its range."""
+        low, high = self.ranges[n]
+        with np.errstate(invalid="ignore"):
+            return np.where((x < low) | (x > high), low + (x - low) % (high - low), x)
 
     def number_of(self, event: Event) -> int:
         return list(self.model.events).index(event.name)
@@ -153,16 +191,6 @@ class Problem:
             point[name] = self.number(state.at) if state.at else float(self.layers.values[name][0])
         return point
 
-    @cached_property
-    def views(self) -> tuple[Interval, ...]:
-        """The part of each range that is of interest: what plots show, and what grids must resolve."""
-        views = []
-        for state, (low, high) in zip(self.model.states.values(), self.ranges, strict=True):
-            first, last = map(self.number, state.view) if state.view else (low, high)
-            first, last = max(low, first), min(high, last)
-            views.append((first, last) if first < last else (low, high))
-        return tuple(views)
-
     def stretched(self, factor: float) -> tuple[Interval, ...]:
         """The ranges at `factor` times their width. Ends at zero and exact ends stay; none crosses zero."""
         if factor == 1:
@@ -184,9 +212,12 @@ class Problem:
             word = canonical(name)
             if word not in spans and word not in point:
                 raise InputError(f"{quoted(name)} is not a state or t{suggestion(word, [*point, 't'])}", f"at.{name}")
-            point[word] = read_number(self.layers.unlabelled(word, value), word, f"at.{word}")
+            if word != "t" or not self.model.is_stationary:
+                point[word] = read_number(self.layers.unlabelled(word, value), word, f"at.{word}")
         for name, value in point.items():
-            if name in spans:
+            if name in self.model.states and self.model.states[name].is_periodic:
+                point[name] = float(self.wrapped(list(self.model.states).index(name), value))
+            elif name in spans:
                 check_inside(name, value, spans[name])
             else:
                 point[name] = float(self.layers.values[name][self.layers.position(name, value)])
@@ -203,13 +234,14 @@ def describe(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
 
 
-def check_inside(name: str, values: Any, span: Interval, field: str | None = None) -> None:
-    slack = 1e-12 * (span[1] - span[0])
-    inside = (values >= span[0] - slack) & (values <= span[1] + slack)
+def check_inside(name: str, values: Any, span: Interval, field: str | None = None, further: str = "") -> None:
+    low, high = span
+    slack = [1e-12 * min(high - low, 1e6 * (abs(end) + 1)) if high - low < math.inf else 0.0 for end in span]
+    inside = (values >= low - slack[0]) & (values <= high + slack[1])
     if inside is not True and not np.all(inside):
         outlier = np.extract(np.logical_not(inside), values)[0]
         raise InputError(
-            f"{name} = {outlier:g} is outside the domain; choose a value from {span[0]:g} to {span[1]:g}.",
+            f"{name} = {outlier:g} is outside the domain; choose a value from {span[0]:g} to {span[1]:g}.{further}",
             field or f"at.{name}",
         )
 
@@ -249,10 +281,26 @@ def check_bounds(model: Model, values: Mapping[str, float], name: str) -> None:
 
 def _range(state: State, values: dict[str, float], constants: dict[str, Any]) -> Interval:
     low, high = (float(evaluate(end, constants)) for end in state.range)
-    if not -math.inf < low < high < math.inf:
+    is_finite = all(math.isfinite(end) or is_infinite(f) for end, f in zip((low, high), state.range, strict=True))
+    if not (is_finite and low < high):
         claim = f"The range of {state.name} must be finite and run upwards, not from {low:g} to {high:g}"
         raise _refusal(claim, state.range[1] - state.range[0], values, None)
     return low, high
+
+
+def within_span(view: tuple[Expr, ...] | None, constants: dict[str, Any], span: Interval) -> Interval:
+    """The part of the span that is in view; all of it, if that is none or infinite."""
+    first, last = (float(evaluate(end, constants)) for end in view) if view else span
+    first, last = max(span[0], first), min(span[1], last)
+    return (first, last) if 0 < last - first < math.inf else span
+
+
+def _short_of_open_ends(state: State, span: Interval) -> Interval:
+    low, high = span
+    return (
+        low + max(1e-9 * abs(low), 1e-30) if state.boundary[0].is_open and low > -math.inf else low,
+        high - max(1e-9 * abs(high), 1e-30) if state.boundary[1].is_open and high < math.inf else high,
+    )
 
 
 def _refusal(claim: str, formula: Expr, values: dict[str, float], given: Mapping[str, Any] | None) -> InputError:

@@ -1,16 +1,18 @@
 """The sections of a model file, from parsed TOML to a Model. docs/models.md describes the format."""
 
+import math
 import re
 from typing import Any
 
-from hjbvi_core.errors import ModelError, quoted, suggestion
+from hjbvi_core.errors import ModelError, suggestion
 from hjbvi_core.formulas.expression import ZERO, Expr, name
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.formulas.parser import FUNCTIONS, KEYWORDS, NAME
 from hjbvi_core.formulas.printer import to_text
 from hjbvi_core.model.data_reader import MAX_NUMBERS, declare_tables, read_discrete, read_table
 from hjbvi_core.model.event_reader import MAX_EVENTS, declare_choices, read_event
-from hjbvi_core.model.spec import SLOPES, Boundary, Control, Equation, Jumps, Model, Parameter, Preset, State
+from hjbvi_core.model.spec import SLOPES, Control, Equation, Jumps, Model, Parameter, Preset
+from hjbvi_core.model.state_reader import check_ends, read_state
 from hjbvi_core.model.table import Table, Vocabulary
 
 FORMAT = 1
@@ -23,7 +25,6 @@ MONOTONE_KEYS = ("h", "dt_ratio", "theta", "penalty", "control_step", "domain", 
 _TOP_KEYS = ("format", "title", "description", "source", "horizon", *MAX_ENTRIES)
 _SECTIONS = ("equation", "jumps", "events", "monotone", "presets")
 _EACH_STATE = "one for each state with a range"
-_BOUNDARY_KINDS = ("initial", "neumann", "linear", "equation")
 
 Names = list[str]
 
@@ -34,11 +35,15 @@ def read_model(document: dict[str, Any], text: str, stem: str) -> Model:
     parameters, discrete, controls = _declare_names(top)
     keys = {canonical(key): key for key in top.table("states")}
     states = [word for word in keys if word not in discrete]
-    horizon = top.vocabulary.horizon = top.formula("horizon", parameters)
+    horizon = top.vocabulary.horizon = top.limit(top.get("horizon"), "horizon", parameters)
+    if horizon.leaf == -math.inf:
+        raise top.error("horizon", 'it must be positive; for no horizon, write "inf".')
     known = [*parameters, *discrete]  # all that stays the same between events
     if len(top.table("presets").entries) > MAX_PRESETS:
         raise top.error("presets", f"a model may have at most {MAX_PRESETS} presets; remove some.")
     equation = _read_equation(top, parameters, discrete, states, controls)
+    initial = equation.initial if "initial" in top.table("equation") else None
+    monotone = top.table("monotone", (*MONOTONE_KEYS, "states"))
     model = Model(
         text=text,
         name=stem,
@@ -47,13 +52,9 @@ def read_model(document: dict[str, Any], text: str, stem: str) -> Model:
         source=top.text("source", "").strip(),
         horizon=horizon,
         parameters={p.name: p for p in _read_parameters(top.table("parameters"), parameters)},
-        states={
-            word: _read_state(top.table("states"), keys[word], parameters, [*keys], equation.initial) for word in states
-        },
+        states={word: read_state(top, keys[word], parameters, [*keys], initial) for word in states},
         discrete={word: read_discrete(top.table("states"), keys[word], parameters) for word in discrete},
-        controls={
-            canonical(key): _read_control(top.table("controls"), key, parameters) for key in top.table("controls")
-        },
+        controls={canonical(key): _read_control(top, key, parameters, [*keys]) for key in top.table("controls")},
         equation=equation,
         jumps=_read_jumps(top, parameters, known, states, controls) if "jumps" in top else None,
         events={
@@ -61,11 +62,12 @@ def read_model(document: dict[str, Any], text: str, stem: str) -> Model:
             for key in top.table("events")
         },
         tables={canonical(key): read_table(top.table("tables"), key, parameters) for key in top.table("tables")},
-        monotone=_read_values(top.table("monotone", MONOTONE_KEYS), parameters),
+        monotone={key: monotone.formula(key, parameters) for key in monotone if key != "states"},
         presets=tuple(_read_preset(top.table("presets"), key, parameters) for key in top.table("presets")),
         written=top.vocabulary.written,
     )
     _check_tables(top, model)
+    check_ends(top, model)
     return model
 
 
@@ -167,43 +169,19 @@ def _read_parameters(section: Table, names: Names) -> list[Parameter]:
     return parameters
 
 
-def _read_state(section: Table, key: str, parameters: Names, states: Names, initial: Expr) -> State:
-    table = section.table(key, ("label", "range", "view", "at", "boundary", "exact", "focus", "values"))
-    low, high = table.interval("range", parameters)
-    ends = []
-    exact = table.items("exact", [False, False], 2, "lower end, upper end")
-    if not all(isinstance(flag, bool) for flag in exact):
-        raise table.error("exact", "expected true or false for each end, as in [true, false].")
-    for n, end in enumerate(table.items("boundary", count=2, meaning="lower end, upper end")):
-        if isinstance(end, dict):
-            given = Table(end, f"{table.key('boundary')}[{n}]", table.vocabulary, ["value"])
-            ends.append(Boundary("value", given.formula("value", [*parameters, *states, "t"]), exact[n]))
-        elif end in _BOUNDARY_KINDS:
-            ends.append(Boundary(end, initial if end == "initial" else None, exact[n] or end == "equation"))
-        else:
-            hint = suggestion(str(end), [*_BOUNDARY_KINDS, '{ value = "formula" }'])
-            raise table.error("boundary", f"{quoted(end)} is not a kind of boundary{hint}")
-    return State(
-        name=canonical(key),
-        label=table.text("label", ""),
-        range=(low, high),
-        view=table.interval("view", parameters) if "view" in table else None,
-        at=table.optional("at", parameters) or (low + high) / 2,
-        boundary=tuple(ends),
-        focus=table.formulas("focus", table.items("focus", []), parameters),
-    )
-
-
-def _read_control(section: Table, key: str, parameters: Names) -> Control:
+def _read_control(top: Table, key: str, parameters: Names, states: Names) -> Control:
+    section = top.table("controls")
     table = section.table(key, ("label", "range", "values", "player"))
     discrete = "values" in table
     if discrete == ("range" in table) or table.entries.get("values") == []:
         raise section.error(key, "give either range = [lowest, highest] or values = [a, b, ...].")
-    values = (
-        table.formulas("values", table.items("values"), parameters) if discrete else table.interval("range", parameters)
-    )
+    if discrete:
+        values = table.formulas("values", table.items("values"), parameters)
+    else:
+        values = table.limits("range", [*parameters, *states, "t"])
+    varies = any(not value.names.isdisjoint([*states, "t"]) for value in values)
     player = table.text("player", "max", ("max", "min"))
-    return Control(canonical(key), table.text("label", ""), values, discrete, player)
+    return Control(canonical(key), table.text("label", ""), values, discrete, player, varies)
 
 
 def _read_equation(top: Table, parameters: Names, discrete: Names, states: Names, controls: Names) -> Equation:
@@ -219,14 +197,16 @@ def _read_equation(top: Table, parameters: Names, discrete: Names, states: Names
     slopes = {word: name(slope) for word, slope in top.vocabulary.slopes.items()}
     drift = table.items("drift", [0] * len(states), len(states), _EACH_STATE)
     conditions = table.formulas("requires", table.items("requires", []), parameters)
+    obstacle, upper_obstacle = table.optional("obstacle", place), table.optional("upper_obstacle", place)
+    is_guessed = top.vocabulary.is_timeless and "initial" not in table
     return Equation(
         drift=table.formulas("drift", drift, place + controls),
         diffusion=diffusion,
         driver=table.formula("driver", [*place, *controls, *unknowns, *slopes], default=0).substitute(slopes),
-        initial=table.formula("initial", place).substitute({"t": ZERO}),
-        obstacle=table.optional("obstacle", place),
-        upper_obstacle=table.optional("upper_obstacle", place),
-        admissible=table.optional("admissible", parameters + controls),
+        initial=(obstacle or ZERO) if is_guessed else table.formula("initial", place).substitute({"t": ZERO}),
+        obstacle=obstacle,
+        upper_obstacle=upper_obstacle,
+        admissible=table.optional("admissible", place + controls),
         requires={to_text(condition): condition for condition in conditions},
     )
 

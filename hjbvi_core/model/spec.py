@@ -1,5 +1,6 @@
 """What a model file says, checked, with its definitions expanded."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -7,6 +8,11 @@ from functools import cached_property, lru_cache
 from hjbvi_core.formulas.expression import ZERO, Expr
 
 SLOPES = ("#p1", "#p2")  # the components of Du, under names that no model can use
+
+
+def is_infinite(formula: Expr) -> bool:
+    """Whatever the parameters are."""
+    return formula.op == "number" and math.isinf(formula.leaf)
 
 
 @dataclass(frozen=True)
@@ -23,11 +29,17 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Boundary:
-    """One end of a state's range. `value` is u at and beyond the end, for the kinds that prescribe it."""
+    """One end of a state's range. `value` is u at and beyond the end, for the kinds that prescribe it.
+
+    The state never gets to an *open* end, so the solver cuts the range short of it. `kind` is then that of the cut.
+    """
 
     kind: str
     value: Expr | None = None
     exact: bool = False  # part of the problem, as a barrier is, and not a cut in a larger domain
+    slope: Expr | None = None  # at a "neumann" end, unless it is 0
+    is_open: bool = False
+    is_assumed: bool = False  # the file left it out, so the equation must degenerate there
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,16 @@ class State:
     at: Expr
     boundary: tuple[Boundary, ...]
     focus: tuple[Expr, ...]
+    even_range: tuple[Expr, ...] | None = None  # these take the place of `range` and `view` on an even grid
+    even_view: tuple[Expr, ...] | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self.boundary[0].is_open or self.boundary[1].is_open
+
+    @property
+    def is_periodic(self) -> bool:
+        return self.boundary[0].kind == "periodic"
 
 
 @dataclass(frozen=True)
@@ -69,6 +91,12 @@ class Control:
     values: tuple[Expr, ...]
     discrete: bool
     player: str
+    varies: bool = False  # its range depends on t or the states
+    usual: tuple[float, ...] = ()  # if it stands for one with an infinite range: the values to sample
+
+    @property
+    def is_infinite(self) -> bool:
+        return any(map(is_infinite, self.values))
 
 
 @dataclass(frozen=True)
@@ -201,7 +229,7 @@ class Model:
 
         min{u - obstacle, u_t - sup[drift.Du + tr(diffusion diffusion^T D2u)/2 + K u + driver]} = 0.
 
-    Events add to that. Two models are equal when their files are.
+    Events add to that, and with no horizon u_t drops out. Two models are equal when their files are.
     """
 
     text: str
@@ -221,10 +249,23 @@ class Model:
     monotone: Mapping[str, Expr] = field(compare=False)
     presets: tuple[Preset, ...] = field(compare=False)
     written: Mapping[str, Expr] = field(compare=False)  # each formula as typed, by dotted key, for typesetting
+    origin: "Model | None" = field(compare=False, default=None)  # if this is another model as it is searched
 
     @cached_property
     def all_states(self) -> dict[str, State | DiscreteState]:
         return {**self.states, **self.discrete}
+
+    @cached_property
+    def is_stationary(self) -> bool:
+        return is_infinite(self.horizon)
+
+    @cached_property
+    def has_open_end(self) -> bool:
+        return any(state.is_open for state in self.states.values())
+
+    @cached_property
+    def is_periodic(self) -> bool:
+        return any(state.is_periodic for state in self.states.values())
 
     @cached_property
     def rate_events(self) -> tuple[Event, ...]:
@@ -283,9 +324,20 @@ class Model:
         return tuple(end.value for state in self.states.values() for end in state.boundary if end.value)
 
     @cached_property
+    def boundary_slopes(self) -> tuple[Expr, ...]:
+        return tuple(end.slope for state in self.states.values() for end in state.boundary if end.slope)
+
+    @cached_property
     def formulas(self) -> tuple[Expr, ...]:
         """All that act between dates, and so may depend on time."""
-        return (*self.coefficients, *self.constraints, *self.boundary_values)
+        limits = (*self.boundary_values, *self.boundary_slopes, *[self.equation.admissible] * self.admissible_varies)
+        return (*self.coefficients, *self.constraints, *filter(None, limits))
+
+    @cached_property
+    def admissible_varies(self) -> bool:
+        """With t or the states."""
+        admissible = self.equation.admissible
+        return admissible is not None and not admissible.names.isdisjoint(("t", *self.all_states))
 
     @cached_property
     def bounds_move(self) -> bool:

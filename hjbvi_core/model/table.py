@@ -15,9 +15,11 @@ from hjbvi_core.formulas.lookup import Use
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.formulas.parser import MAX_DEPTH, parse
 from hjbvi_core.formulas.printer import to_text
+from hjbvi_core.model.spec import is_infinite
 
 MAX_EXPANDED_SIZE = 5000
 MAX_LIST = 100
+CONSTANTS = {"pi": math.pi, "inf": math.inf}
 MAX_LABEL, MAX_DESCRIPTION = 500, 10_000
 
 
@@ -41,11 +43,19 @@ class Vocabulary:
     horizon: Expr | None = None  # once it is known, `elapsed` is written out
     written: dict[str, Expr] = field(default_factory=dict)
 
+    @property
+    def is_timeless(self) -> bool:
+        return self.horizon is not None and is_infinite(self.horizon)
+
+    @property
+    def own_names(self) -> set[str]:
+        return self.declared - {"t"}
+
     def read(self, given: Any, key: str, allowed: Collection[str]) -> Expr:
         """A number or formula, with definitions expanded, that uses only the allowed names."""
         with blaming(key):
             tree = self.written[key] = _tree(given, ["pick", *self.tables])
-            constants = {} if "pi" in self.declared else {"pi": number(math.pi)}
+            constants = {word: number(value) for word, value in CONSTANTS.items() if word not in self.declared}
             expanded = self._applied(tree).substitute({**constants, **self.definitions})
             if "t" in allowed and "elapsed" not in self.declared:
                 allowed = [*allowed, "elapsed"]
@@ -54,6 +64,8 @@ class Vocabulary:
             if expanded.size > MAX_EXPANDED_SIZE:
                 raise ModelError(f"with its definitions it has over {MAX_EXPANDED_SIZE} terms; simplify it.")
             _check_constants(expanded)
+            if self.is_timeless and (timed := sorted(expanded.names & ({"t", "elapsed"} - self.own_names))):
+                raise ModelError(f"with no horizon nothing depends on time; remove {timed[0]}, or give a horizon.")
             if strangers := sorted(expanded.names.difference(allowed, self.tables)):
                 raise ModelError(self._complaint(strangers[0], tree, allowed))
             if self.horizon is None or "elapsed" in self.declared:
@@ -194,3 +206,17 @@ class Table:
 
     def interval(self, key: str, allowed: Collection[str]) -> tuple[Expr, ...]:
         return self.formulas(key, self.items(key, count=2, meaning="lowest, highest"), allowed)
+
+    def limit(self, given: Any, key: str, allowed: Collection[str]) -> Expr:
+        """A formula that may be infinite, as "inf" or as TOML's own inf. It is then a plain number."""
+        is_bare = isinstance(given, float) and math.isinf(given) and "inf" not in self.vocabulary.declared
+        formula = self.vocabulary.read(str(given) if is_bare else given, self.key(key), allowed)
+        return number(value) if not formula.names and math.isinf(value := evaluate(formula, {})) else formula
+
+    def limits(self, key: str, allowed: Collection[str]) -> tuple[Expr, ...]:
+        """An interval whose ends may be infinite."""
+        ends = self.items(key, count=2, meaning="lowest, highest")
+        low, high = (self.limit(end, f"{key}[{n}]", allowed) for n, end in enumerate(ends))
+        if low.leaf == math.inf or high.leaf == -math.inf:
+            raise self.error(key, 'a range runs upwards: only its first end may be "-inf", and only its last "inf".')
+        return low, high

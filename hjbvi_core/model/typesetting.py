@@ -3,7 +3,7 @@
 from hjbvi_core.formulas.expression import ZERO
 from hjbvi_core.formulas.latex import ATOM, PRODUCT, latex, symbol
 from hjbvi_core.model import event_typesetting
-from hjbvi_core.model.spec import Control, Model
+from hjbvi_core.model.spec import Control, Model, is_infinite
 
 
 def main_equation(model: Model) -> str:
@@ -12,7 +12,7 @@ def main_equation(model: Model) -> str:
     terms += event_typesetting.rate_terms(model) + ["f"] * (model.equation.driver is not ZERO)
     body = " + ".join(terms).replace("+ -", "- ") or "0"
     players = "".join(_player(model, *pair) for pair in (("max", r"\sup"), ("min", r"\inf")))
-    text = rf"u_t - {players}\left[{body}\right]"
+    text = rf"{'' if model.is_stationary else 'u_t '}- {players}\left[{body}\right]"
     for op, player, key, obstacle in (
         ("min", "max", "obstacle", r"\zeta"),
         ("max", "min", "upper_obstacle", r"\bar\zeta"),
@@ -48,7 +48,7 @@ def supporting_equations(model: Model) -> list[str]:
     written = model.written
     sides = {
         "equation.driver": "f =",
-        "equation.initial": r"u|_{t=0} =",
+        **({} if model.is_stationary else {"equation.initial": r"u|_{t=0} ="}),
         "equation.obstacle": r"\zeta =",
         "equation.upper_obstacle": r"\bar\zeta =",
         "equation.admissible": "",
@@ -67,7 +67,8 @@ def _control_set(model: Model, control: Control) -> str:
     prefix = f"controls.{control.name}."
     values = [formula for key, formula in model.written.items() if key.startswith(prefix)] or control.values
     members = ", ".join(latex(value) for value in values)
-    return rf"{symbol(control.name)} \in " + (rf"\{{{members}\}}" if control.discrete else f"[{members}]")
+    left, right = "[("[is_infinite(control.values[0])], "])"[is_infinite(control.values[-1])]
+    return rf"{symbol(control.name)} \in " + (rf"\{{{members}\}}" if control.discrete else left + members + right)
 
 
 def _diffusion(model: Model) -> list[str]:

@@ -1,16 +1,19 @@
 """The control set as a finite list of admissible combinations."""
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.errors import InputError
 from hjbvi_core.formulas.evaluate import forgiving
-from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.spec import Control
+from hjbvi_core.formulas.expression import Expr, call
+from hjbvi_core.model.problem import Problem, describe
+from hjbvi_core.model.searching import applied_controls, extremes
+from hjbvi_core.model.spec import Control, Model
+from hjbvi_core.numerics.level import Level
 
 MAX_COMBINATIONS = 1_000_000
 MAX_SCAN = 20_000
@@ -53,14 +56,67 @@ NO_CONTROLS = ControlSet((), np.zeros((1, 0)), np.array([0, 1]))
 
 
 def control_values(problem: Problem, control: Control) -> list[float]:
-    """A control's listed values, or the two ends of its range."""
-    values = [problem.number(value) for value in control.values]
+    """A control's listed values, or the two ends of its range.
+
+    One that varies is taken at the model's own point, and an infinite one is cut at its usual size.
+    """
+    known = {**problem.point, "t": problem.horizon} if control.varies else {}
+    values = [float(problem.evaluate(value, known)) for value in extremes(problem.model, control)]
     if not all(map(math.isfinite, values)) or (not control.discrete and values[0] > values[1]):
         raise InputError(
             f"The control {control.name} runs over {', '.join(f'{v:g}' for v in values)}, which is no finite, "
             "rising range. Change the parameters that set it."
         )
     return values
+
+
+def fixed_condition(model: Model) -> Expr | None:
+    """The part of `admissible` that is the same at all times and places."""
+    parts, fixed = [*filter(None, [model.equation.admissible])], None
+    while parts:
+        if (part := parts.pop()).names.isdisjoint(("t", *model.all_states)):
+            fixed = part if fixed is None else call("and", fixed, part)
+        elif part.op == "and":
+            parts += part.args
+    return fixed
+
+
+def applied(problem: Problem, level: Level) -> Level:
+    """A run of the `searched` problem, with the controls that its shares stand for."""
+    if not (formulas := applied_controls(problem.model)):
+        return level
+    names, times = list(problem.model.controls), level.times.copy()
+    if not problem.model.is_stationary:  # the first slice of a segment shows the next one's controls
+        times[level.starts] = times[level.starts + 1]
+    known = {"t": times.reshape(-1, *[1] * (level.values.ndim - 1)), **problem.mesh(level.axes)}
+    controls = level.controls.copy()
+    for word, formula in formulas.items():
+        n = names.index(word)
+        controls[n] = np.nan_to_num(problem.evaluate(formula, {**known, word: level.controls[n]}))
+    return replace(level, controls=controls)
+
+
+def refuse_empty_ranges(problem: Problem) -> None:
+    """Raise InputError if samples show a control whose bounds cross, or are undefined."""
+    for control in (each for each in problem.model.controls.values() if each.varies):
+        axes = tuple(
+            np.union1d(np.linspace(*a, 33), np.linspace(*b, 9))
+            for a, b in zip(problem.views, problem.ranges, strict=True)
+        )
+        places = problem.mesh(axes)
+        places["t"] = problem.horizon * np.array([0.001, 0.5, 1]).reshape(-1, *[1] * (len(axes) + 1))
+        low, high, *coordinates = np.broadcast_arrays(
+            *(problem.evaluate(v, places) for v in control.values), *places.values()
+        )
+        with np.errstate(invalid="ignore"):
+            wrong = np.flatnonzero(~(low <= high + 1e-12 * np.minimum(abs(low), abs(high))))
+        if wrong.size:
+            used = control.values[0].names | control.values[1].names
+            at = describe({name: x.flat[wrong[0]] for name, x in zip(places, coordinates, strict=True) if name in used})
+            raise InputError(
+                f"The control {control.name} runs from {low.flat[wrong[0]]:g} to {high.flat[wrong[0]]:g} at {at}, "
+                "which is no rising range. Bound it with max or min, or narrow the state's range."
+            )
 
 
 def cell_count(width: float, step: float) -> int:
@@ -79,14 +135,18 @@ def control_counts(problem: Problem, step: float | None, cells: int = 10) -> lis
     return counts
 
 
-def control_set(problem: Problem, counts: Sequence[int]) -> ControlSet:
+def control_set(problem: Problem, counts: Sequence[int], listed: Mapping[str, list[float]] | None = None) -> ControlSet:
+    """Each control takes so many evenly spaced values, or else those that are `listed` for it."""
     controls = list(problem.model.controls.values())
     if not controls:
         return NO_CONTROLS
-    axes = [_axis(problem, control, count) for control, count in zip(controls, counts, strict=True)]
+    axes = [
+        (listed or {}).get(each.name) or _axis(problem, each, count)
+        for each, count in zip(controls, counts, strict=True)
+    ]
     values = np.stack([column.ravel() for column in np.meshgrid(*axes, indexing="ij")], axis=1)
     names = tuple(problem.model.controls)
-    if (admissible := problem.model.equation.admissible) is not None:
+    if (admissible := fixed_condition(problem.model)) is not None:
         verdict = problem.evaluate(forgiving(admissible), dict(zip(names, values.T, strict=True)))
         values = values[np.broadcast_to(verdict != 0, len(values))]
     if not len(values):
@@ -113,6 +173,6 @@ def coarse_controls(problem: Problem) -> ControlSet:
 
 def _axis(problem: Problem, control: Control, count: int) -> Floats:
     values = control_values(problem, control)
-    if control.discrete:
-        return np.array(values)
+    if control.discrete or control.usual:
+        return np.array(control.usual or values)
     return values[0] + (values[1] - values[0]) * np.arange(count) / max(count - 1, 1)  # 0.3, not 3 * 0.1

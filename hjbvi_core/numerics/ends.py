@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.errors import InputError
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Boundary, Model
@@ -66,6 +67,23 @@ class Ends:
         verdicts = {end: self._pushes_in(end) for end, kind in ends_of(self.problem.model).items() if kind.value}
         return frozenset(end for end, verdict in verdicts.items() if (verdict.all() if always else verdict.any()))
 
+    def refuse_broken_constraints(self) -> None:
+        """Raise InputError if nothing can keep the state from a "constraint" end, as no control acts on the way out."""
+        model = self.problem.model
+        for end in (end for end, boundary in ends_of(model).items() if boundary.kind == "constraint"):
+            (n, side), place = end, self.problem.ranges[end[0]][end[1]]
+            variables, hair = self._at(n, place), HAIR * (self.problem.ranges[n][1] - self.problem.ranges[n][0])
+            for what, formula in (
+                ("noise", model.equation.variance(n) / hair),
+                ("drift", model.equation.drift[n] * (2 * side - 1)),
+            ):
+                if formula.names.isdisjoint(model.controls) and np.any(
+                    self.problem.evaluate(formula, variables) > hair
+                ):
+                    raise InputError(
+                        broken_constraint(self.problem, end, f"no control acts on the {what} that leads out")
+                    )
+
     def can_cross(self, end: End, place: float | None = None) -> bool:
         """Whether any control takes the state past the end, or past another `place` in that direction."""
         place = self.problem.ranges[end[0]][end[1]] if place is None else place
@@ -87,7 +105,7 @@ class Ends:
             way_out = self._way_out(end, self._at(end[0], place), place) if boundary.kind == "equation" else None
             if way_out := self._chosen_way_out(end, level) if way_out and level else way_out:
                 found[end] = way_out
-            elif boundary.kind == "equation" and self._lands_past(end, place):
+            elif boundary.kind in ("equation", "constraint") and self._lands_past(end, place):
                 found[end] = JUMPS_OUT
         return found
 
@@ -177,13 +195,20 @@ class Ends:
 
 
 def leak_warning(problem: Problem, end: End, way_out: str) -> str:
-    """No other kind of end holds the state in: "neumann" would push it back free of charge."""
-    state, place = list(problem.model.states)[end[0]], problem.ranges[end[0]][end[1]]
-    inside, bound = (f"{state} < {place:g}", "min") if end[1] else (f"{state} > {place:g}", "max")
+    if ends_of(problem.model)[end].kind == "constraint":
+        return (
+            f"Events may land beyond the constraint at {name_of(problem, end)}, and are then put back on it free of "
+            "charge, so the result may be wrong. Give them a `where` that rules this out, or bound their `to`."
+        )
     return (
         f'The boundary at {name_of(problem, end)} is "equation", but under the chosen policy {way_out} there, so '
         "the result may be wrong. If the state may go on, widen the range. If it must stay inside, as at a "
-        f"borrowing limit, keep this boundary and limit the control itself there, in every formula that uses it: "
-        f"define it as where({inside}, the control, as much of it as keeps the state in). Another kind of "
-        f"boundary, or {bound}(drift, 0) alone, would give the missing resources away free."
+        'borrowing limit, make this end a "constraint".'
+    )
+
+
+def broken_constraint(problem: Problem, end: End, cause: str) -> str:
+    return (
+        f'The end at {name_of(problem, end)} is a "constraint", but {cause} there. Widen the controls, or say what '
+        'happens at that end: "neumann" reflects the state, and { value = "formula" } ends the problem.'
     )

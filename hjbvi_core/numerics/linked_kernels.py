@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.numerics.array_kernels import fill
 from hjbvi_core.numerics.compiling.blocks import Block, rows
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
@@ -52,6 +52,7 @@ class Local(NamedTuple):
     ny: int
     size: int  # of a layer
     krylov: Krylov
+    twins: Integers  # as for `solve_nine_point`
 
 
 @inner
@@ -125,5 +126,7 @@ def solve_layer(local: Local, room: Conjugates, first: int, w: Floats) -> float:
     if len(local.rates) < NEIGHBOURS:
         solve_tridiagonal(local.rates[0, own], local.rates[1, own], diagonal, rhs, local.dt, w)
         return WORK_ON_LINE * len(w)
-    sweeps = solve_nine_point(local.rates, first, local.ny, diagonal, rhs, local.dt, 0.0, LAYER_SHARE, local.krylov, w)
+    sweeps = solve_nine_point(
+        local.rates, first, local.ny, diagonal, rhs, local.dt, 0.0, LAYER_SHARE, local.twins, local.krylov, w
+    )
     return WORK_ON_PLANE * (sweeps + 0.5) * len(w)

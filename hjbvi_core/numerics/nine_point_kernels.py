@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats
+from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.compiling.blocks import Block, rows
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 
@@ -46,13 +46,14 @@ def solve_nine_point(
     dt: float,
     goal: float,
     share: float,
+    twins: Integers,
     work: Krylov,
     w: Floats,
 ) -> int:
     """diagonal w - dt sum rates (w[neighbour] - w) = rhs, with the rates from node `first` on. Returns the sweeps.
 
     Rows are scaled to sum to one. It stops at a residual of `goal`, or at a `share` of the first: the caller's own
-    iteration sees to the rest.
+    iteration sees to the rest. Each of the nodes twins[0] has the row w - w[twins[1]].
     """
     count, y = len(w), work.y[ny + 1 :]
     r, shadow, p, v, t = work.residual, work.shadow, work.direction, work.image_of_direction, work.image_of_residual
@@ -65,11 +66,11 @@ def solve_nine_point(
     goal = max(goal, share * largest)
     rho = dot(r, r, count)
     for sweep in range(1, MAX_SWEEPS if largest > 0 else 0):
-        precondition_and_multiply(work, ny, count, p, v)
+        precondition_and_multiply(work, ny, count, twins, p, v)
         alpha = rho / dot(shadow, v, count)
         if not np.isfinite(alpha) or move(w, r, alpha, y, v) <= goal:
             return sweep
-        precondition_and_multiply(work, ny, count, r, t)
+        precondition_and_multiply(work, ny, count, twins, r, t)
         omega = dot(t, r, count) / dot(t, t, count)
         if not np.isfinite(omega) or move(w, r, omega, y, t) <= goal:
             return sweep
@@ -77,7 +78,7 @@ def solve_nine_point(
         beta = rho / rho_before * alpha / omega
         for i in range(count):
             p[i] = r[i] + beta * (p[i] - omega * v[i])
-    return MAX_SWEEPS
+    return MAX_SWEEPS if largest > 0 else 0
 
 
 @inner
@@ -107,7 +108,7 @@ def factorise(rates: Floats, first: int, ny: int, diagonal: Floats, dt: float, w
 
 
 @inner
-def precondition_and_multiply(work: Krylov, ny: int, count: int, r: Floats, out: Floats) -> None:
+def precondition_and_multiply(work: Krylov, ny: int, count: int, twins: Integers, r: Floats, out: Floats) -> None:
     """y = (LU)^-1 r, behind a margin of ny + 1, and out = A y.
 
     `left`, `middle` and `right` are y from the south-west, the south and the south-east of node 0.
@@ -130,6 +131,9 @@ def precondition_and_multiply(work: Krylov, ny: int, count: int, r: Floats, out:
         beside = south[i] * middle[i] + north[i] * middle[i + 2] + out[i]
         own = work.diagonal[i] * middle[i + 1]
         out[i] = own - beside - west[i] * left[i + 1] - sw[i] * left[i] - nw[i] * left[i + 2]
+    for n in range(twins.shape[1]):
+        if twins[0, n] < count:  # the rest are those of further layers
+            out[twins[0, n]] -= middle[twins[1, n] + 1]
 
 
 @inner

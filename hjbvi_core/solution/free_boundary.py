@@ -25,7 +25,7 @@ class Branch:
 
     `obstacle` is "lower", "upper", or the name of the `event` that is taken in the region. If that event is `dated`,
     the curve holds on its own times alone. `at` has the discrete states. `error` is the estimated absolute error of
-    each x, or None from a scheme that makes no estimate.
+    each x, or None from a scheme that makes no estimate. With no horizon it is one threshold, at an infinite t.
     """
 
     t: Floats
@@ -55,6 +55,8 @@ def nearest(branches: Sequence[Branch], t: Floats, x: Floats) -> tuple[Floats, F
     """The boundary that is nearest to each x at its time, and its error; NaN where there is none."""
     places, errors = np.full((2, len(t)), np.nan)
     for branch in branches:
+        if np.isinf(branch.t[0]):
+            branch = replace(branch, t=t[:1])
         there = np.interp(t, branch.t, branch.x, left=np.nan, right=np.nan)
         there[branch.dated & ~np.isin(t, branch.t)] = np.nan
         is_nearer = ~np.isnan(there) & ~(abs(places - x) <= abs(there - x))
@@ -104,6 +106,8 @@ class Tracer:
         if layer not in self._found:
             branches = self._trace(self.levels[-1], self._finest, layer)
             self._found[layer] = self._with_errors(branches, layer) if branches and self.levels[1:] else branches
+            if self.problem.model.is_stationary:
+                self._found[layer] = [replace(branch, t=branch.t + np.inf) for branch in self._found[layer]]
         return self._found[layer]
 
     @cached_property

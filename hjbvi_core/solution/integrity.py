@@ -31,7 +31,7 @@ def _check_level(level: Level, solution: ValueFunction) -> None:
         _require(axis.ndim == 1 and len(axis) > 2 and (np.diff(axis) > 0).all(), "nodes")
     times, starts = level.times, level.starts
     _require(times.ndim == 1 and (np.diff(times) >= 0).all(), "times")
-    _require(times[0] == 0 and math.isclose(times[-1], solution.horizon, rel_tol=1e-6), "times")
+    _require(times[0] == 0 and math.isclose(times[-1], solution.problem.horizon, rel_tol=1e-6), "times")
     _require(starts.dtype == np.int64 and starts.ndim == 1 and starts[0] == 0, "segments")
     _require((np.diff(starts, append=len(times)) >= 2).all(), "segments")
     shape = (len(times), *solution.problem.shape(level.axes))

@@ -19,6 +19,8 @@ VALUE_MARGINS, FIELD_DOUBTS = np.array([0.5, 3, 0]), np.array([1.0, 0, 1])  # on
 FIELD_MARGINS = Margins(disagreement=0.6, last=0.0, size=1.0, smearing=0.0)  # at second order, a third would do
 BETWEEN_NODES = 0.04  # of the last difference: what a free boundary's place in its cell leaves of the error
 ALONG_RIDGE = 5e-4  # of a control: the search for several stops this near, as moving along a ridge gains so little
+AGELESS = 10_000  # steps
+IN_MAGNITUDE = 2e-4  # of a control with an infinite range: how near its search gets
 SWITCH = 0.05  # of a control's range: neighbouring nodes that differ by twice this have a switch between them
 
 
@@ -89,11 +91,12 @@ class Readings:
         errors = error(lambda level: level.continued_control(n, span))
         if stops.any():
             errors = np.where(stops == 0, errors, error(lambda level: level.controls[n]))
-        values = [self.problem.number(value) for value in control.values]
+        if control.is_infinite:
+            errors += IN_MAGNITUDE * abs(self.control(n, points, stops))
         if span and sum(not each.discrete for each in self.problem.model.controls.values()) > 1:
             errors += ALONG_RIDGE * abs(self.control(n, points, stops))
         errors += 0.0 if self.unseen.is_bounded else np.inf
-        return np.minimum(errors, max(values) - min(values))
+        return np.minimum(errors, np.ptp(self._bounds(n, points), axis=0))
 
     def _error(self, field: Field, read: Callable[[Level, Floats], Floats], points: Floats) -> Floats:
         """Of a quantity that is read from the finest run alone, and so has that run's own error too."""
@@ -106,6 +109,8 @@ class Readings:
     def _surroundings(self, points: Floats) -> tuple[Floats, Integers, Integers]:
         """Steps in two stages have no Euler start, so only the first of a segment is young."""
         around, which, ages = surroundings(self.levels[0].times, self.levels[0].starts, *self.levels[0].plane, points)
+        if self.problem.model.is_stationary:
+            return around, which, ages + AGELESS
         return around, which, ages if stages_for(self.problem) == 1 else np.where(ages > 1, 4 * ages**2, 1)
 
     def _doubts(self, field: Field, points: Floats) -> Floats:
@@ -123,20 +128,30 @@ class Readings:
         return rounding + unseen
 
     def _span(self, n: int) -> tuple[float, float] | None:
+        """None for a discrete control, and everything for one whose range varies."""
         control = list(self.problem.model.controls.values())[n]
+        if control.discrete:
+            return None
         return (
-            None
-            if control.discrete
+            (-np.inf, np.inf)
+            if control.varies
             else (self.problem.number(control.values[0]), self.problem.number(control.values[1]))
+        )
+
+    def _bounds(self, n: int, points: Floats) -> Floats:
+        """[its values or its two ends, point]"""
+        control, variables = list(self.problem.model.controls.values())[n], self.problem.at_points(points)
+        return np.array(
+            [self.problem.evaluate(value, variables) + np.zeros(points.shape[1]) for value in control.values]
         )
 
     def _control_on(self, level: Level, n: int, data: Floats, points: Floats) -> Floats:
         """Interpolated, but not across a switch."""
-        nearest, span = level.sample(data, points, 1), self._span(n)
-        if span is None:
+        nearest = level.sample(data, points, 1)
+        if self._span(n) is None:
             return nearest
-        smooth = level.sample(data, points, 2)
-        return np.where(abs(smooth - nearest) < SWITCH * (span[1] - span[0]), np.clip(smooth, *span), nearest)
+        smooth, (low, high) = level.sample(data, points, 2), self._bounds(n, points)
+        return np.clip(np.where(abs(smooth - nearest) < SWITCH * (high - low), smooth, nearest), low, high)
 
     def _of_obstacle(self, order: Order, points: Floats, stops: Floats) -> Floats:
         model, found = self.problem.model, np.zeros(points.shape[1])

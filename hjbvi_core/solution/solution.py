@@ -50,7 +50,10 @@ class Solution(ValueFunction):
 
     def __repr__(self) -> str:
         at = {"t": self.horizon if self.point_time is None else self.point_time, **self.point}
-        place, value = describe(at), write_estimate(self.value(**at), self.error_estimate(**at))
+        place, value = (
+            describe(self.point if self.model.is_stationary else at),
+            write_estimate(self.value(**at), self.error_estimate(**at)),
+        )
         headline = f"<Solution of {self.model.name}, {self.scheme.name} scheme: u({place}) = {value}>"
         return "\n".join([headline, *(f"Warning: {warning}" for warning in self.warnings)])
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ def to_bytes(solution: ValueFunction, compress: bool = False) -> bytes:
             for key in ("point", "point_time", "warnings", "penalty", "overshoot", "seconds")
         },
     }
+    if solution.model.is_stationary or solution.model.has_open_end:
+        header["chosen"] = {key: getattr(solution.problem, key) for key in ("horizon", "ranges", "views")}
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     arrays["iterations"] = solution.iterations
     levels = dict(zip(_prefixes(len(solution.levels)), solution.levels, strict=True))
@@ -62,16 +65,27 @@ def fields_in(content: bytes) -> dict[str, Any]:
         model = parse_model(header["model"]["text"], header["model"]["name"])
         unseen = header.get("unseen", {})  # format 1 has none of it, and no `starts` or `point_time`
         cut = tuple(_level(arrays, prefix, model) for prefix in _CUT_PREFIXES) if unseen.get("cut") else None
+        levels = tuple(_level(arrays, prefix, model) for prefix in _prefixes(header["levels"]))
+        problem = Problem.pose(model, header["parameters"] | _tables(arrays, model))
         return dict(
-            problem=Problem.pose(model, header["parameters"] | _tables(arrays, model)),
+            problem=_as_solved(problem, header["chosen"]) if "chosen" in header else problem,
             scheme=make_scheme(header["scheme"]["name"], header["scheme"]["settings"]),
-            levels=tuple(_level(arrays, prefix, model) for prefix in _prefixes(header["levels"])),
+            levels=levels,
             unseen=Unseen(**{**unseen, "cut": cut}),
             point_time=header.get("point_time"),
             iterations=arrays["iterations"],
             warnings=tuple(header["warnings"]),
             **{key: header[key] for key in ("point", "penalty", "overshoot", "seconds")},
         )
+
+
+def _as_solved(problem: Problem, chosen: dict[str, Any]) -> Problem:
+    """With the time scale, the cuts and the views that the solver chose."""
+    spans = {key: tuple((float(low), float(high)) for low, high in chosen[key]) for key in ("ranges", "views")}
+    if any(len(each) != len(problem.ranges) or not all(0 < b - a < np.inf for a, b in each) for each in spans.values()):
+        raise ValueError("a solve does not choose such ranges")
+    horizon = float(chosen["horizon"]) if problem.model.is_stationary else problem.horizon
+    return replace(problem, horizon=horizon, ranges=spans["ranges"], views=spans["views"])
 
 
 def _prefixes(levels: int) -> list[str]:

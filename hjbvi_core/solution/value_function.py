@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -51,12 +52,13 @@ class ValueFunction:
 
     @property
     def horizon(self) -> float:
-        return self.problem.horizon
+        """Infinite for a stationary model, whose answers are the same at every t."""
+        return math.inf if self.model.is_stationary else self.problem.horizon
 
     @property
     def times(self) -> Floats:
         """The times of the slices that were kept. Queries interpolate between them."""
-        return self.levels[-1].times
+        return np.array([math.inf]) if self.model.is_stationary else self.levels[-1].times
 
     @property
     def grid(self) -> dict[str, Floats]:
@@ -188,7 +190,15 @@ class ValueFunction:
         )
 
     def _plain_control(self, n: int, points: Floats, stops: Floats) -> Floats:
-        return self.levels[-1].sample(self.levels[-1].controls[n], points, 1)
+        nearest, control = (
+            self.levels[-1].sample(self.levels[-1].controls[n], points, 1),
+            [*self.model.controls.values()][n],
+        )
+        if not control.varies:
+            return nearest
+        return np.clip(
+            nearest, *(self.problem.evaluate(bound, self.problem.at_points(points)) for bound in control.values)
+        )
 
     def points(self, /, **at: Any) -> Floats:
         """A query as the kernels take it."""
@@ -209,8 +219,13 @@ class ValueFunction:
                 f"{' and '.join(at | (beside or {}))} must be numbers, or arrays whose shapes broadcast."
             ) from None
         named = dict(zip(given, columns, strict=True))
-        for name, span in zip(("t", *self.model.states), ((0, self.horizon), *self.ranges), strict=True):
-            check_inside(name, named[name], span)
+        check_inside("t", named["t"], (0, self.horizon))
+        if self.model.is_stationary:
+            named["t"] = np.full(named["t"].shape, self.problem.horizon)
+        for n, (state, span) in enumerate(zip(self.model.states.values(), self.ranges, strict=True)):
+            if state.is_periodic:
+                named[state.name] = self.problem.wrapped(n, named[state.name])
+            check_inside(state.name, named[state.name], span, further=" To go further, solve with at=." * state.is_open)
         points = self.problem.as_points(named)
         points[0] = self.problem.calendar.snapped(points[0])
         return points, columns[0].shape

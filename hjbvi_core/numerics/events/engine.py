@@ -119,7 +119,7 @@ class Engine:
     def _shared(self) -> Events:
         layers, is_linear = self.problem.layers, np.zeros((2, 2), bool)
         for n, state in enumerate(self.problem.model.states.values()):
-            is_linear[n] = [end.kind == "linear" for end in state.boundary]
+            is_linear[n] = [end.kind == "linear" and not self.problem.model.is_stationary for end in state.boundary]
         counts = np.array([*map(len, layers.values.values())], np.int64)
         values, columns = np.zeros((len(counts), counts.max(initial=0))), np.zeros((layers.count, len(counts)))
         for n, (name, each) in enumerate(layers.values.items()):

@@ -13,7 +13,7 @@ from hjbvi_core.formulas.hoisting import cost
 from hjbvi_core.formulas.native import Program, compile_formulas
 from hjbvi_core.formulas.roots import affine_landmarks, branch_switch
 from hjbvi_core.model.derived import ENDS, value_beyond
-from hjbvi_core.model.spec import Choice, Event, Model
+from hjbvi_core.model.spec import Choice, Event, Model, State
 from hjbvi_core.numerics.events import layout
 from hjbvi_core.numerics.events.layout import Menu, Records, Rule
 
@@ -83,17 +83,41 @@ def _site(model: Model, event: Event | None) -> tuple[str, ...]:
 
 def _outcome(model: Model, event: Event) -> tuple[Expr, ...]:
     to = {state: forgiven(model, event, event.to.get(state, name(state))) for state in model.all_states}
+    to |= {
+        word: _wrapped(state, to[word])
+        for word, state in model.states.items()
+        if state.is_periodic and word in event.to
+    }
     result = [ZERO] * layout.RESULT_SIZE
     result[layout.OFFERED], result[layout.REWARD] = (forgiven(model, event, f) for f in (event.where, event.reward))
     # A choice may not land beyond an end, so only the other moves can.
     leaving = {state for state, move in event.to.items() if move.names.isdisjoint(event.choices)}
     result[layout.OUTSIDE] = value_beyond(model, to, name("t"), leaving)
+    result[layout.REWARD] += _push_back(model, to, leaving)
     result[layout.RATE] = event.rate if event.rate and _may_land_off(model, event) else ONE
     for start, states in ((layout.PLACE, model.states), (layout.DISCRETE, model.discrete)):
         result[layout.TO + start : layout.TO + start + len(states)] = [to[state] for state in states]
     if event.density is not None:
         result[layout.BRANCH] = _branch(model, event, result[layout.OUTSIDE])
     return tuple(result)
+
+
+def _wrapped(state: State, place: Expr) -> Expr:
+    low, high = state.range
+    return place - (high - low) * call("floor", (place - low) / (high - low))
+
+
+def _push_back(model: Model, to: dict[str, Expr], leaving: set[str]) -> Expr:
+    """Beyond an end with a slope, u goes on at that slope. The landing itself is read at the end."""
+    total = ZERO
+    for n, state in enumerate(model.states.values()):
+        for side, end in enumerate(state.boundary):
+            if end.slope and state.name in leaving:
+                limit = name(ENDS[2 * n + side])
+                past = to[state.name] - limit
+                slope = end.slope.substitute({**to, state.name: limit})
+                total += call("where", call("<>"[side], past, 0), slope * past, 0)
+    return total
 
 
 def _may_land_off(model: Model, event: Event) -> bool:
@@ -129,7 +153,9 @@ def _describe(rule: Rule, model: Model, event: Event, branch: Expr) -> None:
     rule.splits = has_marks and (event.optional or branch is not ZERO or not (is_smooth and is_offered_alike))
     rule.is_guessed = bool(event.choices) and is_smooth and not (rule.splits or rule.controls)
     rule.follows_u = bool(event.choices) or (has_marks and event.optional)
-    has_moving_end = rule.moves_place and any("t" in value.names for value in model.boundary_values)
+    has_moving_end = rule.moves_place and any(
+        "t" in value.names for value in (*model.boundary_values, *model.boundary_slopes)
+    )
     is_excused_at_times = "t" in (event.rate or ZERO).names and _may_land_off(model, event)
     rule.follows_t = "t" in event.names or has_moving_end or is_excused_at_times
 

@@ -17,7 +17,7 @@ from hjbvi_core.formulas.expression import Expr, call
 from hjbvi_core.formulas.roots import landmarks
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Model
-from hjbvi_core.numerics.controls import MAX_SCAN, ControlSet, control_values
+from hjbvi_core.numerics.controls import MAX_SCAN, ControlSet, control_values, fixed_condition
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.numerics.search.layout import Climb, Cursor, Player
 from hjbvi_core.numerics.search.line_kernels import WIDEST
@@ -31,6 +31,7 @@ EFFORTS = {
     4: ((1, 3), (2, 4), (3, 6)),
 }
 MOST_LANDMARKS = 8
+FEWEST_MAGNITUDES = 11
 ZOOM = 4  # the stretch around the controls in use, over their size; and the least by which that must narrow a range
 OUTWARDS = 8.0  # beyond that stretch, each part is this much wider than the last
 
@@ -111,7 +112,7 @@ class Search:
         for n, control in enumerate(problem.model.controls.values()):
             low, *_, high = control_values(problem, control) * 2
             reach = ZOOM * max(abs(first[n]), abs(last[n]), 1e-5 * (high - low))
-            if not control.discrete and ZOOM * (min(high, reach) - max(low, -reach)) < high - low:
+            if not (control.discrete or control.usual) and ZOOM * (min(high, reach) - max(low, -reach)) < high - low:
                 in_use[n] = max(low, -reach), min(high, reach)
         if not in_use:
             return None
@@ -136,7 +137,7 @@ class Search:
         efforts = _efforts(len(free))
         parts, points = efforts[min(self.effort, len(efforts) - 1)]
         cuts = {n: self._spread(n, values[n], parts + 1) if parts > 1 else values[n] for n in free}
-        values |= {n: self._with_landmarks(n, self._spread(n, values[n], points)) for n in free}
+        values |= {n: self._with_landmarks(n, self._spread(n, values[n], self._count(n, points))) for n in free}
         scan = self._admissible_rows(values)
         lowest, highest = scan.copy(), scan.copy()
         for n in free:
@@ -150,6 +151,10 @@ class Search:
         sign = 1.0 if which == "max" else -1.0
         firsts = order[starts[:-1]]
         return Regions(sign, *indices, lowest[firsts], highest[firsts], scan[order], starts, len(free) + tangents)
+
+    def _count(self, n: int, points: int) -> int:
+        """A share of an infinite range spans many orders of magnitude."""
+        return max(points, FEWEST_MAGNITUDES) if list(self.problem.model.controls.values())[n].usual else points
 
     def _spread(self, n: int, span: Floats, count: int) -> Floats:
         """Evenly over the range; or over the part in use, and ever more thinly beyond it."""
@@ -179,7 +184,7 @@ class Search:
         rows = np.zeros((len(picked), len(names)))
         for (n, axis), index in zip(values.items(), np.unravel_index(picked, shape), strict=True):
             rows[:, n] = axis[index]
-        admissible, own = problem.model.equation.admissible, [names[n] for n in values]
+        admissible, own = fixed_condition(problem.model), [names[n] for n in values]
         if admissible is None:
             return rows
         if admissible.names.intersection(names) <= set(own):

@@ -9,10 +9,12 @@ from hjbvi_core.errors import SolveError
 from hjbvi_core.numerics.ends import JUMPS_OUT, End, ends_of, leak_warning, name_of
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.schemes.accurate.extensions import Extensions
+from hjbvi_core.schemes.accurate.failures import infinite
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution, coarser
 from hjbvi_core.solution.error_kernels import departure_from_line, surroundings
 
 FURTHER, STAGES = 6, 3  # while an end is felt, each further widening is this much longer
+WORTH_WIDENING = 0.05  # of the tolerance, at an open end
 FELT, MATTERS = 0.02, 0.5  # shares of the tolerance: worth a second look, and worth a warning
 CLEARANCE = 2.5  # distances travelled: there and back from so far away, the state hardly ever gets
 SETTLED = 0.2  # a further widening that changes the effect by less than this share of it is the last
@@ -36,6 +38,9 @@ def measure_cuts(ladder: Ladder, resolution: Resolution, tolerances: Floats) -> 
         return Cut()
     probe = _Probe(ladder, resolution, tolerances)
     wide, is_bounded, moved = probe.widen([*cuts, *leaks])
+    is_made_up = any(ends_of(problem.model)[end].kind == "linear" for end in moved)
+    if problem.model.is_stationary and is_made_up and not is_bounded:
+        raise infinite("the wider the range, the more it changes")
     warnings = []
     for end, way in leaks.items():
         # A wider domain may give the same answer although the state was meant to stay inside.
@@ -45,10 +50,19 @@ def measure_cuts(ladder: Ladder, resolution: Resolution, tolerances: Floats) -> 
             is_bounded &= end in moved
     if not warnings and wide is not None and (strain := probe.strain(wide)) > MATTERS:
         size = f"about {strain * tolerances.min() / FINE_MARGIN:.0e}" if is_bounded else "more the wider it is"
+        remedy = "Widen the range, or mark a real end as `exact`."
+        if all(ends_of(problem.model)[end].is_open for end in moved):
+            remedy = (
+                "That open end is cut as far out as can be; give it a finite place and a boundary, if one is known."
+            )
         warnings.append(
             f"A boundary ({' or '.join(name_of(problem, end) for end in moved)}) is close enough to move the answer: "
-            f"a wider domain changes it by {size}, which the error estimate includes. Widen the range, or mark a "
-            "real end as `exact`."
+            f"a wider domain changes it by {size}, which the error estimate includes. {remedy}"
+        )
+    if wide is None and not is_bounded and not warnings:
+        warnings.append(
+            "The solution breaks down on a wider domain, so what cutting the open ends does is unknown. The value may "
+            "be infinite. If it is not, give the state a finite range."
         )
     return Cut(None if wide is None else (probe.narrow, wide), is_bounded, tuple(warnings))
 
@@ -59,7 +73,7 @@ def pilot_widely(ladder: Ladder, resolution: Resolution) -> None:
     Where u goes on straight over all of them, a "linear" end changes nothing, and this is the usual run too.
     """
     model, cuts = ladder.problem.model, _cuts(ladder)
-    is_cheap = len(model.states) == 1 and ladder.search.is_exact and not model.jumps
+    is_cheap = len(model.states) == 1 and ladder.search.is_exact and not (model.jumps or model.is_stationary)
     if not (is_cheap and cuts and all(ends_of(model)[end].kind == "linear" for end in cuts)):
         return
     extensions = Extensions(ladder, resolution)
@@ -72,6 +86,19 @@ def pilot_widely(ladder: Ladder, resolution: Resolution) -> None:
             ladder.runs[resolution], ladder.is_straight_beyond = replace(run, level=level), True
 
 
+def felt_ends(ladder: Ladder, tolerances: Floats) -> tuple[list[End], float]:
+    """The open ends that should be cut further out, and what widening them does, over the tolerance."""
+    cuts = _cuts(ladder)
+    ends = [end for end in cuts if ends_of(ladder.problem.model)[end].is_open]
+    if not ends or ladder.is_straight_beyond:
+        return [], 0.0
+    probe = _Probe(ladder, ladder.first, tolerances)
+    if (strain := probe.effect(cuts)) > WORTH_WIDENING and len(cuts) > 1:
+        strains = {end: probe.effect([end]) for end in ends}
+        return [end for end in ends if strains[end] > WORTH_WIDENING / 2], max(strains.values())
+    return ends if strain > WORTH_WIDENING else [], strain
+
+
 def _cuts(ladder: Ladder) -> list[End]:
     kinds = ends_of(ladder.problem.model)
     return [end for end, kind in kinds.items() if not kind.exact and not _is_natural(ladder, end)]
@@ -80,7 +107,8 @@ def _cuts(ladder: Ladder) -> list[End]:
 def _is_natural(ladder: Ladder, end: End) -> bool:
     """An end at 0 belongs to the problem if its value is prescribed, or if the state cannot cross it."""
     is_prescribed = ends_of(ladder.problem.model)[end].value is not None
-    return ladder.problem.ranges[end[0]][end[1]] == 0 and (is_prescribed or not ladder.ends.can_cross(end))
+    is_at_zero = ladder.problem.limits[end[0]][end[1]] == ladder.problem.ranges[end[0]][end[1]] == 0
+    return is_at_zero and (is_prescribed or not ladder.ends.can_cross(end))
 
 
 class _Probe:
@@ -102,6 +130,11 @@ class _Probe:
             effects = np.maximum(effects, narrow.sample(change, corners, 1)[which].max(axis=1))
         return float((effects / self.tolerances).max())
 
+    def effect(self, ends: list[End]) -> float:
+        """The `strain` of the first widening."""
+        found = self._first_widening([end for end in ends if self.extensions.beyond(end, 0, 1.0).size])
+        return self.strain(self._with(*found[1:]), with_neighbours=True) if found else 0.0
+
     def toll(self, end: End) -> Level | None:
         try:
             return self.ladder.run_setup(replace(self.ladder.setup(self.resolutions[0]), tolled=frozenset([end]))).level
@@ -116,7 +149,8 @@ class _Probe:
             moved = [end for end in moved if len(moved) > 1 and self._first_widening([end])]
             found = self._first_widening(moved)
         if not found:
-            return None, True, []
+            kinds = ends_of(self.problem.model)
+            return None, not any(kinds[end].is_open and self.extensions.beyond(end, 0, 1.0).size for end in ends), []
         (reach, wide, change), is_bounded = found, True
         for stage in range(STAGES if reach == 1 else 0):
             is_felt = self.strain(self._with(wide, change), with_neighbours=True) > FELT
@@ -139,7 +173,8 @@ class _Probe:
         """The longest reach at which the run does not break down, and what `_wide_run` gives there."""
         for reach in (1.0, 0.1, 0.01) if ends else ():
             if found := self._wide_run(ends, 0, reach):
-                return reach, *found
+                # With no horizon, it may be the iteration that broke down, and not the model.
+                return reach, found[0], found[1] / (reach if self.problem.model.is_stationary else 1)
         return None
 
     def _refined(self, ends: list[End], reach: float, wide: Level, change: Floats) -> Level:
@@ -163,7 +198,7 @@ class _Probe:
         """Whether the formulas alone show that the state hardly gets from the old ends to the new ones."""
         model = self.problem.model
         is_moved = any(not model.states.keys().isdisjoint(event.to) for event in model.events.values())
-        if model.jumps or model.equation.uses_gradient or is_moved:
+        if model.jumps or model.equation.uses_gradient or is_moved or model.is_stationary:
             return False
         for n, side in ends:
             nodes = np.append(self.narrow.axes[n][-side], self.extensions.beyond((n, side), 0, reach))

@@ -9,13 +9,15 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
 from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.model.extent import further
 from hjbvi_core.model.spec import SLOPES, Model
-from hjbvi_core.numerics.ends import End
+from hjbvi_core.numerics.ends import End, ends_of
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution
 from hjbvi_core.schemes.accurate.run import Run
 
 REACHES = 4  # the first widening adds this many times the distance that the state travels, or else the range's width
 GROWTH, SLOW_GROWTH = 1.3, 1.12  # from cell to cell beyond an end, at a refinement of 4; less if there may be waves
+WIDEST_RATIO, MOST_CELLS = 1.5, 60  # towards an open end: the logarithm of a cell's ratio, and how many there are
 
 
 class Extensions:
@@ -28,14 +30,22 @@ class Extensions:
 
     def run(self, ends: list[End], rung: int, reach: float) -> tuple[Run, list[slice]] | None:
         """And where the usual nodes lie among its own. None if it breaks down."""
-        setup = self.ladder.setup(tuple(factor << rung for factor in self.resolution)) if rung else self.setup
+        key = (self.resolution, tuple(ends), rung, reach)
+        if key not in self.ladder.wide_runs:
+            self.ladder.wide_runs[key] = self._run(ends, rung, reach)
+        return self.ladder.wide_runs[key]
+
+    def _run(self, ends: list[End], rung: int, reach: float) -> tuple[Run, list[slice]] | None:
+        resolution = tuple(factor << rung for factor in self.resolution)
+        setup = self.ladder.setup(resolution) if rung else self.setup
+        guess = self.ladder.runs[resolution].level if resolution in self.ladder.runs else None
         axes, inside = list(setup.axes), [slice(0, len(axis)) for axis in setup.axes]
         for n, side in ends:
             nodes = self.beyond((n, side), rung, reach)
             axes[n] = np.concatenate((axes[n], nodes) if side else (nodes[::-1], axes[n]))
             inside[n] = inside[n] if side else slice(len(nodes), len(nodes) + len(setup.axes[n]))
         try:
-            return self.ladder.run_setup(replace(setup, axes=tuple(axes))), inside
+            return self.ladder.run_setup(replace(setup, axes=tuple(axes), guess=guess)), inside
         except SolveError:
             return None
 
@@ -45,7 +55,14 @@ class Extensions:
         return self._nodes[end, rung, reach]
 
     def _extension(self, end: End, rung: int, reach: float) -> Floats:
-        """Nodes outwards from an end, in cells that grow from the last one's width, as far as the model is defined."""
+        """Nodes outwards from an end, as far as the model is defined."""
+        (n, side), problem = end, self.problem
+        is_far = problem.model.is_stationary or math.isfinite(problem.limits[n][side])
+        nodes = (self._far if is_far and ends_of(problem.model)[end].is_open else self._near)(end, rung, reach)
+        return nodes[: self._count_defined(n, nodes) >> rung << rung]
+
+    def _near(self, end: End, rung: int, reach: float) -> Floats:
+        """In cells that grow from the last one's width."""
         (n, side), outward = end, 2 * end[1] - 1
         axis = self.setup.axes[n]
         place, cell = axis[-side], abs(axis[-side] - axis[1 - 3 * side])
@@ -58,9 +75,19 @@ class Extensions:
         count = max(2, math.ceil(math.log1p(distance * rate / cell) / rate)) << rung
         offsets = np.expm1(rate * np.arange(1, count + 1) / 2**rung)
         offsets *= distance / offsets[-1]
-        nodes = place * np.exp(-offsets / abs(place)) if nears_zero else place + outward * offsets
-        defined = self._count_defined(n, nodes)
-        return nodes[: defined >> rung << rung]
+        return place * np.exp(-offsets / abs(place)) if nears_zero else place + outward * offsets
+
+    def _far(self, end: End, rung: int, reach: float) -> Floats:
+        """Towards an open end at which u may go like a power: in the last cell's ratio, to the next cut."""
+        (n, side), limit, view = end, self.problem.limits[end[0]][end[1]], self.problem.views[end[0]]
+        axis, pole = self.setup.axes[n], limit if math.isfinite(limit) else (view[0] + view[1]) / 2
+        place, target = axis[-side], further(limit, axis[-side], view)
+        if reach > 1:
+            target = further(limit, target, view)
+        span = math.log((target - pole) / (place - pole)) * min(reach, 1)
+        last = abs(math.log(abs(place - pole) / (abs(axis[1 - 3 * side] - pole) + 1e-300)))
+        count = min(max(2, math.ceil(abs(span) / min(last, WIDEST_RATIO))), MOST_CELLS) << rung
+        return pole + (place - pole) * np.exp(span * np.arange(1, count + 1) / count)
 
     def _count_defined(self, n: int, nodes: Floats) -> int:
         """How many of the nodes come before the first at which some formula is undefined under every control."""

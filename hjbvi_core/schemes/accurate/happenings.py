@@ -43,18 +43,20 @@ NO_DATES = Dates(
 )
 
 
-def happenings_for(events: Events, axes: tuple[Floats, ...], gains: Floats, is_linked: bool) -> Happenings:
-    """`gains` are the rows, [event, node], at which the run's programs read them. Unlinked, all events have dates."""
+def happenings_for(model: Model, events: Events, axes: tuple[Floats, ...], gains: Floats) -> Happenings:
+    """`gains` are the rows, [event, node], at which the run's programs read them. Ghost nodes need links too."""
     rules, nodes = events.rules, gains.shape[1]
-    if not is_linked:
-        return Happenings(events, field_on(axes, nodes), *NO_HAPPENINGS[2:])
+    if not (model.is_linked or model.is_periodic):
+        return Happenings(events, field_on(axes, nodes), *NO_HAPPENINGS[2:]) if model.events else NO_HAPPENINGS
     policy = policy_for(events, nodes)._replace(gains=gains)
+    if not model.is_linked:
+        policy = policy._replace(landings=np.zeros((nodes, 0), Landing.dtype), taken=np.zeros(nodes, np.int8))
     return Happenings(
         events=events,
         field=field_on(axes, nodes),
         policy=policy,
         rates=np.zeros(gains.shape),
-        links=_links(len(policy.taken), policy.landings.shape[1] << len(axes)),
+        links=_links(nodes, max(policy.landings.shape[1] << len(axes), 1)),
         has_free=bool(rules["is_free"].any()),
         has_controlled=bool(rules["controls"].any()),
         moves_place=bool((rules["moves_place"] & (rules["is_free"] | rules["has_rate"])).any()),
@@ -99,7 +101,7 @@ def _is_averaged(model: Model) -> Flags:
 def bytes_at_node(model: Model, events: Events) -> int:
     """About what the arrays above take."""
     total = 8 * FINER * Refined.height * bool(model.dated_events)
-    if model.is_linked:
+    if model.is_linked or model.is_periodic:
         total += kept_rows(events) * (Landing.dtype.itemsize + (12 << len(model.states)))
         total += 8 * (Conjugates.height // 4 + 2 * len(events.rules))
     return total

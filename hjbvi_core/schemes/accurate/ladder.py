@@ -3,19 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from hjbvi_core import settings
 from hjbvi_core.arrays import Floats
-from hjbvi_core.errors import InputError
+from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.controls import ControlSet, coarse_controls
 from hjbvi_core.numerics.ends import Ends
 from hjbvi_core.numerics.events.engine import Engine
-from hjbvi_core.numerics.level import MAX_SLICES, MIN_SLICES, SLICE_BUDGET
+from hjbvi_core.numerics.features import NO_WISHES, Wishes
+from hjbvi_core.numerics.level import MAX_SLICES, MIN_SLICES, SLICE_BUDGET, Level
 from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature
 from hjbvi_core.numerics.search.regions import Search, first_effort
+from hjbvi_core.schemes.accurate.ghosts import steps_at_seam
 from hjbvi_core.schemes.accurate.grids.motion import Motion
 from hjbvi_core.schemes.accurate.grids.schedule import Schedule, Timeline
 from hjbvi_core.schemes.accurate.grids.stretching import Stretch, stretch, survey
@@ -30,6 +33,7 @@ Resolution = tuple[int, ...]  # the factors on the unrefined grid's steps, and o
 CELLS, IDLE_CELLS = 8, 3  # unrefined; a state in which the payoff is flat needs fewer than one in which it is not
 FIRST = ((32,), (16, 16), (8, 8, 8))  # the first resolution, by the number of continuous states
 FIRST_STAGED = ((16,), (8, 32), (8, 16, 16))  # for steps in two stages, of which far fewer are needed
+FIRST_STEADY = ((16,), (16, 32), (16, 16, 16))  # with no horizon, the first factor is only a guess of the iterations
 WORK_OF_NODE = (60, 60, 400)  # likewise, a guess for one node and step
 HOPELESS = 20  # times the work limit: first runs that would cost more are refused
 WORTH_DETAIL = 4  # the first runs may pass the work limit, if the features make them no more costly than this
@@ -53,7 +57,7 @@ class Budget:
 
 
 class Ladder:
-    """`where` holds the points of interest. `controls` are those that the grid must serve."""
+    """`where` holds the points of interest. `controls` are those that the grid must serve, and `edges` thresholds."""
 
     def __init__(
         self,
@@ -62,20 +66,27 @@ class Ladder:
         budget: Budget,
         search: Search | None = None,
         controls: ControlSet | None = None,
+        edges: Wishes = NO_WISHES,
     ) -> None:
-        self.problem, self.where, self.budget = problem, where, budget
-        self.search = search or Search(problem, coarse_controls(problem), first_effort(problem.model))
+        self.problem, self.where, self.budget, self.edges = problem, where, budget, edges
+        self.search = search or Search(
+            problem, coarse_controls(problem), first_effort(problem.model.origin or problem.model)
+        )
         controls, jumps = controls or self.search.coarse, problem.model.jumps
         self.quadrature = Quadrature(problem, jumps, controls) if jumps else None
         self.engine = Engine(problem, paid_as_income(problem.model)) if problem.model.events else None
         marks = self.engine.marks if self.engine else {}
         self.ends = Ends(problem, self.search.coarse, self.quadrature, marks)
+        self.ends.refuse_broken_constraints()
         self.loose = self.ends.pushed_in(always=False)
         self.stages = stages_for(problem)
-        self.first: Resolution = (FIRST if self.stages == 1 else FIRST_STAGED)[len(problem.ranges)]
+        firsts = FIRST_STEADY if problem.model.is_stationary else FIRST if self.stages == 1 else FIRST_STAGED
+        self.first: Resolution = firsts[len(problem.ranges)]
         self.scale = _payoff_size(problem)
         self.tolerance = 2e-6 * self.scale
         self.runs: dict[Resolution, Run] = {}
+        self.wide_runs: dict[Any, tuple[Run, list[slice]] | None] = {}  # those that `Extensions` has made
+        self.guess: Level | None = None  # with no horizon: the finest run so far
         self.is_straight_beyond = False  # u was seen to go on beyond all cuts as they assume
         timeline = Timeline.of(problem)
         point = dict(zip(problem.model.states, where[1:, 0].tolist(), strict=False))
@@ -94,7 +105,13 @@ class Ladder:
             setup = self.setup(resolution)
             audits = self._audits(setup)
             self.runs[resolution] = self.run_setup(replace(setup, audits=audits) if audits else setup)
+            if self.problem.model.is_stationary:
+                self.guess = self.runs[max(self.runs, key=math.prod)].level
         return self.runs[resolution]
+
+    def forget(self) -> None:
+        """The runs so far were made with other settings."""
+        self.runs, self.wide_runs, self.is_straight_beyond = {}, {}, False
 
     def triple(self, resolution: Resolution) -> list[Run]:
         """The run at this resolution, after those that are a quarter and half as fine."""
@@ -112,7 +129,7 @@ class Ladder:
             )
         wanted = max(MAX_SLICES, SLICES_TO_STEP * self.unrefined[0])
         slices = max(MIN_SLICES, min(wanted, SLICE_BUDGET // math.prod(self.problem.shape(axes))))
-        steps = self.schedule.steps(resolution[0])
+        steps = self.schedule.steps(1 if self.problem.model.is_stationary else resolution[0])
         return Setup(
             problem=self.problem,
             axes=axes,
@@ -127,10 +144,17 @@ class Ladder:
             scale=self.scale,
             engine=self.engine,
             fineness=max(resolution[1:], default=round(4 * resolution[0] ** 0.5)),
+            guess=self.guess,
+            most_work=2 * self.budget.limit,
         )
 
     def run_setup(self, setup: Setup) -> Run:
-        run = run_level(setup, self.budget.report)
+        try:
+            run = run_level(setup, self.budget.report)
+        except SolveError:
+            if not self.problem.model.is_stationary:
+                raise
+            run = run_level(replace(setup, is_cautious=True), self.budget.report)
         self.budget.spent += run.tally.work
         return run
 
@@ -145,16 +169,21 @@ class Ladder:
         problem, states = self.problem, self.problem.model.states
         landscapes = [survey(problem, n, in_detail) for n in range(len(states))]
         is_lively = [
-            len(each.pins) > 2 or name in problem.model.equation.initial.names or self.engine is not None
+            len(each.pins) > 2
+            or name in problem.model.equation.initial.names
+            or self.engine is not None
+            or problem.model.is_stationary
             for each, name in zip(landscapes, states, strict=True)
         ]
         cells = [IDLE_CELLS if any(is_lively) and not own else CELLS for own in is_lively]
         self.stretches: list[Stretch] = [
-            stretch(self.motion, n, each, self.where, cells[n]) for n, each in enumerate(landscapes)
+            stretch(self.motion, n, each, self.where, cells[n], self.edges) for n, each in enumerate(landscapes)
         ]
         graded = 2 * round(min(max(max((each.courant for each in self.stretches), default=0) / 2, 1), 6))
         turning = self.motion.turning() if in_detail else 0.0
         even = max([turning, *(each.crossed for each in self.stretches)])
+        if problem.model.is_stationary:  # a single step, to the time scale
+            graded, even = 1, 0.0
         self.schedule = Schedule(
             timeline,
             self.where[0] if in_detail else np.array([problem.horizon]),
@@ -165,8 +194,11 @@ class Ladder:
         # The steps, and the cells along each state, that a resolution multiplies.
         self.unrefined = [sum(counts.tolist()) for counts in (self.schedule.counts, *(s.cells for s in self.stretches))]
         self.has_curves = any(len(each.wishes) for each in landscapes)
-        self.is_rough = any(each.is_rough for each in landscapes)
-        self.is_carried = turning > 1 or any(each.is_carried for each in self.stretches)
+        self.is_rough = any(each.is_rough for each in landscapes) or (
+            problem.model.is_periodic and steps_at_seam(problem)
+        )
+        is_carried = turning > 1 or any(each.is_carried for each in self.stretches)
+        self.is_carried = is_carried and not problem.model.is_stationary
         return all(each.is_complete for each in landscapes)
 
     def fit_to_pilot(self) -> None:

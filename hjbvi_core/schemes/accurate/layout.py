@@ -20,13 +20,15 @@ STATES = 2  # that there is room for
 MOST_FIXED_PARTS = 12  # the costliest; a further one is computed where it is used
 STAGE = 1 - 0.5**0.5  # of a step in two stages: with this the first, it is of second order and damps all that is stiff
 
-PRESCRIBED, NEUMANN, LINEAR, EQUATION = range(4)  # the kinds of end
+PRESCRIBED, NEUMANN, LINEAR, EQUATION, PERIODIC = range(5)  # the kinds of end
+DEPTH = 8  # of the memory of an iteration to a steady state
+GHOSTS = 2  # beyond each end of a periodic state, counting the node on its upper end
 QUADRANTS = ((1, 1), (-1, -1), (1, -1), (-1, 1))  # north-east and south-west, then south-east and north-west
 RISING, FALLING = 0, 1  # the diagonals through the first two of those, and through the last two
 AT_LOWER, FREE, AT_UPPER = 1, 0, -1  # which obstacle binds at a node
 
-CHANGING = ("t", "#smoothing", "#mark", "#weight")  # the first of a run's constants, which kernels set
-TIME, SMOOTHING, MARK, WEIGHT = range(len(CHANGING))
+CHANGING = ("t", "#smoothing", "#mark", "#weight", "#pace")  # the first of a run's constants, which kernels set
+TIME, SMOOTHING, MARK, WEIGHT, PACE = range(len(CHANGING))
 
 
 class Weights(Block):
@@ -167,6 +169,7 @@ class Grid(NamedTuple):
     axes: tuple[Floats, Floats]
     strides: Integers  # for each of the moving states: from a node to its next neighbour
     ends: Integers  # [state, side]: their kinds
+    twins: Integers  # [(ghost, the node that it repeats), :]
     programs: Programs
     constants: Floats
     table: Table
@@ -201,6 +204,7 @@ class Landings(NamedTuple):
     controlled: Integers  # the controls on which jumps depend
     aimed_at: Floats  # [those controls, node]: what the landings are for
     freshness: Freshness
+    extrapolates: bool  # beyond a "linear" end. With no horizon, that would allow solutions that grow for ever
 
 
 class Happenings(NamedTuple):
@@ -302,6 +306,38 @@ class March(NamedTuple):
     slack: Floats
 
 
+class Course(Record):
+    """Where the iteration to a steady state stands."""
+
+    outcome: int
+    dt: float  # in pseudo-time
+    count: int
+    change: float  # the last correction, and the two before it
+    before: float
+    earlier: float
+    bar: float  # in a game: a correction below this ends the min player's reply
+    weight: float  # of the new second differences in those that take off the upwinding
+    calm: int  # iterations in a row that called for no shorter dt
+    stalls: int
+    policy: int  # a checksum of where one stops or acts
+    dithers: int  # iterations in which that alone has changed
+    retreats: int
+    hold: bool
+    is_guessed: bool  # it starts from the u in the table
+    is_braked: bool  # that is far off, so controls with an infinite range are held back at first
+    pace: float  # the most that those may move the state, as a rate
+    remembered: int  # iterates in the `Memory`
+    is_cautious: bool  # dt starts short and grows slowly, as in a march in time
+
+
+class Memory(Block):
+    """The last few pairs of iterations to a steady state. An iterate is u, and then `old_d2u` along each state."""
+
+    start = rows()  # u before this pair
+    step = rows(DEPTH + 1)  # what each pair added to u, weighted
+    end = rows(DEPTH + 1, 1 + STATES)  # the iterate after it
+
+
 class Traits(NamedTuple):
     tolerance: float  # of the iteration in one step
     policy_tolerance: float  # a smaller correction does not call for a new policy
@@ -315,5 +351,7 @@ class Traits(NamedTuple):
     is_game: bool
     has_loose_end: bool
     keeps_extremes: bool  # u may have a step, and a choice that would exploit an overshoot beside it
+    keeps_slopes: bool  # a control with an infinite range acts on the drift
+    keeps_pace: bool  # or on anything
     is_staged: bool  # two entries of the march make one step
     hair: float  # a negligible time

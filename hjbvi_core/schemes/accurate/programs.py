@@ -22,8 +22,10 @@ from hjbvi_core.schemes.accurate.layout import (
     MARK,
     MOST_FIXED_PARTS,
     NEUMANN,
+    PERIODIC,
     PRESCRIBED,
     Bounds,
+    Linearised,
     Programs,
     Table,
 )
@@ -31,7 +33,7 @@ from hjbvi_core.schemes.accurate.terms import driver, ends, events, jumps, local
 from hjbvi_core.schemes.accurate.terms.total import Total
 
 Formulas = dict[str, tuple[Expr, ...]]  # by their program's name in `Programs`
-_KINDS = {"neumann": NEUMANN, "linear": LINEAR, "equation": EQUATION}
+_KINDS = {"neumann": NEUMANN, "linear": LINEAR, "equation": EQUATION, "constraint": EQUATION, "periodic": PERIODIC}
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,17 @@ def compile_model(model: Model, loose: frozenset[End], tolled: frozenset[End]) -
     events.add_to(total)
     ends.add_to(total, loose, tolled)
 
-    formulas = {"bounds": _bounds(model, loose), "linearised": local.linearised(total)}
+    formulas = {"bounds": _bounds(model, loose), "linearised": _admitted(local.linearised(total), model)}
     formulas |= _for_the_search(total) | jumps.formulas(model) | events.formulas(total)
-    changes = model.controls or model.jumps or model.is_linked or loose or _uses_time(formulas["linearised"])
-    is_static = not changes and is_affine(total.value, ("u", *SLOPES))
+    changes = (
+        model.controls
+        or model.jumps
+        or model.is_linked
+        or model.is_periodic
+        or loose
+        or _uses_time(formulas["linearised"])
+    )
+    is_static = not (changes or model.is_stationary) and is_affine(total.value, ("u", *SLOPES))
     if not is_static:
         _hoist(formulas, total)
     return _compiled(formulas, total, is_static)
@@ -81,6 +90,15 @@ def _bounds(model: Model, loose: frozenset[End]) -> tuple[Expr, ...]:
     obstacles.set_bounds(bounds, model)
     ends.set_bounds(bounds, model, loose)
     return tuple(bounds.array)
+
+
+def _admitted(linearised: tuple[Expr, ...], model: Model) -> tuple[Expr, ...]:
+    """Undefined where the search has found no admissible control. That can happen only if those vary."""
+    if not (model.admissible_varies and model.equation.admissible):
+        return linearised
+    result = Linearised(np.array(linearised))
+    result.source = call("where", forgiving(model.equation.admissible), result.source, math.nan)
+    return tuple(result.array)
 
 
 def _for_the_search(total: Total) -> Formulas:

@@ -67,7 +67,8 @@ def _shares(ladder: Ladder, resolution: Resolution, point: int) -> Floats:
     coarse, level = ladder.run(coarser(resolution, 4)).level, ladder.run(middle).level
     around = surroundings(coarse.times, coarse.starts, *coarse.plane, where)[0]
     values, errors = level.sample(level.values, around, 4), []
-    for direction in range(len(middle)):
+    errors += [1e-300] * ladder.problem.model.is_stationary
+    for direction in range(len(errors), len(middle)):
         lopsided = tuple(factor // (1 + (n == direction)) for n, factor in enumerate(middle))
         other = ladder.run_setup(ladder.setup(lopsided)).level
         errors.append(abs(other.sample(other.values, around, 4) - values).mean() + 1e-300)
@@ -82,7 +83,8 @@ def _work(ladder: Ladder, resolution: Resolution, finer: Resolution) -> float:
     """Of the runs that the finer triple adds."""
 
     def size(each: Resolution) -> float:
-        return math.prod(each) * (2 + 0.6 * max(each[1:] or each) if _has_marks(ladder) else 1)
+        factors = each[1:] or each if ladder.problem.model.is_stationary else each
+        return math.prod(factors) * (2 + 0.6 * max(each[1:] or each) if _has_marks(ladder) else 1)
 
     new = [each for part in (4, 2, 1) if (each := coarser(finer, part)) not in ladder.runs]
     return ladder.run(resolution).tally.work * sum(map(size, new)) / size(resolution)

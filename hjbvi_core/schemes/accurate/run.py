@@ -2,37 +2,52 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats, Integers
-from hjbvi_core.errors import SolveError
 from hjbvi_core.formulas.lookup import pack
-from hjbvi_core.model.problem import Problem, describe, pick_hint
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.searching import is_steered_freely
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.ends import End, ends_of
-from hjbvi_core.numerics.events.engine import Engine
+from hjbvi_core.numerics.events.engine import NO_EVENTS, Engine
 from hjbvi_core.numerics.features import HAIR
 from hjbvi_core.numerics.level import Level, as_plane, fill_edges
 from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov
 from hjbvi_core.numerics.quadrature import Rule
-from hjbvi_core.numerics.samples import sample_coefficients
 from hjbvi_core.numerics.search.layout import Slack
 from hjbvi_core.numerics.search.regions import NO_PLAYER, Search
 from hjbvi_core.schemes.accurate import layout
+from hjbvi_core.schemes.accurate.failures import explain, restless
+from hjbvi_core.schemes.accurate.ghosts import twins_on, with_ghosts, without_ghosts
 from hjbvi_core.schemes.accurate.grids.payoff import has_steps, smoothing
 from hjbvi_core.schemes.accurate.grids.schedule import Steps
 from hjbvi_core.schemes.accurate.grids.schedule_kernels import kept_slots
-from hjbvi_core.schemes.accurate.happenings import NO_HAPPENINGS, bytes_at_node, dates_for, happenings_for
-from hjbvi_core.schemes.accurate.layout import Grid, Landings, March, Marks, Players, Step, Traits
+from hjbvi_core.schemes.accurate.happenings import bytes_at_node, dates_for, happenings_for
+from hjbvi_core.schemes.accurate.layout import (
+    DEPTH,
+    Course,
+    Grid,
+    Landings,
+    March,
+    Marks,
+    Memory,
+    Players,
+    Step,
+    Traits,
+)
 from hjbvi_core.schemes.accurate.programs import Compiled, compile_model
+from hjbvi_core.schemes.accurate.steady import covers, start_from
 from hjbvi_core.schemes.accurate.stepping.march_kernels import advance
+from hjbvi_core.schemes.accurate.stepping.steady_kernels import GOING_ON, RESTLESS, UNDEFINED, settle_down
 from hjbvi_core.schemes.accurate.terms.total import moving_states
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
 CHOICE_TOLERANCE = 0.1  # the same, for what a search of the choices may miss
+AIMS_FOR_EVER = 1000  # with no horizon, so many misses are taken to add up; a threshold is sensitive to them
 SMOOTHING_JUMPS = 3  # all but the largest so many on a path come often enough to damp wiggles
 FREQUENT = 0.7  # jumps a step, from which on Newton's system should know of them
 _NO_KRYLOV, _NO_SLACK = Krylov.zeros(0), Slack.zeros(0)
@@ -46,6 +61,7 @@ _NO_LANDINGS = Landings(
     controlled=np.zeros(0, np.int64),
     aimed_at=np.zeros((0, 0)),
     freshness=layout.Freshness.zeros(),
+    extrapolates=True,
 )
 
 
@@ -67,6 +83,9 @@ class Setup:
     engine: Engine | None  # if there are events
     fineness: int  # of their quadrature and their scans
     tolled: frozenset[End] = frozenset()  # ends at which leaving is made to cost, to see whether it matters
+    guess: Level | None = None  # with no horizon: another run, to start from
+    is_cautious: bool = False  # as in `Course`
+    most_work: float = math.inf  # with no horizon, the iterations are not known beforehand
 
 
 @dataclass(frozen=True)
@@ -79,34 +98,55 @@ class Run:
 
 def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     """`report` hears of the work done."""
-    compiled = compile_model(setup.problem.model, setup.loose, setup.tolled)
-    nodes = math.prod(setup.problem.shape(setup.axes))
+    problem, plain_axes = setup.problem, setup.axes
+    if problem.model.is_periodic:
+        setup = replace(setup, axes=with_ghosts(problem, plain_axes))
+    compiled = compile_model(problem.model, setup.loose, setup.tolled)
+    nodes = math.prod(problem.shape(setup.axes))
     (grid, gains), traits = _grid(setup, compiled, nodes), _traits(setup, compiled)
     step, march, landings = _step(len(grid.strides), nodes), _march(setup, nodes), _landings(setup, nodes)
     auditors = setup.search.auditor.players(nodes) if setup.audits else (NO_PLAYER, NO_PLAYER)
-    players = Players(*setup.search.players(nodes), *auditors)
-    happenings, dates = NO_HAPPENINGS, dates_for(setup.problem, setup.axes, nodes)
+    players, dates = Players(*setup.search.players(nodes), *auditors), dates_for(problem, setup.axes, nodes)
+    events = NO_EVENTS
     if setup.engine:
         events = setup.engine.on(setup.axes, setup.fineness, setup.scale, _choice_precision(setup))
-        happenings = happenings_for(events, setup.axes, gains, setup.problem.model.is_linked)
-    done = 0
-    while done < len(march.times) - 1:
-        done = advance(grid, landings, happenings, dates, players, step, march, traits, done)
+    happenings = happenings_for(problem.model, events, setup.axes, gains)
+
+    def check(is_defined: bool) -> None:
         if setup.engine:
             setup.engine.check(events)
-        if done < 0 or not np.isfinite(step.history.last).all():
-            raise _explain(setup, grid, step)
+        if not (is_defined and np.isfinite(step.history.last).all()):
+            raise explain(problem, setup.axes, setup.search.coarse, grid, step)
         report(grid.tally.work)
-    megabytes = _megabytes(grid, landings, march)
-    if setup.engine:
-        megabytes += nodes * bytes_at_node(setup.problem.model, events) / 1e6
-    return Run(_level(setup, march), march.iterations[march.ages > 0], grid.tally, megabytes)
+
+    if problem.model.is_stationary:
+        course, memory = Course.zeros(), Memory.zeros(nodes)
+        course.is_guessed, course.is_cautious = bool(setup.guess), setup.is_cautious
+        course.is_braked = not (setup.guess and covers(setup.guess, plain_axes))
+        if setup.guess:
+            start_from(setup.guess, setup.axes, grid, step, happenings, players)
+        while course.outcome == GOING_ON:
+            settle_down(
+                grid, landings, happenings, players, step, march, traits, course, memory, np.empty((DEPTH, DEPTH + 1))
+            )
+            check(course.outcome != UNDEFINED)
+            if course.outcome == RESTLESS or (course.outcome == GOING_ON and grid.tally.work > setup.most_work):
+                raise restless(grid, step, setup.scale, course.count)
+    else:
+        done = 0
+        while done < len(march.times) - 1:
+            done = advance(grid, landings, happenings, dates, players, step, march, traits, done)
+            check(done >= 0)
+    megabytes = _megabytes(grid, landings, march) + nodes * bytes_at_node(problem.model, events) / 1e6
+    level = without_ghosts(problem, _level(setup, march), plain_axes)
+    return Run(level, march.iterations[march.ages > 0], grid.tally, megabytes)
 
 
 def _choice_precision(setup: Setup) -> float:
     """Misses add up over the times at which events are aimed."""
     model = setup.problem.model
-    times = setup.steps.count if model.rate_events or model.free_events else len(setup.problem.calendar)
+    times = setup.steps.count if model.is_linked else len(setup.problem.calendar)
+    times = AIMS_FOR_EVER if model.is_stationary else times
     return CHOICE_TOLERANCE * setup.tolerance / max(times, 1)
 
 
@@ -134,6 +174,7 @@ def _grid(setup: Setup, compiled: Compiled, nodes: int) -> tuple[Grid, Floats]:
         axes=(x, y),
         strides=np.array([len(y), 1][: moving_states(problem.model)], np.int64),
         ends=compiled.ends,
+        twins=twins_on(problem, setup.axes),
         programs=compiled.programs,
         constants=pack([*changing, x[0], x[-1], y[0], y[-1], setup.scale, *problem.constants.values()]),
         table=table,
@@ -177,6 +218,8 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
         is_game=model.is_game,
         has_loose_end=bool(setup.loose),
         keeps_extremes=bool(model.controls or model.equation.uses_gradient) and (bool(setup.loose) or has_steps(model)),
+        keeps_slopes=any(is_steered_freely(model, n) for n in range(len(model.states))),
+        keeps_pace=any(control.usual for control in model.controls.values()),
         is_staged=setup.steps.stages > 1,
         hair=HAIR * problem.horizon,
     )
@@ -185,7 +228,8 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
 def _march(setup: Setup, nodes: int) -> March:
     steps, controls = setup.steps, len(setup.search.coarse.names)
     slots = _slots(steps, setup.slices)
-    slices, payoff_change = slots[-1] + 1, smoothing(setup.problem, setup.axes)
+    slices = slots[-1] + 1
+    payoff_change = None if setup.problem.model.is_stationary else smoothing(setup.problem, setup.axes)
     deciding = nodes * bool(setup.problem.model.free_events)
     return March(
         times=steps.times,
@@ -261,6 +305,7 @@ def _landings(setup: Setup, nodes: int) -> Landings:
         controlled=np.array(controlled, np.int64),
         aimed_at=np.zeros((len(controlled), nodes)),
         freshness=layout.Freshness.zeros(),
+        extrapolates=not model.is_stationary,
     )
 
 
@@ -275,22 +320,3 @@ def _marks(rule: Rule, horizon: float, steps: int) -> Marks:
     marks.is_frequent = rates * longest_step > FREQUENT
     marks.smoothing_share = np.clip((rates - SMOOTHING_JUMPS / horizon) / marks.weight, 0, 1)
     return marks
-
-
-def _explain(setup: Setup, grid: Grid, step: Step) -> SolveError:
-    """Name the formula that is not finite. Each of the checks raises if it is the one."""
-    problem, model, t = setup.problem, setup.problem.model, grid.constants[layout.TIME]
-    problem.tabulate(model.equation.initial, problem.mesh(setup.axes), "initial value")
-    problem.bounds(setup.axes, t)
-    sample_coefficients(problem, setup.search.coarse, setup.axes)
-    node = np.argmin(np.isfinite(step.system.rhs))
-    if not abs(grid.table.u[node]) < 1e100:
-        return SolveError(f"The solution blew up near t = {t:.4g}. Shorten the horizon, or check the driver's growth.")
-    shape = problem.shape(setup.axes)
-    place = {name: np.broadcast_to(values, shape).flat[node] for name, values in problem.mesh(setup.axes).items()}
-    place["u"] = grid.table.u[node]
-    what = "driver" + " or a jump" * bool(model.jumps) + " or an event at a rate" * bool(model.rate_events)
-    return SolveError(
-        f"The {what} is undefined at t = {t:.4g}, {describe(place)}. "
-        "Choose parameters and a range that keep u inside the driver's domain." + pick_hint(*model.coefficients)
-    )

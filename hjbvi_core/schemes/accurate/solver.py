@@ -6,23 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
+from hjbvi_core.numerics.controls import applied
 from hjbvi_core.numerics.features import has_moving_switch
+from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.accurate import ANY_ERROR, Accurate, in_force, tolerance_for, tolerances_of
-from hjbvi_core.schemes.accurate.cuts import Cut, measure_cuts, pilot_widely
+from hjbvi_core.schemes.accurate.cuts import Cut, measure_cuts
 from hjbvi_core.schemes.accurate.happenings import leaves_rough_kinks
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
+from hjbvi_core.schemes.accurate.pilot import LOOSEST, around, first_ladder
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
 from hjbvi_core.schemes.accurate.run import PENALTY, Run
 from hjbvi_core.solution.estimate import Unseen
 from hjbvi_core.solution.readings import Readings
 from hjbvi_core.solution.solution import Solution
 
-ITERATION_SHARE = 0.02  # of the tolerance
-LOOSEST = 1e-4  # of the size of u: iterations go at least this far, whatever the tolerance
 SEARCH_SHARE = 0.2  # of the tolerance: a search that misses more than this tries harder
-RETRIES = 2  # of a coarsest run that breaks down, each with four times the steps
 MOSTLY = 0.25  # of the nodes: upwinding at more than these makes the runs converge less evenly
 CUT_SHARE = 0.85  # of the tolerance: if the ends take more than this, refining cannot make up for it
 
@@ -30,12 +29,11 @@ CUT_SHARE = 0.85  # of the tolerance: if the ends take more than this, refining 
 def solve_accurate(
     problem: Problem, options: Accurate, points: list[dict[str, float]], progress: Callable[[float], None]
 ) -> Solution:
+    given, problem = problem, around(problem, points).searched
     every = [{"t": problem.horizon, **point} for point in points]
     where = problem.as_points({name: [point[name] for point in every] for name in every[0]})
     where[0] = problem.calendar.snapped(where[0])
-    ladder = _started(Ladder(problem, where, Budget(progress)), options)
-    if problem.model.events:
-        ladder.fit_to_pilot()
+    ladder = first_ladder(problem, where, Budget(progress), options)
     resolution, readings, excess = _refine(ladder, options, ladder.first, 0.0)
     tolerances = _tolerances(readings, where, options)
     cut = measure_cuts(ladder, resolution, tolerances) if ladder.sees_all else Cut()
@@ -50,47 +48,22 @@ def solve_accurate(
     doubts = _doubts(ladder, readings, runs, (excess + taken * (not cut.warnings)), points, options)
     progress(1.0)
     penalty = PENALTY / problem.horizon
+    problem = ladder.problem if problem.model is given.model else replace(ladder.problem, model=given.model)
+    unseen = readings.unseen
+    if unseen.cut and problem.model.controls:
+        unseen = replace(unseen, cut=(applied(problem, unseen.cut[0]), applied(problem, unseen.cut[1])))
     return Solution(
         problem=problem,
         scheme=in_force(options),
         point={name: points[0][name] for name in problem.model.all_states},
         point_time=points[0].get("t"),
-        levels=readings.levels,
-        unseen=readings.unseen,
+        levels=tuple(applied(problem, level) for level in readings.levels),
+        unseen=unseen,
         iterations=runs[-1].iterations,
         warnings=(*cut.warnings, *doubts),
         penalty=penalty,
         overshoot=float(runs[-1].tally.c0 / penalty),
     )
-
-
-def _started(ladder: Ladder, options: Accurate) -> Ladder:
-    """Where u grows fast, long steps break down although u does not. So shorter ones are tried first."""
-    for _ in range(RETRIES):
-        try:
-            return _piloted(ladder, options)
-        except SolveError:
-            ladder.first = (4 * ladder.first[0], *ladder.first[1:])
-    return _piloted(ladder, options)
-
-
-def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
-    """The ladder, fitted to what its coarsest run shows: the size of u, and the controls that are used."""
-    problem, where, pilot = ladder.problem, ladder.where, coarser(ladder.first, 4)
-    ladder.tolerance = ITERATION_SHARE * min(tolerance_for(options, ladder.scale), LOOSEST * ladder.scale)
-    pilot_widely(ladder, pilot)
-    level = ladder.run(pilot).level
-    if not ladder.search.is_exact and (zoomed := ladder.search.zoomed(level)):
-        ladder, before = Ladder(problem, where, ladder.budget, *zoomed), ladder
-        ladder.tolerance, ladder.first = before.tolerance, before.first
-        level = ladder.run(pilot).level
-    if options.rtol and (sizes := abs(level.sample(level.values, where, 2))).max() > 0:
-        ladder.scale = min(ladder.scale, float(abs(level.values[-1]).max()))
-        wanted = ITERATION_SHARE * min(tolerance_for(options, sizes).min(), LOOSEST * ladder.scale)
-        if wanted < ladder.tolerance / 2:
-            ladder.runs, ladder.is_straight_beyond = {}, False
-        ladder.tolerance = max(wanted, 1e-30 * ladder.scale)
-    return ladder
 
 
 def _refine(
@@ -121,7 +94,7 @@ def _search_harder(ladder: Ladder, options: Accurate, resolution: Resolution) ->
         allowed = np.minimum(tolerance_for(options, sizes), 10 * LOOSEST * (ladder.scale + sizes))
         if (missed > SEARCH_SHARE * allowed).any() and ladder.budget.spent + 10 * run.tally.work < ladder.budget.limit:
             ladder.search = ladder.search.auditor
-            ladder.runs.clear()
+            ladder.forget()
             return True
     return False
 
@@ -155,6 +128,18 @@ def _has_kinks_off_the_grid(ladder: Ladder) -> bool:
     )
 
 
+def _runaway_control(ladder: Ladder, level: Level) -> str | None:
+    """One with an infinite range that takes the largest size that is searched, at the horizon."""
+    for shares, control in zip(level.controls, ladder.problem.model.controls.values(), strict=True):
+        if control.usual:
+            inside = [(low <= x) & (x <= high) for x, (low, high) in zip(level.axes, ladder.problem.views, strict=True)]
+            in_view = shares[-1][(..., *np.ix_(*inside))] if inside else shares[-1]
+            is_two_sided = len(control.usual) > 2
+            if (in_view > 1 - 1e-3).any() or (is_two_sided and (in_view < 1e-3).any()):
+                return control.name
+    return None
+
+
 def _tolerances(readings: Readings, where: Floats, options: Accurate) -> Floats:
     return tolerance_for(options, readings.value(where) if options.rtol else np.zeros(where.shape[1]))
 
@@ -182,6 +167,11 @@ def _doubts(
         warnings.append(
             f"The tolerance {tolerance:.3g} was not met within the work limit: the estimated error {size} at "
             f"{describe(points[worst])}. {remedy} for less, or raise HJBVI_ACCURATE_WORK."
+        )
+    if name := _runaway_control(ladder, runs[-1].level):
+        warnings.append(
+            f"The best {name} is infinite at some states in view, so the value may be too. Bound it, or give it a cost "
+            "that grows faster than its gain."
         )
     if failed := sum(run.tally.unconverged_steps for run in runs):
         warnings.append(

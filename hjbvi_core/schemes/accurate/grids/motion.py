@@ -11,6 +11,7 @@ from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO, Expr, call, number
 from hjbvi_core.model.derived import in_slopes
 from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.searching import is_steered_freely
 from hjbvi_core.model.spec import SLOPES, Event, Model
 from hjbvi_core.numerics.controls import ControlSet
 from hjbvi_core.numerics.events.marks import Marks
@@ -63,6 +64,11 @@ class Motion:
         hidden = abs(problem.evaluate(_hidden_drift(model, n), variables))
         spread, rise, fall = (self._over_horizon(rate, len(x)) for rate in (variance, hidden + drift, hidden - drift))
         smoothed = spread if smoothing is variance else self._over_horizon(smoothing, len(x))
+        if is_steered_freely(model, n):  # it is taken to cross the view, or as much of it as lies to a pole
+            (first, last), limits = problem.views[n], problem.limits[n]
+            poles = [abs(x - limit) for limit, cut in zip(limits, problem.ranges[n], strict=True) if limit != cut]
+            reach = np.minimum.reduce([abs(x - (first + last) / 2) + (last - first) / 2, *poles])
+            rise, fall = np.maximum(rise, reach), np.maximum(fall, reach)
         shift = np.zeros(len(x))
         for event in model.events.values():
             if list(model.states)[n] in event.to:

@@ -135,7 +135,7 @@ class Schedule:
         if not len(switches) and not len(self.dates) and interest.min() == self.horizon:
             return np.array([0.0, self.horizon])
         least, edges = 4 * self.hair, np.array(sorted({0.0, *self.dates.tolist(), self.horizon}))
-        for times in map(np.asarray, filter(len, (switches, sorted({*interest.tolist()} - {self.horizon})))):
+        for times in filter(len, (switches, np.array(sorted({*interest.tolist()} - {self.horizon})))):
             firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > least)
             times = times[(firsts + np.append(firsts[1:], len(times))[: len(firsts)]) // 2]
             after = np.clip(np.searchsorted(edges, times), 1, len(edges) - 1)

@@ -6,6 +6,7 @@ across the view. For a lognormal state that is a logarithmic grid, whatever the 
 formulas have finer features than that, more nodes are added.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -29,6 +30,9 @@ from hjbvi_core.schemes.accurate.grids.stretching_kernels import (
 
 CORE = 0.5  # distances travelled, within which nodes are about evenly spaced around a focus
 THINNEST_CORE = 1e-6  # in a layer beside an obstacle; a thinner one would take all the nodes
+CONSTRAINT_CORE = 0.002  # the slope of u has a square root there
+CELLS_TO_POLE, CELLS_TO_INFINITY = 0.3, 0.15  # unrefined, for each factor e in the distance
+CELLS_TO_EDGE, EDGE_REACH = 0.7, 30  # the same, around a threshold, up to so many times its doubt
 MOST_PINS = 200
 MOST_FOCI = 12
 CELL_TO_GAP = 3  # an unrefined cell beside two pins, over the gap between them
@@ -76,6 +80,7 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
     payoffs = Features(problem, (model.equation.initial, *model.constraints), state.name)
     dated = _dated_features(problem, state.name)
     given = tuple(value for value in model.boundary_values if value is not model.equation.initial)
+    given += model.boundary_slopes
     carried = tuple(formula for event in model.rate_events for formula in _carried(model, event, state.name))
     others = Features(problem, (*model.coefficients, *given, *carried), state.name)
     least = NEGLIGIBLE * payoffs.width
@@ -151,14 +156,18 @@ def _binding_side(problem: Problem, n: int, pin: float, hair: float) -> float:
     return float(places[pressure.sum(axis=(0, 1)).argmax()])
 
 
-def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: int) -> Stretch:
-    """`where` holds the points of interest, as rows of t and the states."""
+def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: int, edges: Wishes) -> Stretch:
+    """`where` holds the points of interest, as rows of t and the states. `edges` are thresholds, with their doubts."""
     problem, pins = motion.problem, landscape.pins
     view, foci = problem.views[n], _foci(motion.problem, n, landscape)
     interest = np.array(sorted(set(where[1 + n].tolist())))
     x = probe_points(
-        np.concatenate((pins[[0, -1]], foci, interest[:: len(interest) // 8 + 1], view)), view[1] - view[0]
+        np.concatenate((pins[[0, -1]], foci, interest[:: len(interest) // 8 + 1], view, edges.places)),
+        view[1] - view[0],
     )
+    for limit, cut, inner in zip(problem.limits[n], problem.ranges[n], view, strict=True):
+        if limit != cut and math.isfinite(limit):
+            x = np.union1d(x, (limit + np.geomspace(cut - limit, inner - limit, 200))[1:-1])
     travel = motion.along(n, x)
     at_foci = x.searchsorted(foci)
     # Before the horizon, u has had less time to spread.
@@ -169,12 +178,20 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
         smoothing, drift = travel.smoothing[at_foci], travel.drift[at_foci] + 1e-300
         layer = 0.25 * smoothing / (drift * np.sqrt(travel.variance[at_foci] + drift**2) + 1e-300)
         cores[: len(foci)] = np.where(smoothing > 0, np.minimum(np.maximum(layer, THINNEST_CORE), cores[0]), cores[0])
+    for place, end in zip(problem.ranges[n], list(problem.model.states.values())[n].boundary, strict=True):
+        if end.kind == "constraint":
+            cores[: len(foci)][foci == place] = min(CONSTRAINT_CORE, cores[0])
     weights = np.array([1.0] * len(foci) + [1 / len(interest)] * len(interest))
     centres = np.concatenate((foci, interest))
     sides = np.ones((2, len(centres)))
     if not problem.model.constraints:  # an obstacle holds its kink in place
         set_sides(x, travel.variance, travel.fall, travel.rise, travel.shift, centres, len(foci), sides)
     share = cells * cumulative_density(x, travel.variance, travel.drift, centres, cores, weights, sides, *view)
+    if list(problem.model.states.values())[n].is_open:
+        share = share + _towards_open_ends(problem, n, x)
+    for place, doubt in zip(edges.places, edges.sizes, strict=True):
+        near = np.arcsinh((x - place) / doubt) - np.arcsinh((x - place) / (EDGE_REACH * doubt))
+        share = share + CELLS_TO_EDGE / max(len(edges) / 2, 1) * (near - near[0])
     crossed = _crossed(landscape.wishes, x, travel)
     reach = travel.variance[0] ** 0.5 + travel.fall[0], travel.variance[-1] ** 0.5 + travel.rise[-1]
     is_carried, courant = drift_over_diffusion(x, travel.smoothing, travel.drift, at_foci, *view)
@@ -195,14 +212,30 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
 
 
 def _foci(problem: Problem, n: int, landscape: Landscape) -> Floats:
-    """A barrier in view counts too, as its value and the payoff seldom agree."""
+    """A barrier in view counts too, as its value and the payoff seldom agree; and a constraint, where u is rough."""
     ends, (low, high) = list(problem.model.states.values())[n].boundary, problem.views[n]
     barriers = [
         place
         for place, end in zip(problem.ranges[n], ends, strict=True)
-        if end.kind == "value" and end.exact and low <= place <= high
+        if end.kind in ("value", "constraint") and end.exact and low <= place <= high
     ]
     return np.append(landscape.foci, barriers) if barriers else landscape.foci
+
+
+def _towards_open_ends(problem: Problem, n: int, x: Floats) -> Floats:
+    """Further cells below each x, even in the logarithm of the distance, since u may go like a power there."""
+    (first, last), cells = problem.views[n], np.zeros(len(x))
+    for side, end in enumerate(list(problem.model.states.values())[n].boundary):
+        limit, outward = problem.limits[n][side], 2 * side - 1
+        if end.is_open and math.isfinite(limit):
+            cells += CELLS_TO_POLE * outward * np.log1p((last - first) / abs(x - limit))
+        elif end.is_open and problem.model.is_stationary:
+            cells += (
+                CELLS_TO_INFINITY
+                * outward
+                * np.logaddexp(0, np.arcsinh(outward * (x - (first + last) / 2) / (last - first)))
+            )
+    return cells - cells[0]
 
 
 def _crossed(wishes: Wishes, x: Floats, travel: Travel) -> float:

@@ -6,6 +6,7 @@ from hjbvi_core.numerics.compiling.kernel import inlined, inner, kernel
 from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.schemes.accurate.layout import (
     FREE,
+    PACE,
     STAGE,
     TIME,
     Bounds,
@@ -25,16 +26,17 @@ from hjbvi_core.schemes.accurate.stepping.date_kernels import cross_date, take_f
 from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, USUAL_ROUNDS
 from hjbvi_core.schemes.accurate.stepping.linear_kernels import linear_step, prepare_linear_steps
 from hjbvi_core.schemes.accurate.stepping.newton_kernels import CONVERGED, UNCONVERGED, UNDEFINED, newton
-from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed, set_leaving
+from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed, set_leaving, tie
 from hjbvi_core.schemes.accurate.terms.event_kernels import keep_free_events, set_event_time, update_gains
 from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import close_gaps
 from hjbvi_core.schemes.accurate.terms.overshoot_kernels import limit_base
 from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import meet_obstacles, restore_linked_fit, restore_smooth_fit
-from hjbvi_core.schemes.accurate.terms.upwind_kernels import has_upwinding, remember, upwinded_share
+from hjbvi_core.schemes.accurate.terms.upwind_kernels import has_upwinding, keep_slopes, remember, upwinded_share
 from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
 
 PAUSE_WORK = 2e7  # after about this much, return to Python, which reports progress and may cancel
+FASTEST = 100  # times its own size: how far a control with an infinite range may move the state in one step
 EULER_STEPS = 2  # after each restart; they damp the kinks
 
 
@@ -70,12 +72,15 @@ def advance(
             set_event_time(happenings.events, march.clock[n])
         if upwinds:
             take_off_upwinding(grid, step, march.times[n] - march.times[n - 1])
+        if traits.keeps_slopes:
+            keep_slopes(grid)
         tally.iterations = 0
         rounds = MOST_ROUNDS if march.ages[n] == 1 else USUAL_ROUNDS
         # BDF2 may extrapolate out of a driver's domain; backward Euler is then tried.
         extrapolates = march.ages[n] % 2 == 0 if traits.is_staged else march.ages[n] > EULER_STEPS
         for order in range(1 + extrapolates, 0, -1):
             dt = predict(grid.table.u, step, march.times, n, order, traits.is_staged)
+            grid.constants[PACE] = FASTEST / dt
             if is_linear:
                 linear_step(grid, step, dt)
                 outcome = CONVERGED
@@ -123,10 +128,12 @@ def begin(grid: Grid, happenings: Happenings, dates: Dates, step: Step, march: M
     if traits.is_static:  # at u = 0, the source is free of rounding
         apply(grid, grid.programs.linearised, step.linearised.array)
     copy(bounds.payoff, u)
+    tie(grid.twins, u, bounds)
     cross(grid, happenings, dates, step, march, traits.hair, 0)
     for i in range(len(u)):
         if march.smoothing[i] != 0 and not is_prescribed(bounds, i):
             grid.table.u[i] = u[i] = min(max(u[i] + march.smoothing[i], bounds.lower[i]), bounds.upper[i])
+    tie(grid.twins, u, bounds)
 
 
 @inner
@@ -153,6 +160,8 @@ def cross(grid: Grid, happenings: Happenings, dates: Dates, step: Step, march: M
     for i in range(len(u)):
         kink = 0.0 if is_prescribed(step.bounds, i) else kinks[i]
         grid.table.u[i] = step.history.before[i] = u[i] = u[i] + kink
+    tie(grid.twins, u, step.bounds)
+    tie(grid.twins, grid.table.u, step.bounds)
 
 
 @inner
@@ -222,6 +231,7 @@ def finish(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: f
             restore_smooth_fit(grid, step, dt)
     if traits.has_obstacle:
         close_gaps(grid.table.u, step)
+    tie(grid.twins, grid.table.u, step.bounds)
     copy(step.history.last, step.history.before)
     copy(grid.table.u, step.history.last)
 

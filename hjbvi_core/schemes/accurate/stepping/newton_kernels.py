@@ -13,7 +13,7 @@ from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.numerics.search.layout import Player
 from hjbvi_core.schemes.accurate.layout import SMOOTHING, Grid, Happenings, Landings, Step, Traits
 from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import evaluate, improve, reply
-from hjbvi_core.schemes.accurate.terms.end_kernels import prescribe
+from hjbvi_core.schemes.accurate.terms.end_kernels import prescribe, tie
 from hjbvi_core.schemes.accurate.terms.event_kernels import choose_free_events, update_gains
 from hjbvi_core.schemes.accurate.terms.link_kernels import link, solve_with_links
 from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
@@ -59,17 +59,8 @@ def newton(
     for count in range(MAX_ITERATIONS):
         if not traits.is_static:
             grid.constants[SMOOTHING] = count % 2
-            differentiate(grid.table, grid.strides)
-            landings.freshness.is_summed = False
-            if is_linked:
-                update_gains(grid.table, happenings, change > REAIM * traits.policy_tolerance or traits.is_game, hold)
-            if change > traits.policy_tolerance or traits.is_game:
-                if len(player.own) and not hold:
-                    scans = count == 0 or change > RESCAN * traits.policy_tolerance
-                    improve(grid, landings, happenings, player, opponent, traits, scans, rounds)
-                elif len(opponent.own):
-                    reply(grid, landings, happenings, opponent, traits)
-            evaluate(grid, landings, happenings, grid.programs.linearised, step.linearised.array)
+            scans = count == 0 or change > RESCAN * traits.policy_tolerance
+            linearise(grid, landings, happenings, player, opponent, step, traits, change, hold, scans, rounds)
         if is_linked:
             residual = assemble_with_events(grid, happenings, step, traits, dt, hold)
             if happenings.events.cursor.fault != NO_FAULT:
@@ -102,6 +93,34 @@ def newton(
         return UNDEFINED
     tally.residuals += residual
     return UNCONVERGED
+
+
+@inner_apart
+def linearise(
+    grid: Grid,
+    landings: Landings,
+    happenings: Happenings,
+    player: Player,
+    opponent: Player,
+    step: Step,
+    traits: Traits,
+    change: float,
+    hold: bool,
+    scans: bool,
+    rounds: int,
+) -> None:
+    """The Hamiltonian near the table's u. The policy is improved first, unless the last `change` was too small."""
+    tie(grid.twins, grid.table.u, step.bounds)
+    differentiate(grid.table, grid.strides)
+    landings.freshness.is_summed = False
+    if len(happenings.policy.taken):
+        update_gains(grid.table, happenings, change > REAIM * traits.policy_tolerance or traits.is_game, hold)
+    if change > traits.policy_tolerance or traits.is_game:
+        if len(player.own) and not hold:
+            improve(grid, landings, happenings, player, opponent, traits, scans, rounds)
+        elif len(opponent.own):
+            reply(grid, landings, happenings, opponent, traits)
+    evaluate(grid, landings, happenings, grid.programs.linearised, step.linearised.array)
 
 
 @inner

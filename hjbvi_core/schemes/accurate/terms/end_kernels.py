@@ -1,8 +1,8 @@
-"""Ends with a prescribed value. The other kinds are in the weights of the differences."""
+"""Ends with a prescribed value, and periodic ones. The other kinds are in the weights of the differences."""
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats
+from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import Bounds, Step, Table
 
@@ -10,6 +10,13 @@ from hjbvi_core.schemes.accurate.layout import Bounds, Step, Table
 @inlined
 def is_prescribed(bounds: Bounds, i: int) -> bool:
     return not np.isnan(bounds.prescribed[i])
+
+
+@inlined
+def tie(twins: Integers, u: Floats, bounds: Bounds) -> None:
+    """A periodic state has ghost nodes beyond its ends. Each is prescribed as the u of the node that it repeats."""
+    for n in range(twins.shape[1]):
+        bounds.prescribed[twins[0, n]] = u[twins[0, n]] = u[twins[1, n]]
 
 
 @inner

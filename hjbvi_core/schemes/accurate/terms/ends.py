@@ -6,10 +6,21 @@ out by the range's width costs the size of u: a run with that toll shows whether
 
 import math
 
+from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
-from hjbvi_core.model.derived import ENDS
-from hjbvi_core.model.spec import Model
-from hjbvi_core.numerics.ends import End, is_pushed_in
+from hjbvi_core.model.derived import (
+    ENDS,
+    distance_of_cut,
+    growth_share,
+    in_slopes,
+    is_at,
+    is_pole,
+    steers_to_pole,
+    undiscounted_cut,
+)
+from hjbvi_core.model.extent import discount_of
+from hjbvi_core.model.spec import SLOPES, Model
+from hjbvi_core.numerics.ends import End, ends_of, is_pushed_in
 from hjbvi_core.schemes.accurate.layout import Bounds
 from hjbvi_core.schemes.accurate.terms.total import Total
 
@@ -19,13 +30,70 @@ SCALE = name("#scale")  # the size of u
 def add_to(total: Total, loose: frozenset[End], tolled: frozenset[End]) -> None:
     """After all other terms, as it needs the whole drift."""
     model = total.model
+    for (n, side), end in ends_of(model).items():
+        if end.slope and n in total.states:
+            _impose_slope(total, (n, side), end.slope)
+        is_cut = end.kind == "linear" and not end.exact and n in total.states
+        if is_cut and (player := steers_to_pole(model, (n, side))):
+            _charge_outflow(total, (n, side), player)
+        if is_cut and (pull := _pull(total, (n, side))) is not ZERO:
+            total.drift[n] += call("where", is_at(model, n, side), pull, 0)
     for n, side in sorted(loose | tolled):
-        is_there, width = _is_at(model, n, side), name(ENDS[2 * n + 1]) - name(ENDS[2 * n])
+        is_there, width = is_at(model, n, side), name(ENDS[2 * n + 1]) - name(ENDS[2 * n])
         if (n, side) in loose:
             total.leaves += is_there * call("not", is_pushed_in(model, (n, side), total.drift[n], width))
         else:
             outflow = call("pos" if side else "neg", total.drift[n]) + model.equation.variance(n) / width
             total.value -= is_there * outflow * SCALE / width
+
+
+def _impose_slope(total: Total, end: End, slope: Expr) -> None:
+    """The differences mirror u there. With the slope g, the mirrored node is 2 g h further up or down."""
+    (n, side), model = end, total.model
+    is_there, others = is_at(model, n, side), [word for m, word in enumerate(model.states) if m != n]
+    du, d2u = call("where", is_there, slope, 0), slope * (2 * side - 1) / total.row.weights.half_cell[n, 1 - side]
+    total.imposed_du[n] += du
+    total.imposed_d2u[n] += call("where", is_there, d2u, 0)
+    shifted = {SLOPES[n]: name(SLOPES[n]) + du}
+    total.value, total.in_u = total.value.substitute(shifted), total.in_u.substitute(shifted)
+    total.in_du = [each.substitute(shifted) for each in total.in_du]
+    total.value += total.covariance * derivative(du, others[0]) if others else ZERO
+
+
+def _charge_outflow(total: Total, end: End, player: str) -> None:
+    """Going on straight would let the player spend what is not there. Instead, moving out to the pole costs |u|.
+
+    That is right up to a factor for any power of the distance. Where it would make u grow, it is taken on the old u.
+    """
+    (n, side), model, row = end, total.model, total.row
+    outward, sign = 2 * side - 1, 1 if player == "max" else -1
+    outflow = call("where", is_at(model, n, side), call("pos", model.equation.drift[n] * outward), 0)
+    rate, is_loss = outflow / distance_of_cut(model, end), call(">=", row.old_u * sign, 0)
+    total.drift[n] -= outflow * outward
+    total.value -= rate * call("where", is_loss, row.u, -row.old_u)
+    total.in_u -= rate * is_loss
+
+
+def _pull(total: Total, end: End) -> Expr:
+    """A drift at a "linear" cut that takes back what going on straight would give away. A wider domain measures it.
+
+    Without noise at the cut, a control with an infinite range could take any risk: so risk costs what it would with
+    a logarithmic u. With no horizon, a drift out that outgrows the discount would make any straight line a solution.
+    """
+    (n, side), model = end, total.model
+    variance = model.equation.variance(n)
+    distance, pull = distance_of_cut(model, end), ZERO
+    for control in model.controls.values():
+        if control.usual and control.name in variance.names:
+            aversion = call("sign", total.row.old_du[n]) * variance / distance * 0.5
+            pull = -aversion if control.player == "max" else aversion
+    if model.is_stationary and not is_pole(model, end):
+        old = {"u": total.row.old_u, **dict(zip(SLOPES, total.row.old_du, strict=True))}
+        discount = in_slopes(discount_of(model), model.equation).substitute(old)
+        outward = 2 * side - 1
+        excess = (model.equation.drift[n] + pull) * outward - call("pos", discount) * distance * growth_share(model, n)
+        pull -= call("pos", excess) * outward
+    return pull
 
 
 def set_bounds(bounds: Bounds, model: Model, loose: frozenset[End]) -> None:
@@ -35,14 +103,12 @@ def set_bounds(bounds: Bounds, model: Model, loose: frozenset[End]) -> None:
         for side, end in enumerate(state.boundary):
             if end.value is not None:  # an undefined value must not pass for a free node
                 value = call("where", call("==", end.value, end.value), end.value, math.inf)
-                outside = call("where", _is_at(model, n, side), value, outside)
+                outside = call("where", is_at(model, n, side), value, outside)
                 if (n, side) not in loose:
-                    prescribed = call("where", _is_at(model, n, side), value, prescribed)
+                    prescribed = call("where", is_at(model, n, side), value, prescribed)
+            elif (holds := undiscounted_cut(model, end)) and not is_pole(model, (n, side)):
+                prescribed = call("where", is_at(model, n, side) * holds, model.equation.initial, prescribed)
     bounds.outside = outside
     bounds.prescribed, bounds.on_exit = (
         call("min", call("max", value, bounds.lower), bounds.upper) for value in (prescribed, outside)
     )
-
-
-def _is_at(model: Model, n: int, side: int) -> Expr:
-    return call("==", name(list(model.states)[n]), name(ENDS[2 * n + side]))

@@ -7,7 +7,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import clear, line_start
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
-from hjbvi_core.schemes.accurate.layout import LINEAR, MARK, WEIGHT, Grid, Landings, Marks, Table
+from hjbvi_core.schemes.accurate.layout import GHOSTS, LINEAR, MARK, PERIODIC, WEIGHT, Grid, Landings, Marks, Table
 from hjbvi_core.schemes.accurate.program_kernels import apply
 
 SMALL, OUTSIDE = -1, -2  # in place of a cell: within the adjacent ones, or beyond a prescribed end
@@ -62,10 +62,12 @@ def land(grid: Grid, landings: Landings, q: int, first: int, is_plane: bool) -> 
     bend_x, bend_y = landings.bends[0, q], landings.bends[-1, q]
     weight = landings.marks.weight[q]
     frequent, smoothing = weight * landings.marks.is_frequent[q], weight * landings.marks.smoothing_share[q]
+    straight = LINEAR if landings.extrapolates else -1
     is_linear = (
-        (grid.ends[0, 0] == LINEAR, grid.ends[0, 1] == LINEAR),
-        (grid.ends[-1, 0] == LINEAR, grid.ends[-1, 1] == LINEAR),
+        (grid.ends[0, 0] == straight, grid.ends[0, 1] == straight),
+        (grid.ends[-1, 0] == straight, grid.ends[-1, 1] == straight),
     )
+    is_periodic = grid.ends[0, 0] == PERIODIC, grid.ends[-1, 0] == PERIODIC
     ny, column, row = len(y) if is_plane else 1, 0, 0
     for i in range(len(x)):
         for j in range(ny):
@@ -88,10 +90,18 @@ def land(grid: Grid, landings: Landings, q: int, first: int, is_plane: bool) -> 
                 cells[node] = OUTSIDE
                 offset_x[node] = outside
                 continue
-            column, offset_x[node], bend_x[node] = find(x, column, x[i] + dx, is_linear[0])
+            to_x = wrapped(x, x[i] + dx) if is_periodic[0] else x[i] + dx
+            column, offset_x[node], bend_x[node] = find(x, column, to_x, is_linear[0])
             if is_plane:
-                row, offset_y[node], bend_y[node] = find(y, max(j - 1, 0), y[j] + dy, is_linear[1])
+                to_y = wrapped(y, y[j] + dy) if is_periodic[1] else y[j] + dy
+                row, offset_y[node], bend_y[node] = find(y, max(j - 1, 0), to_y, is_linear[1])
             cells[node] = first + column * ny + row
+
+
+@inlined
+def wrapped(axis: Floats, x: float) -> float:
+    low, period = axis[GHOSTS], axis[-GHOSTS] - axis[GHOSTS]
+    return x - period * np.floor((x - low) / period)
 
 
 @inlined

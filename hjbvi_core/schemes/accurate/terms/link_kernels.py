@@ -18,7 +18,7 @@ WORK_TO_LINK = 8  # operations for a landing
 @inlined
 def local_system(grid: Grid, step: Step, dt: float) -> Local:
     nx, ny = len(grid.axes[0]), len(grid.axes[1])
-    return Local(step.linearised.rates, step.system.diagonal, dt, ny, nx * ny, step.krylov)
+    return Local(step.linearised.rates, step.system.diagonal, dt, ny, nx * ny, step.krylov, grid.twins)
 
 
 @inner_apart
@@ -40,6 +40,10 @@ def link(grid: Grid, happenings: Happenings, step: Step, dt: float) -> None:
             add_landing(local, links, i, policy.landings[i, events.rules[policy.taken[i] - 1].first_row], STIFF, True)
         elif not is_prescribed(step.bounds, i):
             add_rate_events(local, happenings, i)
+    for n in range(grid.twins.shape[1]):  # a ghost's correction is that of the node that it repeats
+        i = grid.twins[0, n]
+        system.diagonal[i], system.rhs[i], system.error[i], links.room.scaling[i] = 1.0, 0.0, 0.0, 1.0
+        policy.taken[i], links.used[i], links.target[i, 0], links.weight[i, 0] = 0, 1, grid.twins[1, n], 1.0
     grid.tally.work += WORK_TO_LINK * policy.landings.size
 
 

@@ -7,9 +7,13 @@ With central differences du and d2u, and a = variance / 2:
 `upwind` is the least extra diffusion that keeps the weights of both neighbours non-negative.
 """
 
-from hjbvi_core.formulas.expression import ZERO, Expr, call
-from hjbvi_core.schemes.accurate.layout import FALLING, RISING, Linearised
+import math
+
+from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
+from hjbvi_core.schemes.accurate.layout import CHANGING, FALLING, PACE, RISING, Linearised
 from hjbvi_core.schemes.accurate.terms.total import Total
+
+ROUNDING, CELLS = 1e-14, 10
 
 
 def add_to(total: Total) -> None:
@@ -21,15 +25,40 @@ def add_to(total: Total) -> None:
         total.covariance += equation.variance(0, 1)
 
 
+def _friction(total: Total, n: int) -> Expr:
+    """A cost of moving that only the search sees, so that a control with an infinite range cannot feed on rounding."""
+    row, drift = total.row, total.model.equation.drift[n]
+    players = [each.player for each in total.model.controls.values() if each.usual and each.name in drift.names]
+    if not players:
+        return ZERO
+    slope = call("abs", row.old_u) * ROUNDING / (row.weights.half_cell[n, 0] + row.weights.half_cell[n, 1])
+    return call("abs", drift) * (slope if players[0] == "max" else -slope)
+
+
+def _within_pace(total: Total, value: Expr) -> Expr:
+    """Undefined where such a control moves a state much faster than a usual one, by the run's `PACE` times its size.
+
+    An iterate that is flat or convex calls for infinite controls, from which the iteration would hardly come back.
+    """
+    equation, row, pace = total.model.equation, total.row, name(CHANGING[PACE])
+    usual = {word: number(each.usual[-1]) for word, each in total.model.controls.items() if each.usual}
+    for n in total.states:
+        size = call("abs", row.place[n]) + (row.weights.half_cell[n, 0] + row.weights.half_cell[n, 1]) * CELLS
+        for speed, most in ((call("abs", equation.drift[n]), pace * size), (equation.variance(n), pace * size * size)):
+            if not speed.names.isdisjoint(usual):
+                value = call("where", call("<=", speed, speed.substitute(usual) + most), value, math.nan)
+    return value
+
+
 def hamiltonian(total: Total) -> Expr:
     row, value = total.row, total.value
     for n in total.states:
         value += total.drift[n] * row.du[n] + _diffusion(total, n) * row.d2u[n]
-        value += _upwind(total, n) * (row.d2u[n] - row.old_d2u[n])
+        value += _upwind(total, n) * (row.d2u[n] - row.old_d2u[n]) + _imposed(total, n) - _friction(total, n)
     if total.covariance is not ZERO:
         rising, falling = _diagonals(total)
         value += rising * row.mixed[RISING] - falling * row.mixed[FALLING]
-    return total.unless_leaving(value, row.leaving)
+    return _within_pace(total, total.unless_leaving(value, row.leaving))
 
 
 def linearised(total: Total) -> tuple[Expr, ...]:
@@ -38,6 +67,7 @@ def linearised(total: Total) -> tuple[Expr, ...]:
     source = total.value - total.in_u * row.u
     for n in total.states:
         source -= total.in_du[n] * row.du[n] + total.in_d2u[n] * row.d2u[n]
+        source += _imposed(total, n)
         drift = total.in_du[n] + total.drift[n]
         diffusion = total.in_d2u[n] + _diffusion(total, n) + _upwind(total, n)
         rates += [diffusion * weights.second[n, side] + drift * weights.first[n, side] for side in (0, 1)]
@@ -50,6 +80,10 @@ def linearised(total: Total) -> tuple[Expr, ...]:
     result.upwind[: len(total.states)] = [total.unless_leaving(_upwind(total, n)) for n in total.states]
     result.rates[:] = [total.unless_leaving(rate) for rate in rates]
     return tuple(result.array)
+
+
+def _imposed(total: Total, n: int) -> Expr:
+    return total.drift[n] * total.imposed_du[n] + (_diffusion(total, n) + _upwind(total, n)) * total.imposed_d2u[n]
 
 
 def _diffusion(total: Total, n: int) -> Expr:

@@ -1,7 +1,7 @@
 """Newton's linear system: the Hamiltonian's part of it, and its solution."""
 
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
-from hjbvi_core.numerics.nine_point_kernels import neighbours, solve_nine_point
+from hjbvi_core.numerics.nine_point_kernels import MAX_SWEEPS, neighbours, solve_nine_point
 from hjbvi_core.numerics.tridiagonal_kernels import solve_side_by_side, solve_tridiagonal
 from hjbvi_core.schemes.accurate.layout import Grid, Step, Tally
 from hjbvi_core.schemes.accurate.terms.local_kernels import add_differences
@@ -43,17 +43,21 @@ def solve_on_line(step: Step, dt: float, tally: Tally) -> None:
 
 
 @inlined
-def solve_system(grid: Grid, step: Step, dt: float, goal: float, share: float) -> None:
-    """For the correction. With two moving states, only to a residual of `goal`, or to a `share` of the first."""
+def solve_system(grid: Grid, step: Step, dt: float, goal: float, share: float) -> bool:
+    """For the correction. With two moving states, only to a residual of `goal`, or to a `share` of the first.
+
+    Says whether it got there.
+    """
     system, rates, ny = step.system, step.linearised.rates, len(grid.axes[1])
     if ny == 1:
         solve_on_line(step, dt, grid.tally)
-        return
+        return True
     if len(grid.strides) == 1:
         solve_side_by_side(rates, system.diagonal, system.rhs, dt, ny, system.correction)
         grid.tally.work += WORK_ON_LINE / 2 * len(system.rhs)
-        return
+        return True
     sweeps = solve_nine_point(
-        rates, 0, ny, system.diagonal, system.rhs, dt, goal, share, step.krylov, system.correction
+        rates, 0, ny, system.diagonal, system.rhs, dt, goal, share, grid.twins, step.krylov, system.correction
     )
     grid.tally.work += (WORK_TO_FACTORISE + WORK_OF_SWEEP * sweeps) * len(system.rhs)
+    return sweeps < MAX_SWEEPS

@@ -8,7 +8,7 @@ from hjbvi_core.schemes.accurate.layout import Table
 def moving_states(model: Model) -> int:
     """How many need differences. A second state that only dates can move leaves the lines along the first apart."""
     equation, count = model.equation, len(model.states)
-    if count < 2 or model.jumps or model.rate_events or model.free_events or SLOPES[1] in equation.driver.names:
+    if count < 2 or model.jumps or model.is_linked or model.is_periodic or SLOPES[1] in equation.driver.names:
         return count
     return 1 if equation.drift[1] is ZERO and equation.variance(1) is ZERO else 2
 
@@ -34,6 +34,10 @@ class Total:
         # Upwinding is for drift + damped_drift + hidden_drift.
         self.damped_drift = self._zeros()  # cancels the part of the drift that needs none
         self.hidden_drift = self._zeros()  # the part of `value` that acts as a drift
+
+        # What the slope at an end adds to the differences there.
+        self.imposed_du = self._zeros()
+        self.imposed_d2u = self._zeros()
 
         self.leaves: Expr = ZERO  # where this holds, H is row.leaving and nothing else
 

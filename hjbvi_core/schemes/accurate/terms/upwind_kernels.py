@@ -54,6 +54,22 @@ def limit(table: Table, linearised: Linearised, state: int, stride: int) -> floa
 
 
 @inner
+def keep_slopes(grid: Grid) -> None:
+    """Bound old_d2u, so that taking off the upwinding changes no one-sided slope by more than half.
+
+    A control with an infinite range would run away with a slope that had lost its sign.
+    """
+    table = grid.table
+    for state, stride in enumerate(grid.strides):
+        u, smooth, half_cell = table.u, table.old_d2u[state], table.weights.half_cell[state]
+        for i in range(len(u)):
+            for side in range(2):
+                if half_cell[side, i] > 0:
+                    most = abs(u[i + (2 * side - 1) * stride] - u[i]) / (4 * half_cell[side, i] ** 2)
+                    smooth[i] = min(max(smooth[i], -most), most)
+
+
+@inner
 def upwinded_share(linearised: Linearised) -> float:
     """Of the nodes: those at which diffusion was added along any state."""
     upwind, count = linearised.upwind, 0

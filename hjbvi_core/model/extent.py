@@ -1,0 +1,197 @@
+"""What a file may leave open: where to cut a range, which part of it to show, and how long the future matters.
+
+These are first guesses, from a few samples of the formulas. The accurate scheme measures what each cut does.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.formulas.derivative import derivative
+from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.formulas.expression import ONE, ZERO, Expr
+from hjbvi_core.model.searching import extremes, is_steered_freely
+from hjbvi_core.model.spec import SLOPES, Model, State
+
+Interval = tuple[float, float]
+
+IN_VIEW = 2.5  # standard deviations to either side of the point
+LEAST_VIEW = 0.02  # of the point's distance from a finite end, or from 0
+LONGEST_VIEW = 2.0  # of that distance, towards infinity
+NEAREST_VIEW = 0.1  # of that distance, if the finite end is open
+TO_THE_CUT, FOR_EVER = 5.5, 12  # standard deviations from the view; with no horizon, in the time scale
+LEAST_CUT, LEAST_FOR_EVER = 40, 1e4  # times the point, where a range starts at 0 and the state moves in proportion
+MOST_FOR_EVER = 1e8  # times the view, at first: the liveliest control says little of the best one
+WIDEST = 1e36  # times the view
+
+_OUTWARDS = np.r_[0, np.geomspace(1e-2, 1e13, 90)]  # in widths of the view
+_INWARDS = np.geomspace(1, 1e-5, 40)  # of the distance to an open, finite end
+_EDGES = np.geomspace(1e-7, 100, 250)
+_MARKS, _WIDTHS = np.outer([-1, 1], np.sqrt(_EDGES[1:] * _EDGES[:-1])).ravel(), np.tile(np.diff(_EDGES), 2)
+
+
+@dataclass(frozen=True)
+class Extent:
+    """`known` holds the constants and the model's own point, and `limits` the ranges as the file gives them."""
+
+    model: Model
+    known: Mapping[str, Any]
+    limits: tuple[Interval, ...]
+
+    def time_scale(self) -> float:
+        """With no horizon: one over the rate of discounting and of ending, or else the time to cross the range."""
+        known = {**self.known, **_at_rest(self.model)}
+        known["u"] = evaluate(self.model.equation.initial, known)
+        if (discount := self._largest(discount_of(self.model), known)) > 0:
+            return 1 / discount
+        rate = sum(self._largest(event.rate or ZERO, known) for event in self.model.rate_events) / 10
+        for n, state in enumerate(self.model.states.values()):
+            (low, high), at = self.limits[n], known[state.name]
+            length = (high - low) / 2 if high - low < math.inf else self._distance(n) or 1.0
+            beside = {**known, state.name: np.clip(at + length * np.array([-0.3, 0, 0.3]), low, high)}
+            variance, drift = (np.max(abs(each)) for each in self._motion(n, beside, length))
+            rate += variance / length**2 + drift / length
+        return 1 / rate if 0 < rate < math.inf else 1.0
+
+    def view(self, n: int, given: Interval, horizon: float) -> Interval:
+        """That `given`, short of any open end. If it is the whole range: about where the state is at the horizon."""
+        state, (low, high), distance = self._state(n), self.limits[n], self._distance(n)
+        if not state.is_open or given != (low, high):
+            gaps = [(given[1] - given[0]) / 100 * end.is_open for end in state.boundary]
+            return given[0] + gaps[0] * (given[0] == low), given[1] - gaps[1] * (given[1] == high)
+        anchors = [self.known[state.name], *(evaluate(focus, self.known) for focus in state.focus)]
+        if high - low < math.inf:
+            first, last = low, high
+        else:
+            reach = self._spread(n, horizon) or distance / 2 or 1.0
+            reach = max(
+                reach, LONGEST_VIEW * (distance or 0.5) if is_steered_freely(self.model, n) else LEAST_VIEW * distance
+            )
+            reach = min(reach, LONGEST_VIEW * distance) if distance and (low > -math.inf or high < math.inf) else reach
+            first, last = max(min(anchors) - reach, low), min(max(anchors) + reach, high)
+        at, (is_low_open, is_high_open) = anchors[0], (end.is_open for end in state.boundary)
+        if is_low_open and low > -math.inf:
+            first = max(first, low + NEAREST_VIEW * (at - low))
+        if is_high_open and high < math.inf:
+            last = min(last, high - NEAREST_VIEW * (high - at))
+        return first, last
+
+    def range(self, n: int, views: Sequence[Interval], inner: Interval, horizon: float) -> Interval:
+        """With each open end cut well beyond the `inner` part."""
+        low, high = (
+            self._cut(n, side, views, inner[side], horizon) if end.is_open else self.limits[n][side]
+            for side, end in enumerate(self._state(n).boundary)
+        )
+        return low, high
+
+    def way_out(self, n: int, side: int) -> str | None:
+        """How the state may cross a finite end, under some control."""
+        state, (low, high) = self._state(n), self.limits[n]
+        length = high - low if high - low < math.inf else self._distance(n) or 1.0
+        known = self._controlled({**self.known, state.name: self.limits[n][side]})
+        equation, hair = self.model.equation, 1e-9 * length
+        if np.any(evaluate(equation.variance(n), known) > hair**2):
+            return "its diffusion does not vanish"
+        outflow = (2 * side - 1) * evaluate(equation.drift[n], known)
+        return "its drift may point outwards" if np.any(outflow > hair) else None
+
+    def _cut(self, n: int, side: int, views: Sequence[Interval], start: float, horizon: float) -> float:
+        """A place that the state hardly reaches from `start`."""
+        state, limit, width = self._state(n), self.limits[n][side], views[n][1] - views[n][0]
+        x = start + (2 * side - 1) * width * _OUTWARDS if math.isinf(limit) else limit + (start - limit) * _INWARDS
+        others = {word: np.array(view)[:, None] for word, view in zip(self.model.states, views, strict=True)}
+        variance, drift = self._motion(n, {**self.known, **others, state.name: x}, width + abs(x))
+        far, outflow = FOR_EVER if self.model.is_stationary else TO_THE_CUT, drift if side else -drift
+        lengths = _over_samples(far * np.sqrt(variance * horizon) + horizon * np.maximum(outflow, 0.0), len(x))
+        if is_steered_freely(self.model, n):
+            lengths = np.maximum(
+                lengths, far / 3 * (abs(x - limit) if math.isfinite(limit) else width + abs(x - start))
+            )
+        progress = (abs(x[1:] - x[:-1]) / (lengths[1:] + 1e-9 * width)).cumsum()
+        index = min(int(progress.searchsorted(1.0)) + 1, len(x) - 1)
+        if math.isfinite(limit):
+            return float(x[max(index, len(x) // 2 if self.model.is_stationary else len(x) // 8)])
+        distance = max(abs(x[index] - start), width)
+        distance = min(distance, MOST_FOR_EVER * width) if self.model.is_stationary else distance
+        if self.limits[n][1 - side] == 0 and lengths[-1] >= 1e6 * lengths[0]:
+            least = LEAST_FOR_EVER if self.model.is_stationary else LEAST_CUT
+            distance = max(distance, least * abs(self.known[state.name]))
+        return start + (2 * side - 1) * distance
+
+    def _spread(self, n: int, horizon: float) -> float:
+        """A pull towards the middle shortens the time in which the state spreads."""
+        variance, drift = self._motion(n, self.known, self._distance(n) or 1.0)
+        pull = self._largest(-derivative(self.model.equation.drift[n], self._state(n).name), self.known)
+        time = min(horizon, 1 / pull) if pull > 0 else horizon
+        variance, drift = (float(each if isinstance(each, float) else abs(each).max()) for each in (variance, drift))
+        spread = IN_VIEW * math.sqrt(variance * time) + abs(drift) * time
+        return spread if spread < math.inf else 0.0
+
+    def _motion(self, n: int, known: Mapping[str, Any], longest: Any) -> tuple[Any, Any]:
+        """The variance and the drift, under some controls. No jump counts as longer than `longest`."""
+        model, known = self.model, self._controlled(known)
+        variance, drift = evaluate(model.equation.variance(n), known), evaluate(model.equation.drift[n], known)
+        if model.jumps and model.jumps.size[n] is not ZERO:
+            masses = np.nan_to_num(evaluate(model.jumps.density, {**known, "e": _MARKS}) * _WIDTHS, posinf=0.0)
+            matters = masses * np.minimum(_MARKS**2, 1) > 1e-6 * (masses * np.minimum(_MARKS**2, 1)).max()
+            marks = _MARKS[matters].reshape(-1, *[1] * max(map(np.ndim, known.values())))
+            sizes = np.fmin(abs(evaluate(model.jumps.size[n], {**known, "e": marks})), longest) + 0 * marks
+            variance = variance + np.tensordot(masses[matters], sizes**2, 1)
+        return variance, drift
+
+    def _controlled(self, known: Mapping[str, Any]) -> Mapping[str, Any]:
+        """With the extremes of each control along a dimension of its own, after [other state, x]."""
+        if not self.model.controls:
+            return known
+        found = dict(known)
+        for n, control in enumerate(self.model.controls.values()):
+            values = [evaluate(value, known) for value in extremes(self.model, control)]
+            values = [values[0], values[-1]]
+            table = np.array(np.broadcast_arrays(*values), float)
+            found[control.name] = table.reshape(len(table), *[1] * (n + 3 - table.ndim), *table.shape[1:])
+        return found
+
+    def _largest(self, formula: Expr, known: Mapping[str, Any]) -> float:
+        values = evaluate(formula, self._controlled(known))
+        return values if isinstance(values, float) and values < math.inf else float(_over_samples(values, 1).max())
+
+    def _distance(self, n: int) -> float:
+        """Of the point from the finite end, or else from 0."""
+        finite = [end for end in self.limits[n] if math.isfinite(end)]
+        return abs(self.known[self._state(n).name] - (finite[0] if finite else 0.0))
+
+    def _state(self, n: int) -> State:
+        return list(self.model.states.values())[n]
+
+
+def further(limit: float, cut: float, view: Interval) -> float:
+    """About twice as far from the view, in the logarithm of the distance."""
+    middle, width = (view[0] + view[1]) / 2, view[1] - view[0]
+    if math.isinf(limit):
+        widths = abs(cut - middle) / width
+        return middle + math.copysign(width * min(max(4 * widths, widths**2), max(WIDEST, 4 * widths)), limit)
+    share, rounding = (cut - limit) / (middle - limit), 1e-12 * abs(limit) / width + 1 / WIDEST
+    return limit + (middle - limit) * max(share * min(share, 0.1), min(share / 2, rounding))
+
+
+def _over_samples(values: Any, count: int) -> Floats:
+    """The largest at each of `count` places. What is undefined counts as 0."""
+    values = np.where(values < np.inf, values, 0.0) + np.zeros(count)
+    return values.reshape(-1, values.shape[-1]).max(axis=0) if values.ndim > 1 else values
+
+
+@lru_cache(maxsize=256)
+def discount_of(model: Model) -> Expr:
+    """Minus the driver's slope in u, and the rates of the events that end the problem."""
+    endings = (event.rate for event in model.rate_events if event.ends and not event.optional and event.where is ONE)
+    return sum(filter(None, endings), -derivative(model.equation.driver, "u"))
+
+
+def _at_rest(model: Model) -> dict[str, float]:
+    """The driver's other arguments."""
+    return dict.fromkeys((*model.equation.z_names, *SLOPES, *"k" * bool(model.jumps)), 0.0)

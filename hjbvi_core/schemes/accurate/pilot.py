@@ -1,0 +1,125 @@
+"""Fitting the ladder to what its coarsest run shows: the size of u, the controls in use, and where to cut."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.errors import SolveError
+from hjbvi_core.model.extent import further
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.numerics.ends import End, name_of
+from hjbvi_core.numerics.features import NO_WISHES, Wishes
+from hjbvi_core.numerics.level import Level, lattice
+from hjbvi_core.numerics.steadiness import infinite
+from hjbvi_core.options.accurate import Accurate, tolerance_for
+from hjbvi_core.schemes.accurate.cuts import felt_ends, pilot_widely
+from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, coarser
+
+ITERATION_SHARE = 0.02  # of the tolerance
+LOOSEST = 1e-4  # of the size of u: iterations go at least this far, whatever the tolerance
+LOOSEST_CUT = 1e-2  # the same, for the cut of an open end
+RETRIES = 2  # of a coarsest run that breaks down, each with four times the steps
+WIDENINGS = 3
+MOST_THRESHOLDS = 8
+
+
+def around(problem: Problem, points: Sequence[Mapping[str, float]]) -> Problem:
+    """With the open ends cut as far from these points as they are from the view."""
+    ranges = list(problem.ranges)
+    for n, (state, view) in enumerate(zip(problem.model.states.values(), problem.views, strict=True)):
+        places = [*view, *(point[state.name] for point in points)]
+        if state.is_open and (inner := (min(places), max(places))) != view:
+            low, high = problem.extent().range(n, problem.views, inner, problem.horizon)
+            ranges[n] = min(low, ranges[n][0]), max(high, ranges[n][1])
+    return problem if tuple(ranges) == problem.ranges else replace(problem, ranges=tuple(ranges))
+
+
+def first_ladder(problem: Problem, where: Floats, budget: Budget, options: Accurate) -> Ladder:
+    """On a domain that is widened until its open ends are not felt. What is left of them is measured later."""
+    effects: list[float] = []
+    guess = None
+    while True:
+        ladder = Ladder(problem, where, budget)
+        ladder.guess = guess
+        ladder = _started(ladder, options)
+        if problem.model.events:
+            ladder.fit_to_pilot()
+        if not problem.model.has_open_end or ladder.is_straight_beyond:
+            return ladder
+        level = ladder.run(coarser(ladder.first, 4)).level
+        sizes = abs(level.sample(level.values, where, 2))
+        tolerances = np.minimum(tolerance_for(options, sizes), LOOSEST_CUT * (sizes + ladder.scale))
+        ends, strain = felt_ends(ladder, tolerances)
+        effects.append(strain * tolerances.min())
+        is_growing = len(effects) > WIDENINGS or (len(effects) > 2 and effects[-1] > effects[-2] > effects[-3])
+        if ends and is_growing and effects[-1] > LOOSEST_CUT * sizes.min() and problem.model.is_stationary:
+            raise infinite(f"the further out the range is cut, now at {name_of(problem, ends[0])}, the more it changes")
+        if not ends or len(effects) > WIDENINGS:
+            return ladder
+        problem, guess = _widened(problem, ends), ladder.guess
+
+
+def _widened(problem: Problem, ends: list[End]) -> Problem:
+    ranges = [list(span) for span in problem.ranges]
+    for n, side in ends:
+        ranges[n][side] = further(problem.limits[n][side], ranges[n][side], problem.views[n])
+    return replace(problem, ranges=tuple((low, high) for low, high in ranges))
+
+
+def _started(ladder: Ladder, options: Accurate) -> Ladder:
+    """Where u grows fast, long steps break down although u does not. So shorter ones are tried first."""
+    for _ in range(0 if ladder.problem.model.is_stationary else RETRIES):
+        try:
+            return _piloted(ladder, options)
+        except SolveError:
+            ladder.first = (4 * ladder.first[0], *ladder.first[1:])
+    return _piloted(ladder, options)
+
+
+def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
+    problem, where, pilot = ladder.problem, ladder.where, coarser(ladder.first, 4)
+    ladder.tolerance = ITERATION_SHARE * min(tolerance_for(options, ladder.scale), LOOSEST * ladder.scale)
+    pilot_widely(ladder, pilot)
+    level = ladder.run(pilot).level
+    zoomed, edges = None if ladder.search.is_exact else ladder.search.zoomed(level), _thresholds(problem, level)
+    if problem.model.is_stationary:  # the first guess says nothing of the size of u
+        ladder.scale = _size_in_view(ladder, level) or ladder.scale
+    if zoomed or len(edges):
+        before, (search, controls) = ladder, zoomed or (None, None)
+        ladder = Ladder(problem, where, before.budget, search, controls, edges)
+        ladder.tolerance, ladder.first = before.tolerance, before.first
+        ladder.guess, ladder.scale = before.guess, before.scale
+        level = ladder.run(pilot).level
+    if problem.model.is_stationary:
+        _tighten(ladder, options, abs(level.sample(level.values, where, 2)))
+    elif options.rtol and (sizes := abs(level.sample(level.values, where, 2))).max() > 0:
+        ladder.scale = min(ladder.scale, float(abs(level.values[-1]).max()))
+        _tighten(ladder, options, sizes)
+    return ladder
+
+
+def _thresholds(problem: Problem, level: Level) -> Wishes:
+    """With one state and no horizon, they stand still. Nodes gather there, as their place in a cell costs accuracy."""
+    if not (problem.model.is_stationary and len(level.axes) == 1 and problem.model.constraints):
+        return NO_WISHES
+    x, decisions = level.axes[0], level.stop[-1] + (0 if level.taken is None else 3 * level.taken[-1].astype(int))
+    cells = 1 + np.flatnonzero(np.diff(decisions.reshape(-1, len(x))[:, 1:-1]).any(axis=0))
+    return (
+        Wishes((x[cells] + x[cells + 1]) / 2, x[cells + 1] - x[cells]) if len(cells) <= MOST_THRESHOLDS else NO_WISHES
+    )
+
+
+def _size_in_view(ladder: Ladder, level: Level) -> float:
+    axes = [low + (high - low) * np.array([0.1, 0.3, 0.5, 0.7, 0.9]) for low, high in ladder.problem.views]
+    points = np.hstack((lattice(level.times[-1:], np.arange(level.layers), axes), ladder.where))
+    return float(abs(level.sample(level.values, points, 2)).max())
+
+
+def _tighten(ladder: Ladder, options: Accurate, sizes: Floats) -> None:
+    """Set the iteration's tolerance, for these sizes of u at the points."""
+    wanted = ITERATION_SHARE * min(tolerance_for(options, sizes).min(), LOOSEST * ladder.scale)
+    if wanted < ladder.tolerance / 2:
+        ladder.forget()
+    ladder.tolerance = max(wanted, 1e-30 * ladder.scale)

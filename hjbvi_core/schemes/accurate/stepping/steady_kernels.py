@@ -1,0 +1,280 @@
+"""The stationary equation, H(u) + the penalties = 0, by policy iteration.
+
+Each correction w solves (1 / dt - A) w = H(u), as one iteration of an implicit step from u would. The pseudo-time dt
+grows until this is Newton's method, and shrinks again where that fails. So of several solutions, the one is found to
+which a long horizon would lead.
+"""
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.array_kernels import copy
+from hjbvi_core.numerics.compiling.apart import apart
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.events.layout import NO_FAULT
+from hjbvi_core.schemes.accurate.layout import (
+    PACE,
+    SMOOTHING,
+    TIME,
+    Course,
+    Grid,
+    Happenings,
+    Landings,
+    March,
+    Memory,
+    Players,
+    Step,
+    Traits,
+)
+from hjbvi_core.schemes.accurate.stepping.anderson_kernels import accelerate
+from hjbvi_core.schemes.accurate.stepping.audit_kernels import audit
+from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, USUAL_ROUNDS
+from hjbvi_core.schemes.accurate.stepping.march_kernels import PAUSE_WORK, finish, keep, set_bounds, set_time
+from hjbvi_core.schemes.accurate.stepping.newton_kernels import (
+    INEXACT,
+    LINKED,
+    ROUNDING_OF_CORRECTION,
+    assemble,
+    assemble_with_events,
+    linearise,
+)
+from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed, set_leaving, tie
+from hjbvi_core.schemes.accurate.terms.event_kernels import keep_free_events
+from hjbvi_core.schemes.accurate.terms.link_kernels import solve_with_links
+from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
+from hjbvi_core.schemes.accurate.terms.system_kernels import solve_system
+from hjbvi_core.schemes.accurate.terms.upwind_kernels import keep_slopes, remember, upwinded_share
+from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
+
+GOING_ON, STEADY, UNDEFINED, RESTLESS = range(4)  # the outcomes
+FIRST_DT, GUESSED_DT, LONGEST_DT = 3.0, 1e3, 1e6  # times the time scale; the second from a coarser run's solution
+GROWTH, SHRINKING = 8, 256  # of dt
+CAUTIOUS_DT, CAUTIOUS_GROWTH = 1e-4, 1.2
+MOST_ITERATIONS, MOST_RETREATS, MOST_DITHERS = 600, 12, 12
+FIRST_PACE, LAST_PACE, QUICKENING = 1.0, 1e12, 30  # over the time scale; it rises once corrections are below SETTLING
+SETTLING = 0.03
+SLOW = 0.45  # a ratio of corrections from which on earlier iterates are used
+RELAXATION = 2 / 3  # with this weight, taking off the upwinding converges at the rate 1/3 on every wave
+PATIENCE, FREEZING = 60, 0.7  # after so many stalls the limiter is taken to cycle, and its weight fades at this rate
+NEARLY = 1e-4  # of the size of u: while corrections are larger, it does not
+SLOWEST = 0.999  # a ratio of corrections that is nearer to 1 is taken as this
+ACCELERATED = 0.97  # the least that it is taken as in a slow iteration, where it says little
+REPLY_SHARE = 0.1  # of the max player's last change: how far the min player's reply converges
+HUGE = 1e100
+
+
+@apart
+def settle_down(
+    grid: Grid,
+    landings: Landings,
+    happenings: Happenings,
+    players: Players,
+    step: Step,
+    march: March,
+    traits: Traits,
+    course: Course,
+    memory: Memory,
+    room: Floats,
+) -> None:
+    """Iterate until the course has an outcome, or it is time to pause."""
+    tally, cursor, time_scale = grid.tally, happenings.events.cursor, march.times[-1]
+    if course.count == 0:
+        begin(grid, landings, step, traits, time_scale, course.is_guessed)
+        course.dt = time_scale * (CAUTIOUS_DT if course.is_cautious else GUESSED_DT if course.is_guessed else FIRST_DT)
+        course.weight, course.pace = (
+            1.0,
+            (FIRST_PACE if course.is_braked and traits.keeps_pace else LAST_PACE) / time_scale,
+        )
+        course.change = course.before = course.earlier = np.inf
+    pause = tally.work + cursor.work + PAUSE_WORK
+    while course.outcome == GOING_ON and tally.work + cursor.work < pause and cursor.fault == NO_FAULT:
+        damping = take_off_upwinding(grid, step, course.weight)
+        if traits.keeps_slopes:
+            keep_slopes(grid)
+        is_defined, is_solved = iterate(grid, landings, happenings, players, step, traits, course)
+        if not is_defined:
+            retreat(grid, step, course)
+            continue
+        left = judge(course, traits, is_solved, time_scale, len(landings.cells) > 0)
+        policy, course.policy = course.policy, checksum(step, happenings)
+        course.dithers += left <= traits.tolerance and policy != course.policy
+        if left <= traits.tolerance and (policy == course.policy or course.dithers > MOST_DITHERS):
+            tally.residuals, tally.smeared = 2 * left, time_scale * damping / len(grid.table.u)
+            conclude(grid, landings, happenings, players, step, march, traits, course.dt)
+            course.outcome = STEADY
+        elif course.count >= MOST_ITERATIONS:
+            course.outcome = RESTLESS
+        elif course.stalls and policy == course.policy and not traits.is_game and is_damped(grid, step):
+            course.remembered = accelerate(grid.table, memory, room, course.remembered, course.count, traits.scale)
+            tie(grid.twins, grid.table.u, step.bounds)
+        else:
+            course.remembered = 0
+    march.iterations[-1] = course.count
+    tally.work, cursor.work = tally.work + cursor.work, 0.0
+
+
+@inner
+def begin(grid: Grid, landings: Landings, step: Step, traits: Traits, time_scale: float, is_guessed: bool) -> None:
+    u, bounds = grid.table.u, step.bounds
+    lay_out(grid)
+    grid.constants[TIME] = time_scale
+    set_bounds(grid, bounds)
+    set_time(grid, landings, step, traits, time_scale)
+    for i in range(len(u)):
+        guess = min(max(u[i] if is_guessed else bounds.payoff[i], bounds.lower[i]), bounds.upper[i])
+        u[i] = step.history.last[i] = bounds.prescribed[i] if is_prescribed(bounds, i) else guess
+    tie(grid.twins, u, bounds)
+
+
+@inner
+def take_off_upwinding(grid: Grid, step: Step, weight: float) -> float:
+    """Move the old differences by this share of the way to the iterate's. Returns the damping that stays."""
+    table, before = grid.table, step.history
+    copy(table.old_d2u[0], before.before)
+    copy(table.old_d2u[1], before.base)
+    differentiate(table, grid.strides)
+    damping = remember(grid, step.linearised)
+    for i in range(len(table.u)):
+        table.old_d2u[0, i] = weight * table.old_d2u[0, i] + (1 - weight) * before.before[i]
+        table.old_d2u[1, i] = weight * table.old_d2u[1, i] + (1 - weight) * before.base[i]
+    return damping
+
+
+@inner
+def iterate(
+    grid: Grid,
+    landings: Landings,
+    happenings: Happenings,
+    players: Players,
+    step: Step,
+    traits: Traits,
+    course: Course,
+) -> tuple[bool, bool]:
+    """One correction. Says whether H is defined at the iterate, and whether the linear system was solved."""
+    u, dt, hold, is_linked = grid.table.u, course.dt, course.hold, len(happenings.policy.taken) > 0
+    is_guessed = course.is_guessed
+    copy(u, step.history.base)
+    if traits.has_loose_end:
+        set_leaving(grid.table, step, dt)
+    grid.constants[SMOOTHING] = course.count % 2
+    grid.constants[PACE] = course.pace
+    scans = course.count == 0 or course.change > (1 if is_guessed else 0.01) * traits.scale
+    rounds = MOST_ROUNDS if course.count == 0 and not is_guessed else USUAL_ROUNDS
+    change = max(course.change, course.before) if len(landings.cells) or traits.keeps_pace else course.change
+    linearise(grid, landings, happenings, players.player, players.opponent, step, traits, change, hold, scans, rounds)
+    if is_linked:
+        residual = assemble_with_events(grid, happenings, step, traits, dt, hold)
+    else:
+        residual = assemble(grid, step, traits, dt, hold)
+    if np.isnan(residual):
+        return False, False
+    if is_linked:
+        first = 0.0
+        for i in range(len(u)):
+            first = max(first, abs(step.system.rhs[i]) * happenings.links.room.scaling[i])
+        left = solve_with_links(grid, happenings.links, step, dt, 0.0, LINKED if len(grid.strides) < 2 else INEXACT)
+        is_solved = left <= max(0.1 * first, 0.1 * traits.tolerance)
+    else:
+        is_solved = solve_system(grid, step, dt, 0.0, INEXACT)
+    copy(u, step.history.last)
+    course.earlier, course.before, course.change = course.before, course.change, correct(grid, step, traits.scale)
+    course.count += 1
+    grid.tally.iterations += 1
+    return course.change < HUGE, is_solved
+
+
+@inlined
+def correct(grid: Grid, step: Step, scale: float) -> float:
+    """Add the correction. Returns its size, which counts less where u is larger than in view."""
+    u, correction, largest = grid.table.u, step.system.correction, 0.0
+    for i in range(len(u)):
+        size = (abs(correction[i]) - ROUNDING_OF_CORRECTION * abs(u[i])) / (1 + abs(u[i]) / scale)
+        u[i] += correction[i]
+        largest = max(largest, size) if abs(u[i]) < HUGE else np.inf
+    tie(grid.twins, u, step.bounds)
+    return largest
+
+
+@inner
+def is_damped(grid: Grid, step: Step) -> bool:
+    """Whether the driver nowhere makes u grow. If it does, only the plain iteration shows that u is infinite."""
+    jumps, smoothing = grid.table.jumps, grid.constants[SMOOTHING]
+    for i in range(len(grid.table.u)):
+        if step.linearised.in_u[i] + (1 - 1e-12) * jumps.rate[i] - smoothing * jumps.frequent_rate[i] > 0:
+            return False
+    return True
+
+
+@inner
+def checksum(step: Step, happenings: Happenings) -> int:
+    """A threshold may still move when u hardly does, since u is smooth across it."""
+    total, taken = 0, happenings.policy.taken
+    for i in range(len(step.active)):
+        total += (i + 1) * (step.active[i] + (3 * taken[i] if len(taken) else 0))
+    return total
+
+
+@inner
+def retreat(grid: Grid, step: Step, course: Course) -> None:
+    """To the last iterate at which H was defined, and with a shorter dt."""
+    course.retreats += 1
+    if course.count == 0 or course.retreats > MOST_RETREATS:
+        course.outcome = UNDEFINED
+        return
+    copy(step.history.last, grid.table.u)
+    course.dt, course.calm, course.weight = course.dt / SHRINKING, 0, 1.0
+    course.change = course.before = course.earlier = np.inf
+
+
+@inner
+def judge(course: Course, traits: Traits, is_solved: bool, time_scale: float, alternates: bool) -> float:
+    """Set dt, the weight and whose turn it is. Returns how far u may still move; infinite if that is unknown.
+
+    With jumps, two kinds of iteration take turns, so they are judged in pairs.
+    """
+    change, was_held, is_newton = course.change, course.hold, course.dt >= LONGEST_DT * time_scale
+    ratio = change / (course.earlier if alternates else course.before) if change > 0 else 0.0
+    is_free = course.pace * time_scale >= 0.99 * LAST_PACE
+    if change < SETTLING * traits.scale:
+        course.pace = min(course.pace * QUICKENING * max(course.pace * time_scale, 1.0), LAST_PACE / time_scale)
+    course.stalls += ratio > SLOW and is_newton and is_free
+    course.weight = RELAXATION * FREEZING ** max(course.stalls - PATIENCE, 0) if course.count > 1 else 1.0
+    course.weight = max(course.weight, RELAXATION * (change > NEARLY * traits.scale))
+    course.calm = course.calm + 1 if is_solved else 0
+    is_marching = course.is_cautious and course.dt < FIRST_DT * time_scale
+    growth = CAUTIOUS_GROWTH if is_marching else GROWTH if course.dt < GUESSED_DT * time_scale else LONGEST_DT
+    course.dt = (
+        min(course.dt * growth, LONGEST_DT * time_scale)
+        if is_solved
+        else min(course.dt / GROWTH, GUESSED_DT * time_scale)
+    )
+    if traits.is_game and not is_marching:
+        course.bar = course.bar if was_held else max(REPLY_SHARE * change, traits.tolerance)
+        course.hold = change > course.bar
+    if was_held or not (is_newton and is_free) or course.calm < 2 + alternates:
+        return np.inf
+    ratio = 0.5 if traits.is_game else min(max(ratio, ACCELERATED * (course.stalls > 0)), SLOWEST)
+    return (change + course.before if alternates else change) * max(ratio / (1 - ratio), 1.0)
+
+
+@inner
+def conclude(
+    grid: Grid,
+    landings: Landings,
+    happenings: Happenings,
+    players: Players,
+    step: Step,
+    march: March,
+    traits: Traits,
+    dt: float,
+) -> None:
+    """Audit the policy, restore smooth fit, and keep the result in both slices."""
+    grid.tally.upwinded = upwinded_share(step.linearised)
+    grid.tally.c0 = grid.tally.pressure
+    if march.audited[-1]:
+        audit(grid, landings, happenings, players, step, march, traits, dt)
+    finish(grid, happenings, step, traits, dt)
+    for slot in range(2):
+        keep(grid.table, len(grid.axes[1]), step, march, slot)
+        if happenings.has_free:
+            keep_free_events(happenings, march.taken[slot], march.slack[slot])
