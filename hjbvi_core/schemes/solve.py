@@ -12,11 +12,12 @@ from hjbvi_core.errors import InputError, quoted
 from hjbvi_core.formulas.native import compile_seconds
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Model
+from hjbvi_core.numerics.controls import refuse_empty_ranges
 from hjbvi_core.numerics.events.faults import refuse_faulty_events
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.options.schemes import DEFAULT_SCHEME, SCHEMES, Scheme
 from hjbvi_core.schemes.accurate.solver import solve_accurate
-from hjbvi_core.schemes.monotone.plan import Mesh
+from hjbvi_core.schemes.monotone.mesh import Mesh
 from hjbvi_core.solution.solution import Solution
 
 Point = Mapping[str, Any]
@@ -45,18 +46,19 @@ def solve(
         problem = Problem.pose(model, parameters)
         ranges = domain_of(problem, scheme)
         points = [problem.locate(point, ranges) for point in ([at] if isinstance(at, Mapping) else at or [{}])]
-        refuse_faulty_events(problem)
+        refuse_empty_ranges(problem)
+        refuse_faulty_events(problem.searched)
         report = progress or (lambda share: None)
         if isinstance(scheme, Monotone):
-            solution = solve_monotone(problem, scheme, points[0], report)
+            solution = solve_monotone(problem, scheme, points, report)
         else:
             solution = solve_accurate(problem, scheme, points, report)
         return replace(solution, seconds=elapsed())
 
 
 def domain_of(problem: Problem, scheme: Scheme) -> tuple[Interval, ...]:
-    """The ranges on which the scheme will solve."""
-    return Mesh.of(problem, scheme).ranges if isinstance(scheme, Monotone) else problem.ranges
+    """The ranges within which the scheme can answer."""
+    return Mesh.of(problem, scheme).reachable if isinstance(scheme, Monotone) else problem.reachable
 
 
 def admit(problem: Problem, scheme: Scheme) -> None:

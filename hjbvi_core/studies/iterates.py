@@ -5,7 +5,7 @@ from typing import Any
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.policy_iteration import PolicyIteration
-from hjbvi_core.schemes.monotone.solver import make_operator
+from hjbvi_core.schemes.monotone.running import make_operator
 from hjbvi_core.studies.scenario import Scenario
 
 

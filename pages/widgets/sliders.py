@@ -15,7 +15,8 @@ from hjbvi_core.model.spec import DiscreteState, Model
 from hjbvi_core.numerics.controls import control_values
 from hjbvi_core.options.accurate import in_force
 from hjbvi_core.options.monotone import Monotone
-from hjbvi_core.schemes.monotone.plan import Mesh, Plan
+from hjbvi_core.schemes.monotone.mesh import Mesh
+from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.scenario import Scenario
 from pages.widgets.fields import Field, linear_stops, log_stops, sorted_stops, tidy

@@ -7,7 +7,7 @@ theta >= |diffusion . f_z| dt / h                         and on its neighbours
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -47,6 +47,10 @@ class Rates:
             tuple(dict.fromkeys(self.notes + other.notes)),
             max(self.events, other.events),
         )
+
+    def with_room(self) -> "Rates":
+        """For a u that has yet to grow."""
+        return replace(self, gradient=1.5 * self.gradient)
 
     def longest_step(self, theta: float | None) -> float:
         """The longest safe dt with this theta, or with the best theta if none is given. 0 if there is none."""
@@ -133,6 +137,8 @@ def _in_layer(
         driver, {**variables, "k": 0.0, **{p: s[0] for p, s in zip(SLOPES, probes, strict=False)}}
     )
     undefined = np.atleast_2d(np.isnan(own_values))
+    if problem.model.admissible_varies and equation.admissible:
+        undefined = undefined & (problem.evaluate(equation.admissible, variables) != 0)
     if (undefined.any(axis=0) & ~undefined.all(axis=0)).any():
         notes.append("The driver is undefined for some controls in some states; those controls were left out there.")
     return Rates(

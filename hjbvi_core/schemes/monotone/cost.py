@@ -23,6 +23,7 @@ class Cost:
     layers: int = 1
     dates: int = 0
     event_work: float = 0.0  # at one node in one step
+    spans: int = 1  # with no horizon, `steps` are those of one time scale, and a run takes about so many of them
 
     @property
     def nodes(self) -> int:
@@ -35,7 +36,9 @@ class Cost:
         else:
             each_node = 600 + 4 * self.combinations + 20 * self.jump_targets
         operators = self.layers if self.shape else 1
-        return float(self.steps + self.dates) * (self.nodes * (each_node + self.event_work) + 40_000 * operators)
+        return float(self.steps * self.spans + self.dates) * (
+            self.nodes * (each_node + self.event_work) + 40_000 * operators
+        )
 
     @property
     def megabytes(self) -> float:

@@ -8,11 +8,13 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.lookup import pack
-from hjbvi_core.model.derived import in_slopes
 from hjbvi_core.model.spec import SLOPES
+from hjbvi_core.schemes.monotone.closure import RUN_CONSTANTS, closed_equation
 from hjbvi_core.schemes.monotone.layout import STATES, Arguments
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.policy_kernels import central_differences
+
+_NO_AXIS = np.arange(2.0)
 
 
 class Operator(ABC):
@@ -26,9 +28,13 @@ class Operator(ABC):
     def __init__(self, plan: Plan) -> None:
         problem, model = plan.problem, plan.problem.model
         self.plan = plan
-        self.driver = in_slopes(model.equation.driver, model.equation)
-        self.constant_names: tuple[str, ...] = ("t", *problem.constants)
-        self.constants = pack([0.0, *problem.constants.values()])
+        self.equation = closed_equation(model)
+        self.driver = self.equation.driver
+        x, y = (*plan.axes, _NO_AXIS, _NO_AXIS)[:STATES]
+        of_run = (plan.dt, plan.stencil_time, problem.horizon, x[1] - x[0], y[1] - y[0], x[0], x[-1], y[0], y[-1])
+        self.run_constants = dict(zip(RUN_CONSTANTS, of_run, strict=True))
+        self.constant_names: tuple[str, ...] = ("t", *problem.constants, *RUN_CONSTANTS)
+        self.constants = pack([0.0, *problem.constants.values(), *of_run])
         states, nodes = len(plan.axes), plan.cost.nodes
         places = (*model.states, "#no state", "#no states")[:STATES]
         self.names = (*places, *SLOPES, "u", "k" if model.jumps else "#no k", *model.controls, *problem.layers.values)
@@ -61,6 +67,11 @@ class Operator(ABC):
     def entries(self) -> tuple[Any, Any, Floats]:
         """The rows, columns and rates of A, where (A w)[row] is the sum of rate (w[column] - w[row])."""
 
+    @property
+    def when(self) -> str:
+        """For a message."""
+        return "" if self.plan.problem.model.is_stationary else f" at t = {self.constants[0]:.4g}"
+
     def first_iterate(self, u: Floats) -> Floats:
         return u
 
@@ -70,8 +81,8 @@ class Operator(ABC):
     def central_terms(self, u: Floats) -> Floats:
         """Set the slopes to central differences. Returns the Lax-Friedrichs term, theta / dt * second differences."""
         viscosity = np.zeros(len(u))
-        for count, stride, h, mirrored, weight, slope in self._along_states:
-            central_differences(u, count, stride, h, mirrored, weight, slope, viscosity)
+        for count, stride, h, mirrored, is_periodic, weight, slope in self._along_states:
+            central_differences(u, count, stride, h, mirrored, is_periodic, weight, slope, viscosity)
         return viscosity
 
     @cached_property
@@ -81,5 +92,7 @@ class Operator(ABC):
         for axis, state, slope in zip(plan.axes, plan.problem.model.states.values(), self.slopes, strict=True):
             stride //= len(axis)
             mirrored = tuple(end.kind == "neumann" for end in state.boundary)
-            found.append((len(axis), stride, axis[1] - axis[0], mirrored, plan.theta / plan.dt, slope))
+            found.append(
+                (len(axis), stride, axis[1] - axis[0], mirrored, state.is_periodic, plan.theta / plan.dt, slope)
+            )
         return found

@@ -7,8 +7,11 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
 from hjbvi_core.formulas.derivative import derivative
+from hjbvi_core.formulas.evaluate import forgiving
+from hjbvi_core.formulas.expression import ONE
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.model.problem import Bounds, describe
+from hjbvi_core.numerics.steadiness import infinite
 from hjbvi_core.schemes.monotone import policy_kernels as kernels
 from hjbvi_core.schemes.monotone.free_events import FreeEvents
 from hjbvi_core.schemes.monotone.layout import Driver
@@ -75,7 +78,12 @@ class PolicyIteration:
                 v = free.newton_step(operator, v, *system) if free else operator.evaluate(*system)
                 change = kernels.relative_change(before, v, self.in_u, dt, self.floor)
                 if change == np.inf:
-                    raise SolveError(f"The solution overflowed at t = {operator.constants[0]:.4g}.")
+                    is_stationary = operator.plan.problem.model.is_stationary
+                    raise (
+                        infinite("it overflows")
+                        if is_stationary
+                        else SolveError(f"The solution overflowed{operator.when}.")
+                    )
                 yield v
                 settled = change <= operator.tolerance
             self.converged = settled and not hold
@@ -99,10 +107,7 @@ class PolicyIteration:
             v = np.where(undefined, self.defined_at + share * (v - self.defined_at), v)
         node = operator.arguments.array[:, np.argmax(undefined)]
         place = {name: value for name, value in zip(operator.names, node, strict=True) if not name.startswith("#")}
-        raise SolveError(
-            f"The driver is undefined at t = {operator.constants[0]:.4g}, {describe(place)}. "
-            "Choose parameters and a range that keep u inside the driver's domain."
-        )
+        raise _undefined(operator, place)
 
     def _steepen(self, v: Floats, earlier: tuple[Floats, ...] | None) -> tuple[Floats, ...]:
         """Take the chord to the last iterate where it is steeper than the tangent, as Newton overshoots there."""
@@ -115,3 +120,18 @@ class PolicyIteration:
                 usable = (choice == choice_before) & is_long & (chord < self.in_u)
             self.in_u[usable] = chord[usable]
         return v, f, choice
+
+
+def _undefined(operator: Operator, place: dict[str, float]) -> SolveError:
+    problem, controls = operator.plan.problem, operator.plan.controls
+    model, t = problem.model, operator.constants[0]
+    when = {} if model.is_stationary else {"t": float(f"{t:.4g}")}
+    known = {"t": t, **place, **dict(zip(controls.names, controls.values.T, strict=True))}
+    if not np.any(problem.evaluate(forgiving(model.equation.admissible or ONE), known)):
+        states = describe(when | {name: place[name] for name in model.all_states})
+        remedy = "Widen the controls" if model.origin else "Relax `admissible` there"
+        return SolveError(f"No control on the grid is admissible at {states}. {remedy}, or refine the control step.")
+    return SolveError(
+        f"The driver is undefined at {describe(when | place)}. Choose parameters and a range that keep u inside the "
+        "driver's domain" + ", and an `initial` inside it as the first guess" * model.is_stationary + "."
+    )

@@ -18,13 +18,14 @@ def central_differences(
     stride: int,
     h: float,
     mirrored: tuple[bool, bool],
+    is_periodic: bool,
     weight: float,
     slope: Floats,
     total: Floats,
 ) -> None:
     """Along one axis: slope = Du, and total += weight * (u[i-1] - 2 u[i] + u[i+1]).
 
-    Beyond a Neumann end u is mirrored; beyond any other it goes on straight.
+    Beyond a Neumann end u is mirrored, beyond a periodic one it repeats, and beyond any other it goes on straight.
     """
     for block in range(0, len(u), count * stride):
         for i in range(count):
@@ -33,6 +34,10 @@ def central_differences(
                 ahead = u[node + stride] - u[node] if i < count - 1 else -back if mirrored[1] else back
                 if i == 0:
                     back = -ahead if mirrored[0] else ahead
+                if is_periodic and i == 0:
+                    back = u[node] - u[node + (count - 2) * stride]
+                elif is_periodic and i == count - 1:
+                    ahead = u[node - (count - 2) * stride] - u[node]
                 slope[node] = (ahead + back) * (0.5 / h)
                 total[node] += weight * (ahead - back)
 

@@ -30,7 +30,9 @@ class Run:
 def march(operator: Operator, progress: Progress) -> Run:
     plan = operator.plan
     timetable = Timetable.of(plan.problem, plan.cost.steps, slice_count(plan.cost.nodes, plan.cost.steps))
-    level, slots, stepper = _empty_level(plan, timetable), np.cumsum(timetable.is_kept) - 1, Stepper(operator)
+    starts = np.union1d([0], np.flatnonzero(timetable.dates[timetable.is_kept] >= 0))
+    level, stepper = empty_level(plan, timetable.labels, starts), Stepper(operator)
+    slots = np.cumsum(timetable.is_kept) - 1
     level.values[0].flat = stepper.u
     lengths = np.diff(timetable.times, prepend=0)
     lengths[np.isclose(lengths, plan.dt, rtol=1e-9, atol=0)] = plan.dt
@@ -43,8 +45,7 @@ def march(operator: Operator, progress: Progress) -> Run:
                 stepper.record(level, slots[n])
             progress(n / (len(slots) - 1))
     fill_edges(level, plan.problem.held_ends(plan.loose), timetable.dates[timetable.is_kept][level.starts] >= 0)
-    largest_rate = stepper.terms.largest_rate if stepper.terms else 0.0
-    return Run(level, np.array(stepper.iterations), stepper.overshoot, stepper.unconverged, largest_rate)
+    return stepper.run(level)
 
 
 class Stepper:
@@ -92,6 +93,10 @@ class Stepper:
         level.controls[:, slot] = controls.reshape(-1, *level.values.shape[1:])
         mark_stops(self.u, self.bounds.lower, self.bounds.upper, level.stop[slot].reshape(-1))
 
+    def run(self, level: Level) -> Run:
+        largest_rate = self.terms.largest_rate if self.terms else 0.0
+        return Run(level, np.array(self.iterations), self.overshoot, self.unconverged, largest_rate)
+
     def _record_values(self, level: Level, slot: int) -> None:
         level.values[slot].flat = self.u
         if self.free and level.taken is not None and level.slack is not None:
@@ -110,15 +115,15 @@ class Stepper:
         return self.free.settled(u, self.bounds) if self.free else u
 
 
-def _empty_level(plan: Plan, timetable: Timetable) -> Level:
-    shape, is_free = (len(timetable.labels), *plan.problem.shape(plan.axes)), bool(plan.problem.model.free_events)
+def empty_level(plan: Plan, times: Floats, starts: Integers) -> Level:
+    shape, is_free = (len(times), *plan.problem.shape(plan.axes)), bool(plan.problem.model.free_events)
     return Level(
-        times=timetable.labels,
+        times=times,
         axes=plan.axes,
         values=np.empty(shape),
         controls=np.empty((plan.cost.controls, *shape)),
         stop=np.zeros(shape, np.int8),
-        starts=np.union1d([0], np.flatnonzero(timetable.dates[timetable.is_kept] >= 0)),
+        starts=starts,
         taken=np.zeros(shape, np.int8) if is_free else None,
         slack=np.zeros(shape) if is_free else None,
     )

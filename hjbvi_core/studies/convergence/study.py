@@ -13,7 +13,8 @@ from hjbvi_core.numerals import write_seconds
 from hjbvi_core.numerics.controls import control_values
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.monotone.cost import Cost
-from hjbvi_core.schemes.monotone.plan import Mesh, Plan
+from hjbvi_core.schemes.monotone.mesh import Mesh
+from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.convergence.trend import Trend, ratio, trend
 from hjbvi_core.studies.links import write_setting

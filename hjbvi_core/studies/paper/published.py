@@ -13,7 +13,7 @@ from hjbvi_core.model.loading import gallery_model, parse_model
 from hjbvi_core.model.spec import Model
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.options.schemes import settings_of
-from hjbvi_core.schemes.monotone.plan import Mesh
+from hjbvi_core.schemes.monotone.mesh import Mesh
 from hjbvi_core.studies.scenario import Scenario
 
 PRINTED = json.loads((Path(__file__).parent / "printed.json").read_text())

@@ -63,7 +63,9 @@ class LineJumps:
         """A landing is a cell and a share of it. One beyond a prescribed end gets a slot of its own after the nodes."""
         x, last = self.x, len(self.x) - 1
         position = (targets - x[0]) * (last / (x[-1] - x[0]))
-        free = [end.kind == "linear" for end in self.state.boundary]
+        if self.state.is_periodic:
+            position %= last
+        free = [end.kind == "linear" and not self.plan.problem.model.is_stationary for end in self.state.boundary]
         np.clip(position, -np.inf if free[0] else 0, np.inf if free[1] else last, out=position)
         self.cells = np.clip(position, 0, last - 1).astype(np.uint32)
         self.shares = position - self.cells

@@ -45,10 +45,11 @@ def jump_sums(
 
 @allocating
 def add_local_gains(tables: ByControl, v: Floats) -> None:
-    """gains += down (v[i-1] - v[i]) + up (v[i+1] - v[i]) + explicit."""
+    """gains += down (v[i-1] - v[i]) + up (v[i+1] - v[i]) + explicit. Only a periodic end has a rate outwards."""
     steps = np.zeros(len(v) + 1)
     for i in range(1, len(v)):
         steps[i] = v[i] - v[i - 1]
+    steps[0], steps[-1] = steps[-2], steps[min(1, len(v) - 1)]
     for c in range(len(tables.gains)):
         down, up, explicit, gain = tables.down[c], tables.up[c], tables.explicit[c], tables.gains[c]
         for i in range(len(v)):
@@ -94,7 +95,8 @@ def improve(
         choose(tables.gains, starts, hold, choice)
     for i, c in enumerate(choice):
         down[i], up[i] = tables.down[c, i], tables.up[c, i]
-        local[i] = down[i] * (v[max(i - 1, 0)] - v[i]) + up[i] * (v[min(i + 1, last)] - v[i])
+        below, above = i - 1 if i > 0 else max(last - 1, 0), i + 1 if i < last else min(1, last)
+        local[i] = down[i] * (v[below] - v[i]) + up[i] * (v[above] - v[i])
         explicit[i] = tables.explicit[c, i]
         arguments.k[i] = tables.k[c, i]
         for n in range(controls.shape[1]):

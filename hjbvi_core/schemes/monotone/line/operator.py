@@ -28,7 +28,7 @@ class LineOperator(TabulatedOperator):
         self.program = compile_formulas((self.driver,), self.constant_names, *layout)
         self.each_explicit, self.each_k = self.tables.explicit, self.tables.k
         self.outflow: dict[int, Floats] = {}
-        coefficients = (*model.equation.drift, *model.equation.diffusion[0], *(model.jumps.size if model.jumps else ()))
+        coefficients = (*self.equation.drift, *model.equation.diffusion[0], *(model.jumps.size if model.jumps else ()))
         self.varies = any("t" in formula.names for formula in coefficients)
         self._tabulate(plan.dt)
 
@@ -45,6 +45,8 @@ class LineOperator(TabulatedOperator):
             self.each_explicit[:, end] += drift * self.slopes[0, end]
 
     def evaluate(self, diagonal: Floats, rhs: Floats) -> Floats:
+        if self.state.is_periodic:
+            return _solve_cyclic(self.down, self.up, diagonal, rhs, self.dt)
         w = np.empty_like(rhs)
         solve_tridiagonal(self.down, self.up, diagonal, rhs, self.dt, w)
         return w
@@ -53,22 +55,23 @@ class LineOperator(TabulatedOperator):
         self.each_explicit += terms
 
     def entries(self) -> tuple[Any, Any, Floats]:
-        low, high = np.arange(len(self.up) - 1), np.arange(1, len(self.up))
-        return np.append(high, low), np.append(low, high), np.append(self.down[1:], self.up[:-1])
+        nodes = np.arange(len(self.up))
+        columns = np.r_[nodes[-2], nodes[:-1], nodes[1:], 1]
+        return np.tile(nodes, 2), columns, np.append(self.down, self.up)
 
     def _tabulate(self, t: float) -> None:
         plan, x = self.plan, self.plan.axes[0]
         problem, h = plan.problem, x[1] - x[0]
-        variables: dict[str, Any] = {"t": t, self.state.name: x[None]}
+        variables: dict[str, Any] = {"t": t, self.state.name: x[None], **self.run_constants}
         variables.update(zip(plan.controls.names, plan.controls.values.T[..., None], strict=True))
         mean, variance = self.jumps.aim(t) if self.jumps else (0.0, 0.0)
-        drift = problem.tabulate(problem.model.equation.drift[0], variables, "drift") - mean
+        drift = problem.tabulate(self.equation.drift[0], variables, "drift") - mean
         for entry in problem.model.equation.diffusion[0]:
             variance = variance + problem.tabulate(entry, variables, "diffusion") ** 2
         spread = np.asarray(variance) / (2 * h * h)
         self.tables.down[:] = spread + np.maximum(-drift, 0) / h
         self.tables.up[:] = spread + np.maximum(drift, 0) / h
-        for end, outward in ((0, -1), (-1, 1)):
+        for end, outward in () if self.state.is_periodic else ((0, -1), (-1, 1)):
             self._close(end, outward, outward * drift[:, end], spread[:, end], h)
 
     def _close(self, end: int, outward: int, outflow: Floats, spread: Floats, h: float) -> None:
@@ -82,3 +85,16 @@ class LineOperator(TabulatedOperator):
         if boundary.kind in ("linear", "equation"):
             # Drift out of the domain has no upwind node. Taken explicitly, it leaves the matrix an M-matrix.
             self.outflow[end] = outward * np.maximum(outflow, 0)
+
+
+def _solve_cyclic(down: Floats, up: Floats, diagonal: Floats, rhs: Floats, dt: float) -> Floats:
+    """The two ends are one node. With its value s given, w = particular + s response; its own row then yields s."""
+    inner_down, inner_up, own = down.copy(), up.copy(), diagonal.copy()
+    inner_down[[0, -1]], inner_up[[0, -1]], own[[0, -1]] = 0, 0, 1
+    at_ends = np.r_[1, np.zeros(len(rhs) - 2), 1]
+    particular, response = np.empty((2, len(rhs)))
+    solve_tridiagonal(inner_down, inner_up, own.copy(), rhs * (1 - at_ends), dt, particular)
+    solve_tridiagonal(inner_down, inner_up, own, at_ends, dt, response)
+    inflow = dt * (down[0] * particular[-2] + up[0] * particular[1])
+    pivot = diagonal[0] + dt * (down[0] * (1 - response[-2]) + up[0] * (1 - response[1]))
+    return particular + response * (rhs[0] + inflow) / pivot

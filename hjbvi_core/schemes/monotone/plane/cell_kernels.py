@@ -19,7 +19,11 @@ def clamp(x: float, low: float, high: float) -> float:
 
 @inlined
 def locate(box: Box, x: float, y: float) -> tuple[np.uint32, float, float]:
-    """The first corner of the cell of a point clamped to the domain, and the point's offsets in it."""
+    """The first corner of the cell of a point wrapped or clamped to the domain, and the point's offsets in it."""
+    if box.is_periodic[0]:
+        x -= (box.nx - 1.0) * np.floor(x / (box.nx - 1.0))
+    if box.is_periodic[1]:
+        y -= (box.ny - 1.0) * np.floor(y / (box.ny - 1.0))
     x, y = clamp(x, 0.0, box.nx - 1.0), clamp(y, 0.0, box.ny - 1.0)
     i, j = np.floor(clamp(x, 0.0, box.nx - 2.0)), np.floor(clamp(y, 0.0, box.ny - 2.0))
     return np.uint32(np.int32(i * box.ny + j)), x - i, y - j

@@ -60,7 +60,7 @@ def add_level_landings(box: Box, v: Floats, i: int, j: int, dx: Floats, dy: Floa
     moves_x = moves_y = 0
     for n in range(len(out)):
         moves_x, moves_y = moves_x + (dx[n] != dx[0]), moves_y + (dy[n] != dy[0])
-    if moves_x and moves_y:
+    if (moves_x and moves_y) or box.is_periodic[1 if moves_y else 0]:
         return False
     start, along, top = (j, dy, box.ny - 1.0) if moves_y else (i, dx, box.nx - 1.0)
     low, high = np.int32(top), np.int32(0)

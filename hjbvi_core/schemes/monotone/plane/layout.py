@@ -28,6 +28,7 @@ class Box(NamedTuple):
     ny: int
     ends: tuple[int, int, int, int]
     k: float
+    is_periodic: tuple[bool, bool]
 
 
 class Terms(NamedTuple):

@@ -9,7 +9,6 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
 from hjbvi_core.numerics.compiling.kernel import in_parallel, share
 from hjbvi_core.numerics.ends import ends_of
-from hjbvi_core.numerics.samples import sample_coefficients
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.schemes.monotone.plane import improve_kernels, matrix_kernels
@@ -23,9 +22,9 @@ from hjbvi_core.schemes.monotone.plane.layout import (
     Policy,
     scratch_for,
 )
-from hjbvi_core.schemes.monotone.plane.terms import RUN_CONSTANTS, pack_terms
+from hjbvi_core.schemes.monotone.plane.terms import pack_terms
 
-_ENDS = {"initial": PRESCRIBED, "value": PRESCRIBED, "linear": LINEAR, "neumann": CLAMPED, "equation": CLAMPED}
+_ENDS = {"initial": PRESCRIBED, "value": PRESCRIBED, "linear": LINEAR}
 _LINEAR_TOLERANCE = 1e-10
 
 
@@ -40,12 +39,10 @@ class PlaneOperator(Operator):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         (x, y), cost = plan.axes, plan.cost
-        ends = tuple(
-            _ENDS["equation" if end in plan.loose else b.kind] for end, b in ends_of(plan.problem.model).items()
-        )
-        self.box = Box(len(x), len(y), ends, stencil_time(plan))  # type: ignore[arg-type]
-        self.constant_names += RUN_CONSTANTS
-        self.constants = np.r_[self.constants, plan.dt, self.box.k, x[1] - x[0], y[1] - y[0], x[[0, -1]], y[[0, -1]]]
+        model = plan.problem.model
+        ends = tuple(CLAMPED if end in plan.loose else _ENDS.get(b.kind, CLAMPED) for end, b in ends_of(model).items())
+        is_periodic = tuple(state.is_periodic for state in model.states.values())
+        self.box = Box(len(x), len(y), ends, plan.stencil_time, is_periodic)  # type: ignore[arg-type]
         self.packed, self.programs = pack_terms(self)
         columns = len(self.packed.counts) - DIFFUSION + (SMALL_JUMP_COLUMNS if len(plan.small_jumps) else 0)
         legs = 1 + 2 * columns
@@ -115,23 +112,4 @@ class PlaneOperator(Operator):
             correction, failed = method(operator, residual / scale, rtol=0, atol=goal, maxiter=2000)
             if not failed:
                 return self.iterate + scale * correction / pivots
-        raise SolveError(f"The linear system at t = {self.constants[0]:.4g} did not converge. Lower dt-ratio.")
-
-
-def stencil_time(plan: Plan) -> float:
-    """k, which is h in the paper.
-
-    That takes a length for a time, so it is kept only while it makes sense in the model's units: a diffusion leg
-    spans at most sqrt(cells) cells and a drift leg eight, and k is not far from horizon / cells.
-    """
-    variance, speed = (
-        np.max(abs(table), axis=1) + 1e-300 for table in sample_coefficients(plan.problem, plan.controls)
-    )
-    h = np.array([axis[1] - axis[0] for axis in plan.axes])
-    width = np.diff(plan.problem.views).ravel()
-    with np.errstate(over="ignore"):
-        longest = min((h * width / variance).min(), (8 * h / speed).min())
-    brief = plan.problem.horizon * h[0] / width[0]
-    if min(longest / 100, brief) <= h[0] <= min(longest, 100 * brief):
-        return float(h[0])
-    return float(min(longest, np.sqrt(longest * brief), 4 * brief))
+        raise SolveError(f"The linear system{self.when} did not converge. Lower dt-ratio.")

@@ -4,14 +4,12 @@ import numpy as np
 
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
 from hjbvi_core.formulas.native import Program, compile_formulas
-from hjbvi_core.model.derived import ENDS, exterior_value
+from hjbvi_core.model.derived import exterior_value
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.monotone.layout import POLICY_FREE
 from hjbvi_core.schemes.monotone.operator import Operator
 from hjbvi_core.schemes.monotone.plane.layout import JUMPS, Terms
 
-# Constants of a run. Formulas take them by name, so that another mesh compiles nothing.
-RUN_CONSTANTS = ("#dt", "#k", "#h1", "#h2", *ENDS)
 VECTOR = 8  # numbers in the widest registers
 
 
@@ -20,10 +18,11 @@ def pack_terms(operator: Operator) -> tuple[Terms, list[Program]]:
     plan, model = operator.plan, operator.plan.problem.model
     controls, marks = plan.controls, np.r_[plan.large_jumps.marks, plan.small_jumps.marks]
     jump_names = model.jumps.names if model.jumps else frozenset()
+    drift = operator.equation.drift
     terms = [
         (_landing(model), jump_names),
         ((operator.driver,), operator.driver.names | (jump_names if "k" in operator.driver.names else set())),
-        (_in_cells(model.equation.drift, name("#k")), jump_names.union(*(b.names for b in model.equation.drift))),
+        (_in_cells(drift, name("#k")), jump_names.union(*(b.names for b in drift))),
     ]
     for column in zip(*model.equation.diffusion, strict=True):
         if any(entry is not ZERO for entry in column):

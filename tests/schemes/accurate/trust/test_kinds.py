@@ -171,12 +171,11 @@ def test_an_end_that_diffusion_reaches_against_the_drift_keeps_its_value():
     assert values == pytest.approx([1, 0], abs=1e-9)
 
 
-def savings(consumption):
+def savings(end):
     """With r = 0 and no wealth, one can only consume the income of 0.3."""
     return make_model(
-        states={"x": {"range": [0, 4], "at": 0, "boundary": ["equation", "linear"]}},
-        controls={"wish": {"range": [0.01, 2]}},
-        definitions={"c": consumption},
+        states={"x": {"range": [0, 4], "at": 0, "boundary": [end, "linear"]}},
+        controls={"c": {"range": [0.01, 2]}},
         drift="0.3 - c",
         driver="-1/c - 0.2*u",
         initial="-1/(0.3 + 0.2*x)/0.2",
@@ -186,9 +185,9 @@ def savings(consumption):
 
 @pytest.mark.parametrize("scheme", [Accurate(1e-2), Monotone(h=0.01, control_step=0.01)])
 def test_the_advice_at_a_borrowing_limit_gives_the_constrained_value(scheme):
-    [warning] = [text for text in solve(savings("wish"), scheme=scheme).warnings if "equation" in text]
-    assert "the drift points out" in warning and "where(x > 0, " in warning
-    solution = solve(savings("where(x > 0, wish, min(wish, 0.3))"), scheme=scheme)
+    [warning] = [text for text in solve(savings("equation"), scheme=scheme).warnings if "equation" in text]
+    assert "the drift points out" in warning and '"constraint"' in warning
+    solution = solve(savings("constraint"), scheme=scheme)
     assert solution.value() == pytest.approx(-1 / 0.3 / 0.2, abs=1e-2)
     assert not solution.warnings
 
