@@ -33,6 +33,17 @@ class Solution(ValueFunction):
         """A row for each node at each kept time, or at the given time or times."""
         return to_frame(self, self.times if t is None else np.atleast_1d(t))
 
+    def distribution(self, t: float | None = None) -> pd.DataFrame:
+        """Where the state is under the policy, from the point of interest: the states, and the `mass` at each row.
+
+        It is that at the time left t (by default 0, the end), or with no horizon in the long run; if there is none,
+        this raises SolveError. `attrs` has the share that has `ended`, each state's `mean` among the rest, their
+        estimated errors, the `atoms` at ends, and `warnings`.
+        """
+        from hjbvi_core.solution.distribution.finding import find_law  # it needs SciPy, which is slow to import
+
+        return find_law(self, t).to_frame()
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file, with the model inside, for `load_solution`."""
         with open(path, "wb") as file:

@@ -73,7 +73,7 @@ def _around_points(mesh: Mesh, points: list[dict[str, float]]) -> Mesh:
 
 
 def _wide_enough(mesh: Mesh, final: Mesh, point: dict[str, float], progress: Progress) -> tuple[Mesh, list[str]]:
-    """Widened while that changes the value at the point, and `final` can afford it. Warns if it still does."""
+    """Widened while that changes the value, and `final` can afford it. With a warning if it still does."""
     if not (ends := cut_ends(mesh.problem.model)):
         return mesh, []
     where, level = mesh.problem.as_points({"t": mesh.problem.horizon, **point}), _run(mesh, progress)

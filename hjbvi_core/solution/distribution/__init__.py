@@ -1,0 +1,1 @@
+"""Where the state is under the computed policy: the law of a Markov chain that moves as the state does."""
