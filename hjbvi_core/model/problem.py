@@ -191,6 +191,12 @@ class Problem:
             point[name] = self.number(state.at) if state.at else float(self.layers.values[name][0])
         return point
 
+    def timed(self, at: Mapping[str, float]) -> dict[str, float]:
+        """A place as it is printed: after its t, by default the horizon, unless there is none."""
+        if self.model.is_stationary:
+            return {name: value for name, value in at.items() if name != "t"}
+        return {"t": self.horizon, **at}
+
     def stretched(self, factor: float) -> tuple[Interval, ...]:
         """The ranges at `factor` times their width. Ends at zero and exact ends stay; none crosses zero."""
         if factor == 1:

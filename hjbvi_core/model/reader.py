@@ -43,7 +43,7 @@ def read_model(document: dict[str, Any], text: str, stem: str) -> Model:
         raise top.error("presets", f"a model may have at most {MAX_PRESETS} presets; remove some.")
     equation = _read_equation(top, parameters, discrete, states, controls)
     initial = equation.initial if "initial" in top.table("equation") else None
-    monotone = top.table("monotone", (*MONOTONE_KEYS, "states"))
+    monotone = top.table("monotone", (*MONOTONE_KEYS, "states", "definitions"))
     model = Model(
         text=text,
         name=stem,
@@ -62,7 +62,7 @@ def read_model(document: dict[str, Any], text: str, stem: str) -> Model:
             for key in top.table("events")
         },
         tables={canonical(key): read_table(top.table("tables"), key, parameters) for key in top.table("tables")},
-        monotone={key: monotone.formula(key, parameters) for key in monotone if key != "states"},
+        monotone={key: monotone.formula(key, parameters) for key in monotone if key in MONOTONE_KEYS},
         presets=tuple(_read_preset(top.table("presets"), key, parameters) for key in top.table("presets")),
         written=top.vocabulary.written,
     )
@@ -122,7 +122,18 @@ def _declare_names(top: Table) -> tuple[Names, Names, Names]:
     for key in definitions:
         vocabulary.definitions[canonical(key)] = definitions.formula(key, variables)
     parameters, controls = ([*map(canonical, top.table(s))] for s in ("parameters", "controls"))
+    _read_mesh_definitions(top.table("monotone").table("definitions"), parameters)
     return parameters, discrete, controls
+
+
+def _read_mesh_definitions(section: Table, parameters: Names) -> None:
+    """Those of the monotone scheme's mesh stand apart, since they are no part of the equation."""
+    if len(section.entries) > (most := MAX_ENTRIES["definitions"]):
+        raise ModelError(f"a model may have at most {most} definitions; remove some.", "monotone.definitions")
+    for key in section:
+        _check_name(section, key, [])
+        section.vocabulary.declared.add(canonical(key))
+        section.vocabulary.definitions[canonical(key)] = section.formula(key, parameters)
 
 
 def _discrete_states(top: Table) -> Names:

@@ -44,6 +44,11 @@ def cut_ends(model: Model) -> list[End]:
     return [(n, side) for n, side in ends_of(model) if is_infinite(states[n].range[side]) and not states[n].even_range]
 
 
+def is_piloted(model: Model) -> bool:
+    """Whether rough runs choose its mesh, going by the points of interest."""
+    return bool(cut_ends(model)) or any(control.is_infinite for control in model.controls.values())
+
+
 def widened(problem: Problem, ends: list[End]) -> Problem:
     """With twice the width along each state that has such an end."""
     ranges = [list(span) for span in problem.ranges]

@@ -18,6 +18,7 @@ from hjbvi_core.numerics.controls import (
     MAX_COMBINATIONS,
     cell_count,
     control_counts,
+    control_values,
     fixed_condition,
 )
 from hjbvi_core.numerics.ends import ends_of
@@ -118,6 +119,14 @@ class Mesh:
             for name in self._unbounded
         }
 
+    @property
+    def usual_control_step(self) -> float:
+        """A tenth of the widest range, or 0 if there is none. With an infinite range, the step in the logarithm."""
+        if self._unbounded:
+            return 0.1 * len(self._unbounded) * max(len(self.problem.ranges), 1)
+        ranges = [control_values(self.problem, c) for c in self.problem.model.controls.values() if not c.discrete]
+        return max((high - low for low, high in ranges), default=0) / 10
+
     def window(self, name: str) -> Interval:
         return self.windows.get(name, FIRST_WINDOW)
 
@@ -134,8 +143,7 @@ class Mesh:
 
     def _size_count(self, name: str) -> int:
         low, high = self.window(name)
-        usual = 0.1 * len(self._unbounded) * max(len(self.problem.ranges), 1)
-        return cell_count(math.log(high / low), self.control_step or usual) + 1
+        return cell_count(math.log(high / low), self.control_step or self.usual_control_step) + 1
 
     def cost(self, marks: int = 0, admissible: float = 1, longest: float = math.inf) -> Cost:
         """`admissible` is the share of the control grid that may be chosen."""
