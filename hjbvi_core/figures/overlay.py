@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.figures import style
-from hjbvi_core.figures.plane import Plane, leading, thinned, ticks
+from hjbvi_core.figures.plane import Plane, is_curve, leading, thinned, thresholds, ticks
 from hjbvi_core.figures.policy import event_edges, free_boundary_lines
 from hjbvi_core.figures.style import Figure, axis
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.advice import is_moot
+from hjbvi_core.studies.advice import is_moot, threshold_words
 from hjbvi_core.studies.overlay import common_spans, common_values
 
 Named = Mapping[str, Solution]
@@ -61,22 +61,50 @@ def controls_plot(solutions: Named) -> Figure:
 
 
 def boundaries_plot(solutions: Named) -> Figure:
+    if all(map(is_curve, solutions.values())):
+        return _thresholds_plot(solutions)
     planes = [Plane.of(solution, solution.horizon, 121, 61) for solution in solutions.values()]
+    longest = max(solution.horizon for solution in solutions.values() if not is_curve(solution))
     traces = []
     for n, ((label, solution), plane) in enumerate(zip(solutions.items(), planes, strict=True)):
-        own = [
-            each for draw in (free_boundary_lines, event_edges) for each in draw(solution, plane, label, *style.look(n))
-        ]
-        names = [trace["name"] for trace in own]
-        traces += [{**trace, "showlegend": trace["name"] not in names[:m]} for m, trace in enumerate(own)]
+        if is_curve(solution):  # its thresholds are the limits of the others' boundaries
+            x = np.array([branch.x[0] for branch in solution.branches_at()])
+            own = [style.line(style.broken(x, x), style.broken(0 * x, longest), label, *style.look(n))] * bool(x.size)
+        else:
+            draws = (free_boundary_lines, event_edges)
+            own = [each for draw in draws for each in draw(solution, plane, label, *style.look(n))]
+        traces += style.listed_once(own)
     if not traces:
         return style.message("There is no free boundary in view")
     across = axis(planes[0].titles[0], range=list(common_spans(list(solutions.values()))[0]))
     return style.figure(traces, "", xaxis=across, yaxis=axis(planes[0].titles[1]), showlegend=True)
 
 
+def _thresholds_plot(solutions: Named) -> Figure:
+    """A row for each scenario. A triangle points to the side on which one acts."""
+    traces = []
+    for n, (label, solution) in enumerate(solutions.items()):
+        branches = thresholds(solution)
+        symbols = ["triangle-left" if branch.side == "below" else "triangle-right" for branch in branches]
+        words = [style.plain(" ".join(threshold_words(solution, branch))) for branch in branches]
+        places = {"x": [float(branch.x[0]) for branch in branches], "y": [label] * len(branches), "hovertext": words}
+        marker = {"symbol": symbols, "size": 13, "color": style.look(n)[0]}
+        traces += [{"type": "scatter", "mode": "markers", "marker": marker, "hoverinfo": "text", **places}] * bool(
+            words
+        )
+    if not traces:
+        return style.message("There is no threshold")
+    across = axis(style.title_of(leading(next(iter(solutions.values())))))
+    up = axis("Scenario", type="category", range=[len(traces) - 0.5, -0.5])
+    return style.figure(traces, "", xaxis=across, yaxis=up, showlegend=False)
+
+
 def difference_map(first: Solution, second: Solution, title: str) -> Figure:
     """first - second, wherever both are defined."""
+    if is_curve(first) and is_curve(second):
+        x, at, across = _line_of_view({"first": first, "second": second})
+        difference = style.line(x, first.value(**at) - second.value(**at), title, style.BLUE)
+        return style.figure([difference], "", xaxis=across, yaxis=axis(title), hovermode="x", showlegend=False)
     horizon = min(first.horizon, second.horizon)
     plane = Plane.of(first, horizon, 121, 61, [*common_spans([first, second]), (0.0, horizon)])
     if plane.is_discrete:

@@ -7,24 +7,54 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.figures.style import TIME, packed, plain, shortened, title_of
+from hjbvi_core.figures.style import TIME, letter, packed, plain, shortened, title_of
 from hjbvi_core.model.problem import Interval
 from hjbvi_core.model.spec import DiscreteState, State
+from hjbvi_core.solution.free_boundary import Branch
 from hjbvi_core.solution.solution import Solution
+
+MOST_TOGETHER = 6  # values of a discrete state
+FURTHEST = 3  # widths of the view by which it grows to show a threshold
 
 
 def spans(solution: Solution) -> list[Interval]:
-    """What to show of each continuous state: its view, widened to take in the point, or else the whole domain."""
-    shown = []
+    """What to show of each continuous state: its view, widened to take in the point and any thresholds near it."""
+    shown, places = [], [float(branch.x[0]) for branch in thresholds(solution)]
     for state, view, domain in zip(
         solution.model.states.values(), solution.problem.views, solution.ranges, strict=True
     ):
-        low, high = view if state.view else domain
-        margin, at = 0.05 * (high - low), solution.point[state.name]
-        shown.append(
-            (max(domain[0], low if at >= low else at - margin), min(domain[1], high if at <= high else at + margin))
-        )
+        low, high = view if state.view or state.is_open else domain
+        width, at = high - low, solution.point[state.name]
+        near = [x for x in places if low - FURTHEST * width < x < high + FURTHEST * width and not state.view]
+        ends = [x + side * 0.15 * width for x in near for side in (-1, 1)]
+        ends += [at - 0.05 * width] * (at < low) + [at + 0.05 * width] * (at > high)
+        shown.append((max(domain[0], min([low, *ends])), min(domain[1], max([high, *ends]))))
     return shown
+
+
+def is_curve(solution: Solution) -> bool:
+    """With neither time nor a second continuous state, there is no rectangle."""
+    return solution.model.is_stationary and len(solution.model.states) < 2
+
+
+def together(solution: Solution, across: str) -> list[tuple[str, dict[str, float]]]:
+    """The values of the first other discrete state, each with its label. The point's own is among them."""
+    name = next((name for name in solution.model.discrete if name != across), None)
+    if name is None:
+        return [("", {})]
+    layers, own = solution.problem.layers, solution.point[name]
+    values = thinned(layers.values[name], MOST_TOGETHER).copy()
+    values[abs(values - own).argmin()] = own
+    prefix = "" if layers.labels[name] else f"{letter(name)} = "
+    return [(plain(shortened(prefix + layers.word(name, v), 20)), {name: v}) for v in values.tolist()]
+
+
+def thresholds(solution: Solution) -> list[Branch]:
+    """Of a stationary model with one continuous state, for the discrete values that are drawn together."""
+    if not is_curve(solution) or not solution.model.states:
+        return []
+    layers = together(solution, leading(solution).name)
+    return [b for _, at in layers for b in sorted(solution.branches_at(**at), key=lambda branch: branch.x[0])]
 
 
 def leading(solution: Solution) -> State | DiscreteState:
@@ -74,7 +104,10 @@ class Plane:
     @classmethod
     def of(cls, solution: Solution, t: float, columns: int, rows: int, extent: list[Interval] | None = None) -> "Plane":
         """`extent` has a span for each continuous state, and then one for time."""
-        states, shown = list(solution.model.states.values()), extent or [*spans(solution), (0.0, solution.horizon)]
+        states, shown = (
+            list(solution.model.states.values()),
+            extent or [*spans(solution), (0.0, solution.problem.horizon)],
+        )
         first = leading(solution)
         name, title = (states[1].name, title_of(states[1])) if states[1:] else ("t", TIME)
         x, y = along(solution, columns, shown[0]), np.linspace(*shown[min(len(states), 1)], rows)

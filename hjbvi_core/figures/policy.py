@@ -6,7 +6,8 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.figures import events, style
-from hjbvi_core.figures.plane import Plane, spans, ticks
+from hjbvi_core.figures.curves import policy_curves
+from hjbvi_core.figures.plane import Plane, is_curve, spans, ticks
 from hjbvi_core.figures.style import Figure, axis, packed, suffix
 from hjbvi_core.numerics.controls import control_values
 from hjbvi_core.solution.free_boundary import Branch
@@ -21,6 +22,8 @@ _CAPTION = {"xref": "paper", "yref": "paper", "x": 1, "xanchor": "right", "yanch
 
 def policy_map(solution: Solution, t: float) -> Figure:
     """A panel for each control and choice. With none, one panel shows the value where one continues."""
+    if is_curve(solution):
+        return policy_curves(solution)
     plane = Plane.of(solution, t, 161, 81)
     stopped = solution.stopped(**plane.at)
     fields, overlays = _fields(solution, plane), _overlays(solution, plane)
@@ -72,9 +75,8 @@ def _fields(solution: Solution, plane: Plane) -> list[tuple[str, str, Any, dict[
         used = np.ptp(values[~np.isnan(values)]) if np.isfinite(values).any() else 0.0
         # The whole range keeps the colours steady as a slider moves, unless it would leave little to see.
         is_faint = 0.02 * (high - low) < used < 0.25 * (high - low)
-        fields.append(
-            (name, style.title_of(control), values, {} if is_faint or low == high else {"zmin": low, "zmax": high})
-        )
+        is_whole = not (is_faint or low == high or control.varies or control.is_infinite)
+        fields.append((name, style.title_of(control), values, {"zmin": low, "zmax": high} if is_whole else {}))
     choices = events.choice_fields(solution, plane)
     if not fields and (solution.model.bounded_events or not choices):
         fields.append(("u", "Value, u", solution.sample(solution.levels[-1].values, **plane.at), {}))
@@ -86,10 +88,7 @@ def _overlays(solution: Solution, plane: Plane) -> list[Trace]:
     for event in solution.model.bounded_events:
         traces += events.region_traces(solution, plane, event)
     traces += free_boundary_lines(solution, plane, "Free boundary", style.VERMILION)
-    names = [trace["showlegend"] and trace["name"] for trace in traces]
-    traces = [
-        {**trace, "showlegend": trace["showlegend"] and names[n] not in names[:n]} for n, trace in enumerate(traces)
-    ]
+    traces = style.listed_once(traces)
     outline = {"color": "#ffffff", "width": 1.5}
     marker = {"symbol": "diamond", "size": 10, "color": "#111111", "line": outline}
     x, y = plane.marker
@@ -144,7 +143,7 @@ def _edge_note(solution: Solution) -> list[dict[str, Any]]:
         f"{style.letter(state.name)} = {end:g}"
         for state, domain, shown in zip(solution.model.states.values(), solution.ranges, spans(solution), strict=True)
         for boundary, end in zip(state.boundary, domain, strict=True)
-        if boundary.kind == "neumann" and not boundary.exact and end in shown
+        if boundary.kind == "neumann" and not (boundary.exact or boundary.slope) and end in shown
     ]
     if not edges or not solution.model.controls:
         return []

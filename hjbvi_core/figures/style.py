@@ -54,6 +54,10 @@ def packed(values: Any, kind: str = "f4") -> dict[str, str]:
     return spec if array.ndim == 1 else {**spec, "shape": ",".join(map(str, array.shape))}
 
 
+def unpacked(spec: dict[str, str]) -> Any:
+    return np.frombuffer(base64.b64decode(spec["bdata"]), f"<{spec['dtype']}")
+
+
 def axis(title: str, **more: Any) -> dict[str, Any]:
     return {
         "title": {"text": title, "standoff": 6},
@@ -114,3 +118,15 @@ def panels(count: int, gap: float) -> list[list[float]]:
 def suffix(n: int) -> str:
     """Plotly numbers its axes x, x2, x3."""
     return str(n + 1) if n else ""
+
+
+def rule(across: str, at: float, dash: str = "dot") -> dict[str, Any]:
+    """A thin upright line through the whole figure."""
+    ends = {"xref": across, "x0": at, "x1": at, "yref": "paper", "y0": 0, "y1": 1}
+    return {"type": "line", "line": {"color": GREY, "width": 1, "dash": dash}, **ends}
+
+
+def listed_once(traces: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """With one entry in the legend for each name."""
+    names = [trace.get("showlegend", True) and trace.get("name") for trace in traces]
+    return [{**trace, "showlegend": bool(names[n]) and names[n] not in names[:n]} for n, trace in enumerate(traces)]

@@ -1,17 +1,20 @@
-"""The value function in three dimensions."""
+"""The value function in three dimensions, if it has two arguments."""
 
 from typing import Any
 
 import numpy as np
 
 from hjbvi_core.arrays import Integers
-from hjbvi_core.figures.plane import Plane, ticks
+from hjbvi_core.figures.curves import value_curves
+from hjbvi_core.figures.plane import Plane, is_curve, ticks
 from hjbvi_core.figures.style import SEQUENTIAL, Figure, figure, packed
 from hjbvi_core.solution.solution import Solution
 
 
 def value_surface(solution: Solution, t: float) -> Figure:
     """Drawn as a mesh: Plotly resamples a surface trace to 120 x 120 or more, which slows a slider down."""
+    if is_curve(solution):
+        return value_curves(solution)
     plane = Plane.of(solution, t, 61, 17 if len(solution.model.states) < 2 and not solution.model.dated_events else 25)
     x, y = np.meshgrid(plane.x if len(plane.x) > 1 else plane.edges, plane.y)
     values = packed(np.broadcast_to(solution.value(**plane.at), x.shape).ravel())

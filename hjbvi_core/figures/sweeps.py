@@ -21,7 +21,12 @@ def quantities(model: Model) -> dict[str, str]:
         }
     if model.states and (model.obstacles or model.bounded_events):
         names["free_boundary"] = f"Free boundary, {style.letter(next(iter(model.states)))}"
-    return names
+    names |= {f"mean.{name}": f"Mean of {style.letter(name)}" for name in model.all_states}
+    return names | {"ended": "Share that has stopped or left"}
+
+
+def needs_means(quantity: str) -> bool:
+    return quantity == "ended" or quantity.startswith("mean.")
 
 
 def _read(probe: Probe, quantity: str) -> float | None:
@@ -30,7 +35,21 @@ def _read(probe: Probe, quantity: str) -> float | None:
     if quantity.startswith("action."):
         actions, (_, event, choice) = probe.get("actions", {}), quantity.split(".")
         return actions[f"{event}.{choice}"] if actions.get(f"{event}.taken") else None
+    if needs_means(quantity):
+        return probe.get("means", {}).get(_column(quantity))
     return probe.get(quantity)
+
+
+def _column(quantity: str) -> str:
+    return f"mean({quantity.removeprefix('mean.')})" if quantity.startswith("mean.") else quantity
+
+
+def _error(probe: Probe, quantity: str) -> float | None:
+    return (
+        probe.get("error_estimate")
+        if quantity == "value"
+        else probe.get("means", {}).get(f"error({_column(quantity)})")
+    )
 
 
 def _bar(error: float | None) -> float:
@@ -47,8 +66,8 @@ def sweep_plot(model: Model, grid: Sequence[Mapping[str, float]], probes: Sequen
         floor = min((value for value in values if value is not None), default=0)
         y, up = [floor if value is None else value for value in values], axis(title)
         errors = {
-            "array": [_bar(probe.get("error_estimate")) for probe in probes],
-            "visible": quantity == "value",
+            "array": [_bar(_error(probe, quantity)) for probe in probes],
+            "visible": quantity == "value" or quantity.startswith("mean."),
             "width": 0,
         }
         main: dict[str, Any] = {

@@ -50,7 +50,7 @@ class Solution(ValueFunction):
             file.write(to_bytes(self, compress=True))
 
     def plot(self, kind: str = "value", t: float | None = None) -> Figure:
-        """A Plotly figure: "value" (the surface), "policy" (controls and stopping region) or "slice" (at time t)."""
+        """A Plotly figure: the "value", the "policy", a "slice" at time t, or the "distribution" then."""
         from hjbvi_core.figures.notebook import plot
 
         return plot(self, kind, t)
@@ -60,11 +60,8 @@ class Solution(ValueFunction):
         self.plot().show()
 
     def __repr__(self) -> str:
-        at = {"t": self.horizon if self.point_time is None else self.point_time, **self.point}
-        place, value = (
-            describe(self.point if self.model.is_stationary else at),
-            write_estimate(self.value(**at), self.error_estimate(**at)),
-        )
+        at = self.problem.timed(self.point | ({} if self.point_time is None else {"t": self.point_time}))
+        place, value = describe(at), write_estimate(self.value(**at), self.error_estimate(**at))
         headline = f"<Solution of {self.model.name}, {self.scheme.name} scheme: u({place}) = {value}>"
         return "\n".join([headline, *(f"Warning: {warning}" for warning in self.warnings)])
 

@@ -8,10 +8,13 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.model.spec import Event
+from hjbvi_core.numerals import write_briefly
 from hjbvi_core.numerics.events.programs import forgiven
 from hjbvi_core.solution.decisions import Decisions
+from hjbvi_core.solution.free_boundary import Branch
 from hjbvi_core.solution.solution import Solution
 
+STOPS = {"lower": "Stop", "upper": "Stop (upper obstacle)"}
 DIGITS = 3  # at most; `Solution.actions` has the rest
 
 
@@ -81,3 +84,13 @@ def is_moot(solution: Solution, control: str, at: dict[str, Any]) -> Any:
         offers = [solution.problem.evaluate(forgiven(model, e, e.where), place) + np.zeros(len(moot)) for e in steered]
         moot |= ~np.any(offers, axis=0)
     return moot.reshape(np.shape(stopped))
+
+
+def threshold_words(solution: Solution, branch: Branch) -> tuple[str, str]:
+    """What is done on which side of a stationary model's threshold, and its place: "Stop below", "S = 58.55 ± 0.01"."""
+    model, layers = solution.model, solution.problem.layers
+    action = model.events[branch.event].title if branch.event else STOPS[branch.obstacle]
+    words = [layers.word(n, v) if layers.labels[n] else f"{n} = {layers.word(n, v)}" for n, v in branch.at.items()]
+    place = write_briefly(float(branch.x[0]), None if branch.error is None else float(branch.error[0]))
+    heading = f"{', '.join(words)}: " * bool(words)
+    return f"{heading}{action} {branch.side}", f"{next(iter(model.states))} = {place}"

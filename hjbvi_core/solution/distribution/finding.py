@@ -90,7 +90,7 @@ class _Look:
         """The nodes of a state before any were added at its ends, and the mass that has been near each."""
         masses = (self.outcome.visited + self.outcome.masses)[:-SINKS]
         axis, places = self._axes[n], self.grid.axes[n][self.grid.indices[1 + n]]
-        return axis, np.bincount(np.searchsorted((axis[1:] + axis[:-1]) / 2, places), masses, len(axis))
+        return axis, np.bincount(np.searchsorted((axis[1:] + axis[:-1]) / 2, places), masses, len(axis)).astype(float)
 
     @cached_property
     def _axes(self) -> list[Floats]:
