@@ -36,7 +36,7 @@ def check(options: Namespace) -> None:
             Scenario.of_preset(model, preset)
         except InputError as error:
             raise InputError(f"The preset {quoted(preset.label)} cannot be used. {error}") from None
-    spans = [f"{name} from {low:g} to {high:g}" for name, (low, high) in zip(model.states, problem.ranges, strict=True)]
+    spans = [f"{name} from {low:g} to {high:g}" for name, (low, high) in zip(model.states, problem.limits, strict=True)]
     spans += [f"{name} ({len(values)} values)" for name, values in problem.layers.values.items()]
     print(f"{model.name} is a valid model: {model.title}")
     print(f"  parameters  {describe(problem.parameters) or 'none'}")

@@ -11,7 +11,9 @@ from hjbvi_core.schemes.solve import solve
 from hjbvi_core.solution.export import to_csv
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.solution.storage import to_bytes
-from hjbvi_core.studies.advice import advice, is_moot
+from hjbvi_core.studies.advice import advice, is_moot, threshold_words
+
+MOST_THRESHOLDS = 20
 
 
 def register(commands: Any) -> None:
@@ -19,12 +21,13 @@ def register(commands: Any) -> None:
     common.add_scenario_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--out", metavar="FILE", help="also write the solution to a .csv or .npz file")
+    parser.add_argument("--distribution", metavar="FILE", help="also write the states' distribution to a .csv file")
 
 
 def run(options: Namespace) -> None:
     """Solve a model, and print the value and the policy at the points of interest."""
     scenario, out = common.scenario_of(options), common.output_path(options.out, (".csv", ".npz"))
-    at = common.points_of(options)
+    at, law_file = common.points_of(options), common.output_path(options.distribution, (".csv",))
     common.announce_compilation()
     with common.progress_bar("Solving") as progress:
         solution = solve(scenario.model, scenario.parameters, scenario.scheme, at=at, progress=progress)
@@ -39,6 +42,12 @@ def run(options: Namespace) -> None:
         common.warn(solution.warnings)
     if out:
         common.write(out, to_csv(solution) if out.suffix.lower() == ".csv" else to_bytes(solution, compress=True))
+    if law_file:
+        from hjbvi_core.solution.distribution.finding import find_law  # it needs SciPy, which is slow to import
+
+        law = find_law(solution)
+        common.warn(warning for warning in law.warnings if warning not in solution.warnings)
+        common.write(law_file, law.to_csv())
 
 
 def _report(solution: Solution, at: dict[str, float]) -> dict[str, Any]:
@@ -68,10 +77,20 @@ def _text(solution: Solution, points: list[dict[str, Any]]) -> str:
         ]
         decision = "stop" if point["stopped"] else _decision(solution, point["at"], controls)
         value = write_estimate(point["value"], point["error_estimate"])
-        lines.append(f"u({describe({'t': solution.horizon, **point['at']})}) = {value}   {decision}")
+        lines.append(f"u({describe(solution.problem.timed(point['at']))}) = {value}   {decision}")
+    lines += _thresholds(solution)
     lines.append(f"{solution.scheme.name} scheme: {describe(settings_of(solution.scheme))}")
-    lines.append(f"at most {solution.max_iterations} policy iterations a step; {solution.seconds:.3g} s")
+    each = "" if solution.model.is_stationary else " a step"
+    lines.append(f"at most {solution.max_iterations} policy iterations{each}; {solution.seconds:.3g} s")
     return "\n".join(lines)
+
+
+def _thresholds(solution: Solution) -> list[str]:
+    branches = solution.free_boundary.branches if solution.model.is_stationary else ()
+    lines = [" ".join(threshold_words(solution, branch)) for branch in branches[:MOST_THRESHOLDS]]
+    return lines + [f"and {len(branches) - len(lines)} more thresholds, which --json lists"] * (
+        len(branches) > len(lines)
+    )
 
 
 def _decision(solution: Solution, at: dict[str, float], controls: list[str]) -> str:

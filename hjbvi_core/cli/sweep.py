@@ -21,6 +21,7 @@ def register(commands: Any) -> None:
     common.add_scenario_arguments(parser)
     over = "a parameter and its values, as sigma=0.1:0.5:9 (from, to, count) or sigma=0.1,0.2; once or twice"
     parser.add_argument("--over", action="append", required=True, metavar="NAME=VALUES", help=over)
+    parser.add_argument("--means", action="store_true", help="also the means of the states' distribution")
     parser.add_argument("--json", action="store_true", help="print a JSON list with an object for each point")
     parser.add_argument("--out", metavar="FILE", help="also write the table to a .csv, .md or .tex file")
 
@@ -34,11 +35,11 @@ def run(options: Namespace) -> None:
     grid = grids.grid_of(scenario, over)
     swept = [name for name in scenario.parameters if canonical(name) in map(canonical, over)]
     common.warn(f"--set {name} is ignored, as --over gives its values." for name in swept)
-    tasks = Task.probing(scenario, grid)
+    tasks = Task.probing(scenario, grid, options.means)
     with common.progress_bar("Sweeping") as progress:
         results = run_all(tasks, [1] * len(tasks), progress)
     probes = [{"failure": r.message} if isinstance(r, Status) else json.loads(r) for r in results]
-    records = grids.sweep_records(scenario, grid, probes)
+    records = grids.sweep_records(scenario, grid, probes, options.means)
     sheet = grids.as_sheet(f"Sweep of {scenario.model.name} at {describe(scenario.located)}.", records)
     print(common.to_json(records) if options.json else sheet.to_text().rstrip())
     if out:

@@ -26,8 +26,20 @@ def _final(scenario: Scenario, progress: Progress) -> bytes:
     return to_bytes(replace(solution, levels=tuple(level.ends() for level in solution.levels)))
 
 
-def _probe(scenario: Scenario, progress: Progress) -> bytes:
-    return json.dumps(probe(scenario.solve(progress))).encode()
+def _probe(scenario: Scenario, progress: Progress, means: bool = False) -> bytes:
+    return json.dumps(probe(scenario.solve(progress), means)).encode()
+
+
+def _distribution(scenario: Scenario, progress: Progress, t: float | None, as_csv: bool = False) -> bytes:
+    from hjbvi_core.solution.distribution.finding import find_law  # brings in SciPy
+    from hjbvi_core.studies.histogram import histogram_of
+
+    solution = scenario.solve(lambda share: progress(share / 2))
+
+    def report(share: float) -> None:
+        progress((1 + share) / 2)
+
+    return json.dumps(find_law(solution, t, report).to_csv() if as_csv else histogram_of(solution, t, report)).encode()
 
 
 def _simulate(scenario: Scenario, progress: Progress, paths: int, seed: int) -> bytes:
@@ -58,6 +70,7 @@ KINDS: dict[str, Callable[..., bytes]] = {
     "solve": _solve,
     "final": _final,
     "probe": _probe,
+    "distribution": _distribution,
     "simulate": _simulate,
     "iterates": _iterates,
 }

@@ -41,10 +41,14 @@ class Task:
         return cls.of("final", scenario.to_json()) if is_trimmed else cls.solving(scenario)
 
     @classmethod
-    def probing(cls, scenario: Scenario, changes: Sequence[Mapping[str, float]]) -> list["Task"]:
+    def probing(cls, scenario: Scenario, changes: Sequence[Mapping[str, float]], means: bool = False) -> list["Task"]:
         """A task for each change of the parameters. They are checked by the worker, so that each fails alone."""
         base = {**scenario.to_json(), "at": scenario.held}
-        return [cls.of("probe", {**base, "parameters": {**scenario.parameters, **change}}) for change in changes]
+        return [cls.of("probe", {**base, "parameters": {**scenario.parameters, **c}}, means=means) for c in changes]
+
+    @classmethod
+    def distributing(cls, scenario: Scenario, t: float | None, as_csv: bool = False) -> "Task":
+        return cls.of("distribution", {**scenario.to_json(), "at": scenario.located}, t=t, as_csv=as_csv)
 
     @property
     def label(self) -> str:

@@ -34,10 +34,18 @@ events.offer = { dates = [0.05], optional = true, density = "where(0 < e < 1, 1,
 events.move = { choose.y = { range = [0, 1] }, to = { x = "y" }, reward = -0.5 }
 """
 
+_NO_HORIZON = """
+format = 1
+horizon = "inf"
+states.x = { range = [0, "inf"], at = 1, boundary = ["neumann", "open"] }
+equation = { diffusion = 1, driver = "exp(-x) - u" }
+"""
+
 
 def warm_up() -> None:
     """What the default scheme needs."""
     solve(parse_model(_EVERY_TERM), scheme=Accurate(1)).hessian_error()
+    solve(parse_model(_NO_HORIZON), scheme=Accurate(1))
 
 
 def compile_all() -> None:

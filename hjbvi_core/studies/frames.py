@@ -33,10 +33,12 @@ def _frame(data: Any) -> pd.DataFrame:
     return pd.DataFrame(data)
 
 
-def _probes(scenario: Scenario, changes: Sequence[Mapping[str, float]], progress: Progress | None) -> list[Probe]:
+def _probes(
+    scenario: Scenario, changes: Sequence[Mapping[str, float]], progress: Progress | None, means: bool = False
+) -> list[Probe]:
     probes = []
     for change in changes:
-        probes.append(try_probe(varied(scenario, change)))
+        probes.append(try_probe(varied(scenario, change), means))
         if progress:
             progress(len(probes) / len(changes))
     return probes
@@ -50,15 +52,17 @@ def sweep(
     *,
     at: Values | None = None,
     progress: Progress | None = None,
+    means: bool = False,
 ) -> pd.DataFrame:
     """Solve at every combination of the values of one or two parameters, at one fixed point of interest.
 
     A row for each: the parameters, value, error_estimate, stopped, free_boundary (the nearest, along the first
     state), the controls, the actions, warning, and failure. A point that fails says why, and the rest go on.
+    With `means`, also mean(STATE) and its error for each state, and the share that has ended, from `distribution()`.
     """
     scenario = Scenario(model, parameters or {}, scheme or Accurate(), at or {})
     grid = grids.grid_of(scenario, over)
-    return _frame(grids.sweep_records(scenario, grid, _probes(scenario, grid, progress)))
+    return _frame(grids.sweep_records(scenario, grid, _probes(scenario, grid, progress, means), means))
 
 
 def sensitivities(
@@ -116,7 +120,7 @@ class Simulation:
 
     summary   one row: solver, solver_error, simulated, interval (95%), bias (of the time step), note
     outcomes  a row a path: elapsed (time until it ends), stopped (by choice), payoff
-    paths     the first few paths: path, t (time left), the states
+    paths     the first few paths: path, t (time left; with no horizon, elapsed), the states
     """
 
     summary: pd.DataFrame
@@ -132,6 +136,6 @@ def simulate(
     path, step = np.nonzero(~np.isnan(found.tracks[:, 0].T))
     states = {name: found.tracks[step, n, path] for n, name in enumerate(solution.model.all_states)}
     outcomes = {"elapsed": found.elapsed, "stopped": found.stopped, "payoff": found.payoff}
-    return Simulation(
-        _frame([found.summary]), _frame(outcomes), _frame({"path": path, "t": found.times[step], **states})
-    )
+    times = found.times[step]
+    clock = {"elapsed": found.times[0] - times} if solution.model.is_stationary else {"t": times}
+    return Simulation(_frame([found.summary]), _frame(outcomes), _frame({"path": path, **clock, **states}))

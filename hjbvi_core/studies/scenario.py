@@ -16,6 +16,7 @@ from hjbvi_core.model.spec import Model, Preset
 from hjbvi_core.options.accurate import DEFAULT_TOLERANCE
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.options.schemes import Scheme, make_scheme, settings_of
+from hjbvi_core.schemes.monotone.domain import is_piloted
 from hjbvi_core.schemes.solve import domain_of, solve
 from hjbvi_core.solution.solution import Solution
 
@@ -96,7 +97,8 @@ class Scenario:
     def to_json(self) -> dict[str, Any]:
         """All that determines the solution, spelt the same for equal scenarios.
 
-        The monotone grid does not depend on the point of interest, so moving the point needs no new solve.
+        The monotone grid does not depend on the point of interest, so moving the point needs no new solve; unless
+        that scheme chooses where to cut a range, or which sizes of a control to try.
         """
         return {
             "model": {"name": self.model.name, "text": self.model.text},
@@ -113,6 +115,8 @@ class Scenario:
     def _anchor(self) -> dict[str, float]:
         if not isinstance(self.scheme, Monotone):
             return self.located
+        if is_piloted(self.model):
+            return self.point
         own = self.problem.point
         try:
             self.problem.locate(own, self.ranges)

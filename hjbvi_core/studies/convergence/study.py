@@ -10,7 +10,6 @@ import numpy as np
 
 from hjbvi_core.errors import InputError, quoted, suggestion
 from hjbvi_core.numerals import write_seconds
-from hjbvi_core.numerics.controls import control_values
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.monotone.cost import Cost
 from hjbvi_core.schemes.monotone.mesh import Mesh
@@ -68,7 +67,7 @@ class Study:
         own, coarser = _own_setting(scenario, mesh, kind), kind.coarser
         if name == "mesh":
             mesh.admit()
-            in_view = np.diff(scenario.problem.views).ravel() / np.diff(mesh.ranges).ravel()
+            in_view = np.diff(mesh.problem.views).ravel() / np.diff(mesh.ranges).ravel()
             cells = (np.minimum(in_view, 1) * (np.array(mesh.shape) - 1)).min() if mesh.shape else 1
             coarser = min(coarser, max(0, int(np.log2(cells / 4.99))))
         return cls(kind, scenario, own / kind.step**coarser, coarser)
@@ -125,10 +124,9 @@ def _own_setting(scenario: Scenario, mesh: Mesh, kind: Kind) -> float:
             "This model has no continuous state, and so no domain to widen; choose another study.", "study"
         )
     if kind.setting == "control_step":
-        ranges = [control_values(problem, c) for c in scenario.model.controls.values() if not c.discrete]
-        if not (widest := max((high - low for low, high in ranges), default=0)):
+        if not (usual := mesh.usual_control_step):
             raise InputError("This model has no control with a range to refine; choose another study.", "study")
-        return mesh.control_step or widest / 10
+        return mesh.control_step or usual
     return getattr(mesh, kind.setting) or getattr(Plan.of(problem, _options(scenario)).options, kind.setting)
 
 

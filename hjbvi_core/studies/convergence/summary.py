@@ -17,7 +17,7 @@ def sheet(table: Table, scenario: Scenario, pending: list[str] | None = None) ->
     kind = table.kind
     heads = (kind.flag, "Value", "Increment", "Ratio", "Sup increment", "Sup ratio", "Iterations", "Seconds")
     rows = tuple(_cells(kind.flag, row, pending[n] if pending else "not solved") for n, row in enumerate(table.rows))
-    place = describe({"t": scenario.problem.horizon, **table.point})
+    place = describe(scenario.problem.timed(table.point))
     changed = f" with {describe(scenario.parameters)}" if scenario.parameters else ""
     caption = f"{kind.title} study of {scenario.model.name}{changed}, monotone scheme, at {place}."
     return Sheet(caption, heads, rows, tuple(findings(table)))

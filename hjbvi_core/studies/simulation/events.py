@@ -64,7 +64,7 @@ class Happenings:
             self._check_pace(paths, dt)
 
     def _check_pace(self, paths: Integers, dt: float) -> None:
-        share = min(1.02 - (self.crowd.t - dt) / self.crowd.solution.horizon, 1)
+        share = min(1.02 - (self.crowd.t - dt) / self.crowd.start, 1)
         if self.waits.counts[:, paths].sum(axis=0).max(initial=0) > MOST_TICKS * share + len(self.allowance):
             raise InputError(f"Events come too often to simulate: over {MOST_TICKS} on a path. Lower their rates.")
 

@@ -12,15 +12,17 @@ from hjbvi_core.formulas.derivative import is_affine
 from hjbvi_core.model.spec import Model
 from hjbvi_core.schemes.monotone.timetable import Timetable
 from hjbvi_core.solution.solution import Solution
+from hjbvi_core.studies.simulation.crowd import TIME_SCALES, span_of
 from hjbvi_core.studies.simulation.noise import Noise
 from hjbvi_core.studies.simulation.walk import Walk
 
 MAX_PATHS, MAX_STEPS = 1_000_000, 10_000
+BORROWED = 0.01  # a larger weight of the solver's own value in the check is worth a word
 
 
 @dataclass(frozen=True)
 class Paths:
-    times: Floats  # left to the horizon
+    times: Floats  # left to the horizon, or with none to the last step
     tracks: Floats  # [time, state, path], of the first few paths; NaN once one has ended
     elapsed: Floats
     stopped: Flags
@@ -59,22 +61,21 @@ def follow(
     ):
         if not isinstance(count, int | np.integer) or not least <= count <= most:
             raise InputError(f"{name} must be a whole number from {least} to {most}, not {count}.", name)
-    problem, reason = solution.problem, why_no_check(solution.model)
-    edges = np.unique(problem.calendar.snapped(Timetable.of(problem, (steps + 1) // 2, 2).times))[::-1]
-    noise = Noise(problem, paths, seed)
+    edges, reason = _edges(solution, (steps + 1) // 2), why_no_check(solution.model)
+    noise = Noise(solution.problem, paths, seed)
     fine, coarse = (Walk(solution, noise, reason is None) for _ in range(2))
-    crowd, times, tracks = fine.crowd, [solution.horizon], [fine.crowd.x[:, :tracked].copy()]
+    crowd, times, tracks = fine.crowd, [span_of(solution)], [fine.crowd.x[:, :tracked].copy()]
     for start, end in itertools.pairwise(edges.tolist()):
         shocks = [noise.draw((start - end) / 2) for _ in range(2)]
         for shock, until in zip(shocks, ((start + end) / 2, end), strict=True):
             fine.step(shock, until)
-            moved = crowd.alive[:tracked] | (crowd.elapsed[:tracked] >= solution.horizon - until)
+            moved = crowd.alive[:tracked] | (crowd.elapsed[:tracked] >= crowd.start - until)
             times.append(until)
             tracks.append(np.where(moved, crowd.x[:, :tracked], np.nan))
         if reason is None:
             coarse.step(shocks[0].then(shocks[1]), end)
         if progress:
-            progress(1 - end / solution.horizon)
+            progress(1 - end / crowd.start)
     fine.finish()
     if reason is None:
         coarse.finish()
@@ -82,8 +83,19 @@ def follow(
     summary |= (
         dict.fromkeys(("simulated", "interval", "bias")) if reason else _estimate(crowd.payoff, coarse.crowd.payoff)
     )
-    summary["note"] = " ".join(filter(None, (reason, *solution.warnings)))
+    borrowed = f"Paths were followed for a time of {crowd.start:.3g}. The solver's value stands for what follows, "
+    borrowed += f"with a weight of {fine.unfinished:.0%}."
+    notes = (reason or borrowed * (fine.unfinished > BORROWED), *solution.warnings)
+    summary["note"] = " ".join(filter(None, notes))
     return Paths(np.array(times), np.array(tracks), crowd.elapsed, crowd.stopped, crowd.payoff, summary)
+
+
+def _edges(solution: Solution, count: int) -> Floats:
+    """Falling times left: so many steps to the horizon, or in each time scale."""
+    problem = solution.problem
+    if solution.model.is_stationary:
+        return np.linspace(span_of(solution), 0, TIME_SCALES * count + 1)
+    return np.unique(problem.calendar.snapped(Timetable.of(problem, count, 2).times))[::-1]
 
 
 def _estimate(fine: Floats, coarse: Floats) -> dict[str, float | str | None]:

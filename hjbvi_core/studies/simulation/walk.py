@@ -24,8 +24,9 @@ class Walk:
         self.solution, self.model, self.noise, self.discounted = solution, solution.model, noise, discounted
         self.crowd = Crowd(solution, noise.paths)
         self.happenings = Happenings(self.crowd, noise.seed)
+        self.unfinished = 0.0  # the weight in the mean payoff of what follows the last step
         # A step reads the formulas and the policy from its own side of a date or a switch.
-        self.hair = 2 * SAME_DATE * solution.horizon * bool(self.model.events or self.model.tables)
+        self.hair = 2 * SAME_DATE * solution.problem.horizon * bool(self.model.events or self.model.tables)
 
     def step(self, shock: Shock, until: float) -> None:
         """To the time left `until`, which no date comes before."""
@@ -52,6 +53,13 @@ class Walk:
         crowd.meet_ends(has_jumped)
 
     def finish(self) -> None:
+        """With no horizon, the solver's own value stands for all that would follow."""
+        if self.model.is_stationary:
+            crowd, live = self.crowd, self.crowd.alive.copy()
+            crowd.payoff[live] += self.discounted * crowd.factor[live] * self.solution.value(**crowd.inside(live))
+            self.unfinished = float(crowd.factor[live].sum() / len(live))
+            crowd.end(live, ZERO)
+            return
         self._cross_date()
         if self.model.free_events:
             self.happenings.at_once(self.crowd.alive)

@@ -12,7 +12,7 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import read_number
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Cell, Number, Sheet
-from hjbvi_core.studies.sweeps.probe import Probe
+from hjbvi_core.studies.sweeps.probe import Probe, mean_keys
 
 MAX_POINTS = 10_000
 NUDGE = 0.1
@@ -41,7 +41,9 @@ def spread(model: Model, name: str, first: float, last: float, count: int) -> li
     return list(dict.fromkeys(float(round(value)) for value in values)) if parameter and parameter.whole else values
 
 
-def sweep_records(scenario: Scenario, grid: Sequence[Mapping[str, float]], probes: Sequence[Probe]) -> list[Record]:
+def sweep_records(
+    scenario: Scenario, grid: Sequence[Mapping[str, float]], probes: Sequence[Probe], means: bool = False
+) -> list[Record]:
     """A column that would clash with one of the model's names gets a trailing underscore."""
     records = []
     taken = {*scenario.model.parameters, *scenario.model.controls}
@@ -50,8 +52,9 @@ def sweep_records(scenario: Scenario, grid: Sequence[Mapping[str, float]], probe
         words = {key: found.get(key, "") for key in ("warning", "failure")}
         controls = {name: found.get("controls", {}).get(name) for name in scenario.model.controls}
         actions = {key: found.get("actions", {}).get(key) for key in _action_keys(scenario.model)}
-        numbers, words = ({key + "_" * (key in taken): v for key, v in part.items()} for part in (numbers, words))
-        records.append({**changes, **numbers, **controls, **actions, **words})
+        law = {key: found.get("means", {}).get(key) for key in mean_keys(scenario.model) if means}
+        numbers, law, words = ({key + "_" * (key in taken): v for key, v in p.items()} for p in (numbers, law, words))
+        records.append({**changes, **numbers, **controls, **actions, **law, **words})
     return records
 
 

@@ -7,19 +7,19 @@ import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.errors import InputError, SolveError
-from hjbvi_core.model.spec import Event
+from hjbvi_core.model.spec import Event, Model
 from hjbvi_core.solution.export import action_columns
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.scenario import Scenario
 
 HALVINGS = 10
 
-Probe = dict[str, Any]  # value, error_estimate, stopped, free_boundary, controls, actions, warning; or failure
+Probe = dict[str, Any]  # value, error_estimate, stopped, free_boundary, controls, actions, means, warning; or failure
 
 
-def probe(solution: Solution) -> Probe:
+def probe(solution: Solution, means: bool = False) -> Probe:
     t = solution.point_time
-    return {
+    found = {
         "value": solution.value(t=t),
         "error_estimate": solution.error_estimate(t=t),
         "stopped": solution.stopped(t=t),
@@ -28,11 +28,29 @@ def probe(solution: Solution) -> Probe:
         "actions": {key: None if v != v else v for key, v in action_columns(solution.actions(t=t)).items()},
         "warning": " ".join(solution.warnings),
     }
+    return found | _means(solution) if means else found
 
 
-def try_probe(scenario: Scenario) -> Probe:
+def mean_keys(model: Model) -> list[str]:
+    return [*(key for name in model.all_states for key in (f"mean({name})", f"error(mean({name}))")), "ended"]
+
+
+def _means(solution: Solution) -> Probe:
+    """Of the distribution at the end, or in the long run. Where there is none, the value still stands."""
+    from hjbvi_core.solution.distribution.finding import find_law  # it needs SciPy, which is slow to import
+
     try:
-        return probe(scenario.solve())
+        law = find_law(solution)
+    except SolveError as error:
+        return {"warning": " ".join([*solution.warnings, str(error)])}
+    numbers = [*(each[name] for name in solution.model.all_states for each in (law.means, law.mean_errors)), law.ended]
+    means = {key: None if v != v else v for key, v in zip(mean_keys(solution.model), numbers, strict=True)}
+    return {"means": means, "warning": " ".join(law.warnings)}
+
+
+def try_probe(scenario: Scenario, means: bool = False) -> Probe:
+    try:
+        return probe(scenario.solve(), means)
     except (InputError, SolveError) as error:
         return {"failure": str(error)}
 
