@@ -15,7 +15,7 @@ from hjbvi_core.studies.scenario import Scenario
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
 from pages.frame.visit import afresh
-from pages.widgets import readout, results, tables, workbench
+from pages.widgets import distribution, readout, results, tables, workbench
 from pages.widgets.basics import card, graph, setter
 
 TABLE_LEVELS = 5
@@ -24,10 +24,9 @@ TABLE_WORK = 3e9  # the small table never starts a level that takes more than a 
 
 @afresh
 def layout() -> html.Div:
-    convergence = card("Convergence", html.Div(id="levels"), graph("increments", "convergence"), id="convergence")
-    return workbench.layout(
-        readout.layout(), html.Div([*results.cards(), convergence, results.table_card()], className="grid results")
-    )
+    halves = html.Div([html.Div(id="levels"), graph("increments", "convergence")], className="grid")
+    cards = [*results.cards(), distribution.card(), card("Convergence", halves, id="convergence"), results.table_card()]
+    return workbench.layout(readout.layout(), html.Div(cards, className="grid results"))
 
 
 def respond(ask: Ask, reply: Reply) -> None:
@@ -40,15 +39,21 @@ def respond(ask: Ask, reply: Reply) -> None:
     if is_new:
         reply.want([], lane="table")
     solution, t = results.show(ask, reply, scenario)
+    is_moved = distribution.hold(reply, scenario, t)
     if solution is None or not reply.done:
         return
     reply.mark("seen", key)
-    if is_new:  # the plots go out now, and this card follows once the slider rests
+    if is_new:  # the plots go out now, and the side cards follow once the slider rests
         reply.later()
-    elif checking or not isinstance(scenario.scheme, Accurate):
+        return
+    if checking or not isinstance(scenario.scheme, Accurate):
         _mesh_study(reply, scenario, solution, key, t)
     else:
         _own_runs(reply, solution, key, float(tolerance_for(scenario.scheme, solution.value())))
+    if is_moved:
+        reply.later()
+    else:
+        distribution.show(reply, scenario, solution, t)
 
 
 def _own_runs(reply: Reply, solution: Solution, key: str, tol: float) -> None:
@@ -82,7 +87,7 @@ def _mesh_study(reply: Reply, scenario: Scenario, solution: Solution, key: str, 
     signature = f"{key}{scenario.point}{[s is None for s in solved]}{reply.done}"
     reply.part("levels", signature, lambda: {"children": content})
     reply.figure("increments", signature, lambda: increments_plot(table))
-    if reply.done and t == solution.horizon:
+    if reply.done and t == solution.problem.horizon:
         readout.show(reply, solution, t, table)
 
 

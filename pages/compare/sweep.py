@@ -6,7 +6,7 @@ from typing import Any
 from dash import get_relative_path, html
 
 from hjbvi_core.errors import InputError, quoted, suggestion
-from hjbvi_core.figures.sweeps import quantities, sweep_plot
+from hjbvi_core.figures.sweeps import needs_means, quantities, sweep_plot
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import read_number
@@ -54,7 +54,8 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     )
     axes = {name: grids.spread(model, name, *span, count) for name, span in spans.items()}
     grid = grids.grid_of(scenario, axes)
-    tasks = Task.probing(scenario, grid)
+    means = needs_means(show)
+    tasks = Task.probing(scenario, grid, means)
     probes = reply.probes(tasks)
     reply.stale = False
     base = links.to_query(varied(scenario, {})) | {f"at.{name}": repr(value) for name, value in scenario.held.items()}
@@ -63,9 +64,9 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     reply.figure("sweep", signature, lambda: _with_meta(sweep_plot(model, grid, probes, show), meta))
     reply.children("sweep-notes", warnings(_troubles(grid, probes)))
     over = " ".join(f"--over {name}={low:g}:{high:g}:{count}" for name, (low, high) in spans.items())
-    reply.snippets["command"] = f"{links.to_command(scenario, 'sweep')} {over}"
+    reply.snippets["command"] = f"{links.to_command(scenario, 'sweep')} {over}{' --means' * means}"
     if ask.command:
-        records = grids.sweep_records(scenario, grid, [probe or {"failure": "Not solved."} for probe in probes])
+        records = grids.sweep_records(scenario, grid, [probe or {"failure": "Not solved."} for probe in probes], means)
         exports.send_sheet(
             ask, reply, "sweep", grids.as_sheet(f"Sweep of {model.name} at {describe(scenario.located)}.", records)
         )

@@ -91,11 +91,11 @@ class Reply(Answer):
             for task, status in zip(tasks, statuses, strict=True)
         ]
 
-    def documents(self, tasks: Sequence[Task]) -> list[Any]:
+    def documents(self, tasks: Sequence[Task], lane: str = "main") -> list[Any]:
         """The JSON results that are in."""
-        statuses = self.want(tasks, urgent=False)
+        statuses = self.want(tasks, lane, urgent=False)
         self.report(statuses)
-        return [self._document(task, status) for task, status in zip(tasks, statuses, strict=True)]
+        return [self.document(task, status) for task, status in zip(tasks, statuses, strict=True)]
 
     def probes(self, tasks: Sequence[Task]) -> list[dict[str, Any]]:
         """For each point of a sweep: its numbers, why it failed, or nothing yet. One failure stops no other."""
@@ -103,9 +103,9 @@ class Reply(Answer):
         self.report([DONE if status.state == "failed" else status for status in statuses])
         self.delay = max(self.delay, 200)  # let several points come in between two drawings
         found = zip(tasks, statuses, strict=True)
-        return [{"failure": s.message} if s.state == "failed" else self._document(task, s) or {} for task, s in found]
+        return [{"failure": s.message} if s.state == "failed" else self.document(task, s) or {} for task, s in found]
 
-    def _document(self, task: Task, status: Status) -> Any:
+    def document(self, task: Task, status: Status) -> Any:
         content = self.jobs.result(task) if status.state == "done" else None
         self.done &= content is not None or status.state != "done"  # evicted a moment ago: the next ask solves it again
         return content and json.loads(content)
@@ -132,7 +132,7 @@ class Reply(Answer):
         return solution
 
     def finish(self) -> dict[str, Any]:
-        for lane in {"main", "table", "preview"} - self._lanes if self.error or self.ask.cancelled else ():
+        for lane in {"main", "table", "preview", "law"} - self._lanes if self.error or self.ask.cancelled else ():
             self.jobs.want(f"{self.ask.tab}/{lane}", self.ask.serial, [])
         return {each.name: getattr(self, each.name) for each in dataclasses.fields(Answer)}
 

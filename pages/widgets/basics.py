@@ -43,8 +43,8 @@ def select(label: str, key: str) -> html.Div:
     return html.Div([html.Label(label, htmlFor=f"select-{key}"), menu], className="choice")
 
 
-def card(title: str, *content: Any, note: str = "", id: str | None = None) -> html.Section:
-    heading = html.Div([html.H2(title), html.Span(note, className="note")], className="heading")
+def card(title: str, *content: Any, note: str = "", id: str | None = None, note_id: str | None = None) -> html.Section:
+    heading = html.Div([html.H2(title), html.Span(note, className="note", **_named(note_id))], className="heading")
     return html.Section([heading, *content], className="card", **_named(id))
 
 

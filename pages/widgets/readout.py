@@ -6,26 +6,30 @@ from typing import Any
 import numpy as np
 from dash import html
 
+from hjbvi_core.figures.plane import thresholds
 from hjbvi_core.figures.style import letter
 from hjbvi_core.numerals import write_briefly, write_estimate, write_seconds
 from hjbvi_core.numerics.interpolation_kernels import X
 from hjbvi_core.solution.free_boundary import nearest
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.advice import advice, is_moot
+from hjbvi_core.studies.advice import advice, is_moot, threshold_words
 from hjbvi_core.studies.convergence.study import Table
 from pages.frame.channel import Reply
 from pages.widgets import fields, workbench
 from pages.widgets.basics import button, warnings
 
+MOST_THRESHOLDS = 4
+
 
 def layout() -> html.Section:
     numbers = html.Div([html.Dl(id="readout"), html.Dl(id="derivatives"), html.Div(id="warnings")], className="results")
-    time = html.Div([button("Play", "play", id="play"), fields.group("time")], className="timeline")
+    time = html.Div([button("Play", "play", id="play"), fields.group("time")], className="timeline", id="timeline")
     return html.Section([numbers, html.Div([time, workbench.status()], className="row")], className="card readout")
 
 
 def show(reply: Reply, solution: Solution, t: float, table: Table | None = None) -> None:
-    place = ", ".join(f"{letter(name)} = {_word(solution, name, v)}" for name, v in {"t": t, **solution.point}.items())
+    at = solution.problem.timed({"t": t, **solution.point})
+    place = ", ".join(f"{letter(name)} = {_word(solution, name, v)}" for name, v in at.items())
     model, stopped, (now, at_a_tick) = solution.model, solution.stopped(t=t), advice(solution, {"t": t})
     error, errors = solution.error_estimate(t=t), solution.controls_error(t=t) or {}
     tiles = [_tile(f"Value at {place}", write_estimate(solution.value(t=t), error), id="value")]
@@ -41,10 +45,13 @@ def show(reply: Reply, solution: Solution, t: float, table: Table | None = None)
         tiles.append(_tile(f"Control {letter(name)}", shown))
     if model.constraints and error is None:
         tiles.append(_tile("Band C₀/ρ", f"{solution.overshoot:.1e}"))
-    elif (solution.margins or model.bounded_events) and len(model.states) == 1:
+    elif (solution.margins or model.bounded_events) and len(model.states) == 1 and not model.is_stationary:
         tiles.append(_tile(*_free_boundary(solution, t), id="free-boundary"))
+    nearest_first = sorted(thresholds(solution), key=lambda branch: abs(branch.x[0] - solution.points()[X, 0]))
+    for branch in sorted(nearest_first[:MOST_THRESHOLDS], key=lambda branch: branch.x[0]):
+        tiles.append(_tile(*threshold_words(solution, branch), className="threshold"))
     tiles += [
-        _tile("Iterations a step", f"≤ {solution.max_iterations}"),
+        _tile("Iterations" if model.is_stationary else "Iterations a step", f"≤ {solution.max_iterations}"),
         _tile("Solve", write_seconds(solution.seconds)),
     ]
     reply.children("readout", tiles)

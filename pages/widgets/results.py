@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from dash import html
 
+from hjbvi_core.figures.plane import is_curve
 from hjbvi_core.figures.policy import policy_map
 from hjbvi_core.figures.slices import time_slice
 from hjbvi_core.figures.surface import value_surface
@@ -25,8 +26,8 @@ KEYS = ("t", "table")  # its part of the link
 def cards() -> list[html.Section]:
     return [
         card("Value function", graph("surface", "value surface")),
-        card("Optimal policy", graph("policy", "optimal policy"), note="Blank where it is best to stop"),
-        card("Slices through the point", graph("slice", "time slice")),
+        card("Optimal policy", graph("policy", "optimal policy"), note_id="policy-note"),
+        card("Slices through the point", graph("slice", "time slice"), id="slices"),
     ]
 
 
@@ -71,15 +72,23 @@ def show(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Solution | None, f
     reply.stale = False
     readout.show(reply, shown, t)
     reply.figure("policy", view, lambda: policy_map(shown, t))
-    reply.figure("slice", view, lambda: time_slice(shown, t))
+    reply.children("policy-note", "Blank where it is best to stop" * (bool(shown.margins) and not is_curve(shown)))
+    has_slices = bool(scenario.model.states) or not is_curve(shown)
+    reply.hide("slices", not has_slices)
+    if has_slices:
+        reply.figure("slice", view, lambda: time_slice(shown, t, with_value=not is_curve(shown)))
     layer = [scenario.point[name] for name in scenario.model.discrete]
     surface = f"{task.key}{layer}{t if len(scenario.model.states) > 1 else ''}"
-    reply.figure("surface", surface, lambda: value_surface(shown, t))
+    reply.figure("surface", view if is_curve(shown) else surface, lambda: value_surface(shown, t))
     return shown, t
 
 
 def _time(ask: Ask, reply: Reply, scenario: Scenario) -> float:
     horizon = scenario.problem.horizon
+    reply.hide("timeline", scenario.model.is_stationary)
+    if scenario.model.is_stationary:
+        reply.fields.pop("t", None)
+        return horizon
     usual = scenario.located.get("t", horizon)
     t = read_number(ask.query.get("t", usual), "t", "t", comma=True)
     if ask.changed != "t" and ask.changed:  # the horizon may have moved below it

@@ -10,9 +10,8 @@ from hjbvi_core.figures.plane import thinned
 from hjbvi_core.figures.style import letter
 from hjbvi_core.formulas.evaluate import evaluate
 from hjbvi_core.model.data_reader import MAX_VALUES
-from hjbvi_core.model.problem import Problem, parameter_bounds, parameter_values
+from hjbvi_core.model.problem import parameter_bounds, parameter_values
 from hjbvi_core.model.spec import DiscreteState, Model
-from hjbvi_core.numerics.controls import control_values
 from hjbvi_core.options.accurate import in_force
 from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.schemes.monotone.mesh import Mesh
@@ -56,7 +55,7 @@ def point_fields(scenario: Scenario) -> list[Field]:
     for state, view, domain in zip(
         scenario.model.states.values(), scenario.problem.views, scenario.ranges, strict=True
     ):
-        low, high = (max(view[0], domain[0]), min(view[1], domain[1])) if state.view else domain
+        low, high = (max(view[0], domain[0]), min(view[1], domain[1])) if state.view or state.is_open else domain
         stops = sorted_stops([*linear_stops(low, high), scenario.point[state.name]])
         fields.append(Field(f"at.{state.name}", state.label, letter(state.name), scenario.point[state.name], stops))
     return fields + [_discrete_field(scenario, state) for state in scenario.model.discrete.values()]
@@ -103,7 +102,7 @@ def scheme_fields(scenario: Scenario) -> list[Field]:
     if scenario.model.constraints:
         specs.append(("penalty", "Penalty", "ρ", [(usual.penalty or 1000) * 2.0**n for n in range(-12, 7)]))
     if any(not control.discrete for control in scenario.model.controls.values()):
-        specs.append(("control_step", "Control step", "Δa", _control_steps(problem, usual)))
+        specs.append(("control_step", "Control step", "Δa", _control_steps(usual)))
     if problem.ranges:
         specs.append(("domain", "Domain width", "×", [0.75, 1, 1.25, 1.5, 2, 3, 4]))
     fields = []
@@ -117,7 +116,6 @@ def scheme_fields(scenario: Scenario) -> list[Field]:
     return fields
 
 
-def _control_steps(problem: Problem, usual: Mesh) -> list[float]:
-    ranges = [control_values(problem, control) for control in problem.model.controls.values() if not control.discrete]
-    widest = max(high - low for low, high in ranges) or 1.0
+def _control_steps(usual: Mesh) -> list[float]:
+    widest = 10 * usual.usual_control_step or 1.0
     return [usual.control_step or widest / 10, *(widest / n for n in (1, 2, 4, 5, 10, 20, 40, 50, 100))]

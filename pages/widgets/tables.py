@@ -40,18 +40,19 @@ def cell(value: float | None, style: str) -> str:
 def ladder(solution: Solution) -> html.Div:
     """The accurate scheme's last three runs, at the point of interest and the horizon."""
     values = values_on(solution.problem, solution.levels, solution.points())[:, 0]
+    has_steps = not solution.model.is_stationary
     steps = [None, *np.diff(values)]
     rows = [
         [
             " × ".join(map(str, level.values.shape[1:])),
-            len(solution.iterations) >> (2 - n),
+            *[len(solution.iterations) >> (2 - n)] * has_steps,
             cell(values[n], "#.8g"),
             cell(steps[n], ".2e"),
             cell(ratio(steps[n - 1], steps[n], 0) if n else None, ".2f"),
         ]
         for n, level in enumerate(solution.levels)
     ]
-    return table("Runs", ("Nodes", "Steps", "Value", "Increment", "Ratio"), rows)
+    return table("Runs", ("Nodes", *["Steps"] * has_steps, "Value", "Increment", "Ratio"), rows)
 
 
 def brief(study: Table, current: float | None, finished: bool) -> list[Any]:
@@ -72,7 +73,8 @@ def brief(study: Table, current: float | None, finished: bool) -> list[Any]:
             ]
         )
     own = next((n for n, row in enumerate(study.rows) if row.setting == current), None)
-    verdict = f"At the horizon: {study.at_point.verdict}" + (
+    is_stationary = any(row.solution and row.solution.model.is_stationary for row in study.rows)
+    verdict = f"At the {'point' if is_stationary else 'horizon'}: {study.at_point.verdict}" + (
         "." if study.limit is None else f"; limit {study.limit:.5g}."
     )
     if any(row.solution and row.solution.warnings for row in study.rows):
