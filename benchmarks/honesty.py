@@ -23,6 +23,7 @@ from hjbvi_core import Accurate, Solution, parse_model, solve
 TOLERANCES = {0: (1e-4, 1e-6), 1: (1e-3, 1e-4, 1e-5), 2: (1e-2, 1e-3)}  # over the size of u, by the continuous states
 DRAWS, MANUFACTURED, QUERIES = 3, {1: 72, 2: 20}, 18
 SHARE_WITH_EVENTS = 1 / 6  # of those manufactured, so many more are drawn for each kind of event
+SHARE_FOR_EVER, EVENTS_FOR_EVER = 1 / 2, (None, "free", None, "rate", None, "regime")
 MEASURABLE = 1e-9  # over the size of u: a smaller error says nothing about how sharp its estimate is
 DERIVED_DOUBT = 1e-6  # of a true derivative, control or boundary, relative to its size
 
@@ -77,6 +78,9 @@ def cases(draws: int, made: dict[int, int], seed: int = 0) -> Iterator[tuple[Cas
         for n, draw in itertools.product(range(len(KINDS)), range(math.ceil(count * SHARE_WITH_EVENTS))):
             random = np.random.default_rng([states, draw, seed, 1 + n])
             yield manufactured(random, states, KINDS[n]), random
+        for draw in range(math.ceil(count * SHARE_FOR_EVER)):
+            random = np.random.default_rng([states, draw, seed, 0, 1])
+            yield manufactured(random, states, EVENTS_FOR_EVER[draw % len(EVENTS_FOR_EVER)], forever=True), random
 
 
 def places(solution: Solution, random: np.random.Generator, count: int) -> Iterator[dict[str, float]]:

@@ -11,8 +11,10 @@ from benchmarks.truth import (
     diffusions,
     drivers,
     ends,
+    forever,
     happenings,
     jumps,
+    open_ends,
     options,
     plane,
     stopping,
@@ -31,5 +33,19 @@ def _named(draw: Family) -> tuple[str, Family]:
     return name, lambda random: replace(draw(random), family=name)
 
 
-_SUBJECTS = (options, term_structures, diffusions, ends, jumps, controls, drivers, stopping, plane, dates, happenings)
+_SUBJECTS = (
+    options,
+    term_structures,
+    diffusions,
+    ends,
+    jumps,
+    controls,
+    drivers,
+    stopping,
+    plane,
+    dates,
+    happenings,
+    forever,
+    open_ends,
+)
 FAMILIES: dict[str, Family] = dict(_named(draw) for subject in _SUBJECTS for draw in subject.FAMILIES)

@@ -23,13 +23,13 @@ def draw(random: np.random.Generator, **ranges: tuple[float, float]) -> Numbers:
 
 
 def model(parameters: Numbers, states: Mapping[str, Table], **entries: Any) -> str:
-    """The horizon is T. Keywords that name no section of a model file go in [equation]."""
+    """The horizon is T, if that is a parameter. Keywords that name no section of a model file go in [equation]."""
     sections: Table = {"parameters": parameters, "definitions": entries.pop("definitions", None)}
     sections |= {f"states.{name}": state for name, state in states.items()}
     for kind in ("controls", "events", "tables"):
         sections |= {f"{kind}.{name}": each for name, each in entries.pop(kind, {}).items()}
     sections |= {"equation": entries, "jumps": entries.pop("jumps", None)}
-    lines = ["format = 1", 'horizon = "T"']
+    lines = ["format = 1", 'horizon = "T"' if "T" in parameters else 'horizon = "inf"']
     for title, section in sections.items():
         if section:
             lines += ["", f"[{title}]", *(f"{key} = {_toml(value)}" for key, value in section.items())]

@@ -16,6 +16,7 @@ from benchmarks.truth.manufacture.events import KINDS
 from hjbvi_core import parse_model
 from hjbvi_core.formulas.evaluate import forgiving
 from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.spec import SLOPES
 
 SMALL_MARK = 1e-4
 
@@ -145,16 +146,20 @@ class Audit:
                 used = {name: a for name, a in controls.items() if name in event.names}
                 nonlocal_term += self.at(event.rate, t, x, **controls) * gain(event, **used)
             unknowns = {"u": u, "k": k, **dict(zip(self.equation.z_names, gradient @ noise, strict=True))}
+            unknowns |= dict(zip(SLOPES, gradient, strict=False))
             driver = self.at(self.equation.driver, t, x, **controls, **unknowns)
             return drift @ gradient + np.trace(noise.T @ hessian @ noise) / 2 + nonlocal_term + driver
 
         return at
 
-    def deviation(self, controls, player):
+    def options(self, control, t, x):
+        return [float(np.clip(self.at(value, t, x), -100, 100)) for value in control.values]
+
+    def deviation(self, controls, player, t, x):
         """The controls with those of one player moved, far or only a little; None if that is not admissible."""
         moved, reach = dict(controls), 10 ** self.random.uniform(-4, 0) if self.random.random() < 0.6 else 1
         for name, control in self.model.controls.items():
-            values = [self.problem.number(value) for value in control.values]
+            values = self.options(control, t, x)
             if control.player == player:
                 other = self.random.choice(values) if control.discrete else self.random.uniform(*values)
                 start = controls.get(name, other)
@@ -174,10 +179,10 @@ class Audit:
         best = hamiltonian(controls)
         assert self.is_admissible(controls)
         for name, control in self.model.controls.items():
-            values = [self.problem.number(value) for value in control.values]
+            values = self.options(control, t, x)
             assert controls[name] in values if control.discrete else values[0] <= controls[name] <= values[1]
         for player, sign in [("max", 1), ("min", -1)] * 40 * bool(controls):
-            if moved := self.deviation(controls, player):
+            if moved := self.deviation(controls, player, t, x):
                 assert sign * (hamiltonian(moved) - best) < 1e-7 * case.scale / horizon
         residual = (slope(lambda h: case.value(t + h, x), 2e-5 * horizon) - best) * horizon
         for event in self.model.free_events:
@@ -194,6 +199,8 @@ class Audit:
         assert max(abs(r or 0) for r in residuals) < 2e-5 * self.case.scale
 
     def check_payoff(self):
+        if self.model.is_stationary:
+            return
         for spans in (self.problem.views, self.problem.ranges) * 3 * (not self.problem.calendar.acts_on_payoff):
             x = self.sample(spans)[1]
             payoff = self.at(self.equation.initial, 0.0, x)
@@ -214,15 +221,17 @@ class Audit:
     def check_ends(self):
         for n, state in enumerate(self.model.states.values()):
             for end, place in zip(state.boundary, self.problem.ranges[n], strict=True):
+                if end.is_open:
+                    continue
                 t, x = self.sample()
                 x[n] = place
                 u, gradient = self.case.value(t, x), self.case.gradient(t, x)
                 assert np.isfinite([u, *gradient, *self.case.hessian(t, x).flat]).all()
                 is_met = end.exact or self.case.family.startswith("manufactured")
-                if is_met and end.value is not None and self.case.family != "ruin":
+                if is_met and end.value is not None and "ruin" not in self.case.family:
                     assert u == pytest.approx(self.at(end.value, t, x), abs=1e-9 * self.case.scale)
                 if is_met and end.kind == "neumann":
-                    assert abs(gradient[n]) < 1e-9 * self.case.scale
+                    assert abs(gradient[n] - (self.at(end.slope, t, x) if end.slope else 0)) < 1e-9 * self.case.scale
 
     def check_boundary(self):
         """u touches an obstacle on just one side of each free boundary."""
@@ -262,6 +271,11 @@ def test_a_manufactured_solution_solves_its_model(seed, states):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_manufactured_solution_with_events_solves_its_model(seed, event):
     Audit(manufactured(np.random.default_rng(seed), 1 + seed // 3, event)).check(points=3)
+
+
+@pytest.mark.parametrize(("seed", "event"), list(enumerate((None, None, "free", "rate", "regime", None))))
+def test_a_manufactured_solution_with_no_horizon_solves_its_model(seed, event):
+    Audit(manufactured(np.random.default_rng(seed), 1 + seed // 5, event, forever=True)).check(points=3)
 
 
 def test_the_audit_sees_a_wrong_truth():

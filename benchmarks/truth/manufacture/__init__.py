@@ -12,7 +12,7 @@ from benchmarks.truth.manufacture import choices, events, jumping, laws, motion,
 from benchmarks.truth.manufacture.draft import Draft, texts
 from benchmarks.truth.writing import model, rounded
 from hjbvi_core.formulas.evaluate import evaluate
-from hjbvi_core.formulas.expression import ZERO, Expr, call, name
+from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
 from hjbvi_core.formulas.parser import MAX_LENGTH
 from hjbvi_core.model.table import MAX_EXPANDED_SIZE
 
@@ -20,12 +20,12 @@ _TIE = 1e-6  # relative to the size of u
 _MOST_TERMS = 0.9 * MAX_EXPANDED_SIZE  # a negative number is two terms when it is read back
 
 
-def manufactured(random: np.random.Generator, states: int, event: str | None = None) -> Case:
-    """`event` is one of `events.KINDS`."""
-    draft = _drawn(random, states, event)
+def manufactured(random: np.random.Generator, states: int, event: str | None = None, forever: bool = False) -> Case:
+    """`event` is one of `events.KINDS`. `forever` means no horizon, and so no dates."""
+    draft = _drawn(random, states, event, forever)
     while not _fits_in_a_file(draft):  # rare, and only with many features at once
-        draft = _drawn(random, states, event)
-    p = {"A": rounded(10 ** random.uniform(-1, 2)), "T": draft.uniform(0.4, 1.5)}
+        draft = _drawn(random, states, event, forever)
+    p = {"A": rounded(10 ** random.uniform(-1, 2))} | ({} if forever else {"T": draft.uniform(0.4, 1.5)})
     tables = {axis.state: shape.state_table(draft, axis) for axis in draft.axes}
     tables |= {} if draft.layer is ZERO else {"i": {"values": [0, 1, 2], "at": draft.pick(0, 1, 2)}}
     text = model(
@@ -36,7 +36,7 @@ def manufactured(random: np.random.Generator, states: int, event: str | None = N
         drift=texts(draft.drift),
         diffusion=texts(draft.diffusion),
         driver=texts(draft.driver),
-        initial="solution",
+        **({} if forever else {"initial": "solution"}),
         **draft.entries,
     )
     u = Formula(text, draft.u)
@@ -45,14 +45,18 @@ def manufactured(random: np.random.Generator, states: int, event: str | None = N
     return replace(case, family="manufactured: " + ", ".join(draft.features))
 
 
-def _drawn(random: np.random.Generator, states: int, event: str | None) -> Draft:
+def _drawn(random: np.random.Generator, states: int, event: str | None, forever: bool) -> Draft:
     draft = Draft(random)
+    if forever:
+        draft.time = number(draft.uniform(0.1, 1))
+        draft.driver -= name("u") * draft.uniform(1, 2)  # more than the other terms in u can undo
+        draft.note("no horizon")
     if event and (event == "regime" or draft.maybe("discrete state", 0.4 if states == 1 else 0)):
         draft.layer = name("i")
     jumps = draft.pick(*jumping.KINDS) if draft.chance(0.4) else None
     sides = draft.pick((1,), (-1,), (1, -1)) if event == "free" or draft.chance(0.35) else ()
     for n in range(states):
-        shape.add_axis(draft, _allowed_ends(jumps, crossed_by_a_front=n > 0 and bool(sides)))
+        shape.add_axis(draft, _allowed_ends(jumps, forever, crossed_by_a_front=n > 0 and bool(sides)))
     # Two products in two states, with jumps, would pass the limit on a formula's terms.
     shape.add_waves(draft, 1 if jumps and states == 2 else 2)
     motion.add_drift(draft)
@@ -80,9 +84,11 @@ def _fits_in_a_file(draft: Draft) -> bool:
     return longest <= MAX_LENGTH and draft.expand(draft.driver).size <= _MOST_TERMS
 
 
-def _allowed_ends(jumps: jumping.Kind | None, crossed_by_a_front: bool) -> tuple[str, ...]:
+def _allowed_ends(jumps: jumping.Kind | None, forever: bool, crossed_by_a_front: bool) -> tuple[str, ...]:
     if jumps not in (None, laws.band):  # unbounded jumps read the solution beyond the ends
         return ("value",)
+    if forever:  # a "linear" end that the state drifts out of may leave several solutions
+        return ("value", "neumann", "equation", *["slope"] * (jumps is None))
     return tuple(end for end in shape.ENDS if not (crossed_by_a_front and end == "initial"))
 
 

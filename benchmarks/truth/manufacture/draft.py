@@ -58,6 +58,7 @@ class Draft:
     """Each feature adds to the coefficients, and says what it does to the Hamiltonian at the solution."""
 
     random: np.random.Generator
+    time: Expr = TIME  # a number, if there is no horizon
     features: list[str] = field(default_factory=list)
     axes: list[Axis] = field(default_factory=list)
     waves: list[Wave] = field(default_factory=list)

@@ -1,6 +1,6 @@
 """Events. A reward takes off the solution where the event lands, so Mu is whatever it is meant to be."""
 
-from benchmarks.truth.manufacture.draft import SIZE, TIME, Draft, texts
+from benchmarks.truth.manufacture.draft import SIZE, Draft, texts
 from benchmarks.truth.writing import Table
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name
 from hjbvi_core.formulas.parser import parse
@@ -40,8 +40,11 @@ def _add(draft: Draft, word: str, event: Table) -> None:
 
 def add_rate(draft: Draft, moves_place: bool) -> None:
     """It may be declined, have a mark that its player sees, or have its rate steered."""
-    sign, rate = draft.pick(1, -1), draft.ripple(draft.pick(TIME, draft.axes[0].x), 0.6, 3) * draft.uniform(0.5, 6)
-    gain = call("sin", draft.axes[0].x * draft.uniform(0.5, 2) + TIME + draft.layer) * draft.uniform(0.1, 0.4)
+    sign, rate = (
+        draft.pick(1, -1),
+        draft.ripple(draft.pick(draft.time, draft.axes[0].x), 0.6, 3) * draft.uniform(0.5, 6),
+    )
+    gain = call("sin", draft.axes[0].x * draft.uniform(0.5, 2) + draft.time + draft.layer) * draft.uniform(0.1, 0.4)
     spread, is_optional = draft.uniform(0.5, 1) * draft.maybe("marks", 0.3), draft.maybe("optional", 0.4)
     marked = gain + name("e") * spread if spread else gain
     event = _event(draft, "tick", name("solution") + SIZE * marked, draft.u, sign, moves_place, 0 if spread else 0.5)
@@ -65,7 +68,7 @@ def add_dates(draft: Draft) -> None:
     for n, share in enumerate(sorted((draft.uniform(0.05, 0.95) for _ in range(draft.pick(1, 2, 3))), reverse=True)):
         before, step = draft.u, ZERO if is_held else SIZE * draft.uniform(-0.3, 0.3)
         date = name("T") * (share - 0.002 * n)
-        draft.u += step * call(">=", TIME, name("T") - date)
+        draft.u += step * call(">=", draft.time, name("T") - date)
         _add(
             draft,
             f"date{n}",

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 
 from benchmarks.truth.manufacture import laws
-from benchmarks.truth.manufacture.draft import SIZE, TIME, Draft, Wave, texts
+from benchmarks.truth.manufacture.draft import SIZE, Draft, Wave, texts
 from benchmarks.truth.manufacture.laws import Law
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
 
@@ -39,7 +39,7 @@ def _sizes(draft: Draft) -> list[Expr]:
     for axis in draft.axes:
         size = number(draft.uniform(0.4, 0.7) * draft.pick(-1, 1))
         if draft.maybe("jump size in t", 0.25):
-            size *= draft.ripple(TIME, 0.4, 6)
+            size *= draft.ripple(draft.time, 0.4, 6)
         elif draft.maybe("jump size in the states", 0.3):
             size *= draft.ripple(draft.pick(*draft.axes).x, 0.4, 2)
         sizes.append(size * axis.taper("initial", "neumann", "linear", "equation"))
@@ -79,7 +79,7 @@ def _add_k(draft: Draft, changes: dict[int, Expr], sided: bool) -> None:
     """If each law keeps to its side of 0, the weight may differ between the sides."""
     factor, weights = ONE, {1: 1.0, -1: 1.0}
     if draft.maybe("weight", 0.6):
-        factor = draft.ripple(draft.pick(TIME, *(axis.x for axis in draft.axes)), 0.5, 3)
+        factor = draft.ripple(draft.pick(draft.time, *(axis.x for axis in draft.axes)), 0.5, 3)
         if sided:
             weights = {side: draft.uniform(0.2, 1) for side in weights}
         by_side = call("where", call(">", name("e"), 0), weights[1], weights[-1]) if sided else ONE

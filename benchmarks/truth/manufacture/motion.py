@@ -2,14 +2,14 @@
 
 import math
 
-from benchmarks.truth.manufacture.draft import SIZE, TIME, Draft
+from benchmarks.truth.manufacture.draft import SIZE, Draft
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
 
 
 def _varying(draft: Draft, what: str, size: float, depth: float) -> Expr:
     coefficient = number(size)
     if draft.maybe(f"{what} in t", 0.35):
-        coefficient *= draft.ripple(TIME, depth, 8)
+        coefficient *= draft.ripple(draft.time, depth, 8)
     if draft.maybe(f"{what} in the states", 0.45):
         coefficient *= draft.ripple(draft.pick(*draft.axes).x, depth, 3)
     return coefficient

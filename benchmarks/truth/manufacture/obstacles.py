@@ -1,6 +1,6 @@
 """Obstacles that bind beyond a moving front: the lower one at low x, the upper one at high x."""
 
-from benchmarks.truth.manufacture.draft import SIZE, TIME, Draft, texts
+from benchmarks.truth.manufacture.draft import SIZE, Draft, texts
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name
 
 _WIDTH = 0.11  # of the range; so the gap is constant to rounding at the far end, and keeps the condition there
@@ -36,7 +36,9 @@ def _front(draft: Draft, side: int) -> tuple[Expr, float]:
     """Where it is, between 15% and 41% of the way from its end, and its slope in the second state."""
     first, last = draft.axes[0], draft.axes[-1]
     middle = (first.low if side > 0 else first.high) + side * 0.28 * first.length
-    swing = call("sin", TIME * draft.uniform(1, 4) + draft.uniform(0, 6)) * draft.uniform(0.1, 0.08 * first.length)
+    swing = call("sin", draft.time * draft.uniform(1, 4) + draft.uniform(0, 6)) * draft.uniform(
+        0.1, 0.08 * first.length
+    )
     front = swing + round(middle, 2)
     # A slanted front would break any condition on a slope at the ends of the second state.
     if last is first or not {"value", "equation"}.issuperset(last.ends):

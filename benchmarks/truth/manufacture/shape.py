@@ -2,7 +2,7 @@
 
 import math
 
-from benchmarks.truth.manufacture.draft import SIZE, TIME, Axis, Draft, Wave, texts
+from benchmarks.truth.manufacture.draft import SIZE, Axis, Draft, Wave, texts
 from benchmarks.truth.writing import Table, rounded
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ONE, Expr, call, number
@@ -41,8 +41,8 @@ def add_waves(draft: Draft, modes: int) -> None:
 def _height(draft: Draft, most: float) -> Expr:
     size = draft.uniform(most / 2, most)
     if draft.chance(0.5):
-        return call("exp", TIME * -draft.uniform(0.3, 2)) * size
-    return call("cos", TIME * draft.uniform(1, 6) + draft.uniform(0, 6)) * size
+        return call("exp", draft.time * -draft.uniform(0.3, 2)) * size
+    return call("cos", draft.time * draft.uniform(1, 6) + draft.uniform(0, 6)) * size
 
 
 def _fitted(draft: Draft, axis: Axis, half_turns: int) -> tuple[float, float]:
@@ -70,8 +70,9 @@ def state_table(draft: Draft, axis: Axis) -> Table:
         return rounded(axis.low + draft.uniform(first, last) * axis.length)
 
     table: Table = {"range": [axis.low, axis.high], "at": place(0.42, 0.58)}  # between any free boundaries
-    table["boundary"] = [{"value": "solution"} if end == "value" else end for end in axis.ends]
-    exact = [end in ("value", "initial", "neumann") and draft.maybe("exact", 0.6) for end in axis.ends]
+    given = {"value": {"value": "solution"}, "slope": {"slope": f"u_{axis.state}"}}
+    table["boundary"] = [given.get(end, end) for end in axis.ends]
+    exact = [end in ("value", "initial", "neumann", "slope") and draft.maybe("exact", 0.6) for end in axis.ends]
     if any(exact):
         table["exact"] = exact
     if draft.maybe("view", 0.5):
