@@ -101,7 +101,7 @@ class Search:
 
     def zoomed(self, level: Level) -> "tuple[Search, ControlSet] | None":
         """If a run used only a sliver of some range: a search that dwells on it, and a sample of the policy."""
-        problem, in_use = self.problem, {}
+        problem, in_use, narrower = self.problem, {}, []
         inside = [(low <= axis) & (axis <= high) for axis, (low, high) in zip(level.axes, problem.views, strict=True)]
         in_view: Any = (..., *np.ix_(*inside)) if inside else ...
         chosen = level.controls[:, 1:][in_view].reshape(len(level.controls), -1)
@@ -109,15 +109,19 @@ class Search:
             return None
         # Where a control has no effect it is arbitrary, so the extremes are left out.
         first, last = np.sort(chosen)[:, [chosen.shape[1] // 10, -1 - chosen.shape[1] // 10]].T
+        # Two states that go on for ever need many nodes, and so gain from a grid for the policy alone.
+        is_costly = problem.model.is_stationary and len(level.axes) > 1
         for n, control in enumerate(problem.model.controls.values()):
             low, *_, high = control_values(problem, control) * 2
             reach = ZOOM * max(abs(first[n]), abs(last[n]), 1e-5 * (high - low))
+            if is_costly and not (control.discrete or control.usual) and 2 * (last[n] - first[n]) < high - low:
+                narrower.append(n)
             if not (control.discrete or control.usual) and ZOOM * (min(high, reach) - max(low, -reach)) < high - low:
                 in_use[n] = max(low, -reach), min(high, reach)
-        if not in_use:
+        if not in_use and not narrower:
             return None
         sample = self.coarse.values.copy()
-        for n in in_use:
+        for n in {*in_use, *narrower}:
             sample[:, n] = np.interp(sample[:, n], (sample[:, n].min(), sample[:, n].max()), (first[n], last[n]))
         return Search(problem, self.coarse, self.effort, in_use), ControlSet(
             self.coarse.names, sample, self.coarse.starts

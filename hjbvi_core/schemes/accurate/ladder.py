@@ -52,8 +52,9 @@ class Budget:
     limit: float = field(default_factory=lambda: settings.limit("HJBVI_ACCURATE_WORK"))
     spent: float = 0.0
 
-    def report(self, work: float) -> None:
-        self.progress(min(((self.spent + work) / self.limit) ** 0.5, 0.99))
+    def spend(self, total: float) -> None:
+        self.spent = total
+        self.progress(min((total / self.limit) ** 0.5, 0.99))
 
 
 class Ladder:
@@ -150,13 +151,16 @@ class Ladder:
 
     def run_setup(self, setup: Setup) -> Run:
         try:
-            run = run_level(setup, self.budget.report)
+            return self._charged(setup)
         except SolveError:
-            if not self.problem.model.is_stationary:
+            if not self.problem.model.is_stationary or self.budget.spent > setup.most_work:
                 raise
-            run = run_level(replace(setup, is_cautious=True), self.budget.report)
-        self.budget.spent += run.tally.work
-        return run
+            return self._charged(replace(setup, is_cautious=True))
+
+    def _charged(self, setup: Setup) -> Run:
+        """A run that fails has cost its work too."""
+        before = self.budget.spent
+        return run_level(setup, lambda work: self.budget.spend(before + work))
 
     def _audits(self, setup: Setup) -> int:
         if self.search.is_exact:

@@ -322,6 +322,7 @@ class Course(Record):
     policy: int  # a checksum of where one stops or acts
     dithers: int  # iterations in which that alone has changed
     retreats: int
+    is_ratcheted: bool  # the `Limiter`'s weights may only fall
     hold: bool
     is_guessed: bool  # it starts from the u in the table
     is_braked: bool  # that is far off, so controls with an infinite range are held back at first
@@ -330,9 +331,17 @@ class Course(Record):
     is_cautious: bool  # dt starts short and grows slowly, as in a march in time
 
 
+class Limiter(Block):
+    """The weights with which an iteration to a steady state takes off the upwinding."""
+
+    smooth = rows(STATES)
+    kept = rows(STATES)
+
+
 class Memory(Block):
     """The last few pairs of iterations to a steady state. An iterate is u, and then `old_d2u` along each state."""
 
+    limiter = part(Limiter)
     start = rows()  # u before this pair
     step = rows(DEPTH + 1)  # what each pair added to u, weighted
     end = rows(DEPTH + 1, 1 + STATES)  # the iterate after it
@@ -353,5 +362,6 @@ class Traits(NamedTuple):
     keeps_extremes: bool  # u may have a step, and a choice that would exploit an overshoot beside it
     keeps_slopes: bool  # a control with an infinite range acts on the drift
     keeps_pace: bool  # or on anything
+    is_steered: tuple[bool, bool]  # [state]: its drift depends on a control or on u
     is_staged: bool  # two entries of the march make one step
     hair: float  # a negligible time

@@ -220,9 +220,15 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
         keeps_extremes=bool(model.controls or model.equation.uses_gradient) and (bool(setup.loose) or has_steps(model)),
         keeps_slopes=any(is_steered_freely(model, n) for n in range(len(model.states))),
         keeps_pace=any(control.usual for control in model.controls.values()),
+        is_steered=(_is_steered(model, 0), _is_steered(model, 1)),
         is_staged=setup.steps.stages > 1,
         hair=HAIR * problem.horizon,
     )
+
+
+def _is_steered(model: Model, n: int) -> bool:
+    moves = (*model.equation.drift[n : n + 1], *(model.jumps.size[n : n + 1] if model.jumps else ()))
+    return model.equation.uses_gradient or any(not move.names.isdisjoint(model.controls) for move in moves)
 
 
 def _march(setup: Setup, nodes: int) -> March:

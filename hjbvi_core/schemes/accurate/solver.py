@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.numerics.controls import applied
 from hjbvi_core.numerics.features import has_moving_switch
@@ -80,9 +81,19 @@ def _refine(
         if (excess + taken).max() <= 1 or not ladder.sees_all:
             return resolution, readings, excess
         finer = next_resolution(ladder, resolution, excess / (1 - taken))
-        if finer is None:
+        if finer is None or not _settles(ladder, finer):
             return resolution, readings, excess
         resolution = finer
+
+
+def _settles(ladder: Ladder, resolution: Resolution) -> bool:
+    """With no horizon, a finer run may need more iterations than the work limit allows. The last ones still stand."""
+    try:
+        return not ladder.problem.model.is_stationary or bool(ladder.triple(resolution))
+    except SolveError:
+        if ladder.budget.spent < ladder.budget.limit:
+            raise
+        return False
 
 
 def _search_harder(ladder: Ladder, options: Accurate, resolution: Resolution) -> bool:

@@ -127,7 +127,8 @@ class Motion:
         variables |= {name: row[:, None] for name, row in circumstances(problem, self.controls, 6).items()}
         for m, (name, (low, high)) in enumerate(zip(problem.model.states, problem.views, strict=True)):
             # The other state may be idle just at the point, as a variance of zero is, so look beside it as well.
-            variables[name] = x if m == n else self.point[name] + np.array([0, 0.1 * (high - low)])[:, None, None, None]
+            beside = np.array([0, (0.25 if problem.model.is_stationary else 0.1) * (high - low)])
+            variables[name] = x if m == n else self.point[name] + beside[:, None, None, None]
         return variables
 
     def _over_horizon(self, rate: Any, count: int) -> Floats:

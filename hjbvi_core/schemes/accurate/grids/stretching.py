@@ -158,7 +158,7 @@ def _binding_side(problem: Problem, n: int, pin: float, hair: float) -> float:
 
 def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: int, edges: Wishes) -> Stretch:
     """`where` holds the points of interest, as rows of t and the states. `edges` are thresholds, with their doubts."""
-    problem, pins = motion.problem, landscape.pins
+    problem, pins, state = motion.problem, landscape.pins, list(motion.problem.model.states.values())[n]
     view, foci = problem.views[n], _foci(motion.problem, n, landscape)
     interest = np.array(sorted(set(where[1 + n].tolist())))
     x = probe_points(
@@ -178,16 +178,18 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
         smoothing, drift = travel.smoothing[at_foci], travel.drift[at_foci] + 1e-300
         layer = 0.25 * smoothing / (drift * np.sqrt(travel.variance[at_foci] + drift**2) + 1e-300)
         cores[: len(foci)] = np.where(smoothing > 0, np.minimum(np.maximum(layer, THINNEST_CORE), cores[0]), cores[0])
-    for place, end in zip(problem.ranges[n], list(problem.model.states.values())[n].boundary, strict=True):
+    for place, end in zip(problem.ranges[n], state.boundary, strict=True):
         if end.kind == "constraint":
             cores[: len(foci)][foci == place] = min(CONSTRAINT_CORE, cores[0])
     weights = np.array([1.0] * len(foci) + [1 / len(interest)] * len(interest))
     centres = np.concatenate((foci, interest))
     sides = np.ones((2, len(centres)))
-    if not problem.model.constraints:  # an obstacle holds its kink in place
+    if not (problem.model.constraints or state.is_periodic):  # an obstacle holds its kink in place
         set_sides(x, travel.variance, travel.fall, travel.rise, travel.shift, centres, len(foci), sides)
-    share = cells * cumulative_density(x, travel.variance, travel.drift, centres, cores, weights, sides, *view)
-    if list(problem.model.states.values())[n].is_open:
+    share = cells * cumulative_density(
+        x, travel.variance, travel.drift, centres, cores, weights, sides, *view, state.is_periodic
+    )
+    if state.is_open:
         share = share + _towards_open_ends(problem, n, x)
     for place, doubt in zip(edges.places, edges.sizes, strict=True):
         near = np.arcsinh((x - place) / doubt) - np.arcsinh((x - place) / (EDGE_REACH * doubt))

@@ -98,6 +98,7 @@ def cumulative_density(
     sides: Floats,
     low: float,
     high: float,
+    is_periodic: bool,
 ) -> Floats:
     """The share of the nodes below each x, for the density that `stretching` states. `low` to `high` is the view.
 
@@ -115,6 +116,8 @@ def cumulative_density(
         centre, total = lookup(foci[n], x, y), 0.0
         for i in range(1, len(x)):
             distance = 0.5 * (y[i] + y[i - 1]) - centre
+            if is_periodic:
+                distance -= y[-1] * np.rint(distance / y[-1])
             distance /= sides[int(distance > 0), n]
             total += (y[i] - y[i - 1]) / (np.sqrt(cores[n] ** 2 + distance**2) * (1 + distance**2 / TAIL**2))
             share[i] += weights[n] * total

@@ -20,6 +20,7 @@ from hjbvi_core.schemes.accurate.layout import (
     Grid,
     Happenings,
     Landings,
+    Limiter,
     March,
     Memory,
     Players,
@@ -42,6 +43,7 @@ from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed, set_lea
 from hjbvi_core.schemes.accurate.terms.event_kernels import keep_free_events
 from hjbvi_core.schemes.accurate.terms.link_kernels import solve_with_links
 from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
+from hjbvi_core.schemes.accurate.terms.steady_upwind_kernels import remember_steadily
 from hjbvi_core.schemes.accurate.terms.system_kernels import solve_system
 from hjbvi_core.schemes.accurate.terms.upwind_kernels import keep_slopes, remember, upwinded_share
 from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
@@ -55,10 +57,18 @@ FIRST_PACE, LAST_PACE, QUICKENING = 1.0, 1e12, 30  # over the time scale; it ris
 SETTLING = 0.03
 SLOW = 0.45  # a ratio of corrections from which on earlier iterates are used
 RELAXATION = 2 / 3  # with this weight, taking off the upwinding converges at the rate 1/3 on every wave
+RATCHET, RATCHET_FROM = (
+    3,
+    1e-3,
+)  # stalls, and a correction over the size of u: from then on the limiter's weights only fall
 PATIENCE, FREEZING = 60, 0.7  # after so many stalls the limiter is taken to cycle, and its weight fades at this rate
 NEARLY = 1e-4  # of the size of u: while corrections are larger, it does not
 SLOWEST = 0.999  # a ratio of corrections that is nearer to 1 is taken as this
-ACCELERATED = 0.97  # the least that it is taken as in a slow iteration, where it says little
+ACCELERATED = (
+    0.8,
+    0.97,
+)  # the least that it is taken as in a slow iteration, where it says little; the second with jumps
+ROUGHLY = 0.02  # how far a linear solve lowers the residual in such an iteration
 REPLY_SHARE = 0.1  # of the max player's last change: how far the min player's reply converges
 HUGE = 1e100
 
@@ -88,9 +98,7 @@ def settle_down(
         course.change = course.before = course.earlier = np.inf
     pause = tally.work + cursor.work + PAUSE_WORK
     while course.outcome == GOING_ON and tally.work + cursor.work < pause and cursor.fault == NO_FAULT:
-        damping = take_off_upwinding(grid, step, course.weight)
-        if traits.keeps_slopes:
-            keep_slopes(grid)
+        damping = take_off_upwinding(grid, step, memory.limiter, traits, course)
         is_defined, is_solved = iterate(grid, landings, happenings, players, step, traits, course)
         if not is_defined:
             retreat(grid, step, course)
@@ -127,16 +135,24 @@ def begin(grid: Grid, landings: Landings, step: Step, traits: Traits, time_scale
 
 
 @inner
-def take_off_upwinding(grid: Grid, step: Step, weight: float) -> float:
-    """Move the old differences by this share of the way to the iterate's. Returns the damping that stays."""
-    table, before = grid.table, step.history
+def take_off_upwinding(grid: Grid, step: Step, limiter: Limiter, traits: Traits, course: Course) -> float:
+    """Move the old differences by the course's weight of the way to the iterate's. Returns the damping that stays."""
+    table, before, weight = grid.table, step.history, course.weight
     copy(table.old_d2u[0], before.before)
     copy(table.old_d2u[1], before.base)
     differentiate(table, grid.strides)
-    damping = remember(grid, step.linearised)
+    if traits.keeps_slopes:  # only minmod keeps u concave, without which such a control runs away
+        damping = remember(grid, step.linearised)
+    else:
+        course.is_ratcheted |= course.stalls >= (
+            RATCHET if course.change < RATCHET_FROM * traits.scale else PATIENCE // 3
+        )
+        damping = remember_steadily(grid, step.linearised, limiter, traits.is_steered, not course.is_ratcheted)
     for i in range(len(table.u)):
         table.old_d2u[0, i] = weight * table.old_d2u[0, i] + (1 - weight) * before.before[i]
         table.old_d2u[1, i] = weight * table.old_d2u[1, i] + (1 - weight) * before.base[i]
+    if traits.keeps_slopes:
+        keep_slopes(grid)
     return damping
 
 
@@ -175,7 +191,7 @@ def iterate(
         left = solve_with_links(grid, happenings.links, step, dt, 0.0, LINKED if len(grid.strides) < 2 else INEXACT)
         is_solved = left <= max(0.1 * first, 0.1 * traits.tolerance)
     else:
-        is_solved = solve_system(grid, step, dt, 0.0, INEXACT)
+        is_solved = solve_system(grid, step, dt, 0.0, ROUGHLY if course.stalls else INEXACT)
     copy(u, step.history.last)
     course.earlier, course.before, course.change = course.before, course.change, correct(grid, step, traits.scale)
     course.count += 1
@@ -253,8 +269,8 @@ def judge(course: Course, traits: Traits, is_solved: bool, time_scale: float, al
         course.hold = change > course.bar
     if was_held or not (is_newton and is_free) or course.calm < 2 + alternates:
         return np.inf
-    ratio = 0.5 if traits.is_game else min(max(ratio, ACCELERATED * (course.stalls > 0)), SLOWEST)
-    return (change + course.before if alternates else change) * max(ratio / (1 - ratio), 1.0)
+    ratio = 0.5 if traits.is_game else min(max(ratio, ACCELERATED[int(alternates)] * (course.stalls > 0)), SLOWEST)
+    return (change + course.before if alternates or course.stalls else change) * max(ratio / (1 - ratio), 1.0)
 
 
 @inner

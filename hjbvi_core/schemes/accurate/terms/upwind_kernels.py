@@ -14,23 +14,26 @@ def minmod(a: float, b: float) -> float:
 
 @inner
 def remember(grid: Grid, linearised: Linearised) -> float:
-    """Keep u and du as the old ones, and the smooth part of d2u. Returns the damping left, summed over the nodes.
-
-    At an end, the smooth part is the minmod of the two nodes inside it; or zero, if the end is "linear".
-    """
+    """Keep u and du as the old ones, and the smooth part of d2u. Returns the damping left, summed over the nodes."""
     table, damping = grid.table, 0.0
     copy(table.u, table.old_u)
     copy_rows(table.du, table.old_du)
     for state, stride in enumerate(grid.strides):
         damping += limit(table, linearised, state, stride)
-        d2u, count = table.d2u[state], len(grid.axes[state])
-        for line in range(len(d2u) // count):
-            for side in range(2):
-                end = line_start(line, count, stride) + side * (count - 1) * stride
-                inwards = -stride if side else stride
-                smooth = minmod(d2u[end + inwards], d2u[end + 2 * inwards])
-                table.old_d2u[state, end] = 0.0 if grid.ends[state, side] == LINEAR else smooth
+        smooth_ends(grid, state)
     return damping
+
+
+@inner
+def smooth_ends(grid: Grid, state: int) -> None:
+    """At an end, the smooth part is the minmod of the two nodes inside it; or zero, if the end is "linear"."""
+    d2u, count, stride = grid.table.d2u[state], len(grid.axes[state]), grid.strides[state]
+    for line in range(len(d2u) // count):
+        for side in range(2):
+            end = line_start(line, count, stride) + side * (count - 1) * stride
+            inwards = -stride if side else stride
+            smooth = minmod(d2u[end + inwards], d2u[end + 2 * inwards])
+            grid.table.old_d2u[state, end] = 0.0 if grid.ends[state, side] == LINEAR else smooth
 
 
 @inner

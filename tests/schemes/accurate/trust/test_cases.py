@@ -12,7 +12,7 @@ import pytest
 from hjbvi_core import Accurate, load_model, solve
 
 FOLDER = Path(__file__).parent
-CASES = [case for name in ("cases", "events") for case in json.loads((FOLDER / f"{name}.json").read_text())]
+CASES = [case for name in ("cases", "events", "forever") for case in json.loads((FOLDER / f"{name}.json").read_text())]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
@@ -25,3 +25,6 @@ def test_the_case_holds(case):
         assert abs(solution.value(**point["at"]) - point["value"]) <= estimate + case["doubt"]
         assert estimate <= case["tol"] or case["expect"] == "honest"
     assert not solution.warnings or case["expect"] == "honest"
+    for state, mean in case.get("mean", {}).items():
+        law = solution.distribution().attrs
+        assert abs(law["mean"][state] - mean) <= law["mean_error"][state] <= 0.005 * mean
