@@ -27,6 +27,7 @@ NEAREST_VIEW = 0.1  # of that distance, if the finite end is open
 TO_THE_CUT, FOR_EVER = 5.5, 12  # standard deviations from the view; with no horizon, in the time scale
 LEAST_CUT, LEAST_FOR_EVER = 40, 1e4  # times the point, where a range starts at 0 and the state moves in proportion
 MOST_FOR_EVER = 1e8  # times the view, at first: the liveliest control says little of the best one
+LINGERING = 8  # with no discount, an open end matters for so many times as long as the state takes to cross the view
 WIDEST = 1e36  # times the view
 
 _OUTWARDS = np.r_[0, np.geomspace(1e-2, 1e13, 90)]  # in widths of the view
@@ -56,6 +57,7 @@ class Extent:
             beside = {**known, state.name: np.clip(at + length * np.array([-0.3, 0, 0.3]), low, high)}
             variance, drift = (np.max(abs(each)) for each in self._motion(n, beside, length))
             rate += variance / length**2 + drift / length
+        rate /= LINGERING if self.model.has_open_end else 1
         return 1 / rate if 0 < rate < math.inf else 1.0
 
     def view(self, n: int, given: Interval, horizon: float) -> Interval:

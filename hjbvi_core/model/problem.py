@@ -95,6 +95,11 @@ class Problem:
         """Where a point of interest may lie."""
         return tuple(map(_short_of_open_ends, self.model.states.values(), self.limits))
 
+    def width(self, n: int) -> float:
+        """A state's range, as a measure of what is small. An open end is cut too far out to serve as one."""
+        (low, high), (first, last) = self.ranges[n], self.views[n]
+        return min(high - low, 100 * (last - first)) if self.limits[n] != self.ranges[n] else high - low
+
     def wrapped(self, n: int, x: Any) -> Any:
         """A periodic state, brought back into its range."""
         low, high = self.ranges[n]

@@ -72,7 +72,7 @@ class Ends:
         model = self.problem.model
         for end in (end for end, boundary in ends_of(model).items() if boundary.kind == "constraint"):
             (n, side), place = end, self.problem.ranges[end[0]][end[1]]
-            variables, hair = self._at(n, place), HAIR * (self.problem.ranges[n][1] - self.problem.ranges[n][0])
+            variables, hair = self._at(n, place), HAIR * self.problem.width(n)
             for what, formula in (
                 ("noise", model.equation.variance(n) / hair),
                 ("drift", model.equation.drift[n] * (2 * side - 1)),
@@ -161,7 +161,7 @@ class Ends:
             return np.zeros(1, bool)
         known = {
             _DRIFT.leaf: self._drift(n, variables, sizes),
-            _WIDTH.leaf: problem.ranges[n][1] - problem.ranges[n][0],
+            _WIDTH.leaf: problem.width(n),
         }
         return np.asarray(problem.evaluate(is_pushed_in(problem.model, end, _DRIFT, _WIDTH), variables | known)) > 0
 

@@ -15,6 +15,8 @@ Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
 EVEN = Margins(disagreement=0.45, last=0.02, size=0.0, smearing=0.0)
 UNEVEN = Margins(disagreement=0.55, last=0.07, size=0.0, smearing=0.0)
 ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5, smearing=0.0)
+STEADY = Margins(disagreement=0.25, last=0.003, size=0.0, smearing=0.0)  # for EVEN, if there are no steps in time
+SINGULAR_EDGE = 0.15  # of the last difference
 SMEARING_MARGIN = 6  # it is a mean over all nodes, of which a kink has few
 UNCONFIRMED = 0.8  # what is added to an estimate of twice the tolerance or more, which no refinement has confirmed
 
@@ -32,11 +34,12 @@ class Unseen:
     tolerances: tuple[float, float] = (1e300, 0.0)  # absolute and relative
     is_uneven: bool = True  # there is upwinding, or a kink between the nodes
     is_rough: bool = False  # a formula steps between the nodes, so the errors do not shrink steadily at all
+    is_singular: bool = False  # an event has no fixed cost, so the place of its edge in a cell is not made up for
     is_bounded: bool = True  # or is something beyond measuring?
 
-    @property
-    def margins(self) -> Margins:
-        margins = ROUGH if self.is_rough else UNEVEN if self.is_uneven else EVEN
+    def margins(self, is_stationary: bool) -> Margins:
+        margins = ROUGH if self.is_rough else UNEVEN if self.is_uneven else STEADY if is_stationary else EVEN
+        margins = margins._replace(last=max(margins.last, SINGULAR_EDGE * self.is_singular))
         return Margins(*margins[:-1], smearing=SMEARING_MARGIN * self.smearing)
 
     def widened(self, errors: Floats, values: Floats) -> Floats:

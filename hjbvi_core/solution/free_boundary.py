@@ -135,7 +135,7 @@ class Tracer:
         for branch in branches:
             shifts = np.pad(abs(_nearest(branch, middle, levels[-2]) - branch.x), NEIGHBOURS, mode="edge")
             error = np.lib.stride_tricks.sliding_window_view(shifts, 2 * NEIGHBOURS + 1).max(axis=1)
-            error += CELL_SHARE * levels[-1].cell_at(0, branch.x)
+            error += self._cell_share(branch) * levels[-1].cell_at(0, branch.x)
             if cut:
                 narrow, wide = (_nearest(branch, each, levels[0]) for each in cut)
                 with np.errstate(invalid="ignore"):
@@ -143,6 +143,10 @@ class Tracer:
             if not _hugs_an_end(branch.x, error, levels[-1].axes[0]):
                 found.append(replace(branch, error=error if self.unseen.is_bounded else error + np.inf))
         return found
+
+    def _cell_share(self, branch: Branch) -> float:
+        """A move that may be as short as one likes has a fit of higher order, which places its edge less well."""
+        return 1.0 if branch.event and branch.event in self.decisions.engine.singular else CELL_SHARE
 
 
 def _hugs_an_end(x: Floats, error: Floats, axis: Floats) -> bool:

@@ -21,6 +21,7 @@ BETWEEN_NODES = 0.04  # of the last difference: what a free boundary's place in 
 ALONG_RIDGE = 5e-4  # of a control: the search for several stops this near, as moving along a ridge gains so little
 AGELESS = 10_000  # steps
 IN_MAGNITUDE = 2e-4  # of a control with an infinite range: how near its search gets
+FAR, FAR_MARGIN = 3, 3  # widths of the view from its middle; and the margin on the effect of a cut from there on
 SWITCH = 0.05  # of a control's range: neighbouring nodes that differ by twice this have a switch between them
 
 
@@ -40,11 +41,11 @@ class Readings:
         values, is_stopped = values_and_stops(self.problem, self.levels, around)
         own, doubts = values[-1, : len(ages)], self._doubts(_values, points)
         between = (VALUE_MARGINS @ doubts) * ~is_stopped[: len(ages)]
-        margins = self.unseen.margins
+        margins = self.unseen.margins(self.problem.model.is_stationary)
         if self.problem.model.constraints:
             margins = margins._replace(last=max(margins.last, BETWEEN_NODES))
         errors = self.unseen.widened(ladder_errors(values, which, ages, margins) + between, own)
-        errors += self.unseen.of_cut(_values, points) + self.unseen.of_value(own, points)
+        errors += self._of_cut(_values, points) + self.unseen.of_value(own, points)
         errors[np.isnan(errors)] = np.inf
         errors[is_payoff(self.problem, points)] = 0.0
         return errors
@@ -103,8 +104,21 @@ class Readings:
         (around, which, ages), fine = self._surroundings(points), self.levels[-1]
         values = np.array([read(level, around) for level in self.levels])
         between = abs(fine.sample(field(fine), points, 4) - values[-1, : len(ages)])
-        errors = ladder_errors(values, which, ages, FIELD_MARGINS) + 1.5 * between + self.unseen.of_cut(field, points)
+        errors = ladder_errors(values, which, ages, FIELD_MARGINS) + 1.5 * between + self._of_cut(field, points)
         return np.nan_to_num(errors + FIELD_DOUBTS @ self._doubts(field, points), nan=np.inf, posinf=np.inf)
+
+    def _of_cut(self, field: Field, points: Floats) -> Floats | float:
+        """Far out towards an open end, the coarsest cells are too long to show more than its order of magnitude."""
+        effects, cut = self.unseen.of_cut(field, points), self.unseen.cut
+        if cut is None or not self.problem.model.has_open_end:
+            return effects
+        low, high = np.array(self.problem.views).T[..., None]
+        is_far = (abs(points[1 : 1 + len(low)] - (low + high) / 2) > FAR * (high - low)).any(axis=0)
+        if not is_far.any():
+            return effects
+        around, which, _ = surroundings(cut[0].times, cut[0].starts, *cut[0].plane, points)
+        nearby = np.asarray(self.unseen.of_cut(field, around))[which].max(axis=1)
+        return np.where(is_far, FAR_MARGIN * np.maximum(effects, nearby), effects)
 
     def _surroundings(self, points: Floats) -> tuple[Floats, Integers, Integers]:
         """Steps in two stages have no Euler start, so only the first of a segment is young."""

@@ -14,6 +14,7 @@ from hjbvi_core.numerics.events import layout
 from hjbvi_core.numerics.events.layout import Cursor, Events, Field, Landing, Line, Nodal, Panels, Policy
 from hjbvi_core.numerics.events.marks import PARTS, Marks
 from hjbvi_core.numerics.events.programs import compile_events, search_order
+from hjbvi_core.numerics.events.singular import is_singular
 from hjbvi_core.numerics.level import as_plane
 
 SCRATCH = 2048  # landings that are aimed at once, if none are kept
@@ -69,6 +70,7 @@ class Engine:
     def __init__(self, problem: Problem, unpaid: frozenset[str] = frozenset()) -> None:
         self.problem, self.compiled = problem, compile_events(problem.model, unpaid)
         self.marks = {name: Marks(problem, event) for name, event in problem.model.events.items() if event.density}
+        self.singular = {event.name for event in problem.model.free_events if is_singular(problem, event)}
         self._by_fineness: dict[float, Events] = {}
 
     def on(
@@ -81,7 +83,7 @@ class Engine:
         cursor.stride, cursor.payoff = max(round(2 * fineness**0.5), 1), self.compiled.payoff
         cursor.scale, cursor.precision, cursor.is_cubic = scale, precision, is_cubic
         constants[1:5] = x[0], x[-1], y[0], y[-1]
-        places = layout.FINER * (len(x) + len(y)) + layout.SPARE_PLACES + evenly + self.compiled.longest_menu + 4
+        places = layout.FINER * (len(x) + len(y)) + layout.SPARE_PLACES + evenly + self.compiled.longest_menu + 6
         span = max(round(min(fineness, 4 * fineness**0.5)), 1) if is_cubic else 1
         return events._replace(
             rules=_copy(events.rules),
@@ -107,7 +109,8 @@ class Engine:
                 rows = (
                     int(layout.GAUSS_POINTS * (rule.panels + layout.MOST_SPLITS * rule.splits)) if event.density else 1
                 )
-                rule.rows, rule.first_row = rows, first
+                rule.rows, rule.first_row, rule.is_singular = rows, first, event.name in self.singular
+                rule.is_guessed &= not rule.is_singular  # its moves tie, so neighbours' choices have nothing in common
                 first, most = first + rows * (event.dates is None), max(most, rows)
             scratch = np.empty((max(SCRATCH // most, 1), most), Landing.dtype)
             self._by_fineness[key] = self._shared._replace(

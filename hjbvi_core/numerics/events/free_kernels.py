@@ -3,7 +3,7 @@
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import copy
+from hjbvi_core.numerics.array_kernels import clear, copy
 from hjbvi_core.numerics.compiling.apart import apart
 from hjbvi_core.numerics.compiling.kernel import inlined
 from hjbvi_core.numerics.events.aim_kernels import prepare
@@ -45,6 +45,15 @@ def settle(events: Events, field: Field, policy: Policy, lower: Floats, upper: F
     for n in range(len(events.rules)):
         events.guilty[n] |= sweep == MOST_SWEEPS and events.rules[n].is_free
     blame(events, 0, PAYS_FOR_EVER)
+
+
+@inlined
+def look_for_paying_round(events: Events, field: Field, policy: Policy, lower: Floats, upper: Floats) -> None:
+    """With landings read linearly: a cubic through a rough iterate overshoots, and a cheap round would gain by that."""
+    is_cubic, events.cursor.is_cubic = events.cursor.is_cubic, False
+    clear(field.nodal.d2u)
+    settle(events, field, policy, lower, upper)
+    events.cursor.is_cubic = is_cubic
 
 
 @inlined

@@ -57,6 +57,7 @@ class Rule(Record):
     is_guessed: bool  # its choices may be interpolated between nodes
     follows_u: bool  # its landings depend on u
     follows_t: bool
+    is_singular: bool  # it is free, and has no fixed cost
     is_aimed: bool  # the landings that a run keeps are up to date
 
 

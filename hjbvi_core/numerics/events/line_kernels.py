@@ -50,7 +50,10 @@ def begin(events: Events, field: Field, n: int, choice: int) -> bool:
             places[k] = options[k]
     elif menu.kind == RANGE:
         if options[LOW] <= options[HIGH]:
-            line.count = lay_out_range(menu, field.y if menu.lead > 0 else field.x, events.cursor, options, places)
+            axis, own = (field.y, events.cursor.j) if menu.lead > 0 else (field.x, events.cursor.i)
+            line.count = lay_out_range(menu, axis, events.cursor, options, places)
+            if events.rules[n].is_singular and menu.lead >= 0:
+                line.count = add_neighbours(axis, own, options, places, line.count)
         return not np.isinf(options[HIGH] - options[LOW])
     elif options[LOW] <= options[HIGH] + 2 * ROUNDING:
         first, last = np.ceil(options[LOW] - ROUNDING), np.floor(options[HIGH] + ROUNDING)
@@ -78,6 +81,15 @@ def lay_out_range(menu: Menu, axis: Floats, cursor: Cursor, options: Floats, pla
         count = insert(places, count, high if k == parts else low + (high - low) * k / parts, low, high)
     for k in range(LANDMARKS, menu.count):
         count = insert(places, count, options[k], low, high)
+    return count
+
+
+@inner
+def add_neighbours(axis: Floats, own: int, options: Floats, places: Floats, count: int) -> int:
+    """The places that land the lead on the nodes beside its own."""
+    low, high, start, end = options[LOW], options[HIGH], options[LANDS_LOW], options[LANDS_HIGH]
+    for k in (max(own - 1, 0), min(own + 1, len(axis) - 1)):
+        count = insert(places, count, low + (high - low) * ((axis[k] - start) / (end - start)), low, high)
     return count
 
 

@@ -28,7 +28,7 @@ from hjbvi_core.numerics.events.layout import (
 from hjbvi_core.numerics.interpolation_kernels import cell_of
 
 ROUNDING = 1e-9  # of a discrete state's largest value, and of the size of u for a reward
-ON_THE_END = 1e-13  # of a range's width: a choice that lands so little beyond it is inside
+ON_THE_END = 1e-13  # of an end's place and of many cells: a choice that lands so little beyond it is inside
 SHORTEST_MOVE = 1e-5  # of a cell: repeating a shorter one would magnify rounding
 STANDSTILL = 1e-11  # of a cell
 
@@ -87,6 +87,8 @@ def outcome(events: Events, field: Field, n: int, landing: Landing) -> float:
         if layer < 0:
             return np.nan
         land(events, field, layer, x, y, landing)
+        if rule.is_singular:  # all its moves are then as good as the shortest, and a cubic's ripples would decide
+            landing.bend_x = landing.bend_y = 0.0
         if rule.is_free:
             repeat_within_cell(events, field, n, landing)
     if landing.cell == NOWHERE:
@@ -96,8 +98,10 @@ def outcome(events: Events, field: Field, n: int, landing: Landing) -> float:
 
 @inlined
 def is_beyond(axis: Floats, x: float) -> bool:
-    slack = ON_THE_END * (axis[-1] - axis[0])
-    return x < axis[0] - slack or x > axis[-1] + slack
+    if axis[0] <= x <= axis[-1]:
+        return False
+    end, inner = (axis[0], axis[min(1, len(axis) - 1)]) if x < axis[0] else (axis[-1], axis[max(len(axis) - 2, 0)])
+    return abs(x - end) > ON_THE_END * (abs(end) + 1000 * abs(end - inner))
 
 
 @inlined

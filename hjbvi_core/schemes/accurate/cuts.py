@@ -37,6 +37,10 @@ def measure_cuts(ladder: Ladder, resolution: Resolution, tolerances: Floats) -> 
     if not leaks and (not cuts or ladder.is_straight_beyond):
         return Cut()
     probe = _Probe(ladder, resolution, tolerances)
+    if problem.model.is_stationary and problem.model.has_open_end and not leaks:
+        # The runs that chose the cuts have measured them already, and a fine run far out is slow to settle.
+        first = _Probe(ladder, ladder.first, tolerances)
+        probe = first if first.effect(cuts) <= MATTERS / ROUGH_MARGIN / 2 else probe
     wide, is_bounded, moved = probe.widen([*cuts, *leaks])
     is_made_up = any(ends_of(problem.model)[end].kind == "linear" for end in moved)
     if problem.model.is_stationary and is_made_up and not is_bounded:

@@ -319,6 +319,8 @@ class Course(Record):
     weight: float  # of the new second differences in those that take off the upwinding
     calm: int  # iterations in a row that called for no shorter dt
     stalls: int
+    least: float  # the last correction that was half of all before it, and its iteration
+    progressed: int
     policy: int  # a checksum of where one stops or acts
     dithers: int  # iterations in which that alone has changed
     retreats: int
@@ -350,6 +352,7 @@ class Memory(Block):
 class Traits(NamedTuple):
     tolerance: float  # of the iteration in one step
     policy_tolerance: float  # a smaller correction does not call for a new policy
+    aim_tolerance: float  # nor for new choices of the events
     search_tolerance: float  # a smaller gain in the Hamiltonian does not call for a further search
     scale: float  # the size of u in view
     penalty: float

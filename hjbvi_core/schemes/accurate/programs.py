@@ -127,7 +127,7 @@ def _hoist(formulas: Formulas, total: Total) -> None:
 
 
 def _compiled(formulas: Formulas, total: Total, is_static: bool) -> Compiled:
-    constants = [*CHANGING, *ENDS, ends.SCALE.leaf, *total.model.parameters, *total.model.tables]
+    constants = [*CHANGING, *ENDS, *ends.WIDTHS, ends.SCALE.leaf, *total.model.parameters, *total.model.tables]
     if total.model.jumps:
         constants[MARK] = "e"
     rows = (*(row.leaf for row in total.row.array), *events.further_rows(total.model))

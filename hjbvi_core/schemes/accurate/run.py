@@ -46,6 +46,7 @@ from hjbvi_core.schemes.accurate.terms.total import moving_states
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
+AIM_TOLERANCE = 900  # the same for the choices of events; but with no horizon, a stale one counts without end
 CHOICE_TOLERANCE = 0.1  # the same, for what a search of the choices may miss
 AIMS_FOR_EVER = 1000  # with no horizon, so many misses are taken to add up; a threshold is sensitive to them
 SMOOTHING_JUMPS = 3  # all but the largest so many on a path come often enough to damp wiggles
@@ -170,13 +171,14 @@ def _grid(setup: Setup, compiled: Compiled, nodes: int) -> tuple[Grid, Floats]:
     if controls.names:
         table.controls[:] = controls.values[len(controls) // 2, :, None]
     changing = [0.0] * len(layout.CHANGING)
+    widths = [*map(problem.width, range(len(setup.axes))), 0.0, 0.0][:2]
     grid = Grid(
         axes=(x, y),
         strides=np.array([len(y), 1][: moving_states(problem.model)], np.int64),
         ends=compiled.ends,
         twins=twins_on(problem, setup.axes),
         programs=compiled.programs,
-        constants=pack([*changing, x[0], x[-1], y[0], y[-1], setup.scale, *problem.constants.values()]),
+        constants=pack([*changing, x[0], x[-1], y[0], y[-1], *widths, setup.scale, *problem.constants.values()]),
         table=table,
         results=layout.Results.zeros(nodes),
         slack=_NO_SLACK if problem.model.equation.admissible is None else Slack.zeros(nodes, len(controls.names)),
@@ -208,6 +210,7 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
     return Traits(
         tolerance=each_step,
         policy_tolerance=POLICY_TOLERANCE * each_step,
+        aim_tolerance=(1 if model.is_stationary else AIM_TOLERANCE) * each_step,
         search_tolerance=SEARCH_TOLERANCE * setup.tolerance / problem.horizon / (1 + 2 * setup.search.effort),
         scale=setup.scale,
         penalty=PENALTY / problem.horizon,

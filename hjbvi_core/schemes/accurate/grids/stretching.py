@@ -13,7 +13,8 @@ from functools import lru_cache
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.formulas.expression import ZERO, Expr
+from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Event, Model
 from hjbvi_core.numerics.features import MOST_CASES, NEGLIGIBLE, NO_WISHES, Features, Wishes
@@ -32,6 +33,7 @@ CORE = 0.5  # distances travelled, within which nodes are about evenly spaced ar
 THINNEST_CORE = 1e-6  # in a layer beside an obstacle; a thinner one would take all the nodes
 CONSTRAINT_CORE = 0.002  # the slope of u has a square root there
 CELLS_TO_POLE, CELLS_TO_INFINITY = 0.3, 0.15  # unrefined, for each factor e in the distance
+CELLS_UNDISCOUNTED = 0.6  # the same, where an error far out does not fade on its way in
 CELLS_TO_EDGE, EDGE_REACH = 0.7, 30  # the same, around a threshold, up to so many times its doubt
 MOST_PINS = 200
 MOST_FOCI = 12
@@ -233,7 +235,7 @@ def _towards_open_ends(problem: Problem, n: int, x: Floats) -> Floats:
             cells += CELLS_TO_POLE * outward * np.log1p((last - first) / abs(x - limit))
         elif end.is_open and problem.model.is_stationary:
             cells += (
-                CELLS_TO_INFINITY
+                (CELLS_TO_INFINITY if discount_of(problem.model) is not ZERO else CELLS_UNDISCOUNTED)
                 * outward
                 * np.logaddexp(0, np.arcsinh(outward * (x - (first + last) / 2) / (last - first)))
             )

@@ -8,7 +8,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inner
-from hjbvi_core.numerics.events.free_kernels import settle
+from hjbvi_core.numerics.events.free_kernels import look_for_paying_round
 from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.numerics.search.layout import Player
 from hjbvi_core.schemes.accurate.layout import SMOOTHING, Grid, Happenings, Landings, Step, Traits
@@ -33,7 +33,6 @@ EXACT = INEXACT**3  # and if it will not
 LINKED = 1e-5  # and with links, where a further iteration costs far more than a further direction
 SUSPICIOUS = 10  # after each so many iterations, a round of events is tested for paying for ever
 RESCAN = 1e3  # a correction of this many tolerances may have moved the best controls to another hill
-REAIM = 30  # of the policy's tolerance: a smaller correction leaves the events' choices as they are
 WORK_TO_ASSEMBLE = 10  # operations at a node
 
 
@@ -114,7 +113,7 @@ def linearise(
     differentiate(grid.table, grid.strides)
     landings.freshness.is_summed = False
     if len(happenings.policy.taken):
-        update_gains(grid.table, happenings, change > REAIM * traits.policy_tolerance or traits.is_game, hold)
+        update_gains(grid.table, happenings, change > traits.aim_tolerance or traits.is_game, hold)
     if change > traits.policy_tolerance or traits.is_game:
         if len(player.own) and not hold:
             improve(grid, landings, happenings, player, opponent, traits, scans, rounds)
@@ -148,7 +147,7 @@ def assemble_with_events(
         grid.tally.pressure = penalise(u, step, dt * traits.penalty, hold) / dt
     link(grid, happenings, step, dt)
     if rounds and (grid.tally.iterations + 1) % SUSPICIOUS == 0:
-        settle(happenings.events, happenings.field, happenings.policy, bounds.lower, bounds.upper)
+        look_for_paying_round(happenings.events, happenings.field, happenings.policy, bounds.lower, bounds.upper)
     grid.tally.work += 2 * WORK_TO_ASSEMBLE * len(u)
     return largest_error(step.system.error, u)
 

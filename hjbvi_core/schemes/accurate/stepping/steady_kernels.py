@@ -53,6 +53,7 @@ FIRST_DT, GUESSED_DT, LONGEST_DT = 3.0, 1e3, 1e6  # times the time scale; the se
 GROWTH, SHRINKING = 8, 256  # of dt
 CAUTIOUS_DT, CAUTIOUS_GROWTH = 1e-4, 1.2
 MOST_ITERATIONS, MOST_RETREATS, MOST_DITHERS = 600, 12, 12
+MOST_IDLE = 30  # iterations that do not halve the correction
 FIRST_PACE, LAST_PACE, QUICKENING = 1.0, 1e12, 30  # over the time scale; it rises once corrections are below SETTLING
 SETTLING = 0.03
 SLOW = 0.45  # a ratio of corrections from which on earlier iterates are used
@@ -63,6 +64,7 @@ RATCHET, RATCHET_FROM = (
 )  # stalls, and a correction over the size of u: from then on the limiter's weights only fall
 PATIENCE, FREEZING = 60, 0.7  # after so many stalls the limiter is taken to cycle, and its weight fades at this rate
 NEARLY = 1e-4  # of the size of u: while corrections are larger, it does not
+LEAST_RATIO = 0.01
 SLOWEST = 0.999  # a ratio of corrections that is nearer to 1 is taken as this
 ACCELERATED = (
     0.8,
@@ -107,10 +109,11 @@ def settle_down(
         policy, course.policy = course.policy, checksum(step, happenings)
         course.dithers += left <= traits.tolerance and policy != course.policy
         if left <= traits.tolerance and (policy == course.policy or course.dithers > MOST_DITHERS):
-            tally.residuals, tally.smeared = 2 * left, time_scale * damping / len(grid.table.u)
+            tally.residuals = 2 * left * (1 if course.stalls or traits.is_game else shrinkage(course))
+            tally.smeared = time_scale * damping / len(grid.table.u)
             conclude(grid, landings, happenings, players, step, march, traits, course.dt)
             course.outcome = STEADY
-        elif course.count >= MOST_ITERATIONS:
+        elif course.count >= MOST_ITERATIONS or is_cycling(course, len(landings.cells) > 0):
             course.outcome = RESTLESS
         elif course.stalls and policy == course.policy and not traits.is_game and is_damped(grid, step):
             course.remembered = accelerate(grid.table, memory, room, course.remembered, course.count, traits.scale)
@@ -219,6 +222,20 @@ def is_damped(grid: Grid, step: Step) -> bool:
         if step.linearised.in_u[i] + (1 - 1e-12) * jumps.rate[i] - smoothing * jumps.frequent_rate[i] > 0:
             return False
     return True
+
+
+@inlined
+def shrinkage(course: Course) -> float:
+    """Of the next correction against the last, where they have fallen steadily."""
+    return min(max(2 * course.change / (course.before + 1e-300), LEAST_RATIO), 1.0)
+
+
+@inner
+def is_cycling(course: Course, has_jumps: bool) -> bool:
+    """Whether a cautious start would do better. With jumps, progress may simply be slow."""
+    if course.change < course.least / 2 or not course.stalls:
+        course.least, course.progressed = course.change, course.count
+    return course.count - course.progressed > MOST_IDLE and not (course.is_cautious or has_jumps)
 
 
 @inner

@@ -9,7 +9,6 @@ import math
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
 from hjbvi_core.model.derived import (
-    ENDS,
     distance_of_cut,
     growth_share,
     in_slopes,
@@ -25,6 +24,7 @@ from hjbvi_core.schemes.accurate.layout import Bounds
 from hjbvi_core.schemes.accurate.terms.total import Total
 
 SCALE = name("#scale")  # the size of u
+WIDTHS = ("#width1", "#width2")  # as in `Problem.width`
 
 
 def add_to(total: Total, loose: frozenset[End], tolled: frozenset[End]) -> None:
@@ -39,7 +39,7 @@ def add_to(total: Total, loose: frozenset[End], tolled: frozenset[End]) -> None:
         if is_cut and (pull := _pull(total, (n, side))) is not ZERO:
             total.drift[n] += call("where", is_at(model, n, side), pull, 0)
     for n, side in sorted(loose | tolled):
-        is_there, width = is_at(model, n, side), name(ENDS[2 * n + 1]) - name(ENDS[2 * n])
+        is_there, width = is_at(model, n, side), name(WIDTHS[n])
         if (n, side) in loose:
             total.leaves += is_there * call("not", is_pushed_in(model, (n, side), total.drift[n], width))
         else:

@@ -5,7 +5,8 @@ mixture of its values here and one node upwind, with weights that in the end may
 
     old_d2u = smooth (upwind + 2 here) / 3 + (1 - smooth) kept upwind.
 
-The first part is of third order, but a player who steers the state would feed on its ripples. The second never reads across a kink from which the state moves away.
+The first part is of third order, but a player who steers the state would feed on its ripples. The second
+never reads across a kink from which the state moves away.
 """
 
 from hjbvi_core.numerics.array_kernels import copy, copy_rows
