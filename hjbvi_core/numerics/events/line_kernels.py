@@ -51,9 +51,10 @@ def begin(events: Events, field: Field, n: int, choice: int) -> bool:
     elif menu.kind == RANGE:
         if options[LOW] <= options[HIGH]:
             axis, own = (field.y, events.cursor.j) if menu.lead > 0 else (field.x, events.cursor.i)
-            line.count = lay_out_range(menu, axis, events.cursor, options, places)
             if events.rules[n].is_singular and menu.lead >= 0:
-                line.count = add_neighbours(axis, own, options, places, line.count)
+                line.count = lay_out_short_moves(axis, own, max(events.cursor.evenly // 4, 2), options, places)
+            else:
+                line.count = lay_out_range(menu, axis, events.cursor, options, places)
         return not np.isinf(options[HIGH] - options[LOW])
     elif options[LOW] <= options[HIGH] + 2 * ROUNDING:
         first, last = np.ceil(options[LOW] - ROUNDING), np.floor(options[HIGH] + ROUNDING)
@@ -85,9 +86,12 @@ def lay_out_range(menu: Menu, axis: Floats, cursor: Cursor, options: Floats, pla
 
 
 @inner
-def add_neighbours(axis: Floats, own: int, options: Floats, places: Floats, count: int) -> int:
-    """The places that land the lead on the nodes beside its own."""
+def lay_out_short_moves(axis: Floats, own: int, parts: int, options: Floats, places: Floats) -> int:
+    """With no fixed cost: the places that land the lead on the nodes beside its own, and a few even ones."""
     low, high, start, end = options[LOW], options[HIGH], options[LANDS_LOW], options[LANDS_HIGH]
+    count = 0
+    for k in range(parts + 1):
+        count = insert(places, count, high if k == parts else low + (high - low) * k / parts, low, high)
     for k in (max(own - 1, 0), min(own + 1, len(axis) - 1)):
         count = insert(places, count, low + (high - low) * ((axis[k] - start) / (end - start)), low, high)
     return count

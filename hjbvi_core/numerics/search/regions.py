@@ -5,7 +5,7 @@ repeats some steps. If it finds better controls, the effort goes up.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -80,6 +80,7 @@ class Search:
     coarse: ControlSet  # admissible controls, in case a scan meets none
     effort: int = 0
     in_use: dict[int, Interval] | None = None  # for the controls whose range is far too wide, the part that matters
+    marks: dict[int, Floats] = field(default_factory=dict)  # each control's landmarks, once they have been sought
 
     @property
     def is_exact(self) -> bool:
@@ -92,7 +93,7 @@ class Search:
 
     @cached_property
     def auditor(self) -> "Search":
-        return Search(self.problem, self.coarse, self.effort + 1, self.in_use)
+        return Search(self.problem, self.coarse, self.effort + 1, self.in_use, self.marks)
 
     @property
     def can_try_harder(self) -> bool:
@@ -123,7 +124,7 @@ class Search:
         sample = self.coarse.values.copy()
         for n in {*in_use, *narrower}:
             sample[:, n] = np.interp(sample[:, n], (sample[:, n].min(), sample[:, n].max()), (first[n], last[n]))
-        return Search(problem, self.coarse, self.effort, in_use), ControlSet(
+        return Search(problem, self.coarse, self.effort, in_use, self.marks), ControlSet(
             self.coarse.names, sample, self.coarse.starts
         )
 
@@ -172,9 +173,10 @@ class Search:
         """Add where a formula has a narrow peak or a step in this control alone, and a hair to each side of a step."""
         model, low, high = self.problem.model, points[0], points[-1]
         formulas = (*model.coefficients, *filter(None, [model.equation.admissible]))
-        samples = low + (high - low) * _SAMPLES
-        marks = landmarks(formulas, list(model.controls)[n], self.problem.constants, samples, MOST_LANDMARKS)
-        if not marks.size:
+        if n not in self.marks:
+            samples, name = low + (high - low) * _SAMPLES, list(model.controls)[n]
+            self.marks[n] = landmarks(formulas, name, self.problem.constants, samples, MOST_LANDMARKS)
+        if not (marks := self.marks[n]).size:
             return points
         hairs = 1e-12 * (high - low) * np.array([-1, 0, 1] if _has_steps(self.problem, n) else [0])
         return np.union1d(points, np.clip(marks[:MOST_LANDMARKS, None] + hairs, low, high))

@@ -157,7 +157,7 @@ class _Probe:
             return None, not any(kinds[end].is_open and self.extensions.beyond(end, 0, 1.0).size for end in ends), []
         (reach, wide, change), is_bounded = found, True
         for stage in range(STAGES if reach == 1 else 0):
-            is_felt = self.strain(self._with(wide, change), with_neighbours=True) > FELT
+            is_felt = self.strain(self._with(wide, change), with_neighbours=True) > self._least_felt
             if (
                 not is_felt
                 or self._is_far_enough(moved, reach)
@@ -172,6 +172,12 @@ class _Probe:
             is_bounded = stage < STAGES - 1 or after < max(MATTERS, (1 + SETTLED) * before)
             (wide, change), reach = further, reach * FURTHER
         return self._refined(moved, reach, wide, change), is_bounded, moved
+
+    @property
+    def _least_felt(self) -> float:
+        """With no horizon, the first widening of an open end has already squared its distance."""
+        model = self.problem.model
+        return 2 * WORTH_WIDENING if model.is_stationary and model.has_open_end else FELT
 
     def _first_widening(self, ends: list[End]) -> tuple[float, Level, Floats] | None:
         """The longest reach at which the run does not break down, and what `_wide_run` gives there."""

@@ -39,6 +39,7 @@ HOPELESS = 20  # times the work limit: first runs that would cost more are refus
 WORTH_DETAIL = 4  # the first runs may pass the work limit, if the features make them no more costly than this
 AUDITS = (4, 1)  # in the first and in the second run; a later one has one for each STEPS_TO_AUDIT, up to the first's
 STEPS_TO_AUDIT = 100
+STEADY_SHARE = 0.1  # of the tolerance, with no horizon on a line: the iteration would else be the largest error
 DENSER = 10  # times the panels, for the rate of jumps across a step in u
 SLICES_TO_STEP = 16  # kept for each unrefined step, which resolves the formulas' own oscillation
 _ACROSS = np.array([0.01, 0.25, 0.5, 0.75, 0.99])
@@ -68,6 +69,7 @@ class Ladder:
         search: Search | None = None,
         controls: ControlSet | None = None,
         edges: Wishes = NO_WISHES,
+        engine: Engine | None = None,
     ) -> None:
         self.problem, self.where, self.budget, self.edges = problem, where, budget, edges
         self.search = search or Search(
@@ -75,7 +77,7 @@ class Ladder:
         )
         controls, jumps = controls or self.search.coarse, problem.model.jumps
         self.quadrature = Quadrature(problem, jumps, controls) if jumps else None
-        self.engine = Engine(problem, paid_as_income(problem.model)) if problem.model.events else None
+        self.engine = engine or (Engine(problem, paid_as_income(problem.model)) if problem.model.events else None)
         marks = self.engine.marks if self.engine else {}
         self.ends = Ends(problem, self.search.coarse, self.quadrature, marks)
         self.ends.refuse_broken_constraints()
@@ -104,6 +106,8 @@ class Ladder:
     def run(self, resolution: Resolution) -> Run:
         if resolution not in self.runs:
             setup = self.setup(resolution)
+            if self.problem.model.is_stationary and len(self.stretches) < 2 and resolution > coarser(self.first, 4):
+                setup = replace(setup, tolerance=STEADY_SHARE * setup.tolerance)
             audits = self._audits(setup)
             self.runs[resolution] = self.run_setup(replace(setup, audits=audits) if audits else setup)
             if self.problem.model.is_stationary:

@@ -18,9 +18,6 @@ from hjbvi_core.schemes.accurate.cuts import felt_ends, pilot_widely
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, coarser
 
 ITERATION_SHARE = 0.02  # of the tolerance
-STEADY_SHARE = (
-    0.05  # of that, with no horizon and one state: iterations are cheap, and the grids seldom the larger error
-)
 LOOSEST = 1e-4  # of the size of u: iterations go at least this far, whatever the tolerance
 LOOSEST_CUT = 1e-2  # the same, for the cut of an open end
 RETRIES = 2  # of a coarsest run that breaks down, each with four times the steps
@@ -90,8 +87,8 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     if problem.model.is_stationary:  # the first guess says nothing of the size of u
         ladder.scale = _size_in_view(ladder, level) or ladder.scale
     if zoomed or len(edges):
-        before, (search, controls) = ladder, zoomed or (None, None)
-        ladder = Ladder(problem, where, before.budget, search, controls, edges)
+        before, (search, controls) = ladder, zoomed or (ladder.search, None)
+        ladder = Ladder(problem, where, before.budget, search, controls, edges, before.engine)
         ladder.tolerance, ladder.first = before.tolerance, before.first
         ladder.guess, ladder.scale = before.guess, before.scale
         level = ladder.run(pilot).level
@@ -125,6 +122,4 @@ def _tighten(ladder: Ladder, options: Accurate, sizes: Floats) -> None:
     wanted = ITERATION_SHARE * min(tolerance_for(options, sizes).min(), LOOSEST * ladder.scale)
     if wanted < ladder.tolerance / 2:
         ladder.forget()
-    if ladder.problem.model.is_stationary and len(ladder.problem.ranges) < 2:
-        wanted *= STEADY_SHARE
     ladder.tolerance = max(wanted, 1e-30 * ladder.scale)
