@@ -131,7 +131,20 @@ def aim(events: Events, field: Field, n: int, controls: Floats, first: int, land
         visit(events, field, first + k)
         for control in range(len(controls)):
             events.site[CONTROLS + control] = controls[control, first + k]
-        aim_site(events, field, n, landings[k, first_row:])
+        if events.rules[n].is_singular and events.rules[n].is_aimed:
+            aim_no_worse(events, field, n, landings[k, first_row:])
+        else:
+            aim_site(events, field, n, landings[k, first_row:])
+
+
+@inlined
+def aim_no_worse(events: Events, field: Field, n: int, landings: Records) -> None:
+    """Among moves that all but tie, a search may not find the last one again. Policy iteration would then cycle."""
+    rule, here, old = events.rules[n], events.cursor.here, events.scratch[0]
+    old[0] = landings[0]
+    decide(events, field, n, landings[0])
+    if rule.sign * gain_of(field, rule, old, here) >= rule.sign * gain_of(field, rule, landings, here):
+        landings[0] = old[0]
 
 
 @inlined

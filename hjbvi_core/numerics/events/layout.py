@@ -75,6 +75,7 @@ class Line(Record):
 
     count: int  # of the trials in its scan
     tried: int
+    is_singular: bool  # a top beside a move that is not offered is then no hill: short moves get there
     hills: int  # how many have been climbed
     steps: int  # on this hill
     best: float  # of all its trials

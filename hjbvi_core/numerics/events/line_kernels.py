@@ -43,7 +43,7 @@ def begin(events: Events, field: Field, n: int, choice: int) -> bool:
     options, places = scan[OPTIONS], scan[PLACES]
     run(menu.program, 1, 1, events.constants, events.constants, events.site, events.site, options)
     line.count = line.tried = line.hills = line.steps = 0
-    line.best = -np.inf
+    line.best, line.is_singular = -np.inf, events.rules[n].is_singular and menu.lead >= 0
     if menu.kind == LISTED:
         line.count = menu.count
         for k in range(menu.count):
@@ -51,7 +51,7 @@ def begin(events: Events, field: Field, n: int, choice: int) -> bool:
     elif menu.kind == RANGE:
         if options[LOW] <= options[HIGH]:
             axis, own = (field.y, events.cursor.j) if menu.lead > 0 else (field.x, events.cursor.i)
-            if events.rules[n].is_singular and menu.lead >= 0:
+            if line.is_singular:
                 line.count = lay_out_short_moves(axis, own, max(events.cursor.evenly // 4, 2), options, places)
             else:
                 line.count = lay_out_range(menu, axis, events.cursor, options, places)
@@ -87,12 +87,12 @@ def lay_out_range(menu: Menu, axis: Floats, cursor: Cursor, options: Floats, pla
 
 @inner
 def lay_out_short_moves(axis: Floats, own: int, parts: int, options: Floats, places: Floats) -> int:
-    """With no fixed cost: the places that land the lead on the nodes beside its own, and a few even ones."""
+    """With no fixed cost: the places that land the lead on its own node and those beside it, and a few even ones."""
     low, high, start, end = options[LOW], options[HIGH], options[LANDS_LOW], options[LANDS_HIGH]
     count = 0
     for k in range(parts + 1):
         count = insert(places, count, high if k == parts else low + (high - low) * k / parts, low, high)
-    for k in (max(own - 1, 0), min(own + 1, len(axis) - 1)):
+    for k in range(max(own - 1, 0), min(own + 2, len(axis))):
         count = insert(places, count, low + (high - low) * ((axis[k] - start) / (end - start)), low, high)
     return count
 
@@ -202,6 +202,8 @@ def next_hill(line: Line, scan: Floats) -> bool:
     places, values, climbed, last, found = scan[PLACES], scan[VALUES], scan[OPTIONS], line.count - 1, -1
     for k in range(line.count):
         is_top = values[k] > (values[k - 1] if k else -np.inf) and values[k] >= values[min(k + 1, last)]
+        if line.is_singular and min(values[max(k - 1, 0)], values[min(k + 1, last)]) == -np.inf:
+            continue
         if is_top and (found < 0 or values[k] > values[found]):
             for hill in range(line.hills):
                 is_top &= climbed[hill] != k

@@ -100,7 +100,11 @@ def event_drop(x: Floats, u: Floats, happenings: Happenings, obstacle: Floats, n
     rule = happenings.events.rules[n]
     for k in range(node, node + 3 * way, way):
         landing = policy.landings[k, rule.first_row]
-        if landing.cell == NOWHERE or (landing.cell >= 0 and abs(landing.cell + landing.offset_x - k) < 2):
+        if (
+            rule.is_singular
+            or landing.cell == NOWHERE
+            or (landing.cell >= 0 and abs(landing.cell + landing.offset_x - k) < 2)
+        ):
             return 0.0
         obstacle[k] = u[k] + policy.gains[n, k]
     return drop(x, u[first:], obstacle[first:], int(rule.sign), node - first, way)
