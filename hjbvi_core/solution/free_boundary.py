@@ -125,7 +125,10 @@ class Tracer:
         at = {name: float(column[layer]) for name, column in self.problem.layers.columns.items()}
         for name, event, times, margins in regions:
             is_dated = event is not None and event.dates is not None
-            for branch in trace(times, level.axes[0][nodes], margins[:, layer, nodes, 0], name):
+            branches = trace(times, level.axes[0][nodes], margins[:, layer, nodes, 0], name)
+            if self.problem.model.is_stationary and event and event.name in self.decisions.engine.singular:
+                branches = _unfrayed(branches, level.axes[0])
+            for branch in branches:
                 found.append(replace(branch, event=event.name if event else None, dated=is_dated, at=at))
         return found
 
@@ -135,7 +138,9 @@ class Tracer:
         for branch in branches:
             shifts = np.pad(abs(_nearest(branch, middle, levels[-2]) - branch.x), NEIGHBOURS, mode="edge")
             error = np.lib.stride_tricks.sliding_window_view(shifts, 2 * NEIGHBOURS + 1).max(axis=1)
-            error += self._cell_share(branch) * levels[-1].cell_at(0, branch.x)
+            error += self._cell_share(branch) * levels[-1].cell_at(0, branch.x) + (
+                0 if branch.error is None else branch.error
+            )
             if cut:
                 narrow, wide = (_nearest(branch, each, levels[0]) for each in cut)
                 with np.errstate(invalid="ignore"):
@@ -147,6 +152,18 @@ class Tracer:
     def _cell_share(self, branch: Branch) -> float:
         """A move that may be as short as one likes has a fit of higher order, which places its edge less well."""
         return 1.0 if branch.event and branch.event in self.decisions.engine.singular else CELL_SHARE
+
+
+def _unfrayed(thresholds: list[Branch], axis: Floats) -> list[Branch]:
+    """Where acting and waiting all but tie, the nodes may take turns. That is one edge, in doubt by its spread."""
+    thresholds = sorted(thresholds, key=lambda branch: branch.x[0])
+    places = np.array([branch.x[0] for branch in thresholds])
+    groups = np.split(np.arange(len(places)), 1 + np.flatnonzero(np.diff(axis.searchsorted(places)) > SLIVER))
+    return [
+        replace(thresholds[own[0]], x=places[own].mean(keepdims=True), error=np.ptp(places[own], keepdims=True))
+        for own in groups
+        if len(own) % 2
+    ]
 
 
 def _hugs_an_end(x: Floats, error: Floats, axis: Floats) -> bool:

@@ -324,6 +324,7 @@ class Course(Record):
     policy: int  # a checksum of where one stops or acts
     dithers: int  # iterations in which that alone has changed
     retreats: int
+    is_lurching: bool  # that rate has just changed several times over, somewhere
     is_ratcheted: bool  # the `Limiter`'s weights may only fall
     hold: bool
     is_guessed: bool  # it starts from the u in the table
@@ -344,6 +345,7 @@ class Memory(Block):
     """The last few pairs of iterations to a steady state. An iterate is u, and then `old_d2u` along each state."""
 
     limiter = part(Limiter)
+    haste = rows()  # the rate at which the last policy left each node
     start = rows()  # u before this pair
     step = rows(DEPTH + 1)  # what each pair added to u, weighted
     end = rows(DEPTH + 1, 1 + STATES)  # the iterate after it

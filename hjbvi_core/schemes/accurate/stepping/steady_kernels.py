@@ -64,6 +64,7 @@ RATCHET, RATCHET_FROM = (
 )  # stalls, and a correction over the size of u: from then on the limiter's weights only fall
 PATIENCE, FREEZING = 60, 0.7  # after so many stalls the limiter is taken to cycle, and its weight fades at this rate
 NEARLY = 1e-4  # of the size of u: while corrections are larger, it does not
+LURCH, HASTY = 1.5, 1e3  # a factor on the rate of leaving a node; and the least rate that counts, over the time scale
 LEAST_RATIO = 0.01
 SLOWEST = 0.999  # a ratio of corrections that is nearer to 1 is taken as this
 ACCELERATED = (
@@ -107,15 +108,17 @@ def settle_down(
             continue
         left = judge(course, traits, is_solved, time_scale, len(landings.cells) > 0)
         policy, course.policy = course.policy, checksum(step, happenings)
-        course.dithers += left <= traits.tolerance and policy != course.policy
-        if left <= traits.tolerance and (policy == course.policy or course.dithers > MOST_DITHERS):
+        course.is_lurching = traits.keeps_pace and has_lurched(step, memory.haste, time_scale) and course.count > 1
+        is_moving = policy != course.policy or course.is_lurching
+        course.dithers += left <= traits.tolerance and is_moving
+        if left <= traits.tolerance and (not is_moving or course.dithers > MOST_DITHERS):
             tally.residuals = 2 * left * (1 if course.stalls or traits.is_game else shrinkage(course))
             tally.smeared = time_scale * damping / len(grid.table.u)
             conclude(grid, landings, happenings, players, step, march, traits, course.dt)
             course.outcome = STEADY
         elif course.count >= MOST_ITERATIONS or is_cycling(course, len(landings.cells) > 0):
             course.outcome = RESTLESS
-        elif course.stalls and policy == course.policy and not traits.is_game and is_damped(grid, step):
+        elif course.stalls and not is_moving and not traits.is_game and is_damped(grid, step):
             course.remembered = accelerate(grid.table, memory, room, course.remembered, course.count, traits.scale)
             tie(grid.twins, grid.table.u, step.bounds)
         else:
@@ -180,6 +183,7 @@ def iterate(
     scans = course.count == 0 or course.change > (1 if is_guessed else 0.01) * traits.scale
     rounds = MOST_ROUNDS if course.count == 0 and not is_guessed else USUAL_ROUNDS
     change = max(course.change, course.before) if len(landings.cells) or traits.keeps_pace else course.change
+    change = max(change, 2 * traits.policy_tolerance * course.is_lurching)
     linearise(grid, landings, happenings, players.player, players.opponent, step, traits, change, hold, scans, rounds)
     if is_linked:
         residual = assemble_with_events(grid, happenings, step, traits, dt, hold)
@@ -236,6 +240,20 @@ def is_cycling(course: Course, has_jumps: bool) -> bool:
     if course.change < course.least / 2 or not course.stalls:
         course.least, course.progressed = course.change, course.count
     return course.count - course.progressed > MOST_IDLE and not (course.is_cautious or has_jumps)
+
+
+@inner
+def has_lurched(step: Step, haste: Floats, time_scale: float) -> bool:
+    """A control that is far too large flattens u, and is itself far too large again. It takes several iterations
+    to come back, in which u hardly moves.
+    """
+    rates, count = step.linearised.rates, 0
+    for i in range(len(haste)):
+        before, haste[i] = haste[i], 0.0
+        for neighbour in range(len(rates)):
+            haste[i] += abs(rates[neighbour, i])
+        count += max(before, haste[i]) > LURCH * min(before, haste[i]) + HASTY / time_scale
+    return count > 0
 
 
 @inner
