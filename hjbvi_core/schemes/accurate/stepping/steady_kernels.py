@@ -180,7 +180,7 @@ def iterate(
         set_leaving(grid.table, step, dt)
     grid.constants[SMOOTHING] = course.count % 2
     grid.constants[PACE] = course.pace
-    scans = course.count == 0 or course.change > (1 if is_guessed else 0.01) * traits.scale
+    scans = course.count == 0 or course.is_lurching or course.change > (1 if is_guessed else 0.01) * traits.scale
     rounds = MOST_ROUNDS if course.count == 0 and not is_guessed else USUAL_ROUNDS
     change = max(course.change, course.before) if len(landings.cells) or traits.keeps_pace else course.change
     change = max(change, 2 * traits.policy_tolerance * course.is_lurching)
@@ -245,7 +245,7 @@ def is_cycling(course: Course, has_jumps: bool) -> bool:
 @inner
 def has_lurched(step: Step, haste: Floats, time_scale: float) -> bool:
     """A control that is far too large flattens u, and is itself far too large again. It takes several iterations
-    to come back, in which u hardly moves.
+    to come back, in which u hardly moves; and from the very limit of its pace, a scan.
     """
     rates, count = step.linearised.rates, 0
     for i in range(len(haste)):
@@ -253,6 +253,7 @@ def has_lurched(step: Step, haste: Floats, time_scale: float) -> bool:
         for neighbour in range(len(rates)):
             haste[i] += abs(rates[neighbour, i])
         count += max(before, haste[i]) > LURCH * min(before, haste[i]) + HASTY / time_scale
+        count += haste[i] * time_scale > LAST_PACE / 10
     return count > 0
 
 
