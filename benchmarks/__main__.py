@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ("accurate", "events", "honesty", "monotone", "paper", "redraw", "studies", "hosting", "edits")
+SUITES = ("accurate", "events", "forever", "honesty", "monotone", "paper", "redraw", "studies", "hosting", "edits")
 
 
 def main(names: list[str]) -> int:

@@ -41,8 +41,8 @@ def _read_ends(table: Table, places: tuple[Expr, Expr], allowed: Names, initial:
         raise table.error("exact", "expected true or false for each end, as in [true, false].")
     if "boundary" not in table:
         given = ["open" if is_infinite(place) else "equation" for place in places]
-    elif table.get("boundary") == "periodic":
-        given = ["periodic"] * 2
+    elif table.get("boundary") in _WORDS:
+        given = [table.get("boundary")] * 2
     else:
         given = table.items("boundary", count=2, meaning="lower end, upper end")
     if given.count("periodic") == 1:

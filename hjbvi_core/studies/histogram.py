@@ -6,8 +6,10 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
+from hjbvi_core.formulas.names import GREEK
 from hjbvi_core.model.problem import Interval
 from hjbvi_core.numerals import write_estimate
+from hjbvi_core.numerics.ends import ends_of
 from hjbvi_core.solution.distribution.finding import Progress, find_law
 from hjbvi_core.solution.distribution.law import LEAST_ATOM, Law
 from hjbvi_core.solution.solution import Solution
@@ -32,6 +34,12 @@ def histogram_of(solution: Solution, t: float | None, progress: Progress = lambd
     words = {"facts": _facts(law), "warnings": [each for each in law.warnings if each not in solution.warnings]}
     if law.masses.sum() <= LEAST_ATOM:
         return {"none": "Every path has ended", **words}
+    for state, place, mass in law.atoms if len(law.grid.axes) == 1 else ():
+        if mass > law.masses.sum() - LEAST_ATOM:
+            return {
+                "none": f"Every path {'that goes on ' * (law.ended > LEAST_ATOM)}tends to {state} = {place:g}",
+                **words,
+            }
     name, values, masses = _by_discrete_value(law)
     if not law.grid.axes:
         return {**words, "state": name, "values": values, "edges": [], "densities": masses.tolist(), "atoms": []}
@@ -39,28 +47,33 @@ def histogram_of(solution: Solution, t: float | None, progress: Progress = lambd
     if len(edges) == 1:
         masses = masses * ~np.isin(law.grid.axes[0], [place for _, place, _ in law.atoms])
     for n, (nodes, own) in enumerate(zip(law.grid.axes, edges, strict=True)):
-        masses = np.moveaxis(np.moveaxis(masses, 1 + n, -1) @ _shares(nodes, own) / (own[1] - own[0]), -1, 1 + n)
+        shares = _shares(nodes, own)
+        if ends_of(law.problem.model)[n, 0].kind == "periodic":  # the first node's cell lies on both sides
+            shares[0] = np.average(shares[[0, -1]], 0, np.diff(nodes)[[0, -1]])
+        masses = np.moveaxis(np.moveaxis(masses, 1 + n, -1) @ shares / (own[1] - own[0]), -1, 1 + n)
     drawn = {"edges": [own.tolist() for own in edges], "densities": masses.tolist(), "atoms": law.atoms}
     return {**words, "state": name, "values": values, "means": law.means, **drawn}
 
 
 def _facts(law: Law) -> list[tuple[str, str]]:
     model, facts = law.problem.model, []
+    if law.ended > LEAST_ATOM or model.obstacles or any(event.ends for event in model.events.values()):
+        facts.append(("Stopped or left", _percent(law.ended, law.error_of(lambda each: each.ended))))
     for name in model.states or model.discrete:
         if not np.isnan(law.means[name]) and not getattr(model.all_states[name], "is_periodic", False):
-            facts.append((f"Mean of {name}", write_estimate(law.means[name], _doubt(law, name))))
+            label = f"Mean of {GREEK.get(name, name)}" + " among the rest" * (law.ended > LEAST_ATOM)
+            facts.append((label, write_estimate(law.means[name], _doubt(law, name))))
     for name, place, mass in law.atoms:
         error = law.error_of(lambda each, name=name, place=place: each.atom_at(name, place))  # type: ignore[misc]
         facts.append((f"Share at {name} = {place:g}", _percent(mass, error)))
-    if law.ended > LEAST_ATOM or model.obstacles or any(event.ends for event in model.events.values()):
-        facts.append(("Stopped or left", _percent(law.ended, law.error_of(lambda each: each.ended))))
     return facts
 
 
 def _doubt(law: Law, name: str) -> float:
     """Four digits of the spread are enough to print."""
     places = law.grid.places[name]
-    return max(law.mean_errors[name], 1e-4 * float(law.masses.ravel() @ abs(places - law.means[name])))
+    spread = float(law.masses.ravel() @ abs(places - law.means[name]))
+    return max(law.mean_errors[name], 1e-4 * spread, 1e-6 * abs(law.problem.point[name]))
 
 
 def _percent(share: float, error: float) -> str:

@@ -23,6 +23,7 @@ LOOSEST_CUT = 1e-2  # the same, for the cut of an open end
 RETRIES = 2  # of a coarsest run that breaks down, each with four times the steps
 WIDENINGS = 3
 MOST_THRESHOLDS = 8
+SETTLED = 3  # time scales, after which they hardly move
 
 
 def around(problem: Problem, points: Sequence[Mapping[str, float]]) -> Problem:
@@ -101,10 +102,17 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
 
 
 def _thresholds(problem: Problem, level: Level) -> Wishes:
-    """With one state and no horizon, they stand still. Nodes gather there, as their place in a cell costs accuracy."""
-    if not (problem.model.is_stationary and len(level.axes) == 1 and problem.model.constraints):
+    """Those that stand still on a line, with no horizon or a long one. Nodes gather there, as their place in a cell
+    costs accuracy in the same way at every step.
+    """
+    if not (len(level.axes) == 1 and problem.model.constraints):
         return NO_WISHES
-    x, decisions = level.axes[0], level.stop[-1] + (0 if level.taken is None else 3 * level.taken[-1].astype(int))
+    x, history = level.axes[0], level.stop + (0 if level.taken is None else 3 * level.taken.astype(int))
+    decisions, earlier = history[-1], history[np.searchsorted(level.times, level.times[-1] / 2)]
+    if not problem.model.is_stationary and (
+        (decisions != earlier).any() or problem.horizon < SETTLED * problem.extent().time_scale()
+    ):
+        return NO_WISHES
     cells = 1 + np.flatnonzero(np.diff(decisions.reshape(-1, len(x))[:, 1:-1]).any(axis=0))
     return (
         Wishes((x[cells] + x[cells + 1]) / 2, x[cells + 1] - x[cells]) if len(cells) <= MOST_THRESHOLDS else NO_WISHES

@@ -37,6 +37,7 @@ from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
 
 PAUSE_WORK = 2e7  # after about this much, return to Python, which reports progress and may cancel
 FASTEST = 100  # times its own size: how far a control with an infinite range may move the state in one step
+LEAST_COST = 1e-9  # of the size of u, over the horizon
 EULER_STEPS = 2  # after each restart; they damp the kinks
 
 
@@ -101,7 +102,7 @@ def advance(
             audit(grid, landings, happenings, players, step, march, traits, dt)
         finish(grid, happenings, step, traits, dt)
         if march.slots[n] >= 0:
-            keep(grid.table, len(grid.axes[1]), step, march, march.slots[n])
+            keep(grid.table, len(grid.axes[1]), step, march, march.slots[n], traits.scale)
             if happenings.has_free:
                 keep_free_events(happenings, march.taken[march.slots[n]], march.slack[march.slots[n]])
         done = n
@@ -237,12 +238,15 @@ def finish(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: f
 
 
 @inlined
-def keep(table: Table, stride: int, step: Step, march: March, slot: int) -> None:
-    """Keep u and the policy. Where u fades to nothing from above, only rounding touches the obstacle: no stop."""
-    u, stop = table.u, march.stop[slot]
+def keep(table: Table, stride: int, step: Step, march: March, slot: int, scale: float) -> None:
+    """Keep u and the policy. Where u fades to nothing from above, only rounding touches the obstacle: no stop.
+
+    But one does stop for nothing where going on would cost something.
+    """
+    u, stop, least_cost = table.u, march.stop[slot], LEAST_COST * scale / march.times[-1]
     copy(u, march.values[slot])
     for control in range(len(table.controls)):
         copy(table.controls[control], march.controls[control, slot])
     for i in range(len(u)):
         has_faded = u[i] == 0 and not min(u[max(i - stride, 0)], u[min(i + stride, len(u) - 1)]) < 0
-        stop[i] = FREE if has_faded else step.active[i]
+        stop[i] = FREE if has_faded and step.active[i] * step.linearised.source[i] > -least_cost else step.active[i]

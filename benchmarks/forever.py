@@ -1,0 +1,63 @@
+"""Models with no horizon, warm, error estimate included: against a long horizon, and as their nodes grow."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from scipy.optimize import brentq
+
+from benchmarks.report import Result, speedup, timed
+from hjbvi_core import Accurate, Model, gallery_names, load_model, parse_model, solve
+from hjbvi_core.model.problem import Problem
+from hjbvi_core.schemes.accurate.ladder import Budget
+from hjbvi_core.schemes.accurate.pilot import first_ladder
+
+TOLERANCE = 1e-4
+FIRST_GUESSES = {"consumption-forever": '"sqrt(x)"'}  # with nothing left, one would consume infinitely fast at the end
+MOST_DOUBLINGS = 8
+
+
+def run() -> Iterator[Result]:
+    models = {name: model for name in gallery_names() if (model := load_model(name)).is_stationary}
+    for name, model in models.items():
+        is_met, seconds = not solve(model).warnings, timed(partial(solve, model), 15)[1]
+        most = 0.03 if len(model.states) == 1 else 1.0
+        yield Result(f"{name} to {TOLERANCE:g}", f"{seconds:.3g} s", f"within {most:g} s", is_met and seconds <= most)
+        if len(model.states) == 1:
+            horizon, long = _on_long_horizon(model)
+            yield speedup(f"  against a horizon of {horizon:.3g}", seconds, long, 10)
+            growth = _run_seconds(model, 640) / _run_seconds(model, 64)
+            yield Result("  ten times the nodes", f"{growth:.1f}x time", "at most 15x", growth <= 15)
+    rate, seconds = timed(partial(_equilibrium, models["savings"]), 3)
+    yield Result("The interest rate that clears savings", f"{rate:.5f} in {seconds:.2f} s", "under 2 s", seconds < 2)
+
+
+def _on_long_horizon(model: Model) -> tuple[float, float]:
+    """The first of ever longer horizons that comes as near as two tolerances allow, and the seconds for it."""
+    value, horizon = solve(model).value(), 4 * Problem.pose(model).horizon
+    for _ in range(MOST_DOUBLINGS):
+        text = model.text.replace('horizon = "inf"', f"horizon = {horizon!r}")
+        if "initial" not in text:
+            text = text.replace("[equation]", f"[equation]\ninitial = {FIRST_GUESSES.get(model.name, 0)}")
+        solution = solve(parse_model(text))
+        if solution.warnings or abs(solution.value() - value) <= 2 * TOLERANCE:
+            break
+        horizon *= 1.5
+    return horizon, timed(partial(solve, solution.model), 5 if solution.seconds < 0.5 else 1)[1]
+
+
+def _run_seconds(model: Model, refinement: int) -> float:
+    """Of one run, from the solution on a grid half as fine."""
+    problem = Problem.pose(model).searched
+    where = problem.as_points({"t": problem.horizon, **problem.point})
+    ladder = first_ladder(problem, where, Budget(lambda share: None), Accurate())
+    for part in (8, 4, 2):
+        guess = ladder.run((1, refinement // part)).level
+    return timed(partial(ladder.run_setup, replace(ladder.setup((1, refinement)), guess=guess)), 7)[1]
+
+
+def _equilibrium(savings: Model) -> float:
+    def excess(r: float) -> float:
+        return float(solve(savings, {"r": r}).distribution().attrs["mean"]["a"]) - 1.5
+
+    return float(brentq(excess, 0.01, 0.045, xtol=1e-6))
