@@ -33,17 +33,21 @@ def run() -> Iterator[Result]:
 
 
 def _on_long_horizon(model: Model) -> tuple[float, float]:
-    """The first of ever longer horizons that comes as near as two tolerances allow, and the seconds for it."""
-    value, horizon = solve(model).value(), 4 * Problem.pose(model).horizon
+    """The first of ever longer horizons that has the stationary solve's estimated error, and the seconds for it.
+
+    One that reaches the work limit first ends the search, so its seconds are too few.
+    """
+    steady, horizon = solve(model), 4 * float(Problem.pose(model).horizon)
+    scheme = Accurate(steady.error_estimate())
     for _ in range(MOST_DOUBLINGS):
         text = model.text.replace('horizon = "inf"', f"horizon = {horizon!r}")
         if "initial" not in text:
             text = text.replace("[equation]", f"[equation]\ninitial = {FIRST_GUESSES.get(model.name, 0)}")
-        solution = solve(parse_model(text))
-        if solution.warnings or abs(solution.value() - value) <= 2 * TOLERANCE:
+        solution = solve(parse_model(text), scheme=scheme)
+        if solution.warnings or abs(solution.value() - steady.value()) <= steady.error_estimate():
             break
         horizon *= 1.5
-    return horizon, timed(partial(solve, solution.model), 5 if solution.seconds < 0.5 else 1)[1]
+    return horizon, timed(partial(solve, solution.model, None, scheme), 5)[1] if solution.seconds < 0.5 else solution.seconds
 
 
 def _run_seconds(model: Model, refinement: int) -> float:

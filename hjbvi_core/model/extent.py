@@ -46,7 +46,7 @@ class Extent:
 
     def time_scale(self) -> float:
         """With no horizon: one over the rate of discounting and of ending, or else the time to cross the range."""
-        known = {"t": 0.0, **self.known, **_at_rest(self.model)}
+        known = {**self.known, **_at_rest(self.model)}
         known["u"] = evaluate(self.model.equation.initial, known)
         if (discount := self._largest(discount_of(self.model), known)) > 0:
             return 1 / discount
