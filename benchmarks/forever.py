@@ -47,7 +47,9 @@ def _on_long_horizon(model: Model) -> tuple[float, float]:
         if solution.warnings or abs(solution.value() - steady.value()) <= steady.error_estimate():
             break
         horizon *= 1.5
-    return horizon, timed(partial(solve, solution.model, None, scheme), 5)[1] if solution.seconds < 0.5 else solution.seconds
+    return horizon, timed(partial(solve, solution.model, None, scheme), 5)[
+        1
+    ] if solution.seconds < 0.5 else solution.seconds
 
 
 def _run_seconds(model: Model, refinement: int) -> float:

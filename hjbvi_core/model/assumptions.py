@@ -40,11 +40,23 @@ def of_coefficients(problem: Problem, samples: Samples) -> Finding:
         (key.replace("_", " "), getattr(equation, key)) for key in ("initial", "obstacle", "upper_obstacle", "driver")
     ]
     for what, formula in formulas:
-        if formula and (at := _witness(problem, formula, samples, ~np.isfinite(problem.evaluate(formula, samples)))):
+        values = problem.evaluate(formula or ZERO, samples)
+        is_shunned = what == "driver" and _is_shunned(problem, values, samples)
+        if formula and (at := _witness(problem, formula, samples, ~(np.isfinite(values) | is_shunned))):
             return Finding(
                 claim, f"The {what} formula is not finite at {at}. A solve that gets there ends in an error."
             )
     return Finding(claim, None)
+
+
+def _is_shunned(problem: Problem, driver: Any, samples: Samples) -> Any:
+    """Infinitely bad for a player at the bound of an infinite range, as consuming nothing may be."""
+    shunned = np.zeros(1, bool)
+    for control in (each for each in problem.model.controls.values() if each.is_infinite):
+        low, high = (problem.evaluate(end, samples) for end in control.values)
+        is_at_bound = (samples[control.name] == low) | (samples[control.name] == high)
+        shunned = shunned | is_at_bound & (driver == (-np.inf if control.player == "max" else np.inf))
+    return shunned
 
 
 def of_driver(problem: Problem, samples: Samples, span: Interval, size: float) -> Iterator[Finding]:

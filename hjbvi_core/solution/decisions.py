@@ -144,7 +144,9 @@ class Decisions:
     def _events(self) -> Events:
         """Afresh for each query, as the kernels write to them."""
         fineness = max([FEWEST, *(len(axis) / NODES_TO_FINENESS for axis in self.level.axes)])
-        return self.engine.on(self.level.axes, fineness, self._scale, PRECISION * self._scale, self.is_accurate)
+        events = self.engine.on(self.level.axes, fineness, self._scale, PRECISION * self._scale, self.is_accurate)
+        events.rules["is_singular"] = False  # short moves give the same u, but one wants to hear where they end
+        return events
 
     def _look_at(self, events: Events, field: Field, event: Event, t: float) -> bool:
         """Set the u that follows the event at this time. Says whether the event can happen then."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.solution.error_kernels import Margins
 
@@ -15,8 +16,9 @@ Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
 EVEN = Margins(disagreement=0.45, last=0.02, size=0.0, smearing=0.0)
 UNEVEN = Margins(disagreement=0.55, last=0.07, size=0.0, smearing=0.0)
 ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5, smearing=0.0)
-STEADY = Margins(disagreement=0.25, last=0.003, size=0.0, smearing=0.0)  # for EVEN, if there are no steps in time
-SINGULAR_EDGE = 0.15  # of the last difference
+STEADY = Margins(disagreement=0.5, last=0.003, size=0.0, smearing=0.0)  # with no steps in time, even or not
+BETWEEN_NODES = 0.04  # of the last difference: what a free boundary's place in its cell leaves of the error
+SINGULAR_EDGE = 0.15  # the same, for an event with no fixed cost
 SMEARING_MARGIN = 6  # it is a mean over all nodes, of which a kink has few
 UNCONFIRMED = 0.8  # what is added to an estimate of twice the tolerance or more, which no refinement has confirmed
 
@@ -37,9 +39,14 @@ class Unseen:
     is_singular: bool = False  # an event has no fixed cost, so the place of its edge in a cell is not made up for
     is_bounded: bool = True  # or is something beyond measuring?
 
-    def margins(self, is_stationary: bool) -> Margins:
-        margins = ROUGH if self.is_rough else UNEVEN if self.is_uneven else STEADY if is_stationary else EVEN
-        margins = margins._replace(last=max(margins.last, SINGULAR_EDGE * self.is_singular))
+    def margins(self, model: Model) -> Margins:
+        margins = ROUGH if self.is_rough else STEADY if model.is_stationary else UNEVEN if self.is_uneven else EVEN
+        if model.constraints and not (
+            model.is_stationary and len(model.states) < 2
+        ):  # there, nodes gather at the edges
+            margins = margins._replace(last=max(margins.last, BETWEEN_NODES))
+        if self.is_singular:
+            margins = margins._replace(last=max(margins.last, SINGULAR_EDGE))
         return Margins(*margins[:-1], smearing=SMEARING_MARGIN * self.smearing)
 
     def widened(self, errors: Floats, values: Floats) -> Floats:

@@ -17,7 +17,6 @@ Order = tuple[int, ...]  # the states in which to differentiate
 
 VALUE_MARGINS, FIELD_DOUBTS = np.array([0.5, 3, 0]), np.array([1.0, 0, 1])  # on the `interpolation_doubts`
 FIELD_MARGINS = Margins(disagreement=0.6, last=0.0, size=1.0, smearing=0.0)  # at second order, a third would do
-BETWEEN_NODES = 0.04  # of the last difference: what a free boundary's place in its cell leaves of the error
 ALONG_RIDGE = 5e-4  # of a control: the search for several stops this near, as moving along a ridge gains so little
 AGELESS = 10_000  # steps
 IN_MAGNITUDE = 2e-4  # of a control with an infinite range: how near its search gets
@@ -41,9 +40,7 @@ class Readings:
         values, is_stopped = values_and_stops(self.problem, self.levels, around)
         own, doubts = values[-1, : len(ages)], self._doubts(_values, points)
         between = (VALUE_MARGINS @ doubts) * ~is_stopped[: len(ages)]
-        margins = self.unseen.margins(self.problem.model.is_stationary)
-        if self.problem.model.constraints:
-            margins = margins._replace(last=max(margins.last, BETWEEN_NODES))
+        margins = self.unseen.margins(self.problem.model)
         errors = self.unseen.widened(ladder_errors(values, which, ages, margins) + between, own)
         errors += self._of_cut(_values, points) + self.unseen.of_value(own, points)
         errors[np.isnan(errors)] = np.inf

@@ -11,8 +11,24 @@ from hjbvi_core.studies.convergence.study import Study
 from hjbvi_core.studies.scenario import Scenario
 from tests.support import make_model, two_states
 
+STATIONARY = [name for name in gallery_names() if load_model(name).is_stationary]
 
-@pytest.mark.parametrize("name", gallery_names())
+
+@pytest.mark.parametrize("name", STATIONARY)
+@pytest.mark.slow
+def test_the_monotone_scheme_comes_to_rest_near_the_accurate_value(name):
+    """Its cuts and its controls' sizes have errors of their own, which a finer mesh alone would not remove."""
+    solution = solve(load_model(name), scheme=Monotone())
+    assert not solution.warnings
+    assert solution.value() == pytest.approx(solve(solution.model).value(), rel=0.02)
+
+
+def test_a_wider_domain_moves_the_monotone_schemes_own_cut():
+    usual, wide = (solve(load_model("entry-exit"), scheme=Monotone(h=0.04, domain=factor)) for factor in (1, 4))
+    assert abs(wide.value() - 6.154584) < abs(usual.value() - 6.154584) / 3
+
+
+@pytest.mark.parametrize("name", [name for name in gallery_names() if name not in STATIONARY])
 @pytest.mark.slow
 def test_the_monotone_scheme_heads_for_the_accurate_value(name):
     scenario = Scenario(load_model(name), {}, Monotone())

@@ -130,8 +130,6 @@ def _has_kinks_off_the_grid(ladder: Ladder) -> bool:
     """Where a formula's switch moves; when a control or a decision jumps; and when a moving obstacle lets go."""
     model = ladder.problem.model
     controls_jump = ladder.search.effort > 0 or any(control.discrete for control in model.controls.values())
-    # With no horizon, even where a control meets its bound stands still, and no error in time hides it.
-    controls_jump |= model.is_stationary and bool(model.controls or model.equation.uses_gradient)
     is_decided = any(event.is_decided and event.dates is None for event in model.events.values())
     return (
         controls_jump

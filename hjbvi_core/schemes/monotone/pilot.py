@@ -29,11 +29,11 @@ FELT = 3e-3  # of the size of u in view
 
 
 def piloted(mesh: Mesh, points: list[dict[str, float]], progress: Progress) -> tuple[Mesh, list[str]]:
-    """With its windows and its cuts chosen, and a warning if a cut is still felt."""
+    """With its windows and its cuts chosen, which `domain` then stretches; and a warning if a cut is still felt."""
     mesh = _around_points(mesh, points)
-    spans = mesh.problem.stretched(mesh.domain) or ((0.0, mesh.problem.horizon),)
+    spans = mesh.problem.ranges or ((0.0, mesh.problem.horizon),)
     h = (spans[0][1] - spans[0][0]) / CELLS[len(mesh.ranges)]
-    narrow = _with_windows(replace(mesh, h=h, control_step=None, dt_ratio=None, theta=None), progress)
+    narrow = _with_windows(replace(mesh, h=h, domain=1.0, control_step=None, dt_ratio=None, theta=None), progress)
     coarse, doubts = _wide_enough(narrow, mesh, points[0], progress)
     coarse = coarse if coarse is narrow else _with_windows(coarse, progress)
     return replace(mesh, problem=coarse.problem, windows=coarse.windows), doubts
