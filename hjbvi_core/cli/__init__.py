@@ -1,25 +1,18 @@
 """The `hjbvi` command. Bad input exits 2 and a failed solve exits 1, each with one message on standard error."""
 
-import argparse
 import io
 import os
 import sys
 from collections.abc import Sequence
 
-from hjbvi_core.cli import converge, models, paper, serve, solve, sweep, worker
+from hjbvi_core.cli.parser import parse
 from hjbvi_core.errors import InputError, SolveError
-from hjbvi_core.version import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a model's title
         sys.stdout.reconfigure(errors="backslashreplace")
-    parser = argparse.ArgumentParser(prog="hjbvi", description="Optimal control and stopping with jumps.")
-    parser.add_argument("--version", action="version", version=f"hjbvi {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (serve, models, solve, sweep, converge, paper, worker):
-        module.register(commands)
-    options = parser.parse_args(arguments)
+    options = parse(sys.argv[1:] if arguments is None else arguments)
     try:
         return options.run(options) or 0
     except (InputError, SolveError) as error:

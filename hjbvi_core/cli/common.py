@@ -4,14 +4,13 @@ import json
 import math
 import sys
 import warnings
-from argparse import Action, ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from hjbvi_core.errors import InputError, quoted
 from hjbvi_core.model.loading import load_model
@@ -33,25 +32,6 @@ _SETTING_HELP = {
     "domain": "width of the domain, as a multiple of the file's range",
     "aspect": "mesh size of the second state, as a multiple of h",
 }
-
-
-class _LastOneCounts(Action):
-    """Stores a flag's value as argparse does, but says so if that drops an earlier one."""
-
-    is_given = False
-
-    def __call__(self, parser: ArgumentParser, options: Namespace, value: Any, flag: str | None = None) -> None:
-        if self.is_given and (earlier := getattr(options, self.dest)) != value:
-            warn([f"{flag} {earlier} is ignored, as {flag} {value} follows it."])
-        self.is_given = True
-        setattr(options, self.dest, value)
-
-
-def add_command(commands: Any, name: str, run: Callable[[Namespace], int | None]) -> ArgumentParser:
-    parser = commands.add_parser(name, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
-    parser.register("action", None, _LastOneCounts)
-    parser.set_defaults(run=run)
-    return parser
 
 
 def add_model_arguments(parser: ArgumentParser) -> None:
@@ -139,8 +119,13 @@ def write(path: Path, content: str | bytes) -> None:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Appears on a terminal once a solve has taken a second."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from tqdm import tqdm  # slow to import
+
     layout = "{desc} {percentage:3.0f}%|{bar}| {remaining} left"
-    with tqdm(desc=label, total=1.0, delay=1, leave=False, disable=None, bar_format=layout, miniters=0) as bar:
+    with tqdm(desc=label, total=1.0, delay=1, leave=False, bar_format=layout, miniters=0) as bar:
         yield lambda share: bar.update(min(share, 1.0) - bar.n)
 
 

@@ -1,7 +1,6 @@
 """hjbvi converge"""
 
-from argparse import Namespace
-from typing import Any
+from argparse import ArgumentParser, Namespace
 
 from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError
@@ -14,8 +13,7 @@ from hjbvi_core.studies.convergence.summary import sheet
 from hjbvi_core.studies.sheet import WRITERS
 
 
-def register(commands: Any) -> None:
-    parser = common.add_command(commands, "converge", run)
+def add_arguments(parser: ArgumentParser) -> None:
     common.add_scenario_arguments(parser)
     parser.add_argument("--study", default="mesh", help=f"what to refine: {', '.join(KINDS)} (default: mesh)")
     parser.add_argument("--levels", type=int, help="how many levels to solve (default: 4, or as many as are quick)")
@@ -23,7 +21,6 @@ def register(commands: Any) -> None:
 
 
 def run(options: Namespace) -> None:
-    """Refine one setting of the monotone scheme, and tabulate how the value settles."""
     scenario, out = common.scenario_of(options), common.output_path(options.out, tuple(f".{s}" for s in WRITERS))
     if scenario.scheme.name != Monotone.name:
         given = [f"--{flag}" for flag in ("scheme", *flags_of(scenario.scheme.name)) if getattr(options, flag)]

@@ -1,7 +1,6 @@
 """hjbvi paper"""
 
-from argparse import Namespace
-from typing import Any
+from argparse import ArgumentParser, Namespace
 
 from hjbvi_core.cli import common
 from hjbvi_core.jobs.local.batch import solve_all
@@ -12,13 +11,11 @@ from hjbvi_core.studies.paper.comparison import side_by_side
 from hjbvi_core.studies.scenario import Scenario
 
 
-def register(commands: Any) -> None:
-    parser = common.add_command(commands, "paper", run)
+def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--full", action="store_true", help="the finest levels too, which take several minutes")
 
 
 def run(options: Namespace) -> None:
-    """Recompute the tables of Reisinger and Zhang's paper, beside the printed values."""
     entries = [entry for section in published.sections() for entry in section.entries if options.full or entry.quick]
     work = {Task.tabulating(scenario): published.work(scenario) for entry in entries for scenario in entry.scenarios}
     with common.progress_bar("Solving") as progress:

@@ -5,20 +5,18 @@ import logging
 import os
 import signal
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 from hjbvi_core import settings
-from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.worker import log_jobs
 
 THREADS = 48  # most of them only wait for a worker
 
 
-def register(commands: Any) -> None:
-    parser = common.add_command(commands, "serve", run)
+def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: this machine only)")
     parser.add_argument("--port", type=int, default=8050, help="the port to listen on (default: 8050)")
 
@@ -36,7 +34,6 @@ def exposure_warning(host: str) -> str:
 
 
 def run(options: Namespace) -> None:
-    """Start the dashboard."""
     import waitress
 
     if not 0 <= options.port <= 65535:

@@ -1,6 +1,6 @@
 """hjbvi solve"""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from hjbvi_core.cli import common
@@ -16,8 +16,7 @@ from hjbvi_core.studies.advice import advice, is_moot, threshold_words
 MOST_THRESHOLDS = 20
 
 
-def register(commands: Any) -> None:
-    parser = common.add_command(commands, "solve", run)
+def add_arguments(parser: ArgumentParser) -> None:
     common.add_scenario_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--out", metavar="FILE", help="also write the solution to a .csv or .npz file")
@@ -25,7 +24,6 @@ def register(commands: Any) -> None:
 
 
 def run(options: Namespace) -> None:
-    """Solve a model, and print the value and the policy at the points of interest."""
     scenario, out = common.scenario_of(options), common.output_path(options.out, (".csv", ".npz"))
     at, law_file = common.points_of(options), common.output_path(options.distribution, (".csv",))
     common.announce_compilation()

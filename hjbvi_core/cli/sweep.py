@@ -1,8 +1,7 @@
 """hjbvi sweep"""
 
 import json
-from argparse import Namespace
-from typing import Any
+from argparse import ArgumentParser, Namespace
 
 from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError, SolveError, quoted
@@ -16,8 +15,7 @@ from hjbvi_core.studies.sheet import WRITERS
 from hjbvi_core.studies.sweeps import grids
 
 
-def register(commands: Any) -> None:
-    parser = common.add_command(commands, "sweep", run)
+def add_arguments(parser: ArgumentParser) -> None:
     common.add_scenario_arguments(parser)
     over = "a parameter and its values, as sigma=0.1:0.5:9 (from, to, count) or sigma=0.1,0.2; once or twice"
     parser.add_argument("--over", action="append", required=True, metavar="NAME=VALUES", help=over)
@@ -27,7 +25,6 @@ def register(commands: Any) -> None:
 
 
 def run(options: Namespace) -> None:
-    """Solve over a grid of one or two parameters, and tabulate the value and the policy at the point of interest."""
     scenario, out = common.scenario_of(options), common.output_path(options.out, tuple(f".{s}" for s in WRITERS))
     over = dict(_values(scenario.model, text) for text in options.over)
     if len(options.at) > 1 or len(over) < len(options.over):

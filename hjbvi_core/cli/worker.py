@@ -5,22 +5,19 @@ import os
 import signal
 import sys
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from multiprocessing.process import BaseProcess
-from typing import Any
 
 from hjbvi_core import settings
-from hjbvi_core.cli import common
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.warm import compile_all
 
 
-def register(commands: Any) -> None:
-    common.add_command(commands, "worker", run)
+def add_arguments(parser: ArgumentParser) -> None:
+    """It has none."""
 
 
 def run(options: Namespace) -> None:
-    """Solve for dashboards that share this HJBVI_BROKER_URL."""
     from hjbvi_core.jobs.remote.consumer import consume
     from hjbvi_core.jobs.remote.ledger import Ledger
 

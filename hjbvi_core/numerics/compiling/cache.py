@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 from hjbvi_core import settings
 from hjbvi_core.version import fingerprint
@@ -123,7 +124,11 @@ def _forgiving_cache() -> type:
 
         def load_overload(self, signature: Any, context: Any) -> Any:
             try:
-                return super().load_overload(signature, context)
+                # Numba would first load all that it needs to compile, SciPy included, which takes half a second.
+                if (load := getattr(self, "_load_overload", None)) is None:
+                    return super().load_overload(signature, context)
+                rtsys.initialize(context)
+                return load(signature, context)
             except Exception:  # unpickling damaged bytes can raise anything
                 with suppress(OSError):
                     self.flush()
