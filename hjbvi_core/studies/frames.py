@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hjbvi_core import settings
 from hjbvi_core.errors import InputError
 from hjbvi_core.model.spec import Model
 from hjbvi_core.options.accurate import Accurate
@@ -36,11 +38,16 @@ def _frame(data: Any) -> pd.DataFrame:
 def _probes(
     scenario: Scenario, changes: Sequence[Mapping[str, float]], progress: Progress | None, means: bool = False
 ) -> list[Probe]:
-    probes = []
-    for change in changes:
-        probes.append(try_probe(varied(scenario, change), means))
-        if progress:
-            progress(len(probes) / len(changes))
+    """On threads, which need no main guard in the caller's script. The kernels run without the GIL."""
+    probes: list[Probe] = []
+    pool = ThreadPoolExecutor(settings.threads(), thread_name_prefix="hjbvi-sweep")
+    try:
+        for probe in pool.map(lambda change: try_probe(varied(scenario, change), means), changes):
+            probes.append(probe)
+            if progress:
+                progress(len(probes) / len(changes))
+    finally:
+        pool.shutdown(cancel_futures=True)
     return probes
 
 
