@@ -14,7 +14,7 @@ ON_THE_DATE, MATURE = 1e-9, 16  # so small a share of the horizon after a restar
 SCATTER = 40_503  # keeps neighbouring keys apart
 SLOWEST = 1.3  # a lower ratio of the differences is taken as this
 NOISE = 1e-3  # of the quantity's size: smaller differences may fail to shrink by chance
-YOUNGEST_SHARE = 1.3  # of the last difference: the error in the first steps, which are of first order
+YOUNGEST_SHARE = 0.7  # of the last difference: the error in the first steps, which are of first order
 MOST_SMEARED = 0.7  # of the last difference: smearing is of first order, so the runs would show any more
 SECOND_ORDER = 3  # a ratio of the differences from which on they are taken to shrink by 4
 SLOW_MARGIN = 1.1  # on what remains at a lower ratio, as that ratio is itself uncertain
@@ -100,7 +100,7 @@ def ladder_errors(values: Floats, which: Integers, ages: Integers, margins: Marg
             disagreement = max(disagreement, weight * abs(4 * second - first) / 3)
             magnitude = max(magnitude, abs(fine[place] - fine[n]), abs(fine[n]))
         size = max(last, before / 4)
-        share = max(margins.size, min((YOUNG / ages[n]) ** 3, YOUNGEST_SHARE))
+        share = max(margins.size, YOUNGEST_SHARE * min((YOUNG / ages[n]) ** 3, 1.0))
         error = max(
             margins.disagreement * disagreement,
             margins.last * last,

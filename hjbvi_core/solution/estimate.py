@@ -13,14 +13,15 @@ from hjbvi_core.solution.error_kernels import Margins
 Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
 
 # Fitted on other draws of the families in benchmarks/honesty.py, to cover the errors without inflating them.
-EVEN = Margins(disagreement=0.45, last=0.02, size=0.0, smearing=0.0)
+EVEN = Margins(disagreement=0.45, last=0.035, size=0.0, smearing=0.0)
 UNEVEN = Margins(disagreement=0.55, last=0.07, size=0.0, smearing=0.0)
 ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5, smearing=0.0)
 STEADY = Margins(disagreement=0.5, last=0.003, size=0.0, smearing=0.0)  # with no steps in time, even or not
+STEADY_WITH_MARKS = STEADY._replace(last=0.1)  # an event's panels do not refine in step with the cells
 BETWEEN_NODES = 0.04  # of the last difference: what a free boundary's place in its cell leaves of the error
 SINGULAR_EDGE = 0.15  # the same, for an event with no fixed cost
 SMEARING_MARGIN = 6  # it is a mean over all nodes, of which a kink has few
-UNCONFIRMED = 0.8  # what is added to an estimate of twice the tolerance or more, which no refinement has confirmed
+UNCONFIRMED = 0.5  # what is added to an estimate of twice the tolerance or more, which no refinement has confirmed
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,15 @@ class Unseen:
     is_bounded: bool = True  # or is something beyond measuring?
 
     def margins(self, model: Model) -> Margins:
-        margins = ROUGH if self.is_rough else STEADY if model.is_stationary else UNEVEN if self.is_uneven else EVEN
+        margins = ROUGH if self.is_rough else UNEVEN if self.is_uneven else EVEN
+        if model.is_stationary and not self.is_rough:
+            margins = STEADY_WITH_MARKS if any(event.density for event in model.events.values()) else STEADY
         if model.constraints and not (
             model.is_stationary and len(model.states) < 2
         ):  # there, nodes gather at the edges
             margins = margins._replace(last=max(margins.last, BETWEEN_NODES))
         if self.is_singular:
-            margins = margins._replace(last=max(margins.last, SINGULAR_EDGE))
+            margins = margins._replace(disagreement=1.0, last=max(margins.last, SINGULAR_EDGE))
         return Margins(*margins[:-1], smearing=SMEARING_MARGIN * self.smearing)
 
     def widened(self, errors: Floats, values: Floats) -> Floats:

@@ -20,7 +20,8 @@ FIELD_MARGINS = Margins(disagreement=0.6, last=0.0, size=1.0, smearing=0.0)  # a
 ALONG_RIDGE = 5e-4  # of a control: the search for several stops this near, as moving along a ridge gains so little
 AGELESS = 10_000  # steps
 IN_MAGNITUDE = 2e-4  # of a control with an infinite range: how near its search gets
-FAR, FAR_MARGIN = 3, 3  # widths of the view from its middle; and the margin on the effect of a cut from there on
+FAR = 3  # widths of the view from its middle
+FAR_MARGINS = 1.5, 6  # on the effect of a cut from there on, with one state and with two
 SWITCH = 0.05  # of a control's range: neighbouring nodes that differ by twice this have a switch between them
 
 
@@ -111,11 +112,11 @@ class Readings:
             return effects
         low, high = np.array(self.problem.views).T[..., None]
         is_far = (abs(points[1 : 1 + len(low)] - (low + high) / 2) > FAR * (high - low)).any(axis=0)
-        if not is_far.any():
-            return effects
+        if len(low) == 1 or not is_far.any():
+            return effects * np.where(is_far, FAR_MARGINS[0], 1)
         around, which, _ = surroundings(cut[0].times, cut[0].starts, *cut[0].plane, points)
         nearby = np.asarray(self.unseen.of_cut(field, around))[which].max(axis=1)
-        return np.where(is_far, FAR_MARGIN * np.maximum(effects, nearby), effects)
+        return np.where(is_far, FAR_MARGINS[1] * np.maximum(effects, nearby), effects)
 
     def _surroundings(self, points: Floats) -> tuple[Floats, Integers, Integers]:
         """Steps in two stages have no Euler start, so only the first of a segment is young."""
