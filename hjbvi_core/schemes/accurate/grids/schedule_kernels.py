@@ -14,7 +14,7 @@ def lay_out_steps(
     edges: Floats, counts: Integers, date_at_edge: Integers, given: Floats, stages: int, hair: float, eve: float
 ) -> tuple[Floats, Floats, Floats, Integers, Integers, Integers]:
     """The arrays of `Steps`, and each segment's last entry. Unless the times are `given`, steps grow like n^2."""
-    size = len(counts) + stages * counts.sum()
+    size = len(counts) + stages * sum(counts)
     times, clock, labels = np.empty(size), np.empty(size), np.empty(size)
     ages, dates, lasts = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(len(counts), np.int64)
     first = taken = 0

@@ -25,7 +25,7 @@ MOST_PROBES = 2_000_000  # a grid that needs more is past any work limit
 @allocating
 def probe_points(anchors: Floats, width: float) -> Floats:
     """Points that hold the anchors, and resolve every scale around each."""
-    low, high = anchors.min(), anchors.max()
+    low, high = min(anchors), max(anchors)
     points = np.empty(len(anchors) * PROBES_TO_ANCHOR)
     points[0], count = low, 1
     while points[count - 1] < high and count < len(points) - 1:
@@ -138,7 +138,7 @@ def evenly(x: float, first: float, last: float, low: float, high: float) -> floa
 @allocating
 def nodes_at(x: Floats, share: Floats, pins: Floats, cells: Integers) -> Floats:
     """Nodes at equal steps of the share, between each two pins."""
-    nodes, count = np.empty(cells.sum() + 1), 0
+    nodes, count = np.empty(sum(cells) + 1), 0
     for n in range(len(cells)):
         first, last = lookup(pins[n], x, share), lookup(pins[n + 1], x, share)
         for i in range(cells[n]):
