@@ -25,13 +25,18 @@ hjbvi.channel = (() => {
         signal: AbortSignal.timeout(SILENCE),
       });
       if (response.ok) return receive(await response.json());
+      if (response.status === 429) return retry(message, "The server is busy. Trying again…", 1500 + 1500 * Math.random());
       if (response.status <= 500) return refused(message, response.status);
     } catch (error) {
       if (!["TypeError", "TimeoutError"].includes(error.name)) throw error;
     }
+    retry(message, "The server is not answering. Trying again…", 1500);
+  }
+
+  function retry(message, note, delay) {
     if (message.serial !== serial) return;
-    hjbvi.status.show({ stale: state.stale, note: "The server is not answering. Trying again…" });
-    timer = setTimeout(send, 1500);
+    hjbvi.status.show({ stale: state.stale, note });
+    timer = setTimeout(send, delay);
   }
 
   function refused(message, status) {

@@ -39,19 +39,31 @@ hjbvi.plots = (() => {
     };
   }
 
-  // Plots in view are drawn at once, and the others when the browser has shown those.
+  // The server leaves out the arrays that the last figure had, and sends their names.
+  function completed(figure, last) {
+    const arrays = ({ data }) => data.flatMap(Object.values).filter((value) => value?.name && value.bdata);
+    const known = new Map([...arrays(last ?? figure), ...arrays(figure)].map((array) => [array.name, array]));
+    for (const trace of figure.data) {
+      for (const [key, value] of Object.entries(trace)) if (value?.name && known.has(value.name)) trace[key] = known.get(value.name);
+    }
+    return figure;
+  }
+
+  // The browser first shows the numbers, then the plots in view, and last the others.
   function draw(id, figure) {
+    figures[id] = completed(figure, figures[id]);
     if (!element(id)) return;
-    figures[id] = figure;
     const { top, bottom } = element(id).getBoundingClientRect();
-    if (top < innerHeight - 60 && bottom > 0 && bottom > top) queueMicrotask(() => render(id, figure));
-    else requestAnimationFrame(() => setTimeout(render, 0, id, figure));
+    const afterPaint = (work) => (document.hidden ? setTimeout(work) : requestAnimationFrame(() => setTimeout(work)));
+    if (top < innerHeight - 60 && bottom > 0 && bottom > top) afterPaint(() => render(id, figure));
+    else afterPaint(() => afterPaint(() => render(id, figure)));
   }
 
   function render(id, figure) {
     if (figures[id] !== figure || !element(id)) return; // superseded, or its page has been left
+    if (!window.Plotly) return void element("plotly").addEventListener("load", () => render(id, figure));
     if (!element(id).clientWidth) return void setTimeout(render, 50, id, figure); // Dash has yet to unhide it
-    const plot = element(id), { data, layout } = structuredClone(figure); // Plotly writes into what it is given
+    const plot = element(id), { data, layout } = JSON.parse(JSON.stringify(figure)); // Plotly writes into what it is given
     const overflow = legendOverflow(plot, data, layout);
     layout.margin.t += overflow;
     // Plotly remembers the camera as the button is let go, when on a slow machine it is still turning.

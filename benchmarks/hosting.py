@@ -1,85 +1,42 @@
-"""A class of thirty on one server, and how Celery workers scale. All traffic stays on this machine."""
+"""A crowd on one server, and how Celery workers scale. All traffic stays on this machine."""
 
 import itertools
-import json
-import random
-import statistics
+import math
 import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import psutil
-import requests
 
 from benchmarks.cluster import Broker, working
 from benchmarks.dashboard import Server, serving
 from benchmarks.report import Result, timed
+from benchmarks.visitors import PAUSE, Move, Tab, visit
 from hjbvi_core import Monotone, gallery_names, load_model, solve
 from hjbvi_core.jobs.remote.jobs import RemoteJobs
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.jobs.warm import compile_all
-from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerals import write_estimate
 from hjbvi_core.studies.scenario import Scenario
 
-VISITORS, SECONDS, PAUSE = 30, 120, 5
+VISITORS, SECONDS = 100, 60
+SURGE, SURGE_SECONDS = 300, 30
 
 
-@dataclass
-class Tab:
-    """Asks as assets/channel.js does."""
-
-    url: str
-    name: str
-    page: str = ""
-    serial: int = 0
-    shown: dict[str, str] = field(default_factory=dict)
-
-    def ask(self, query: dict[str, str], deadline: float) -> tuple[float, str]:
-        """Until done. Returns the seconds to the full-accuracy answer, and the readout; raises on any error."""
-        self.serial += 1
-        started, answer = time.monotonic(), None
-        while time.monotonic() < deadline:
-            message: Any = {
-                "page": self.page,
-                "tab": self.name,
-                "serial": self.serial,
-                "query": query,
-                "shown": self.shown,
-            }
-            response = requests.post(f"{self.url}/_ask", json=message, timeout=30)
-            response.raise_for_status()
-            reply = response.json()
-            if reply["error"] or reply["serial"] != self.serial:
-                raise RuntimeError(str(reply["error"]))
-            self.shown |= {slot: part["signature"] for slot, part in reply["parts"].items()}
-            if answer is None and not reply["stale"] and reply["progress"] is None:
-                answer = time.monotonic() - started, json.dumps(reply["parts"].get("readout"), ensure_ascii=False)
-            if reply["done"]:
-                break
-            time.sleep(reply["delay"] / 1000)
-        return answer or (float("inf"), "")
+def _crowd(server: Server, count: int, seconds: float, patience: float) -> list[Move]:
+    start = time.monotonic() + 1
+    with ThreadPoolExecutor(count) as pool:
+        visits = [pool.submit(visit, server.url, n, start + n * PAUSE / count, seconds, patience) for n in range(count)]
+        return [move for each in visits for move in each.result()]
 
 
-def _visit(server: Server, number: int, start: float) -> list[tuple[str, float, float, str]]:
-    names = [name for name in gallery_names() if len(load_model(name).states) == 1]
-    name, chance, tab, moves = (
-        names[number % len(names)],
-        random.Random(number),
-        Tab(server.url, f"visitor{number}"),
-        [],
-    )
-    usual = Problem.pose(load_model(name)).horizon
-    for move in range(SECONDS // PAUSE):
-        time.sleep(max(0, start + move * PAUSE + number * PAUSE / VISITORS - time.monotonic()))
-        horizon = round(usual * chance.uniform(0.5, 1.5), 6)
-        moves.append((name, horizon, *tab.ask({"model": name, "set.T": str(horizon)}, time.monotonic() + 30)))
-    return moves
+def _is_right(move: Move) -> bool:
+    changes = {key[4:]: float(text) for key, text in move.query.items() if key.startswith("set.")}
+    solution = solve(load_model(move.query["model"]), changes)
+    return write_estimate(solution.value(), solution.error_estimate()) in move.readout
 
 
 def _keep_sweeping(server: Server, until: float) -> None:
@@ -87,7 +44,7 @@ def _keep_sweeping(server: Server, until: float) -> None:
     for n in itertools.takewhile(lambda _: time.monotonic() < until, range(100)):
         tab.ask(
             {"model": "merton-put", "view": "sweep", "x": "sigma", "y": "r", "points": "20", "set.K": str(100 + n)},
-            until,
+            until - time.monotonic(),
         )
 
 
@@ -97,35 +54,39 @@ def _megabytes(server: Server) -> float:
 
 
 def _load() -> Iterator[Result]:
-    with (
-        tempfile.TemporaryDirectory() as cache,
-        serving(Path(cache)) as server,
-        ThreadPoolExecutor(VISITORS + 1) as pool,
-    ):
-        time.sleep(15)  # every worker starts
-        start, memory = time.monotonic(), []
-        sweeper = pool.submit(_keep_sweeping, server, start + SECONDS)
-        visits = [pool.submit(_visit, server, number, start) for number in range(VISITORS)]
+    with tempfile.TemporaryDirectory() as cache, serving(Path(cache)) as server, ThreadPoolExecutor(2) as pool:
+        time.sleep(10)  # every worker starts
+        _crowd(server, 2 * len(gallery_names()), 2 * PAUSE, 30)  # and has met the models
+        sweeper = pool.submit(_keep_sweeping, server, time.monotonic() + SECONDS)
+        crowd, memory = pool.submit(_crowd, server, VISITORS, SECONDS, 30), []
         for _ in range(4):
             time.sleep(SECONDS / 4)
             memory.append(_megabytes(server))
-        moves = [move for visit in visits for move in visit.result()]
+        moves = crowd.result()
         sweeper.result()
-    wrong = 0
-    for name, horizon, _, readout in moves:
-        solution = solve(load_model(name), {"T": horizon})
-        wrong += write_estimate(solution.value(), solution.error_estimate()) not in readout
-    slow = statistics.quantiles((seconds for _, _, seconds, _ in moves), n=20)
+        surge = _crowd(server, SURGE, SURGE_SECONDS, PAUSE)
+        recovery = Tab(server.url, "latecomer").ask({"model": "american-put", "set.T": "1.234"}, 60).answer
+    yield from _served(moves, memory)
+    yield from _surged(surge, recovery)
+
+
+def _served(moves: list[Move], memory: list[float]) -> Iterator[Result]:
+    wrong, waits = sum(not _is_right(move) for move in moves), sorted(move.answer for move in moves)
+    median, slow = waits[len(waits) // 2], waits[int(0.95 * len(waits))]
     yield Result(
         f"{VISITORS} visitors and a sweep: lost or wrong answers", f"{wrong} of {len(moves)}", "none", not wrong
     )
-    yield Result(
-        "  time to an answer", f"median {slow[9]:.2f} s, 95th percentile {slow[-1]:.2f} s", "1 s", slow[-1] < 1
-    )
-    growth = memory[-1] / memory[-2] - 1
-    yield Result(
-        "  memory of all processes, every 30 s", f"{', '.join(f'{m:.0f}' for m in memory)} MB", "flat", growth < 0.03
-    )
+    yield Result("  time to the full answer", f"median {median:.2f} s, 95th percentile {slow:.2f} s", "1 s", slow < 1)
+    sizes = f"{', '.join(f'{each:.0f}' for each in memory)} MB"
+    yield Result(f"  memory of all processes, every {SECONDS // 4} s", sizes, "flat", memory[-1] < 1.03 * memory[-2])
+
+
+def _surged(moves: list[Move], recovery: float) -> Iterator[Result]:
+    longest, full = max(move.first_word for move in moves), sum(move.answer < math.inf for move in moves)
+    rough = sum(move.is_rough and move.answer == math.inf for move in moves)
+    shares = f"{full / len(moves):.0%} full, {rough / len(moves):.0%} rough"
+    yield Result(f"{SURGE} visitors: longest wait with no word", f"{longest:.1f} s ({shares})", "5 s", longest <= 5)
+    yield Result("  a full answer once they have left", f"{recovery:.1f} s", "within 5 s", recovery <= 5)
 
 
 def _scaling() -> Iterator[Result]:

@@ -6,6 +6,7 @@ from dash import html
 from hjbvi_core.errors import InputError
 from hjbvi_core.figures.convergence import increments_plot
 from hjbvi_core.figures.slices import error_profile
+from hjbvi_core.figures.style import message
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.options.accurate import Accurate, tolerance_for
 from hjbvi_core.solution.solution import Solution
@@ -43,6 +44,9 @@ def respond(ask: Ask, reply: Reply) -> None:
     if solution is None or not reply.done:
         return
     reply.mark("seen", key)
+    if reply.strain and not (ask.command or checking):
+        _postpone_side_cards(reply, key)
+        return
     if is_new:  # the plots go out now, and the side cards follow once the slider rests
         reply.later()
         return
@@ -54,6 +58,13 @@ def respond(ask: Ask, reply: Reply) -> None:
         reply.later()
     else:
         distribution.show(reply, scenario, solution, t)
+
+
+def _postpone_side_cards(reply: Reply, key: str) -> None:
+    if not reply.shows("increments", key):
+        reply.children("levels", html.P("The server is busy. This will follow when it has time.", className="note"))
+        reply.figure("increments", "postponed", lambda: message(""))
+    reply.postpone()
 
 
 def _own_runs(reply: Reply, solution: Solution, key: str, tol: float) -> None:

@@ -31,6 +31,10 @@ class Jobs(ABC):
         """The same, for a request that is within the limit."""
 
     @abstractmethod
+    def backlog(self) -> float:
+        """About how many urgent jobs wait for each worker."""
+
+    @abstractmethod
     def has(self, task: Task) -> bool: ...
 
     @abstractmethod

@@ -11,23 +11,29 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from hjbvi_core.jobs.interface import Jobs
 from hjbvi_core.jobs.task import DONE, Status, Task
 from hjbvi_core.solution.solution import Solution
+from pages.frame.door import Door, Strain
 from pages.frame.messages import Answer, Ask
 from pages.frame.opened import opened
 
 WAIT_SECONDS = 0.25  # a quick solve comes back in the first reply
+POSTPONED = 3000  # milliseconds
+LONG_ARRAY = 400  # characters
 
 
 class Reply(Answer):
     """An answer in the making."""
 
-    def __init__(self, ask: Ask, jobs: Jobs) -> None:
+    def __init__(self, ask: Ask, jobs: Jobs, door: Door | None = None) -> None:
         super().__init__(ask.serial)
         self.ask, self.jobs = ask, jobs
+        self.strain = door.strain() if door else Strain.CALM
+        self._waiting = door.waiting if door else nullcontext
         self.is_held = False  # the last tasks wanted cannot start yet
         self._lanes: set[str] = set()
 
@@ -44,7 +50,24 @@ class Reply(Answer):
         self.part(id, repr(children), lambda: {"children": children})
 
     def figure(self, id: str, signature: str, figure: Callable[[], dict[str, Any]]) -> None:
-        self.part(id, signature, lambda: {"figure": figure()})
+        self.parts.pop(f"{id}:arrays", None)
+        self.part(id, signature, lambda: {"figure": self._without_known_arrays(id, figure())})
+
+    def _without_known_arrays(self, id: str, figure: dict[str, Any]) -> dict[str, Any]:
+        """Each long array gets a name from its content. Those that the tab's last figure had go by that name alone."""
+        known, names = set(self.ask.shown.get(f"{id}:arrays", "").split()), []
+
+        def named(value: Any) -> Any:
+            if not (isinstance(value, dict) and len(value.get("bdata", "")) > LONG_ARRAY):
+                return value
+            name = _digest(f"{value['dtype']}{value.get('shape')}{value['bdata']}")
+            is_known = name in known or name in names
+            names.append(name)
+            return {"name": name} if is_known else {**value, "name": name}
+
+        traces = [{key: named(value) for key, value in trace.items()} for trace in figure["data"]]
+        self.parts[f"{id}:arrays"] = {"id": id, "signature": " ".join(dict.fromkeys(names)), "props": {}}
+        return {**figure, "data": traces}
 
     def select(self, key: str, value: str, options: Mapping[str, str]) -> None:
         self.selects[key] = {"value": value, "options": list(options.items())}
@@ -60,6 +83,10 @@ class Reply(Answer):
         """There is more to show, but it can wait until the user pauses."""
         self.done, self.delay = False, 350
 
+    def postpone(self, note: str = "") -> None:
+        """There is more to show, but the server is too busy for it."""
+        self.done, self.delay, self.note = False, POSTPONED, note or self.note
+
     def fail(self, message: str, field: str | None = None) -> None:
         self.error = {"message": message, "field": field, "droppable": field in self.ask.query}
 
@@ -73,7 +100,10 @@ class Reply(Answer):
             self.jobs.want(f"{ask.tab}/{lane}", ask.serial, [])
             statuses = [Status("done" if self.jobs.has(task) else "cancelled") for task in tasks]
         else:
-            statuses = self.jobs.want(f"{ask.tab}/{lane}", ask.serial, tasks, urgent, wait)
+            with self._waiting():
+                statuses = self.jobs.want(
+                    f"{ask.tab}/{lane}", ask.serial, tasks, urgent, wait * (1 + bool(self.strain))
+                )
         self.done &= not any(status.pending for status in statuses)
         self.is_held = any(status.state == "held" for status in statuses)
         self.delay = max(self.delay, 300 * self.is_held)

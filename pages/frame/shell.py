@@ -13,6 +13,8 @@ from hjbvi_core.jobs.backends import open_jobs
 from hjbvi_core.model.loading import decode
 from hjbvi_core.model.pasting import paste_table
 from pages.frame.channel import Reply
+from pages.frame.delivery import compress_static_files
+from pages.frame.door import Door
 from pages.frame.messages import Ask
 from pages.frame.server import add_headers, make_server, serve_plotly, url_prefix
 from pages.widgets import exports
@@ -21,7 +23,7 @@ from pages.widgets.basics import button, data
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
 <head>{%metas%}<title>{%title%}</title>{%css%}<link rel="icon" href="ICON"></head>
-<body>{%app_entry%}{%config%}<script src="PLOTLY"></script>{%scripts%}{%renderer%}</body>
+<body>{%app_entry%}{%config%}{%scripts%}{%renderer%}<script id="plotly" src="PLOTLY" async></script></body>
 </html>"""
 
 
@@ -53,6 +55,7 @@ def build(name: str, folder: Path) -> Dash:
     app.index_string = _INDEX.replace("ICON", app.get_asset_url("logo.svg")).replace("PLOTLY", serve_plotly(app))
     app.layout = _frame(app)
     jobs = app.server.extensions["jobs"] = open_jobs()
+    door = Door(jobs)
 
     responders = {page["path"].strip("/"): page["respond"] for page in _pages()}
 
@@ -62,12 +65,15 @@ def build(name: str, folder: Path) -> Dash:
         ask = Ask.read(request.get_json(silent=True))
         if ask is None or ask.page not in responders:
             abort(400)
-        reply = Reply(ask, jobs)
-        try:
-            responders[ask.page](ask, reply)
-        except InputError as error:
-            reply.fail(str(error), error.field)
-        return Response(to_json_plotly(reply.finish()), mimetype="application/json")
+        with door.admitted(ask.tab) as has_room:
+            if not has_room:
+                return Response("The server is busy.\n", 429, {"Retry-After": "2"}, "text/plain")
+            reply = Reply(ask, jobs, door)
+            try:
+                responders[ask.page](ask, reply)
+            except InputError as error:
+                reply.fail(str(error), error.field)
+            return Response(to_json_plotly(reply.finish()), mimetype="application/json")
 
     @app.server.post("/_decode")
     def decode_upload() -> dict[str, str]:
@@ -86,6 +92,7 @@ def build(name: str, folder: Path) -> Dash:
         ClientsideFunction("hjbvi", "open"), Output("opened", "clear_data"), Input("opened", "data")
     )
     add_headers(app)
+    compress_static_files(app.server)
     return app
 
 

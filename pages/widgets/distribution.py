@@ -28,7 +28,7 @@ def hold(reply: Reply, scenario: Scenario, t: float) -> bool:
     """Dim the card if it shows another scenario. Says whether this one has only just been asked for."""
     task = Task.distributing(scenario, _time(scenario, t))
     if not reply.shows("distribution", task.key):
-        _set_state(reply, "pending", "Following the state…")
+        _set_state(reply, "pending", "Waiting, as the server is busy" if reply.strain else "Following the state…")
     is_new = not reply.shows("law:seen", task.key)
     reply.mark("law:seen", task.key)
     if is_new:

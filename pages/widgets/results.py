@@ -16,10 +16,12 @@ from hjbvi_core.options.accurate import ROUGH, Accurate
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.scenario import Scenario
 from pages.frame.channel import Reply
+from pages.frame.door import Strain
 from pages.frame.messages import Ask
 from pages.widgets import exports, fields, readout
 from pages.widgets.basics import card, graph, select
 
+BUSY = "The server is busy. This will start when there is room."
 KEYS = ("t", "table")  # its part of the link
 
 
@@ -56,15 +58,7 @@ def show(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Solution | None, f
     t = _time(ask, reply, scenario)
     exports.offer(reply, scenario, t)
     _show_table(ask, reply, scenario.problem)
-    task = Task.solving(scenario)
-    [solution] = reply.solutions([task])
-    if solution is not None:
-        exports.send(ask, reply, replace(solution, point=scenario.point))
-    elif isinstance(scenario.scheme, Accurate) and reply.error is None and not reply.is_held:
-        task = Task.solving(scenario.with_scheme(ROUGH))
-        [solution] = reply.solutions([task], lane="preview", urgent=False, quiet=True)
-        if solution is not None:
-            reply.note = f"A rough answer. {reply.note.replace('Solving', 'Sharpening')}"
+    task, solution = _best_at_hand(ask, reply, scenario)
     if solution is None:
         return None, t
     shown = solution if solution.point == scenario.point else replace(solution, point=scenario.point)
@@ -81,6 +75,37 @@ def show(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Solution | None, f
     surface = f"{task.key}{layer}{t if len(scenario.model.states) > 1 else ''}"
     reply.figure("surface", view if is_curve(shown) else surface, lambda: value_surface(shown, t))
     return shown, t
+
+
+def _best_at_hand(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Task, Solution | None]:
+    task, has_rough = Task.solving(scenario), isinstance(scenario.scheme, Accurate)
+    is_new = not (reply.shows("claimed", task.key) or reply.jobs.has(task) or ask.command or ask.cancelled)
+    if is_new and reply.strain >= Strain.HEAVY:
+        rough = Task.solving(scenario.with_scheme(ROUGH)) if has_rough else task
+        if reply.strain == Strain.FULL and not (reply.shows("claimed", rough.key) or reply.jobs.has(rough)):
+            reply.want([])
+            reply.postpone(BUSY)
+            reply.progress = 0.0
+            return task, None
+        if has_rough:
+            reply.mark("claimed", rough.key)
+            [solution] = reply.solutions([rough])
+            if solution is not None:
+                reply.postpone("A rough answer, as the server is busy. It will be sharpened.")
+                reply.progress = 0.0
+            return rough, solution
+    reply.mark("claimed", task.key)
+    [solution] = reply.solutions([task])
+    if solution is not None:
+        exports.send(ask, reply, replace(solution, point=scenario.point))
+    elif has_rough and reply.error is None and not (reply.is_held or reply.strain):
+        task = Task.solving(scenario.with_scheme(ROUGH))
+        [solution] = reply.solutions([task], lane="preview", urgent=False, quiet=True)
+        if solution is not None:
+            reply.note = f"A rough answer. {reply.note.replace('Solving', 'Sharpening')}"
+    elif reply.strain >= Strain.HEAVY and reply.error is None:
+        reply.note = f"The server is busy. {reply.note}"
+    return task, solution
 
 
 def _time(ask: Ask, reply: Reply, scenario: Scenario) -> float:

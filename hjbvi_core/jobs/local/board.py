@@ -72,6 +72,10 @@ class Board:
                 job = self._live.pop(key)
                 job.wanted, job.status = False, CANCELLED
 
+    def queued(self, urgent: bool) -> int:
+        with self.changed:
+            return sum(job.urgent == urgent and job.status.state == "queued" for job in self._live.values())
+
     def take(self, urgent: bool) -> Job | None:
         """Wait for the oldest queued job of this urgency. None once the board is closed."""
         with self.changed:

@@ -27,7 +27,8 @@ class LocalJobs(Jobs):
         self.cache = ResultCache(folder or settings.cache_folder(), settings.limit("HJBVI_CACHE_MB"))
         self.board = Board()
         self.warm = Event()
-        slots = [(urgent, n == 0) for urgent in lanes for n in range(workers or settings.workers())]
+        self._workers = workers or settings.workers()
+        slots = [(urgent, n == 0) for urgent in lanes for n in range(self._workers)]
         self._threads = [Thread(target=self._feed, args=slot, daemon=True, name="hjbvi-slot") for slot in slots]
         for thread in self._threads:
             thread.start()
@@ -43,6 +44,9 @@ class LocalJobs(Jobs):
         found = {task.key: BUSY for task in missing} | {key: job.status for key, job in jobs.items()}
         statuses = [found.get(task.key, DONE) for task in tasks]
         return [STARTING if status.pending and not self.warm.is_set() else status for status in statuses]
+
+    def backlog(self) -> float:
+        return self.board.queued(urgent=True) / self._workers if self.warm.is_set() else 0.0
 
     def has(self, task: Task) -> bool:
         return self.cache.has(task.key)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 
+from hjbvi_core import settings
 from hjbvi_core.jobs.interface import BUSY, Jobs
 from hjbvi_core.jobs.remote import broker
 from hjbvi_core.jobs.remote.ledger import TASK_NAME, Ledger
@@ -32,6 +33,13 @@ class RemoteJobs(Jobs):
         except broker.ERRORS as error:
             return [Status("held", message=f"{broker.diagnose(error)} This will start when it is back.")] * len(tasks)
         return statuses
+
+    def backlog(self) -> float:
+        """Workers are not counted, so it is taken that one machine serves."""
+        try:
+            return self.ledger.queued(urgent=True) / settings.workers() if self.ledger.has_workers(True) else 0.0
+        except broker.ERRORS:
+            return 0.0
 
     def has(self, task: Task) -> bool:
         try:

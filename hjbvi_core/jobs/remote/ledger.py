@@ -59,6 +59,9 @@ class Ledger:
     def queue(self, urgent: bool) -> str:
         return self.names.queue + LANES[urgent]
 
+    def queued(self, urgent: bool) -> int:
+        return int(self.redis.llen(self.queue(urgent)))
+
     def claim(self, owner: str, serial: int, keys: Sequence[str], urgent: bool) -> list[list[str]] | None:
         limits = LEASE_SECONDS, settings.limit("HJBVI_QUEUE"), SILENCE_SECONDS
         answers = self._run("claim", owner, serial, LANES[urgent], uuid.uuid4().hex, *limits, json.dumps(keys))
