@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run check test kernels lint hooks bench requirements browser codemirror
+.PHONY: run check test kernels lint hooks bench requirements browser codemirror plotly
 
 run: .venv/run-ready
 	$(BIN)/hjbvi serve $(ARGS)
@@ -67,3 +67,13 @@ codemirror:
 	cd .venv/codemirror && npm install --silent --prefix . $(CODEMIRROR) \
 		&& npx esbuild codemirror.entry.mjs --bundle --minify --outfile=../../assets/vendor/codemirror.js \
 		&& tail -n +1 $$(ls node_modules/*/LICENSE node_modules/@*/*/LICENSE) > ../../assets/vendor/codemirror.LICENSE.txt
+
+# The same for the part of plotly.js that the pages use, which starts three times as fast as the whole.
+PLOTLY := plotly.js@4.1.1 esbuild@0.28.2
+plotly:
+	rm -rf .venv/plotly && mkdir -p .venv/plotly && cp assets/vendor/plotly.entry.mjs .venv/plotly
+	cd .venv/plotly && npm install --silent --prefix . $(PLOTLY) \
+		&& npx esbuild plotly.entry.mjs --bundle --minify --define:global=window --loader:.css=empty \
+			--metafile=meta.json --outfile=../../assets/vendor/plotly.js \
+		&& tail -n +1 $$(find $$(grep -oE 'node_modules/(@[^/]+/)?[^/"]+' meta.json | sort -u) -maxdepth 1 -iname 'licen[sc]e*') \
+			> ../../assets/vendor/plotly.LICENSE.txt

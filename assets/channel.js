@@ -96,6 +96,12 @@ hjbvi.channel = (() => {
     return window.dash_clientside.no_update;
   }
 
+  // Typesetting brings in two megabytes of script, which would hold up the plots.
+  function afterFirstPlot(id, props, signature) {
+    const waited = new Promise((go) => setTimeout(go, state.stale ? 0 : 3000));
+    Promise.race([hjbvi.plots.started, waited]).then(() => shown[id] === signature && setTimeout(hjbvi.set, 0, id, props));
+  }
+
   function receive(reply) {
     if (reply.serial !== serial) return; // an older answer never overwrites a newer
     clearTimeout(timer);
@@ -111,6 +117,7 @@ hjbvi.channel = (() => {
     for (const [slot, { id, signature, props }] of Object.entries(reply.parts)) {
       shown[slot] = signature;
       if (props.figure) hjbvi.plots.draw(id, props.figure);
+      else if (id === "equation" && !window.MathJax) afterFirstPlot(id, props, signature);
       else if (Object.keys(props).length) hjbvi.set(id, props);
     }
     if (deferred && (answered || performance.now() - askedAt > DRAG_PATIENCE)) ask({ changed: deferred });

@@ -19,7 +19,8 @@ hjbvi.plots = (() => {
       if (width && size && Math.abs(size.width - width) + Math.abs(size.height - height) > 2) Plotly.Plots.resize(target);
     }
   });
-  let figures = {}, template = null;
+  let figures = {}, template = null, start = null;
+  const started = new Promise((go) => (start = go));
 
   function readTemplate() {
     const style = getComputedStyle(root), token = (name) => style.getPropertyValue(`--${name}`).trim();
@@ -54,14 +55,20 @@ hjbvi.plots = (() => {
     figures[id] = completed(figure, figures[id]);
     if (!element(id)) return;
     const { top, bottom } = element(id).getBoundingClientRect();
-    const afterPaint = (work) => (document.hidden ? setTimeout(work) : requestAnimationFrame(() => setTimeout(work)));
-    if (top < innerHeight - 60 && bottom > 0 && bottom > top) afterPaint(() => render(id, figure));
-    else afterPaint(() => afterPaint(() => render(id, figure)));
+    const isInView = top < innerHeight - 60 && bottom > 0 && bottom > top;
+    const isSlow = figure.layout.scene && !drawn.has(element(id)); // WebGL takes long to start
+    afterPaints(isInView ? (isSlow ? 2 : 1) : 3, () => render(id, figure));
+  }
+
+  function afterPaints(count, work) {
+    const next = () => setTimeout(count > 1 ? afterPaints : work, 0, count - 1, work);
+    if (document.hidden) next();
+    else requestAnimationFrame(next);
   }
 
   function render(id, figure) {
     if (figures[id] !== figure || !element(id)) return; // superseded, or its page has been left
-    if (!window.Plotly) return void element("plotly").addEventListener("load", () => render(id, figure));
+    if (!window.Plotly) return void element("plotly").addEventListener("load", () => figures[id] === figure && draw(id, figure));
     if (!element(id).clientWidth) return void setTimeout(render, 50, id, figure); // Dash has yet to unhide it
     const plot = element(id), { data, layout } = JSON.parse(JSON.stringify(figure)); // Plotly writes into what it is given
     const overflow = legendOverflow(plot, data, layout);
@@ -72,6 +79,7 @@ hjbvi.plots = (() => {
     Plotly.react(plot, data, { ...layout, template }, CONFIG);
     if (drawn.has(plot)) return;
     drawn.add(plot);
+    start();
     resizer.observe(plot);
     plot.on("plotly_click", ({ points: [point] }) => clicked(plot, point));
   }
@@ -123,5 +131,5 @@ hjbvi.plots = (() => {
   const preferred = () => hjbvi.storage.read("theme") ?? (dark.matches ? "dark" : "light");
   dark.addEventListener("change", () => setTheme(preferred()));
   setTheme(preferred());
-  return { draw, element, restyle, toggleTheme, forget };
+  return { started, draw, element, restyle, toggleTheme, forget };
 })();

@@ -40,7 +40,8 @@ def median_redraw(page: Page, slider: str) -> list[float]:
     laps = []
     for _ in range(MOVES + 1):
         page.wait_for_selector(IDLE, state="attached", timeout=120_000)
-        page.wait_for_timeout(150)
+        page.wait_for_selector("#law:not(.pending)", state="attached", timeout=120_000)
+        page.wait_for_timeout(200)  # it is drawn
         page.evaluate(_STOPWATCH)
         page.press(slider, "ArrowRight")
         laps.append(page.evaluate("window.lap"))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hjbvi_core.solution.storage import to_bytes
+from hjbvi_core.solution.storage import to_parcel
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.simulation.outcomes import follow
 from hjbvi_core.studies.sweeps.probe import probe
@@ -18,12 +18,12 @@ DRAWN_STEPS = 400  # of a path, at most
 
 
 def _solve(scenario: Scenario, progress: Progress) -> bytes:
-    return to_bytes(scenario.solve(progress))
+    return to_parcel(scenario.solve(progress))
 
 
 def _final(scenario: Scenario, progress: Progress) -> bytes:
     solution = scenario.solve(progress)
-    return to_bytes(replace(solution, levels=tuple(level.ends() for level in solution.levels)))
+    return to_parcel(replace(solution, levels=tuple(level.ends() for level in solution.levels)))
 
 
 def _probe(scenario: Scenario, progress: Progress, means: bool = False) -> bytes:

@@ -14,6 +14,7 @@ from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.level import ARRAYS, Level
 from hjbvi_core.options.schemes import make_scheme, settings_of
+from hjbvi_core.solution import parcel
 from hjbvi_core.solution.estimate import Unseen
 from hjbvi_core.solution.value_function import ValueFunction
 from hjbvi_core.version import __version__
@@ -23,6 +24,17 @@ _CUT_PREFIXES = ("narrow_", "wide_")
 
 
 def to_bytes(solution: ValueFunction, compress: bool = False) -> bytes:
+    buffer = io.BytesIO()
+    (np.savez_compressed if compress else np.savez)(buffer, **_arrays(solution))
+    return buffer.getvalue()
+
+
+def to_parcel(solution: ValueFunction) -> bytes:
+    """Quicker, but for this very version only."""
+    return parcel.wrap(_arrays(solution))
+
+
+def _arrays(solution: ValueFunction) -> dict[str, Any]:
     header = {
         "format": FORMAT,
         "hjbvi": __version__,
@@ -49,34 +61,38 @@ def to_bytes(solution: ValueFunction, compress: bool = False) -> bytes:
     for name, table in solution.problem.replaced.items():
         arrays[f"table_{name}"] = table.values
         arrays.update({f"points{m}_{name}": points for m, points in enumerate(table.points)})
-    buffer = io.BytesIO()
-    (np.savez_compressed if compress else np.savez)(buffer, **arrays)
-    return buffer.getvalue()
+    return arrays
 
 
 def fields_in(content: bytes) -> dict[str, Any]:
     """Those of the solution that these bytes hold."""
+    if content.startswith(parcel.MAGIC):
+        return _fields(parcel.unwrap(content))
     with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-        header = json.loads(arrays["header"].tobytes())
-        if header["format"] > FORMAT:
-            raise InputError(f"This solution has format {header['format']}, newer than {FORMAT}; upgrade HJBVI.")
-        if header["levels"] not in (1, 3):
-            raise ValueError("a solution has one run or three")
-        model = parse_model(header["model"]["text"], header["model"]["name"])
-        unseen = header.get("unseen", {})  # format 1 has none of it, and no `starts` or `point_time`
-        cut = tuple(_level(arrays, prefix, model) for prefix in _CUT_PREFIXES) if unseen.get("cut") else None
-        levels = tuple(_level(arrays, prefix, model) for prefix in _prefixes(header["levels"]))
-        problem = Problem.pose(model, header["parameters"] | _tables(arrays, model))
-        return dict(
-            problem=_as_solved(problem, header["chosen"]) if "chosen" in header else problem,
-            scheme=make_scheme(header["scheme"]["name"], header["scheme"]["settings"]),
-            levels=levels,
-            unseen=Unseen(**{**unseen, "cut": cut}),
-            point_time=header.get("point_time"),
-            iterations=arrays["iterations"],
-            warnings=tuple(header["warnings"]),
-            **{key: header[key] for key in ("point", "penalty", "overshoot", "seconds")},
-        )
+        return _fields(arrays)
+
+
+def _fields(arrays: Any) -> dict[str, Any]:
+    header = json.loads(arrays["header"].tobytes())
+    if header["format"] > FORMAT:
+        raise InputError(f"This solution has format {header['format']}, newer than {FORMAT}; upgrade HJBVI.")
+    if header["levels"] not in (1, 3):
+        raise ValueError("a solution has one run or three")
+    model = parse_model(header["model"]["text"], header["model"]["name"])
+    unseen = header.get("unseen", {})  # format 1 has none of it, and no `starts` or `point_time`
+    cut = tuple(_level(arrays, prefix, model) for prefix in _CUT_PREFIXES) if unseen.get("cut") else None
+    levels = tuple(_level(arrays, prefix, model) for prefix in _prefixes(header["levels"]))
+    problem = Problem.pose(model, header["parameters"] | _tables(arrays, model))
+    return dict(
+        problem=_as_solved(problem, header["chosen"]) if "chosen" in header else problem,
+        scheme=make_scheme(header["scheme"]["name"], header["scheme"]["settings"]),
+        levels=levels,
+        unseen=Unseen(**{**unseen, "cut": cut}),
+        point_time=header.get("point_time"),
+        iterations=arrays["iterations"],
+        warnings=tuple(header["warnings"]),
+        **{key: header[key] for key in ("point", "penalty", "overshoot", "seconds")},
+    )
 
 
 def _as_solved(problem: Problem, chosen: dict[str, Any]) -> Problem:

@@ -110,10 +110,15 @@ class Reply(Answer):
         return statuses
 
     def solutions(
-        self, tasks: Sequence[Task], lane: str = "main", urgent: bool = True, quiet: bool = False
+        self,
+        tasks: Sequence[Task],
+        lane: str = "main",
+        urgent: bool = True,
+        quiet: bool = False,
+        wait: float = WAIT_SECONDS,
     ) -> list[Solution | None]:
         """The solutions that are in. Unless `quiet`, the status line reports on the rest."""
-        statuses = self.want(tasks, lane, urgent)
+        statuses = self.want(tasks, lane, urgent, wait)
         if not quiet:
             self.report(statuses)
         return [

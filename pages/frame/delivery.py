@@ -1,4 +1,4 @@
-"""Scripts and styles reach the browser compressed, and those whose address has their version stay there for good."""
+"""Compressing what goes to the browser. Files whose address has their version stay there for good."""
 
 import gzip
 from threading import Lock
@@ -8,7 +8,7 @@ from flask import Flask, Response, request
 YEAR = 365 * 86400
 LEAST_BYTES = 1000
 _TEXT = ("text/", "application/javascript", "image/svg+xml")
-_STATIC = ("/assets/", "/_dash-component-suites/", "/_plotly-")
+_STATIC = ("/assets/", "/_dash-component-suites/")
 
 _packed: dict[tuple[int, int], bytes] = {}  # by length and hash; there are only so many files
 _lock = Lock()
@@ -28,6 +28,14 @@ def compress_static_files(server: Flask) -> None:
                 response.set_data(_gzipped(content))
                 response.content_encoding = "gzip"
         return response
+
+
+def json_response(text: str, may_compress: bool) -> Response:
+    response = Response(text, mimetype="application/json", headers={"Vary": "Accept-Encoding"})
+    if may_compress and len(text) > LEAST_BYTES and request.accept_encodings["gzip"]:
+        response.set_data(gzip.compress(text.encode(), 1))
+        response.content_encoding = "gzip"
+    return response
 
 
 def _gzipped(content: bytes) -> bytes:

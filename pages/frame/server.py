@@ -1,4 +1,4 @@
-"""HTTP matters outside the pages: the prefix, who may come in, plotly.js, the health check, and headers."""
+"""HTTP matters outside the pages: the prefix, who may come in, the health check, and headers."""
 
 import hmac
 import ipaddress
@@ -8,12 +8,10 @@ import re
 import socket
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
-from pathlib import Path
 from typing import Any
 
-import plotly
 from dash import Dash
-from flask import Flask, Response, request, send_file
+from flask import Flask, Response, request
 
 from hjbvi_core import settings
 from hjbvi_core.errors import InputError, quoted
@@ -94,14 +92,6 @@ def _is_address(name: str) -> bool:
     except ValueError:
         return False
     return True
-
-
-def serve_plotly(app: Dash) -> str:
-    """Serve the copy of plotly.js that comes with the Python package. Returns its address."""
-    name = f"/_plotly-{plotly.__version__}.js"
-    script = Path(plotly.__file__).parent / "package_data" / "plotly.min.js"
-    app.server.add_url_rule(name, "plotly", lambda: send_file(script, max_age=10**7))
-    return app.get_relative_path(name)
 
 
 def add_headers(app: Dash) -> None:

@@ -13,10 +13,10 @@ from hjbvi_core.jobs.backends import open_jobs
 from hjbvi_core.model.loading import decode
 from hjbvi_core.model.pasting import paste_table
 from pages.frame.channel import Reply
-from pages.frame.delivery import compress_static_files
+from pages.frame.delivery import compress_static_files, json_response
 from pages.frame.door import Door
 from pages.frame.messages import Ask
-from pages.frame.server import add_headers, make_server, serve_plotly, url_prefix
+from pages.frame.server import add_headers, make_server, url_prefix
 from pages.widgets import exports
 from pages.widgets.basics import button, data
 
@@ -52,7 +52,9 @@ def build(name: str, folder: Path) -> Dash:
         add_log_handler=False,
         meta_tags=[{"name": "viewport", "content": "width=device-width, initial-scale=1"}],
     )
-    app.index_string = _INDEX.replace("ICON", app.get_asset_url("logo.svg")).replace("PLOTLY", serve_plotly(app))
+    app.index_string = _INDEX.replace("ICON", app.get_asset_url("logo.svg")).replace(
+        "PLOTLY", _versioned(app, "vendor/plotly.js")
+    )
     app.layout = _frame(app)
     jobs = app.server.extensions["jobs"] = open_jobs()
     door = Door(jobs)
@@ -73,7 +75,7 @@ def build(name: str, folder: Path) -> Dash:
                 responders[ask.page](ask, reply)
             except InputError as error:
                 reply.fail(str(error), error.field)
-            return Response(to_json_plotly(reply.finish()), mimetype="application/json")
+            return json_response(to_json_plotly(reply.finish()), may_compress=not reply.strain)
 
     @app.server.post("/_decode")
     def decode_upload() -> dict[str, str]:
@@ -94,6 +96,10 @@ def build(name: str, folder: Path) -> Dash:
     add_headers(app)
     compress_static_files(app.server)
     return app
+
+
+def _versioned(app: Dash, asset: str) -> str:
+    return f"{app.get_asset_url(asset)}?m={Path(app.config.assets_folder, asset).stat().st_mtime}"
 
 
 def _pages() -> list[dict[str, Any]]:

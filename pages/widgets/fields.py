@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
+import numpy as np
 from dash import html
 
 from hjbvi_core.arrays import Floats
@@ -32,17 +34,22 @@ class Field:
         """What assets/fields.js needs to show the field; with `typed`, that text stays in its box."""
         known = math.isfinite(self.value)
         text = self.write(self.value) if known and not self.automatic else ""
-        nearest = min(range(len(self.stops)), key=lambda n: abs(self.stops[n] - self.value)) if known else 0
+        nearest = int(abs(np.subtract(self.stops, self.value)).argmin()) if known else 0
         return {
             "group": group,
             "label": self.label,
             "symbol": self.symbol,
             "text": text if typed is None else typed,
             "placeholder": "" if not self.automatic else f"auto {self.value:.2g}" if known else self.unset,
-            "stops": [self.write(stop) for stop in self.stops],
+            "stops": _written(self.stops, self.write),
             "position": nearest,
             "words": list(self.words),
         }
+
+
+@lru_cache(maxsize=1024)
+def _written(stops: tuple[float, ...], write: Callable[[float], str]) -> list[str]:
+    return [write(stop) for stop in stops]
 
 
 TIME = Field("t", "Time left", "t")
@@ -78,6 +85,7 @@ def tidy(value: float) -> float:
     return float(f"{value:.10g}")
 
 
+@lru_cache(maxsize=1024)
 def linear_stops(low: float, high: float, about: int = 100) -> tuple[float, ...]:
     """The ends, and round numbers between them."""
     if not 1e-290 < high - low < math.inf:
@@ -88,6 +96,7 @@ def linear_stops(low: float, high: float, about: int = 100) -> tuple[float, ...]
     return sorted_stops([low, high, *(value for value in inner if low < value < high)])
 
 
+@lru_cache(maxsize=1024)
 def log_stops(low: float, high: float) -> tuple[float, ...]:
     """The ends, and round numbers between them that are about evenly spaced on a logarithmic scale."""
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))

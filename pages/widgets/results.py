@@ -15,13 +15,14 @@ from hjbvi_core.numerals import read_number, write_number
 from hjbvi_core.options.accurate import ROUGH, Accurate
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.scenario import Scenario
-from pages.frame.channel import Reply
+from pages.frame.channel import WAIT_SECONDS, Reply
 from pages.frame.door import Strain
 from pages.frame.messages import Ask
 from pages.widgets import exports, fields, readout
 from pages.widgets.basics import card, graph, select
 
 BUSY = "The server is busy. This will start when there is room."
+SLOW = 0.2  # seconds: after such a solve, the next one gets its preview at once
 KEYS = ("t", "table")  # its part of the link
 
 
@@ -67,13 +68,13 @@ def show(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Solution | None, f
     readout.show(reply, shown, t)
     reply.figure("policy", view, lambda: policy_map(shown, t))
     reply.children("policy-note", "Blank where it is best to stop" * (bool(shown.margins) and not is_curve(shown)))
+    layer = [scenario.point[name] for name in scenario.model.discrete]
+    surface = f"{task.key}{layer}{t if len(scenario.model.states) > 1 else ''}"
+    reply.figure("surface", view if is_curve(shown) else surface, lambda: value_surface(shown, t))
     has_slices = bool(scenario.model.states) or not is_curve(shown)
     reply.hide("slices", not has_slices)
     if has_slices:
         reply.figure("slice", view, lambda: time_slice(shown, t, with_value=not is_curve(shown)))
-    layer = [scenario.point[name] for name in scenario.model.discrete]
-    surface = f"{task.key}{layer}{t if len(scenario.model.states) > 1 else ''}"
-    reply.figure("surface", view if is_curve(shown) else surface, lambda: value_surface(shown, t))
     return shown, t
 
 
@@ -95,10 +96,13 @@ def _best_at_hand(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Task, Sol
                 reply.progress = 0.0
             return rough, solution
     reply.mark("claimed", task.key)
-    [solution] = reply.solutions([task])
+    has_preview = has_rough and not reply.strain
+    is_slow = has_preview and is_new and reply.shows("slow", scenario.model.text)
+    [solution] = reply.solutions([task], wait=0 if is_slow else WAIT_SECONDS)
     if solution is not None:
+        reply.mark("slow", scenario.model.text if solution.seconds > SLOW else "")
         exports.send(ask, reply, replace(solution, point=scenario.point))
-    elif has_rough and reply.error is None and not (reply.is_held or reply.strain):
+    elif has_preview and reply.error is None and not reply.is_held:
         task = Task.solving(scenario.with_scheme(ROUGH))
         [solution] = reply.solutions([task], lane="preview", urgent=False, quiet=True)
         if solution is not None:

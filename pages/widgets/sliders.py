@@ -1,9 +1,9 @@
 """The fields of the side panel, generated from the model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, lru_cache, partial
 
 from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.figures.plane import thinned
@@ -32,7 +32,7 @@ def parameter_fields(model: Model, values: Mapping[str, float]) -> list[Field]:
 
 def parameter_stops(model: Model, name: str, values: Mapping[str, float]) -> tuple[float, ...]:
     """The file's slider span, else min to max, else a span around the default."""
-    parameter, default = model.parameters[name], parameter_values(model, {})[name]
+    parameter, default = model.parameters[name], _defaults(model)[name]
     least, most = parameter_bounds(model, values, name)
     logarithmic = parameter.scale == "log" and default > 0
     reach = abs(default) or 1.0
@@ -48,6 +48,11 @@ def parameter_stops(model: Model, name: str, values: Mapping[str, float]) -> tup
         stops = linear_stops(low, high)
     finite = [float(round(stop)) if parameter.whole else stop for stop in stops if math.isfinite(stop)]
     return sorted_stops([default, *(stop for stop in finite if least <= stop <= most or not parameter.whole)])
+
+
+@lru_cache(maxsize=256)
+def _defaults(model: Model) -> dict[str, float]:
+    return parameter_values(model, {})
 
 
 def point_fields(scenario: Scenario) -> list[Field]:
@@ -82,7 +87,7 @@ def scheme_fields(scenario: Scenario) -> list[Field]:
                 value or math.nan,
                 log_stops(1e-9, 1),
                 not value,
-                partial(write_setting, flag),
+                _writer(flag),
                 "none",
             )
             for flag, label, symbol, value in tolerances
@@ -109,11 +114,17 @@ def scheme_fields(scenario: Scenario) -> list[Field]:
     for key, label, symbol, stops in specs:
         flag, given = key.replace("_", "-"), getattr(mesh, key)
         value = getattr(chosen, key) if given is None else given
-        write = partial(write_setting, flag)
+        write = _writer(flag)
         fields.append(
             Field(flag, label, symbol, math.nan if value is None else value, sorted_stops(stops), given is None, write)
         )
     return fields
+
+
+@cache
+def _writer(flag: str) -> Callable[[float], str]:
+    """The same one each time, so that what it has written is remembered."""
+    return partial(write_setting, flag)
 
 
 def _control_steps(usual: Mesh) -> list[float]:
