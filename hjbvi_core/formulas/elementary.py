@@ -29,9 +29,16 @@ def _where(code: ir.IRBuilder, a: ir.Value, relation: str, b: float, then: ir.Va
 
 
 def _polynomial(code: ir.IRBuilder, x: ir.Value, coefficients: list[float]) -> ir.Value:
-    total = REAL(coefficients[-1])
+    """The tail's even and odd terms are summed apart, as the processor can work on both at once."""
+    square, tail = code.fmul(x, x), coefficients[2:]
+    even, odd = (_horner(code, square, [*map(REAL, tail[first::2])]) for first in (0, 1))
+    return _horner(code, x, [*map(REAL, coefficients[:2]), even, odd])
+
+
+def _horner(code: ir.IRBuilder, x: ir.Value, coefficients: list[ir.Value]) -> ir.Value:
+    total = coefficients[-1]
     for coefficient in reversed(coefficients[:-1]):
-        total = library(code, "llvm.fmuladd.f64", total, x, REAL(coefficient))
+        total = library(code, "llvm.fmuladd.f64", total, x, coefficient)
     return total
 
 

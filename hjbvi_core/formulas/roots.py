@@ -5,6 +5,7 @@ A *switch* is a formula whose sign decides a branch, as x - K does in pos(x - K)
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -106,6 +107,8 @@ def _roots(switches: Iterable[tuple[Expr, bool]], variable: str, values: Values,
             break
         if is_straight:
             found += _affine_root(switch, variable, values, samples)
+        elif _is_broken_line(switch, variable):
+            found += _broken_roots(switch, variable, values, sorted({samples[0], *found, samples[-1]}))
         else:
             # Inner switches come first, so the centre of |e - m| < tiny is a sample by the time it is needed.
             found += _curved_roots(switch, variable, values, np.union1d(samples, found) if found else samples, most)
@@ -116,6 +119,28 @@ def _affine_root(switch: Expr, variable: str, values: Values, samples: Floats) -
     slope = float(evaluate(derivative(switch, variable), values))
     root = -float(evaluate(switch, {**values, variable: 0.0})) / slope + 0.0 if slope else np.nan
     return [root] if samples[0] < root < samples[-1] else []
+
+
+@lru_cache(maxsize=1024)
+def _is_broken_line(switch: Expr, variable: str) -> bool:
+    """Continuous, and straight between the roots of its own switches."""
+
+    def keeps_straight(part: Expr) -> bool:
+        varies = [variable in arg.names for arg in part.args]
+        scales = (part.op == "*" and not all(varies)) or (part.op == "/" and not varies[1])
+        return not any(varies) or scales or part.op in ("+", "-", "negate", "min", "max", "abs", "pos", "neg")
+
+    return all(map(keeps_straight, switch.parts))
+
+
+def _broken_roots(switch: Expr, variable: str, values: Values, corners: list[float]) -> list[float]:
+    heights, roots = evaluate(switch, {**values, variable: np.array(corners)}).tolist(), []
+    for pair in pairwise(zip(heights, corners, strict=True)):
+        (near, at), (far, other) = sorted(pair, key=lambda each: abs(each[0]))  # the nearer one rounds less
+        if near * far < 0:
+            root = at + (other - at) * (near / (near - far))
+            roots.append(0.0 if abs(root) < 1e-14 * abs(at) else root)
+    return roots
 
 
 def _curved_roots(switch: Expr, variable: str, values: Values, samples: Floats, most: int) -> list[float]:

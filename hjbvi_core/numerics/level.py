@@ -115,7 +115,7 @@ class Level:
         axis = self.axes[state]
         return np.diff(axis)[np.clip(np.searchsorted(axis, places) - 1, 0, len(axis) - 2)]
 
-    @property
+    @cached_property
     def plane(self) -> tuple[Floats, Floats]:
         return as_plane(self.axes)
 

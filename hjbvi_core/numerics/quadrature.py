@@ -38,6 +38,7 @@ class Quadrature:
     def __init__(self, problem: Problem, jumps: Jumps, controls: ControlSet) -> None:
         self.problem = problem
         self.formulas = (*jumps.size, jumps.weight)
+        self._features = [part for formula in self.formulas for part in _mark_features(formula, problem)]
         self.measure = resolve(jumps.density, problem.constants)
         self.kinks = kinks((*self.formulas, jumps.density), "e", problem.constants, MARK_SAMPLES)
         edges = np.union1d(self.measure.edges, self.kinks[abs(self.kinks) > SMALLEST_MARK])
@@ -62,8 +63,10 @@ class Quadrature:
     def whole(self, shares: Floats, panels: float) -> Rule:
         """The large jumps and the small ones, which are those within the given share of each state's range."""
         radius = self.radius(shares)
-        large, small = self.large(radius, panels), self.small(radius)
-        return Rule(np.concatenate((large.marks, small.marks)), np.concatenate((large.weights, small.weights)))
+        if radius <= SMALLEST_MARK:
+            return self.large(radius, panels)
+        ends = np.union1d(self._large_panels(radius, panels), self._breaks(SMALLEST_MARK, radius))
+        return self._merged(*self._gauss(ends, radius))
 
     def radius(self, shares: Floats) -> float:
         """The mark below which no jump exceeds the given share of each state's range."""
@@ -83,15 +86,16 @@ class Quadrature:
             raise InputError(
                 "Infinitely many jumps need sizes that vanish at e = 0. Correct jumps.size or the density."
             )
-        radius = max(radius, SMALLEST_MARK)
+        return self._merged(*self._gauss(self._large_panels(max(radius, SMALLEST_MARK), panels), 0.0))
+
+    def _large_panels(self, radius: float, panels: float) -> Floats:
         ends = self._breaks(radius, np.inf)
         effort = np.interp(ends, self.edges, self.effort)
         shares = np.diff(effort) * _is_panel(ends)
         counts = np.ceil(panels * shares / (shares.sum() or 1) - 1e-6).astype(int)
-        levels = [np.linspace(a, b, n + 1)[1:-1] for a, b, n in zip(effort, effort[1:], counts, strict=False)]
-        cuts = np.interp(np.concatenate([[], *levels]), self.effort, self.edges)
-        ends = np.union1d(ends, cuts)
-        return self._merged(*self._gauss(np.union1d(ends, self._tail_cuts(ends)), power=0))
+        levels = inner_levels(effort, counts)
+        ends = np.union1d(ends, np.interp(levels, self.effort, self.edges))
+        return np.union1d(ends, cuts) if (cuts := self._tail_cuts(ends)) else ends
 
     def _tail_cuts(self, ends: Floats) -> list[float]:
         """Polynomials in e say little across a heavy tail, so its panel is cut again at ever smaller shares."""
@@ -106,39 +110,45 @@ class Quadrature:
         """For |e| < radius. If these jumps are infinitely many, the integrand must vanish like e^2."""
         if radius <= SMALLEST_MARK:
             return NO_JUMPS
-        power = 0 if self.measure.has_moment(0) else 2
-        return self._merged(*self._gauss(self._breaks(SMALLEST_MARK, radius), power))
+        return self._merged(*self._gauss(self._breaks(SMALLEST_MARK, radius), np.inf))
 
     def _breaks(self, inner: float, outer: float) -> Floats:
         """The ends of the stretches of inner < |e| < outer on which the formulas are smooth, on either side of 0."""
-        ends = np.r_[-outer, -inner, self.kinks, inner, outer, self.edges[[0, -1]]]
+        ends = np.array([-outer, -inner, *self.kinks.tolist(), inner, outer, self.edges[0], self.edges[-1]])
         is_wanted = (abs(ends) >= inner) & (abs(ends) <= outer)
         return np.unique(ends[is_wanted & (ends >= self.edges[0]) & (ends <= self.edges[-1])])
 
-    def _gauss(self, ends: Floats, power: int) -> tuple[Floats, Floats]:
-        """The Gauss rule of |e|^power nu(de) between each two ends, as a rule for nu."""
-        keep = _is_panel(ends)
+    def _gauss(self, ends: Floats, radius: float) -> tuple[Floats, Floats]:
+        """The Gauss rule of nu between each two ends. Within the radius, if its mass is infinite, that of e^2 nu."""
+        keep, power = _is_panel(ends), 0 if self.measure.has_moment(0) or not radius else 2
         if not keep.any():
             return NO_JUMPS.marks, NO_JUMPS.weights
         edges = np.union1d(ends, self.edges[(self.edges > ends[0]) & (self.edges < ends[-1])])
         panel = np.searchsorted(ends, edges[:-1], side="right") - 1
         used = keep[panel]
         marks, masses = self.measure.atoms(edges[:-1][used], edges[1:][used])
-        masses *= abs(marks) ** power
+        masses *= np.where(abs(marks) < radius, marks**power, 1.0)
         for side in (-1, 1):
             if side * SMALLEST_MARK in ends:
                 masses.flat[np.argmin(abs(marks - side * SMALLEST_MARK))] += self.measure.core(side, power)
         nodes, weights = gauss_rules(marks.ravel(), masses.ravel(), np.repeat(panel[used], marks.shape[1]))
-        return nodes, weights / abs(nodes) ** power
+        return nodes, weights / np.where(abs(nodes) < radius, nodes**power, 1.0)
 
     def _merged(self, marks: Floats, weights: Floats) -> Rule:
         """One mark for all those that size and weight cannot tell apart, such as e and -e under abs."""
-        features = [part for formula in self.formulas for part in _mark_features(formula, self.problem)]
-        seen = np.array([np.zeros_like(marks), *(self.problem.evaluate(part, {"e": marks}) for part in features)])
+        seen = np.array([np.zeros_like(marks), *(self.problem.evaluate(part, {"e": marks}) for part in self._features)])
         mantissas, exponents = np.frexp(seen)
-        keys = np.ldexp(mantissas.round(8), exponents)
-        _, first, group = np.unique(keys.T, axis=0, return_index=True, return_inverse=True)
-        return Rule(marks[first], np.bincount(group.ravel(), weights, len(first)).astype(float))
+        groups: dict[tuple[float, ...], list[float]] = {}
+        keys = map(tuple, np.ldexp(mantissas.round(8), exponents).T.tolist())
+        for key, mark, weight in zip(keys, marks.tolist(), weights.tolist(), strict=True):
+            groups.setdefault(key, [mark, 0.0])[1] += weight
+        return Rule(*np.array([groups[key] for key in sorted(groups)]).reshape(-1, 2).T.copy())
+
+
+def inner_levels(levels: Floats, counts: Integers) -> list[float]:
+    """Those that cut each stretch between two levels into its count of equal parts."""
+    stretches = zip(levels.tolist(), levels[1:].tolist(), counts.tolist(), strict=False)
+    return [low + (high - low) * n / count for low, high, count in stretches for n in range(1, count)]
 
 
 def _is_panel(ends: Floats) -> Flags:

@@ -53,7 +53,7 @@ class Trial:
         count = max(SAMPLES, SAMPLES_TO_LAYER * problem.layers.count)
         samples = situations(problem, event, controls, count)
         if event.density:
-            samples["e"] = (marks or Marks(problem, event)).drawn(0.001 + 0.998 * shares(count, 8))
+            samples["e"] = (marks or Marks(problem, event)).samples(0.001 + 0.998 * shares(count, 8))
         self.samples: Samples
         self.samples, self.is_offered = with_choices(problem, event, samples)
         if event.dates is not None and not len(problem.dates_of(event)):

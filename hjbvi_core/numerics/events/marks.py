@@ -13,7 +13,7 @@ from hjbvi_core.numerics.controls import coarse_controls
 from hjbvi_core.numerics.events.layout import GAUSS_POINTS, Panels
 from hjbvi_core.numerics.events.samples import situations, with_choices
 from hjbvi_core.numerics.measure import MARK_SAMPLES, SMALLEST_MARK, resolve
-from hjbvi_core.numerics.quadrature import gauss_rules
+from hjbvi_core.numerics.quadrature import gauss_rules, inner_levels
 
 TOTAL_ROUNDING = 1e-5  # a density that integrates to 1 within this is taken to mean it
 NEGLIGIBLE = 1e-13  # of the mean effect: the tails that are left out
@@ -33,7 +33,7 @@ class Marks:
             self.measure = resolve(event.density, problem.constants)
             self.kinks = kinks((*event.formulas, event.density), "e", problem.constants, MARK_SAMPLES, MOST_KINKS)
             edges = np.union1d(self.measure.edges, self.kinks[abs(self.kinks) > SMALLEST_MARK])
-            masses = self._atoms(edges)[1]
+            marks, masses = self._atoms(edges)
         except InputError as error:
             raise InputError(f"For the event {event.name}: {error}") from None
         self.total = float(masses.sum())
@@ -43,6 +43,7 @@ class Marks:
                 f"The density of the event {event.name} integrates to {self.total:.6g}, but must be a probability, "
                 f"which integrates to 1. {remedy}; how often the event comes is its `rate`."
             )
+        self._places, self._below = marks.ravel(), np.cumsum(masses) / self.total
         masses = masses.sum(axis=1)
         quartiles = np.interp([0.25, 0.5, 0.75], np.r_[0, np.cumsum(masses)], edges)
         effects = self._effects(edges, *quartiles)
@@ -59,8 +60,7 @@ class Marks:
         )
         levels = np.interp(breaks, self.edges, self.effort)
         counts = np.maximum(np.ceil(count * np.diff(levels) / levels[-1] - 1e-6), 1).astype(int)
-        inner = [np.linspace(a, b, n + 1)[1:-1] for a, b, n in zip(levels, levels[1:], counts, strict=False)]
-        ends = np.union1d(breaks, np.interp(np.concatenate(inner), self.effort, self.edges))
+        ends = np.union1d(breaks, np.interp(inner_levels(levels, counts), self.effort, self.edges))
         fine = np.union1d(ends, self.edges)
         marks, masses = self._atoms(fine)
         panel = np.repeat(np.searchsorted(ends, fine[:-1], "right") - 1, marks.shape[1])
@@ -76,6 +76,10 @@ class Marks:
     def drawn(self, shares: Floats) -> Floats:
         """The marks below which these shares of the mass lie."""
         return np.interp(shares, *self._inverse)
+
+    def samples(self, shares: Floats) -> Floats:
+        """The same, roughly, which costs far less."""
+        return self._places[np.searchsorted(self._below, shares)]
 
     @cached_property
     def _inverse(self) -> tuple[Floats, Floats]:

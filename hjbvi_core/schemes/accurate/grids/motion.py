@@ -84,7 +84,7 @@ class Motion:
         problem, state = self.problem, list(self.problem.model.states)[n]
         base = situations(problem, event, self.controls, EVENT_SAMPLES, in_view=True)
         if event.density:
-            base["e"] = self.marks[event.name].drawn(0.01 + 0.98 * shares(EVENT_SAMPLES, 8))
+            base["e"] = self.marks[event.name].samples(0.01 + 0.98 * shares(EVENT_SAMPLES, 8))
         samples, is_offered = with_choices(problem, event, {k: row[:, None] for k, row in base.items()} | {state: x})
         counts: Any = 1.0
         if event.rate is not None:
