@@ -1,7 +1,9 @@
 """Plain loops over arrays. Numba's own slice assignments need temporary arrays, or take long to compile."""
 
+import numpy as np
+
 from hjbvi_core.arrays import Flags, Floats
-from hjbvi_core.numerics.compiling.kernel import inlined
+from hjbvi_core.numerics.compiling.kernel import inlined, reordering
 
 
 @inlined
@@ -29,9 +31,34 @@ def copy_rows(source: Floats, target: Floats) -> None:
 
 
 @inlined
+def either(condition: bool, then: float, otherwise: float) -> float:
+    """For `a[i] = b if c else a[i]`, which would become a masked store. Those are very slow on some processors."""
+    return then if condition else otherwise
+
+
+@inlined
 def copy_where(chosen: Flags, source: Floats, target: Floats) -> None:
     for i in range(len(source)):
-        target[i] = source[i] if chosen[i] else target[i]
+        target[i] = either(chosen[i], source[i], target[i])
+
+
+@reordering
+def dot(a: Floats, b: Floats, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += a[i] * b[i]
+    return total
+
+
+@inlined
+def size_bits(x: float) -> int:
+    """An integer that is ordered as |x| is, with NaN last. A loop for the largest vectorizes over integers only."""
+    return np.float64(abs(x)).view(np.int64)  # type: ignore[return-value]
+
+
+@inlined
+def from_bits(bits: int) -> float:
+    return np.int64(bits).view(np.float64)
 
 
 @inlined

@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Flags, Floats, Integers
-from hjbvi_core.numerics.array_kernels import fill
+from hjbvi_core.numerics.array_kernels import dot, fill
 from hjbvi_core.numerics.compiling.blocks import Block, rows
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
-from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov, dot, move, neighbours, solve_nine_point
+from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov, move, neighbours, solve_nine_point
 from hjbvi_core.numerics.tridiagonal_kernels import solve_tridiagonal
 
 DIRECTIONS = 30  # past these, the caller's own iteration restarts the method
 LAYER_SHARE = 1e-3  # how far a layer's own solve lowers its residual, with two states
 EARLIER, LATER = range(2)
-WORK_ON_LINE, WORK_ON_PLANE = 15, 45  # operations at a node, the second for each sweep
+WORK_ON_LINE, WORK_ON_PLANE = 15, 15  # operations at a node, the second for each pass
 
 
 class Conjugates(Block):
@@ -126,7 +126,7 @@ def solve_layer(local: Local, room: Conjugates, first: int, w: Floats) -> float:
     if len(local.rates) < NEIGHBOURS:
         solve_tridiagonal(local.rates[0, own], local.rates[1, own], diagonal, rhs, local.dt, w)
         return WORK_ON_LINE * len(w)
-    sweeps = solve_nine_point(
+    passes = solve_nine_point(
         local.rates, first, local.ny, diagonal, rhs, local.dt, 0.0, LAYER_SHARE, local.twins, local.krylov, w
     )
-    return WORK_ON_PLANE * (sweeps + 0.5) * len(w)
+    return WORK_ON_PLANE * (passes + 2) * len(w)

@@ -1,32 +1,34 @@
-"""Policy evaluation with two states: BiCGSTAB, preconditioned by an incomplete LU that changes the diagonal only."""
+"""Policy evaluation with two states: BiCGSTAB, preconditioned by a modified incomplete LU factorisation."""
 
 from typing import Any
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.numerics.array_kernels import dot, from_bits, size_bits
 from hjbvi_core.numerics.compiling.blocks import Block, rows
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 
 NEIGHBOURS = 8
 WEST, EAST, SOUTH, NORTH, SOUTH_WEST, NORTH_EAST, NORTH_WEST, SOUTH_EAST = range(NEIGHBOURS)
-# As shares of a row's off-diagonals. Negative rates, as at an end with outflow, would leave pivots near or below 0.
-LEAST_PIVOT, SAFE_PIVOT = 0.25, 0.7
+LUMPED = 0.9  # of the dropped fill goes to the pivot, so that the factors are nearly exact for smooth vectors
+LEAST_PIVOT = 0.5  # of the rest of its row of U. Negative rates, as at an end with outflow, would leave one near 0
 SMALLEST_PIVOT = 0.1  # outright; a row of an M-matrix, scaled to sum to one, has a pivot of one or more
-MAX_SWEEPS = 200  # past these, Newton's next iteration restarts the method, which does more good
+MOST_PASSES = 400  # past these, Newton's next iteration restarts the method, which does more good
 
 
 class Krylov(Block):
-    """Room for the solver. Rows are twice as long as the grid, so that `y` can have margins of zeros."""
+    """Room for the solver. Rows are twice as long as the grid: the first four fields start with a margin of ny + 1."""
 
-    off_diagonal = rows(NEIGHBOURS)  # minus the entries of the scaled matrix
-    diagonal = rows()
+    factors = rows(NEIGHBOURS)  # minus the entries of L and U, whose diagonals are 1
     inverse_pivot = rows()
+    y = rows()  # a vector after preconditioning
+    padded = rows()  # for the caller of `set_flows`
+    scaling = rows()  # dt / diagonal
     residual = rows()
     shadow = rows()  # the first residual
     direction = rows()
     image_of_direction = rows()
-    y = rows()  # a vector after preconditioning
     image_of_residual = rows()
 
 
@@ -50,108 +52,131 @@ def solve_nine_point(
     work: Krylov,
     w: Floats,
 ) -> int:
-    """diagonal w - dt sum rates (w[neighbour] - w) = rhs, with the rates from node `first` on. Returns the sweeps.
+    """diagonal w - dt sum rates (w[neighbour] - w) = rhs, with the rates from node `first` on. Returns the passes.
 
     Rows are scaled to sum to one. It stops at a residual of `goal`, or at a `share` of the first: the caller's own
     iteration sees to the rest. Each of the nodes twins[0] has the row w - w[twins[1]].
     """
-    count, y = len(w), work.y[ny + 1 :]
+    count, y, largest = len(w), work.y[ny + 1 :], 0
     r, shadow, p, v, t = work.residual, work.shadow, work.direction, work.image_of_direction, work.image_of_residual
-    factorise(rates, first, ny, diagonal, dt, work)
-    largest = 0.0
     for i in range(count):
-        r[i] = shadow[i] = p[i] = rhs[i] / diagonal[i]
-        w[i] = 0.0
-        largest = max(largest, abs(r[i]))
-    goal = max(goal, share * largest)
-    rho = dot(r, r, count)
-    for sweep in range(1, MAX_SWEEPS if largest > 0 else 0):
-        precondition_and_multiply(work, ny, count, twins, p, v)
+        inverse = 1 / diagonal[i]
+        r[i] = shadow[i] = p[i] = rhs[i] * inverse
+        w[i], work.scaling[i] = 0.0, dt * inverse
+        largest = max(largest, size_bits(rhs[i] * inverse))
+    if not from_bits(largest) > 0:
+        return 0
+    factorise(rates, first, ny, count, work)
+    goal, rho = max(goal, share * from_bits(largest)), dot(r, r, count)
+    for passes in range(1, MOST_PASSES, 2):
+        precondition(work, ny, count, p)
+        multiply(rates, first, ny, twins, work, v[:count])
         alpha = rho / dot(shadow, v, count)
         if not np.isfinite(alpha) or move(w, r, alpha, y, v) <= goal:
-            return sweep
-        precondition_and_multiply(work, ny, count, twins, r, t)
+            return passes
+        precondition(work, ny, count, r)
+        multiply(rates, first, ny, twins, work, t[:count])
         omega = dot(t, r, count) / dot(t, t, count)
         if not np.isfinite(omega) or move(w, r, omega, y, t) <= goal:
-            return sweep
+            return passes + 1
         rho_before, rho = rho, dot(shadow, r, count)
         beta = rho / rho_before * alpha / omega
         for i in range(count):
             p[i] = r[i] + beta * (p[i] - omega * v[i])
-    return MAX_SWEEPS if largest > 0 else 0
+    return MOST_PASSES
 
 
 @inner
-def factorise(rates: Floats, first: int, ny: int, diagonal: Floats, dt: float, work: Krylov) -> None:
-    """Scale the matrix, and set pivot[i] = A[i, i] - sum over earlier neighbours j of A[i, j] A[j, i] / pivot[j]."""
-    offsets, count = neighbours(ny), len(diagonal)
-    entries, scaling = work.off_diagonal, work.inverse_pivot  # the pivots come later
-    for i in range(count):
-        work.diagonal[i] = 1.0
-        scaling[i] = dt / diagonal[i]
-    for n in range(NEIGHBOURS):
-        own = rates[n, first:]
-        for i in range(count):
-            entries[n, i] = scaling[i] * own[i]
-            work.diagonal[i] += entries[n, i]
-    for i in range(count):
-        pivot, size, negative = work.diagonal[i], 1e-300, 0.0
-        for n in range(NEIGHBOURS):
-            size += abs(entries[n, i])
-            negative += max(-entries[n, i], 0.0)
-        for n in range(0, NEIGHBOURS, 2):
-            j = i + offsets[n]
-            if j >= 0:
-                pivot -= entries[n, i] * entries[n + 1, j] * work.inverse_pivot[j]
-        least = min(LEAST_PIVOT * size + 2 * negative, SAFE_PIVOT * size)
-        work.inverse_pivot[i] = 1 / max(abs(pivot), least, SMALLEST_PIVOT)
+def factorise(rates: Floats, first: int, ny: int, count: int, work: Krylov) -> None:
+    """A = L pivots U, within the nine points.
 
-
-@inner
-def precondition_and_multiply(work: Krylov, ny: int, count: int, twins: Integers, r: Floats, out: Floats) -> None:
-    """y = (LU)^-1 r, behind a margin of ny + 1, and out = A y.
-
-    `left`, `middle` and `right` are y from the south-west, the south and the south-east of node 0.
+    Each node's row loses its lower neighbours in turn: the south-west, the west, the north-west and the south. That
+    adds the neighbour's row of U times its entry, of which the part outside the nine points is `dropped`.
     """
-    entries, inverse = work.off_diagonal, work.inverse_pivot
-    west, east, south, north = entries[WEST], entries[EAST], entries[SOUTH], entries[NORTH]
-    sw, ne, nw, se = entries[SOUTH_WEST], entries[NORTH_EAST], entries[NORTH_WEST], entries[SOUTH_EAST]
+    f, inverse = work.factors, work.inverse_pivot
+    width, one = np.uint64(ny), np.uint64(1)  # unsigned indices need no test for wrapping around
+    share = last_e = last_north = last_ne = last_se = 0.0  # of the node to the south, whose division is the bottleneck
+    for n in range(count):
+        node, scaling = np.uint64(first + n), work.scaling[n]
+        at_sw = np.uint64(n)
+        at_w, at_nw, here = at_sw + one, at_sw + one + one, at_sw + width + one
+        w, e = scaling * rates[WEST, node], scaling * rates[EAST, node]
+        s, north = scaling * rates[SOUTH, node], scaling * rates[NORTH, node]
+        sw, ne = scaling * rates[SOUTH_WEST, node], scaling * rates[NORTH_EAST, node]
+        nw, se = scaling * rates[NORTH_WEST, node], scaling * rates[SOUTH_EAST, node]
+        pivot = 1 + (w + e) + (s + north) + (sw + ne) + (nw + se)
+
+        w += sw * f[NORTH, at_sw]
+        nw += w * f[NORTH, at_w]
+        s += sw * f[EAST, at_sw] + w * f[SOUTH_EAST, at_w]
+        north += w * f[NORTH_EAST, at_w] + nw * f[EAST, at_nw]
+        pivot -= sw * f[NORTH_EAST, at_sw] + w * f[EAST, at_w] + nw * f[SOUTH_EAST, at_nw]
+        dropped = sw * f[SOUTH_EAST, at_sw] + nw * (f[NORTH, at_nw] + f[NORTH_EAST, at_nw])
+        least = max(LEAST_PIVOT * (abs(north) + abs(e) + abs(ne) + abs(se)), SMALLEST_PIVOT)
+
+        f[SOUTH, here] = s * share
+        e += s * share * last_ne
+        se += s * share * last_e
+        pivot = pivot - LUMPED * dropped - s * (last_north + LUMPED * last_se) * share
+        inverse[here] = share = 1 / max(pivot, least)
+        last_e, last_north, last_ne, last_se = e, north, ne, se
+        f[EAST, here], f[NORTH, here] = e * share, north * share
+        f[NORTH_EAST, here], f[SOUTH_EAST, here] = ne * share, se * share
+        f[WEST, here] = w * inverse[at_w]
+        f[SOUTH_WEST, here], f[NORTH_WEST, here] = sw * inverse[at_sw], nw * inverse[at_nw]
+
+
+@inner
+def precondition(work: Krylov, ny: int, count: int, r: Floats) -> None:
+    """y = (L pivots U)^-1 r. `left`, `middle` and `right` are y from the south-west, the south and the south-east."""
+    f, inverse = work.factors, work.inverse_pivot[ny + 1 :]
+    west, south, sw, nw = f[WEST, ny + 1 :], f[SOUTH, ny + 1 :], f[SOUTH_WEST, ny + 1 :], f[NORTH_WEST, ny + 1 :]
+    east, north, ne, se = f[EAST, ny + 1 :], f[NORTH, ny + 1 :], f[NORTH_EAST, ny + 1 :], f[SOUTH_EAST, ny + 1 :]
     left, middle, right = work.y, work.y[ny:], work.y[2 * ny :]
     value = 0.0
-    for i in range(count):  # forwards, through L
-        out[i] = west[i] * left[i + 1] + sw[i] * left[i] + nw[i] * left[i + 2]
-        value = middle[i + 1] = (r[i] + out[i]) * inverse[i] + south[i] * inverse[i] * value
+    for i in range(count):
+        known = r[i] + west[i] * left[i + 1] + sw[i] * left[i] + nw[i] * left[i + 2]
+        value = middle[i + 1] = known + south[i] * value
     value = 0.0
-    one, two = np.uint64(1), np.uint64(2)  # unsigned indices need no test for wrapping around
-    for back in range(count):  # backwards, through U
+    one, two = np.uint64(1), np.uint64(2)
+    for back in range(count):
         j = np.uint64(count - 1 - back)
-        out[j] = east[j] * right[j + one] + se[j] * right[j] + ne[j] * right[j + two]
-        value = middle[j + one] = middle[j + one] + out[j] * inverse[j] + north[j] * inverse[j] * value
-    for i in range(count):  # `out` already has the three neighbours to the east
-        beside = south[i] * middle[i] + north[i] * middle[i + 2] + out[i]
-        own = work.diagonal[i] * middle[i + 1]
-        out[i] = own - beside - west[i] * left[i + 1] - sw[i] * left[i] - nw[i] * left[i + 2]
-    for n in range(twins.shape[1]):
-        if twins[0, n] < count:  # the rest are those of further layers
-            out[twins[0, n]] -= middle[twins[1, n] + 1]
+        known = inverse[j] * middle[j + one] + east[j] * right[j + one] + se[j] * right[j] + ne[j] * right[j + two]
+        value = middle[j + one] = known + north[j] * value
 
 
 @inner
-def dot(a: Floats, b: Floats, count: int) -> float:
-    """In two sums, which the processor can work on at once."""
-    even = odd = 0.0
-    for i in range(count // 2):
-        even += a[2 * i] * b[2 * i]
-        odd += a[2 * i + 1] * b[2 * i + 1]
-    return even + odd + (a[count - 1] * b[count - 1] if count % 2 else 0.0)
+def multiply(rates: Floats, first: int, ny: int, twins: Integers, work: Krylov, out: Floats) -> None:
+    """out = the scaled matrix times y."""
+    y = work.y[ny + 1 :]
+    set_flows(rates, first, ny, work.y, out)
+    for i in range(len(out)):
+        out[i] = y[i] - work.scaling[i] * out[i]
+    for n in range(twins.shape[1]):
+        if twins[0, n] < len(out):  # the rest are those of further layers
+            out[twins[0, n]] -= y[twins[1, n]]
+
+
+@inner
+def set_flows(rates: Floats, first: int, ny: int, padded: Floats, out: Floats) -> None:
+    """out = sum of rates (v[neighbour] - v), where `padded` has v between margins of ny + 1."""
+    left, middle, right = padded, padded[ny:], padded[2 * ny :]
+    west, east, south, north = rates[WEST, first:], rates[EAST, first:], rates[SOUTH, first:], rates[NORTH, first:]
+    sw, ne = rates[SOUTH_WEST, first:], rates[NORTH_EAST, first:]
+    nw, se = rates[NORTH_WEST, first:], rates[SOUTH_EAST, first:]
+    for i in range(len(out)):
+        v = middle[i + 1]
+        from_left = west[i] * (left[i + 1] - v) + sw[i] * (left[i] - v) + nw[i] * (left[i + 2] - v)
+        from_right = east[i] * (right[i + 1] - v) + se[i] * (right[i] - v) + ne[i] * (right[i + 2] - v)
+        out[i] = from_left + from_right + south[i] * (middle[i] - v) + north[i] * (middle[i + 2] - v)
 
 
 @inner
 def move(w: Floats, r: Floats, length: float, direction: Floats, image: Floats) -> float:
     """Move w along a direction and update its residual r. Returns the largest residual."""
-    largest = 0.0
+    largest = 0
     for i in range(len(w)):
         w[i] += length * direction[i]
         r[i] -= length * image[i]
-        largest = max(largest, abs(r[i]))
-    return largest
+        largest = max(largest, size_bits(r[i]))
+    return from_bits(largest)

@@ -55,6 +55,11 @@ def inlined(function: F) -> F:
     return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
+def reordering(function: F) -> F:
+    """As `inner`, but free to reorder its sums, so that the processor takes several terms at a time."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, fastmath={"contract", "reassoc"})
+
+
 def _run(
     typing: Any,
     address: Any,

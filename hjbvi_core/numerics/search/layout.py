@@ -32,6 +32,7 @@ class Climb(Block):
 
     value = rows()  # the best in this region
     best_value = rows()  # the best in the regions that are done
+    at_start = rows()  # the best of what the regions remembered
     best = rows(ANY)  # [control]: what gave that
     origin = rows(ANY)  # [control]: a line search tries origin + offset * heading
     heading = rows(ANY)
@@ -41,6 +42,8 @@ class Climb(Block):
     probed = rows(2)  # the values at the two probes
     accepted = rows()  # the offset of the best trial
     sag = rows()  # how far the probes are from lying on a line
+    gain = rows()  # what a further line search may add
+    matters = rows()  # the least gain that is worth one
 
 
 class Cursor(Record):
@@ -51,6 +54,7 @@ class Cursor(Record):
     round: int
     most_rounds: int
     scans: bool
+    is_brief: bool  # it follows the last step's policy, on hills like parabolas
     is_promising: bool  # whether a further round may gain enough at some node
 
 
@@ -64,6 +68,7 @@ class Player(NamedTuple):
     highest: Floats
     scan: Floats  # [row, control]
     starts: Integers  # the first row of each region, and the end
+    corners: Integers  # how many of each region's first rows a brief search scans; empty if none may be brief
     peaks: Floats  # [region, control, node]: the best controls in each region
     steps: Floats  # [region, direction, node]: to the probes, as a share of the region's width
     climb: Climb

@@ -6,7 +6,8 @@ A round has one for each direction: each free control, the tangents of the admis
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.array_kernels import either
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, reordering
 from hjbvi_core.numerics.search.admissible_kernels import measure_slack, project, steepness
 from hjbvi_core.numerics.search.layout import FIRST_PROBE, SECOND_PROBE, VERTEX, Climb, Player, Trials
 
@@ -17,10 +18,11 @@ NARROWEST = 1e-13  # at a kink or an edge, where it does not fit
 STRIDE = 8  # the furthest that a vertex may lie, in steps
 VALLEY_STRIDE = STRIDE**3  # the same along a valley, in rounds' progress, which may be very slow
 GROWTH, FASTEST_SHRINKING = 4, 0.15  # of a step from round to round; usually it becomes half the last move
-STILL_TO_GAIN = 100  # a node that went a whole stride may gain this many times as much again
+STILL_TO_GAIN = 100.0  # a node that went a whole stride may gain this many times as much again
 BLURRED, FLAT = 0.1, 1e-3  # a sag above the first share of the gain that matters is distrusted; below the second, noise
 STUCK = 0.1  # of a step: moving less than this beside a large sag suggests a kink, rather than a top
 HIDDEN_GAIN = 0.01  # of the sag: what such a kink may hide
+STRAGGLER = 30  # a brief search leaves single nodes that gain so many times what matters to catch up in the next step
 PROJECTIONS = 4  # Newton steps back to the admissible set; one is exact if its edge is straight
 
 
@@ -111,24 +113,49 @@ def set_vertex(player: Player, direction: int) -> None:
 @inner
 def close_line(u: Floats, player: Player, direction: int, enough: float, scale: float) -> None:
     """Choose each node's next step, and note whether a further round might gain more than enough."""
-    climb, region, is_promising = player.climb, player.cursor.region, False
+    climb, is_brief = player.climb, player.cursor.is_brief
+    gains, matters = climb.gain, climb.matters
     for i in range(len(u)):
-        matters = enough * (1 + abs(u[i]) * (1 / scale))
-        gain = climb.value[i] - climb.at_origin[i]
-        if direction < player.steps.shape[1]:
-            steps = player.steps[region, direction]
-            step, moved, sag = steps[i], abs(climb.accepted[i]), climb.sag[i]
-            is_blurred = not sag <= BLURRED * matters and np.isfinite(climb.value[i])
-            if moved >= STRIDE * step:
-                gain *= STILL_TO_GAIN
-                steps[i] = min(GROWTH * moved, WIDEST)
-            elif step < NARROW and sag < FLAT * matters:
-                steps[i] = min(GROWTH * step, NARROW)
-            else:
-                least = NARROWEST if is_blurred else min(step, NARROW)
-                steps[i] = min(max(0.5 * moved, FASTEST_SHRINKING * step, least), WIDEST)
-            if is_blurred and moved < STUCK * step and step > NARROWEST:
-                # A probe that is undefined lies past an edge. That is closed in on too, but less far.
-                gain = max(gain, HIDDEN_GAIN * sag) if np.isfinite(sag) else 2 * matters * (step > NARROW**2)
-        is_promising |= gain > matters
-    player.cursor.is_promising |= is_promising
+        matters[i] = enough * (1 + abs(u[i]) * (1 / scale))
+        gains[i] = climb.value[i] - climb.at_origin[i]
+    if direction < player.steps.shape[1]:
+        if is_brief and player.steps.shape[1] == 1:
+            discount_foretold(climb)
+        adapt_steps(climb, player.steps[player.cursor.region, direction])
+    player.cursor.is_promising |= is_promising(gains, matters, is_brief)
+
+
+@inner
+def discount_foretold(climb: Climb) -> None:
+    """Where the parabola foretold the gain at its vertex, no more is to be had."""
+    for i in range(len(climb.gain)):
+        (slope, bend), gain, moved = parabola(climb, i), climb.gain[i], climb.accepted[i]
+        surprise = min(gain, abs(gain - moved * (slope + bend * moved)))
+        climb.gain[i] = either(moved == climb.offset[VERTEX, i], surprise, gain)
+
+
+@inner
+def adapt_steps(climb: Climb, steps: Floats) -> None:
+    """And raise the gain where more may be hidden: beyond a whole stride, at a kink, or beside an edge."""
+    for i in range(len(steps)):
+        step, moved, sag = steps[i], abs(climb.accepted[i]), climb.sag[i]
+        gain, matters = climb.gain[i], climb.matters[i]
+        is_blurred = (not sag <= BLURRED * matters) & (abs(climb.value[i]) < np.inf)
+        has_strode, is_flat = moved >= STRIDE * step, (step < NARROW) & (sag < FLAT * matters)
+        shrunk = max(0.5 * moved, FASTEST_SHRINKING * step, either(is_blurred, NARROWEST, min(step, NARROW)))
+        usual = either(is_flat, min(GROWTH * step, NARROW), shrunk)
+        steps[i] = min(either(has_strode, GROWTH * moved, usual), WIDEST)
+        gain *= either(has_strode, STILL_TO_GAIN, 1.0)
+        # A probe that is undefined lies past an edge. That is closed in on too, but less far.
+        hidden = either(sag < np.inf, max(gain, HIDDEN_GAIN * sag), either(step > NARROW**2, 2 * matters, 0.0))
+        climb.gain[i] = either(is_blurred & (moved < STUCK * step) & (step > NARROWEST), hidden, gain)
+
+
+@reordering
+def is_promising(gains: Floats, matters: Floats, is_brief: bool) -> bool:
+    """Whether a gain matters at some node. A brief search goes by the mean, unless it matters very much."""
+    count, total, most = 0, 0.0, STRAGGLER if is_brief else 1
+    for i in range(len(gains)):
+        count += gains[i] > most * matters[i]
+        total += either(gains[i] > 0, gains[i] / matters[i], 0.0)
+    return count > 0 or (is_brief and total > len(gains))

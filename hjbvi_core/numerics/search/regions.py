@@ -51,6 +51,7 @@ class Regions:
     scan: Floats  # [row, control], region by region
     starts: Integers  # the first row of each region, and the end
     directions: int
+    corners: Integers
 
     def player(self, nodes: int) -> Player:
         count, controls = len(self.lowest), self.scan.shape[1]
@@ -63,6 +64,7 @@ class Regions:
             highest=self.highest,
             scan=self.scan,
             starts=self.starts,
+            corners=self.corners,
             peaks=np.repeat(middles[..., None], nodes, axis=2),
             steps=np.full((count, self.directions, nodes), WIDEST),
             climb=Climb.zeros(nodes, controls),
@@ -71,7 +73,9 @@ class Regions:
         )
 
 
-NO_PLAYER = Regions(1.0, _NO_INDICES, _NO_INDICES, _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(1, np.int64), 0).player(0)
+NO_PLAYER = Regions(
+    1.0, _NO_INDICES, _NO_INDICES, _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(1, np.int64), 0, _NO_INDICES
+).player(0)
 
 
 @dataclass(frozen=True)
@@ -149,13 +153,17 @@ class Search:
             part = np.clip(np.searchsorted(cuts[n], scan[:, n]) - 1, 0, len(cuts[n]) - 2)
             lowest[:, n], highest[:, n] = cuts[n][part], cuts[n][part + 1]
         keys = lowest[:, own] if free else np.zeros((len(scan), 1))
-        order = np.lexsort(keys.T[::-1])
+        is_corner = ((scan == scan.min(axis=0)) | (scan == scan.max(axis=0)))[:, free].all(axis=1)
+        may_be_brief = self.effort == 0 and bool(free)
+        order = np.lexsort((~is_corner * may_be_brief, *keys.T[::-1]))
         starts = np.flatnonzero(np.concatenate(([True], np.diff(keys[order], axis=0).any(axis=1), [True])))
         tangents = len(free) - 1 if free and problem.model.equation.admissible else 0
         indices = np.array(own, np.int64), np.array(free, np.int64)
         sign = 1.0 if which == "max" else -1.0
         firsts = order[starts[:-1]]
-        return Regions(sign, *indices, lowest[firsts], highest[firsts], scan[order], starts, len(free) + tangents)
+        corners = np.add.reduceat(is_corner[order].astype(np.int64), starts[:-1]) if may_be_brief else _NO_INDICES
+        directions = len(free) + tangents
+        return Regions(sign, *indices, lowest[firsts], highest[firsts], scan[order], starts, directions, corners)
 
     def _count(self, n: int, points: int) -> int:
         """A share of an infinite range spans many orders of magnitude."""

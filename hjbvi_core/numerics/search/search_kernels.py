@@ -11,30 +11,38 @@ A search is driven from outside, since in a game each trial needs the other play
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import copy, copy_rows, copy_where, fill
+from hjbvi_core.numerics.array_kernels import copy, copy_rows, copy_where, either, fill, from_bits, size_bits
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.search.layout import TRIALS, VERTEX, Player, Trials
 from hjbvi_core.numerics.search.line_kernels import WIDEST, close_line, probe_line
 
 
 @inner
-def begin(player: Player, scans: bool, most_rounds: int) -> None:
-    """Controls that are all discrete are always scanned."""
+def begin(player: Player, scans: bool, most_rounds: int, follows: bool) -> None:
+    """Controls that are all discrete are always scanned. If it `follows` the last step, a search may be brief."""
     cursor = player.cursor
-    cursor.region = cursor.stage = cursor.round = 0
+    cursor.region = cursor.round = 0
+    cursor.stage = first_stage(player)
     cursor.most_rounds = most_rounds
     cursor.scans = scans or not len(player.free)
-    cursor.is_promising = False
+    cursor.is_promising, cursor.is_brief = False, follows and len(player.corners) > 0
+
+
+@inlined
+def first_stage(player: Player) -> int:
+    """With discrete controls alone, the scan includes the remembered ones."""
+    return 0 if len(player.free) else 1
 
 
 @inlined
 def phase_of(player: Player) -> int:
     """The stage, counted from the first of a round of line searches: negative before that."""
     region = player.cursor.region
-    scanned = player.starts[region + 1] - player.starts[region] if player.cursor.scans else 0
-    return player.cursor.stage - 1 - scanned
+    rows = player.corners[region] if player.cursor.is_brief else player.starts[region + 1] - player.starts[region]
+    return player.cursor.stage - 1 - rows * player.cursor.scans
 
 
 @inner
@@ -63,13 +71,15 @@ def accept(trials: Trials, player: Player, hamiltonian: Floats, enough: float, s
     Rounds end once none is expected to gain more than `enough`, or that times |u| / scale where u is large.
     """
     climb, region, is_better = player.climb, player.cursor.region, player.is_better
-    is_first = player.cursor.stage == 0
+    is_first = player.cursor.stage == first_stage(player)
     for i in range(len(hamiltonian)):
         value, best = player.sign * hamiltonian[i], climb.value[i]
-        is_better[i] = is_first | (value > best) | (np.isnan(best) & (not np.isnan(value)))
-        climb.value[i] = value if is_better[i] else best
+        wins = is_better[i] = is_first | (value > best) | (np.isnan(best) & (not np.isnan(value)))
+        climb.value[i] = either(wins, value, best)
     for control in range(len(trials.controls)):
         copy_where(is_better, trials.controls[control], player.peaks[region, control])
+    for i in range(len(hamiltonian) if is_first else 0):
+        climb.at_start[i] = climb.value[i] if region == 0 else max(climb.at_start[i], climb.value[i])
     phase = phase_of(player)
     if phase >= 0:
         trial = phase % TRIALS
@@ -83,7 +93,7 @@ def accept(trials: Trials, player: Player, hamiltonian: Floats, enough: float, s
         for direction in range(player.steps.shape[1]):
             steps = player.steps[region, direction]
             for i in range(len(steps)):
-                steps[i] = WIDEST if is_better[i] else steps[i]
+                steps[i] = either(is_better[i], WIDEST, steps[i])
     move_on(player)
 
 
@@ -117,3 +127,13 @@ def keep_best(player: Player) -> None:
     copy_where(player.is_better, climb.value, climb.best_value)
     for control in range(len(climb.best)):
         copy_where(player.is_better, player.peaks[region, control], climb.best[control])
+
+
+@inner
+def gain_of(player: Player, is_stopped: NDArray[np.int8]) -> float:
+    """The most that the last search added to the Hamiltonian where one goes on. Infinite if that is not known."""
+    climb, largest = player.climb, 0
+    for i in range(len(climb.value)):
+        gain = climb.best_value[i] - climb.at_start[i]
+        largest = max(largest, size_bits(0.0 if is_stopped[i] else gain))
+    return from_bits(largest) if len(player.free) and from_bits(largest) < np.inf else np.inf

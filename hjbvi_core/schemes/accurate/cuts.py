@@ -19,7 +19,7 @@ FELT, MATTERS = 0.02, 0.5  # shares of the tolerance: worth a second look, and w
 CLEARANCE = 2.5  # distances travelled: there and back from so far away, the state hardly ever gets
 SETTLED = 0.2  # a further widening that changes the effect by less than this share of it is the last
 ROUGH_MARGIN, FINE_MARGIN = 2.0, 1.25  # on an effect seen in the coarsest run alone, and on one that was refined
-STRAIGHT = 1e-3  # of the iteration's tolerance
+STRAIGHT = 2  # of the iteration's tolerance: so small a departure from a line joins that error
 OVERDRAFT = 1.2  # of the work limit, for measuring the effect more finely
 
 
@@ -37,10 +37,10 @@ def measure_cuts(ladder: Ladder, resolution: Resolution, tolerances: Floats) -> 
     if not leaks and (not cuts or ladder.is_straight_beyond):
         return Cut()
     probe = _Probe(ladder, resolution, tolerances)
-    if problem.model.is_stationary and problem.model.has_open_end and not leaks:
-        # The runs that chose the cuts have measured them already, and a fine run far out is slow to settle.
+    if problem.model.has_open_end and not leaks and resolution > ladder.first:
+        # The runs that chose the cuts have measured them already.
         first = _Probe(ladder, ladder.first, tolerances)
-        probe = first if first.effect(cuts) <= MATTERS / ROUGH_MARGIN / 2 else probe
+        probe = first if first.effect(cuts) <= (MATTERS / 4 if problem.model.is_stationary else FELT) else probe
     wide, is_bounded, moved = probe.widen([*cuts, *leaks])
     is_made_up = any(ends_of(problem.model)[end].kind == "linear" for end in moved)
     if problem.model.is_stationary and is_made_up and not is_bounded:
@@ -84,7 +84,9 @@ def pilot_widely(ladder: Ladder, resolution: Resolution) -> None:
     if all(extensions.beyond(end, 0, 1.0).size for end in cuts) and (found := extensions.run(cuts, 0, 1.0)):
         run, (inside,) = found
         x, values = run.level.axes[0], run.level.values.reshape(-1, len(run.level.axes[0]))
-        if departure_from_line(x, values, inside.start, inside.stop - 1) <= STRAIGHT * ladder.tolerance:
+        departure = departure_from_line(x, values, inside.start, inside.stop - 1)
+        if departure <= STRAIGHT * ladder.tolerance:
+            ladder.departure = departure
             arrays = {key: np.ascontiguousarray(array) for key, array in run.level.part((..., inside)).items()}
             level = replace(run.level, axes=extensions.setup.axes, **arrays)
             ladder.runs[resolution], ladder.is_straight_beyond = replace(run, level=level), True

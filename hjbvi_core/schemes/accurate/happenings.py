@@ -12,6 +12,7 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.events.engine import NO_EVENTS, field_on, kept_rows, policy_for
 from hjbvi_core.numerics.events.layout import FINER, SPARE_PLACES, Events, Landing
 from hjbvi_core.numerics.linked_kernels import Conjugates, Links
+from hjbvi_core.schemes.accurate.gathering import NOT_GATHERED, event_to_gather, room_to_gather
 from hjbvi_core.schemes.accurate.layout import Change, Dates, Happenings, Refined
 
 _NO_NUMBERS = np.zeros(0, np.int64)
@@ -28,7 +29,16 @@ def _links(nodes: int, most: int) -> Links:
 
 
 NO_HAPPENINGS = Happenings(
-    NO_EVENTS, field_on((), 0), policy_for(NO_EVENTS, 0), np.zeros((0, 0)), _links(0, 0), False, False, False
+    NO_EVENTS,
+    field_on((), 0),
+    policy_for(NO_EVENTS, 0),
+    np.zeros((0, 0)),
+    _links(0, 0),
+    NOT_GATHERED,
+    -1,
+    False,
+    False,
+    False,
 )
 NO_DATES = Dates(
     np.zeros(0),
@@ -51,12 +61,15 @@ def happenings_for(model: Model, events: Events, axes: tuple[Floats, ...], gains
     policy = policy_for(events, nodes)._replace(gains=gains)
     if not model.is_linked:
         policy = policy._replace(landings=np.zeros((nodes, 0), Landing.dtype), taken=np.zeros(nodes, np.int8))
+    gathered_event = event_to_gather(model, events, nodes)
     return Happenings(
         events=events,
         field=field_on(axes, nodes),
         policy=policy,
         rates=np.zeros(gains.shape),
         links=_links(nodes, max(policy.landings.shape[1] << len(axes), 1)),
+        gathered=NOT_GATHERED if gathered_event < 0 else room_to_gather(nodes),
+        gathered_event=gathered_event,
         has_free=bool(rules["is_free"].any()),
         has_controlled=bool(rules["controls"].any()),
         moves_place=bool((rules["moves_place"] & (rules["is_free"] | rules["has_rate"])).any()),

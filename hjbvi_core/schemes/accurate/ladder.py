@@ -16,7 +16,7 @@ from hjbvi_core.numerics.ends import Ends
 from hjbvi_core.numerics.events.engine import Engine
 from hjbvi_core.numerics.features import NO_WISHES, Wishes
 from hjbvi_core.numerics.level import MAX_SLICES, MIN_SLICES, SLICE_BUDGET, Level
-from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature
+from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature, Rule
 from hjbvi_core.numerics.search.regions import Search, first_effort
 from hjbvi_core.schemes.accurate.ghosts import steps_at_seam
 from hjbvi_core.schemes.accurate.grids.motion import Motion
@@ -91,6 +91,7 @@ class Ladder:
         self.wide_runs: dict[Any, tuple[Run, list[slice]] | None] = {}  # those that `Extensions` has made
         self.guess: Level | None = None  # with no horizon: the finest run so far
         self.is_straight_beyond = False  # u was seen to go on beyond all cuts as they assume
+        self.departure = 0.0  # but for this much
         timeline = Timeline.of(problem)
         point = dict(zip(problem.model.states, where[1:, 0].tolist(), strict=False))
         varies = any("t" in formula.names for formula in problem.model.coefficients)
@@ -116,22 +117,14 @@ class Ladder:
 
     def forget(self) -> None:
         """The runs so far were made with other settings."""
-        self.runs, self.wide_runs, self.is_straight_beyond = {}, {}, False
+        self.runs, self.wide_runs, self.is_straight_beyond, self.departure = {}, {}, False, 0.0
 
     def triple(self, resolution: Resolution) -> list[Run]:
         """The run at this resolution, after those that are a quarter and half as fine."""
         return [self.run(coarser(resolution, part)) for part in (4, 2, 1)]
 
     def setup(self, resolution: Resolution) -> Setup:
-        axes = tuple(each.axis(factor) for each, factor in zip(self.stretches, resolution[1:], strict=True))
-        jumps = dense = NO_JUMPS
-        if self.quadrature:
-            cells = np.array([np.median(np.diff(axis)) for axis in axes]) / np.diff(self.problem.views).ravel()
-            panels = 2 + 0.6 * max(resolution[1:])
-            jumps = self.quadrature.whole(cells, panels)
-            dense = (
-                self.quadrature.whole(cells, DENSER * panels) if stepped_ends(self.problem.model, self.loose) else dense
-            )
+        axes, jumps, dense = self._space(resolution[1:])
         wanted = max(MAX_SLICES, SLICES_TO_STEP * self.unrefined[0])
         slices = max(MIN_SLICES, min(wanted, SLICE_BUDGET // math.prod(self.problem.shape(axes))))
         steps = self.schedule.steps(1 if self.problem.model.is_stationary else resolution[0])
@@ -152,6 +145,20 @@ class Ladder:
             guess=self.guess,
             most_work=2 * self.budget.limit,
         )
+
+    def _space(self, factors: Resolution) -> tuple[tuple[Floats, ...], Rule, Rule]:
+        """The axes, and the two rules for the jumps."""
+        if factors not in self._spaces:
+            axes = tuple(each.axis(factor) for each, factor in zip(self.stretches, factors, strict=True))
+            jumps = dense = NO_JUMPS
+            if self.quadrature:
+                cells = np.array([np.median(np.diff(axis)) for axis in axes]) / np.diff(self.problem.views).ravel()
+                panels = 2 + 0.6 * max(factors)
+                jumps = self.quadrature.whole(cells, panels)
+                if stepped_ends(self.problem.model, self.loose):
+                    dense = self.quadrature.whole(cells, DENSER * panels)
+            self._spaces[factors] = axes, jumps, dense
+        return self._spaces[factors]
 
     def run_setup(self, setup: Setup) -> Run:
         try:
@@ -201,6 +208,7 @@ class Ladder:
         )
         # The steps, and the cells along each state, that a resolution multiplies.
         self.unrefined = [sum(counts.tolist()) for counts in (self.schedule.counts, *(s.cells for s in self.stretches))]
+        self._spaces: dict[Resolution, tuple[tuple[Floats, ...], Rule, Rule]] = {}
         self.has_curves = any(len(each.wishes) for each in landscapes)
         self.is_rough = any(each.is_rough for each in landscapes) or (
             problem.model.is_periodic and steps_at_seam(problem)

@@ -17,7 +17,7 @@ from hjbvi_core.numerics.nine_point_kernels import Krylov
 from hjbvi_core.numerics.search.layout import Player, Slack
 
 STATES = 2  # that there is room for
-MOST_FIXED_PARTS = 12  # the costliest; a further one is computed where it is used
+MOST_FIXED_PARTS, MOST_HELD_PARTS = 12, 3  # the costliest; a further one is computed where it is used
 STAGE = 1 - 0.5**0.5  # of a step in two stages: with this the first, it is of second order and damps all that is stiff
 
 PRESCRIBED, NEUMANN, LINEAR, EQUATION, PERIODIC = range(5)  # the kinds of end
@@ -83,6 +83,7 @@ class Table(Block):
     jumps = part(JumpMoments)
     nonlinear = part(NonlinearJumps)
     fixed = rows(MOST_FIXED_PARTS)  # costly parts of the formulas that depend on nothing but t and the states
+    held = rows(MOST_HELD_PARTS)  # and those that depend on u and du too, but not on the controls
     controls = rows(ANY)
 
 
@@ -141,6 +142,7 @@ class Programs(Record):
 
     bounds: Routine
     fixed: Routine
+    held: Routine
     hamiltonian: Routine
     linearised: Routine
     sizes: Routine
@@ -158,6 +160,7 @@ class Tally(Record):
     residuals: float  # summed over the steps
     pressure: float  # the most that the penalty adds to H in this step
     c0: float  # the most in any step: the paper's constant
+    harmless: float  # a correction that has lately been seen not to call for a new policy
     missed_gain: float  # the most that an auditor added to H, over scale + |u|
     upwinded: float  # the largest share of the nodes at which a step added diffusion
     smeared: float  # what the added diffusion changed u by, on average over the nodes
@@ -192,6 +195,30 @@ class Freshness(Record):
     is_summed: bool  # the sums over them are those of its u
 
 
+class Staleness(Record):
+    """Of the far part of a `Gathered` product."""
+
+    rate: float  # the largest sum of a row's far entries
+    allowed: float  # the error that the iteration can bear at present
+    error: float  # a bound on that of the last product
+
+
+class Gathered(NamedTuple):
+    """Landings on a line that never change, gathered into sum of weight (u[landing] - u) = matrix u + constant.
+
+    Many land in each cell, and the matrix is read in order: so it is several times as quick as they are.
+    """
+
+    matrix: Floats  # [node, node]; empty if it is not used
+    spans: Integers  # [node, (first, one past last)]: its columns that are not zero
+    constant: Floats
+    total: Floats  # of each node's weights
+    on_d2u: Floats  # room for one row
+    far: Floats  # the part of the product from far off the diagonal, which is costly and changes slowly
+    read: Floats  # the u that this is for
+    staleness: Staleness
+
+
 class Landings(NamedTuple):
     """Where the jumps land under the controls in the table."""
 
@@ -204,6 +231,7 @@ class Landings(NamedTuple):
     controlled: Integers  # the controls on which jumps depend
     aimed_at: Floats  # [those controls, node]: what the landings are for
     freshness: Freshness
+    gathered: Gathered  # the large jumps
     extrapolates: bool  # beyond a "linear" end. With no horizon, that would allow solutions that grow for ever
 
 
@@ -215,6 +243,8 @@ class Happenings(NamedTuple):
     policy: Policy
     rates: Floats  # [event, node]
     links: Links  # of no nodes, if all events have dates
+    gathered: Gathered
+    gathered_event: int  # the one that this is for, or -1
     has_free: bool
     has_controlled: bool  # an event's gain depends on the controls
     moves_place: bool  # an event without dates moves a continuous state

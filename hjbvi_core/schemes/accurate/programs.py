@@ -20,7 +20,6 @@ from hjbvi_core.schemes.accurate.layout import (
     EQUATION,
     LINEAR,
     MARK,
-    MOST_FIXED_PARTS,
     NEUMANN,
     PERIODIC,
     PRESCRIBED,
@@ -117,13 +116,18 @@ def _for_the_search(total: Total) -> Formulas:
 
 
 def _hoist(formulas: Formulas, total: Total) -> None:
-    """Give the parts that no iteration changes a program of their own, which runs once a step."""
-    model, repeated = total.model, [key for key in ("linearised", "hamiltonian") if key in formulas]
-    every = (formula for key in repeated for formula in formulas[key])
-    if fixed := fixed_parts(every, {"t", *model.parameters, *model.tables}, set(model.all_states), MOST_FIXED_PARTS):
-        in_rows = {part: row.leaf for part, row in zip(fixed, total.row.fixed, strict=False)}
-        formulas.update({key: tuple(with_names(formula, in_rows) for formula in formulas[key]) for key in repeated})
-        formulas["fixed"] = fixed
+    """Give the parts that no iteration changes a program of their own; and likewise those that no search changes."""
+    model, row = total.model, total.row
+    constants, repeated = {"t", *model.parameters, *model.tables}, {"linearised", "hamiltonian"} & set(formulas)
+    for program, keys, known, rows in (
+        ("fixed", repeated, set(model.all_states), row.fixed),
+        ("held", {"hamiltonian"}, {*model.all_states, "u", *SLOPES, *(each.leaf for each in row.fixed)}, row.held),
+    ):
+        every = (formula for key in sorted(repeated.intersection(keys)) for formula in formulas[key])
+        if parts := fixed_parts(every, constants, known, len(rows)):
+            in_rows = {part: each.leaf for part, each in zip(parts, rows, strict=False)}
+            formulas.update({key: tuple(with_names(formula, in_rows) for formula in formulas[key]) for key in repeated})
+            formulas[program] = parts
 
 
 def _compiled(formulas: Formulas, total: Total, is_static: bool) -> Compiled:

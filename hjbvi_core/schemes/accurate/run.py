@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from hjbvi_core.numerics.search.layout import Slack
 from hjbvi_core.numerics.search.regions import NO_PLAYER, Search
 from hjbvi_core.schemes.accurate import layout
 from hjbvi_core.schemes.accurate.failures import explain, restless
+from hjbvi_core.schemes.accurate.gathering import NOT_GATHERED, is_worth_gathering, room_to_gather
 from hjbvi_core.schemes.accurate.ghosts import twins_on, with_ghosts, without_ghosts
 from hjbvi_core.schemes.accurate.grids.payoff import has_steps, smoothing
 from hjbvi_core.schemes.accurate.grids.schedule import Steps
@@ -62,6 +64,7 @@ _NO_LANDINGS = Landings(
     controlled=np.zeros(0, np.int64),
     aimed_at=np.zeros((0, 0)),
     freshness=layout.Freshness.zeros(),
+    gathered=NOT_GATHERED,
     extrapolates=True,
 )
 
@@ -105,7 +108,7 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     compiled = compile_model(problem.model, setup.loose, setup.tolled)
     nodes = math.prod(problem.shape(setup.axes))
     (grid, gains), traits = _grid(setup, compiled, nodes), _traits(setup, compiled)
-    step, march, landings = _step(len(grid.strides), nodes), _march(setup, nodes), _landings(setup, nodes)
+    step, march, landings = _step(len(grid.strides), nodes), _march(setup, nodes), _landings(setup, compiled, nodes)
     auditors = setup.search.auditor.players(nodes) if setup.audits else (NO_PLAYER, NO_PLAYER)
     players, dates = Players(*setup.search.players(nodes), *auditors), dates_for(problem, setup.axes, nodes)
     events = NO_EVENTS
@@ -153,7 +156,9 @@ def _choice_precision(setup: Setup) -> float:
 
 def _megabytes(grid: Grid, landings: Landings, march: March) -> float:
     """The step's arrays take about as much as the table."""
-    for_jumps = landings.cells.nbytes + landings.offsets.nbytes + landings.bends.nbytes
+    for_jumps = (
+        landings.cells.nbytes + landings.offsets.nbytes + landings.bends.nbytes + landings.gathered.matrix.nbytes
+    )
     kept = march.values.nbytes + march.controls.nbytes + march.slack.nbytes
     return (2 * grid.table.array.nbytes + for_jumps + kept) / 1e6
 
@@ -221,7 +226,7 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
         is_game=model.is_game,
         has_loose_end=bool(setup.loose),
         keeps_extremes=bool(model.controls or model.equation.uses_gradient) and (bool(setup.loose) or has_steps(model)),
-        keeps_slopes=any(is_steered_freely(model, n) for n in range(len(model.states))),
+        keeps_slopes=_keeps_slopes(model),
         keeps_pace=any(control.usual for control in model.controls.values()),
         is_steered=(_is_steered(model, 0), _is_steered(model, 1)),
         is_staged=setup.steps.stages > 1,
@@ -229,6 +234,12 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
     )
 
 
+@lru_cache(maxsize=256)
+def _keeps_slopes(model: Model) -> bool:
+    return any(is_steered_freely(model, n) for n in range(len(model.states)))
+
+
+@lru_cache(maxsize=256)
 def _is_steered(model: Model, n: int) -> bool:
     moves = (*model.equation.drift[n : n + 1], *(model.jumps.size[n : n + 1] if model.jumps else ()))
     return model.equation.uses_gradient or any(not move.names.isdisjoint(model.controls) for move in moves)
@@ -296,7 +307,7 @@ def _level(setup: Setup, march: March) -> Level:
     return level
 
 
-def _landings(setup: Setup, nodes: int) -> Landings:
+def _landings(setup: Setup, compiled: Compiled, nodes: int) -> Landings:
     model, count, states = setup.problem.model, len(setup.jumps), len(setup.axes)
     if model.jumps is None or not count:
         return _NO_LANDINGS
@@ -304,6 +315,7 @@ def _landings(setup: Setup, nodes: int) -> Landings:
     dense.e, dense.weight = setup.dense_jumps.marks, setup.dense_jumps.weights
     stepped = stepped_ends(model, setup.loose)
     controlled = [n for n, name in enumerate(model.controls) if name in model.jumps.names]
+    changes = controlled or compiled.jumps_move or compiled.programs.integrand.address
     return Landings(
         marks=_marks(setup.jumps, setup.problem.horizon, setup.steps.count),
         dense=dense,
@@ -314,6 +326,7 @@ def _landings(setup: Setup, nodes: int) -> Landings:
         controlled=np.array(controlled, np.int64),
         aimed_at=np.zeros((len(controlled), nodes)),
         freshness=layout.Freshness.zeros(),
+        gathered=room_to_gather(nodes) if not changes and is_worth_gathering(model, nodes, count) else NOT_GATHERED,
         extrapolates=not model.is_stationary,
     )
 

@@ -114,7 +114,7 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
     levels = tuple(run.level for run in runs)
     unseen = Unseen(
         scale=ladder.scale,
-        iteration=(4 * runs[2].tally.residuals + runs[1].tally.residuals) / 3,
+        iteration=(4 * runs[2].tally.residuals + runs[1].tally.residuals) / 3 + ladder.departure,
         search=2 * max(run.tally.missed_gain for run in ladder.runs.values()),
         lost=lost_signal(ladder, levels) if ladder.is_carried else None,
         is_rough=ladder.is_rough,

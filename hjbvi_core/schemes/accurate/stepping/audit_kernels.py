@@ -16,10 +16,9 @@ from hjbvi_core.schemes.accurate.layout import (
     Step,
     Traits,
 )
-from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, USUAL_ROUNDS, improve, reply
+from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, USUAL_ROUNDS, improve, reply, take_in
 from hjbvi_core.schemes.accurate.stepping.newton_kernels import INEXACT
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed
-from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
 from hjbvi_core.schemes.accurate.terms.system_kernels import solve_system
 
 PRECISION = 0.01  # of the largest gain: its effect is wanted only roughly
@@ -44,9 +43,8 @@ def audit(
     table, base, active = grid.table, step.history.base, step.active
     found, usual, gains = grid.results.hamiltonian.value, step.system.spare, step.system.rhs
     copy_rows(table.controls, march.policy)
-    differentiate(table, grid.strides)
+    take_in(grid, landings)
     copy_rows(table.d2u, table.old_d2u)  # this cancels the upwinding, whose ripples are no part of the model
-    landings.freshness.is_summed = False
     if len(players.player.own):
         improve(grid, landings, happenings, players.player, players.opponent, traits, True, USUAL_ROUNDS)
     reply(grid, landings, happenings, players.opponent, traits)

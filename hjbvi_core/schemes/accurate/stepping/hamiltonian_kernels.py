@@ -8,13 +8,25 @@ from hjbvi_core.numerics.search.search_kernels import accept, begin, propose
 from hjbvi_core.schemes.accurate.layout import Grid, Happenings, Landings, Routine, Traits
 from hjbvi_core.schemes.accurate.program_kernels import apply
 from hjbvi_core.schemes.accurate.terms.event_kernels import update_controlled_gains
-from hjbvi_core.schemes.accurate.terms.jump_kernels import integrate
+from hjbvi_core.schemes.accurate.terms.jump_kernels import gather_jumps, integrate
 from hjbvi_core.schemes.accurate.terms.landing_kernels import aim, controls_moved
+from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
 
 MOST_ROUNDS = 40  # of line searches; enough to close in from a range a million times too wide
-USUAL_ROUNDS = 8  # from the last step's policy
+USUAL_ROUNDS = 8  # from a policy that is near
+BRIEF_ROUNDS = 6  # from the last step's
 REPLY_PRECISION = 1e-3  # the max player takes differences of replies, so these must be far more precise
 WORK_AROUND, LEAST_WORK = 5, 15  # operations at a node: those that go with a program, and the least for both
+
+
+@inlined
+def take_in(grid: Grid, landings: Landings) -> None:
+    """The table has a new u. Bring up to date all that depends on it but not on the controls."""
+    differentiate(grid.table, grid.strides)
+    landings.freshness.is_summed = False
+    if grid.programs.held.address:
+        apply(grid, grid.programs.held, grid.table.held)
+        grid.tally.work += grid.programs.held.cost * len(grid.table.u)
 
 
 @inner_apart
@@ -24,6 +36,7 @@ def evaluate(grid: Grid, landings: Landings, happenings: Happenings, program: Ro
         freshness = landings.freshness
         if controls_moved(grid.table.controls, landings) or not freshness.is_aimed:
             aim(grid, landings)
+            gather_jumps(grid.table, landings)
             freshness.is_aimed, freshness.is_summed = True, False
         if not freshness.is_summed:
             integrate(grid, landings)
@@ -48,7 +61,7 @@ def reply(grid: Grid, landings: Landings, happenings: Happenings, opponent: Play
         evaluate(grid, landings, happenings, grid.programs.hamiltonian, hamiltonian.array)
         return
     trials = trials_in(grid)
-    begin(opponent, True, MOST_ROUNDS)
+    begin(opponent, True, MOST_ROUNDS, False)
     while propose(trials, opponent):
         evaluate(grid, landings, happenings, grid.programs.hamiltonian, hamiltonian.array)
         accept(trials, opponent, hamiltonian.value, REPLY_PRECISION * traits.search_tolerance, traits.scale)
@@ -69,7 +82,7 @@ def improve(
 ) -> None:
     """Leave the best controls of both players in the table."""
     trials = trials_in(grid)
-    begin(player, scans, rounds)
+    begin(player, scans, rounds, rounds == BRIEF_ROUNDS)
     while propose(trials, player):
         reply(grid, landings, happenings, opponent, traits)
         accept(trials, player, grid.results.hamiltonian.value, traits.search_tolerance, traits.scale)

@@ -23,7 +23,7 @@ from hjbvi_core.schemes.accurate.layout import (
 from hjbvi_core.schemes.accurate.program_kernels import apply
 from hjbvi_core.schemes.accurate.stepping.audit_kernels import audit
 from hjbvi_core.schemes.accurate.stepping.date_kernels import cross_date, take_free_events
-from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, USUAL_ROUNDS
+from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import BRIEF_ROUNDS, MOST_ROUNDS, USUAL_ROUNDS
 from hjbvi_core.schemes.accurate.stepping.linear_kernels import linear_step, prepare_linear_steps
 from hjbvi_core.schemes.accurate.stepping.newton_kernels import CONVERGED, UNCONVERGED, UNDEFINED, newton
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed, set_leaving, tie
@@ -38,6 +38,7 @@ from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
 PAUSE_WORK = 2e7  # after about this much, return to Python, which reports progress and may cancel
 FASTEST = 100  # times its own size: how far a control with an infinite range may move the state in one step
 LEAST_COST = 1e-9  # of the size of u, over the horizon
+FORGETTING = 0.7  # a step: so `harmless` is measured again every few
 EULER_STEPS = 2  # after each restart; they damp the kinks
 
 
@@ -76,7 +77,9 @@ def advance(
         if traits.keeps_slopes:
             keep_slopes(grid)
         tally.iterations = 0
-        rounds = MOST_ROUNDS if march.ages[n] == 1 else USUAL_ROUNDS
+        is_inside = march.ages[n] > EULER_STEPS and n + 1 < len(march.ages) and march.ages[n + 1] > 0
+        tally.harmless *= FORGETTING if is_inside and not march.audited[n] else 0.0
+        rounds = MOST_ROUNDS if march.ages[n] == 1 else BRIEF_ROUNDS if players.player.corners.size else USUAL_ROUNDS
         # BDF2 may extrapolate out of a driver's domain; backward Euler is then tried.
         extrapolates = march.ages[n] % 2 == 0 if traits.is_staged else march.ages[n] > EULER_STEPS
         for order in range(1 + extrapolates, 0, -1):

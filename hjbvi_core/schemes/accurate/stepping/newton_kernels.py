@@ -6,17 +6,18 @@ It knows nothing of the march in time: the caller sets the base, dt, the bounds 
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.array_kernels import from_bits, size_bits
 from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inner
 from hjbvi_core.numerics.events.free_kernels import look_for_paying_round
 from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.numerics.search.layout import Player
+from hjbvi_core.numerics.search.search_kernels import gain_of
 from hjbvi_core.schemes.accurate.layout import SMOOTHING, Grid, Happenings, Landings, Step, Traits
-from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import evaluate, improve, reply
+from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import evaluate, improve, reply, take_in
 from hjbvi_core.schemes.accurate.terms.end_kernels import prescribe, tie
 from hjbvi_core.schemes.accurate.terms.event_kernels import choose_free_events, update_gains
 from hjbvi_core.schemes.accurate.terms.link_kernels import link, solve_with_links
-from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import penalise
 from hjbvi_core.schemes.accurate.terms.system_kernels import add_hamiltonian, solve_system
 
@@ -29,10 +30,13 @@ ROUNDING_OF_CORRECTION = 100 * ROUNDING  # the linear solve magnifies it
 NEGLIGIBLE = 0.01  # of the tolerance: after so small a correction, the residual needs no second look
 LINEAR_GOAL = 0.2  # of the tolerance, for the residual of a linear solve
 INEXACT = 1e-3  # how far a linear solve lowers the residual, if the system will change anyway
-EXACT = INEXACT**3  # and if it will not
+HASTY = 1e-2  # the same, if the stopping region is still on the move
+EXACT = INEXACT**3  # and if it will not change
 LINKED = 1e-5  # and with links, where a further iteration costs far more than a further direction
 SUSPICIOUS = 10  # after each so many iterations, a round of events is tested for paying for ever
 RESCAN = 1e3  # a correction of this many tolerances may have moved the best controls to another hill
+STALE = 0.02  # of the last correction: what jumps may be out of date by
+BOLDEST = 4  # a search that gained nothing spares the next ones after corrections up to this many times as large
 WORK_TO_ASSEMBLE = 10  # operations at a node
 
 
@@ -55,11 +59,17 @@ def newton(
     tally, hold, failures = grid.tally, False, 0
     change = residual = np.inf
     is_linked = len(happenings.policy.taken) > 0
+    gathered = landings.gathered
     for count in range(MAX_ITERATIONS):
         if not traits.is_static:
             grid.constants[SMOOTHING] = count % 2
+            if len(gathered.matrix):
+                gathered.staleness.allowed = STALE * max(change, 10 * traits.tolerance) / dt if change < np.inf else 0.0
             scans = count == 0 or change > RESCAN * traits.policy_tolerance
             linearise(grid, landings, happenings, player, opponent, step, traits, change, hold, scans, rounds)
+            if max(traits.policy_tolerance, tally.harmless) < change < np.inf and not traits.is_game:
+                gain = dt * gain_of(player if len(player.own) else opponent, step.active)
+                tally.harmless = change * min(traits.tolerance / (gain + 1e-300), BOLDEST)
         if is_linked:
             residual = assemble_with_events(grid, happenings, step, traits, dt, hold)
             if happenings.events.cursor.fault != NO_FAULT:
@@ -72,6 +82,7 @@ def newton(
                 break
             retreat(grid.table.u, step, change < np.inf)
             continue
+        residual += dt * gathered.staleness.error
         is_settled = tally.iterations > 0 and residual <= traits.tolerance
         if not is_settled:
             is_linear = traits.is_static and not traits.has_obstacle
@@ -79,7 +90,7 @@ def newton(
             if is_linked:
                 unsolved = solve_with_links(grid, happenings.links, step, dt, goal, LINKED)
             else:
-                solve_system(grid, step, dt, goal, EXACT if is_linear else INEXACT)
+                solve_system(grid, step, dt, goal, EXACT if is_linear else HASTY if traits.has_obstacle else INEXACT)
             change = max(correct(grid.table.u, step, dt, count >= PLAIN_ITERATIONS), unsolved)
             tally.iterations += 1
             is_settled = change <= NEGLIGIBLE * traits.tolerance and not failures
@@ -110,11 +121,10 @@ def linearise(
 ) -> None:
     """The Hamiltonian near the table's u. The policy is improved first, unless the last `change` was too small."""
     tie(grid.twins, grid.table.u, step.bounds)
-    differentiate(grid.table, grid.strides)
-    landings.freshness.is_summed = False
+    take_in(grid, landings)
     if len(happenings.policy.taken):
         update_gains(grid.table, happenings, change > traits.aim_tolerance or traits.is_game, hold)
-    if change > traits.policy_tolerance or traits.is_game:
+    if change > max(traits.policy_tolerance, grid.tally.harmless) or traits.is_game:
         if len(player.own) and not hold:
             improve(grid, landings, happenings, player, opponent, traits, scans, rounds)
         elif len(opponent.own):
@@ -155,13 +165,11 @@ def assemble_with_events(
 @inner
 def largest_error(errors: Floats, u: Floats) -> float:
     """Beyond rounding."""
-    largest, is_defined = 0.0, True
+    largest = 0
     for i in range(len(u)):
         excess = errors[i] - ROUNDING * abs(u[i])
-        if not excess <= largest:
-            is_defined &= errors[i] < np.inf
-            largest = max(largest, excess)
-    return largest if is_defined else np.nan
+        largest = max(largest, size_bits(0.0 if excess <= 0 else excess))
+    return from_bits(largest) if from_bits(largest) < np.inf else np.nan
 
 
 @inner
@@ -180,12 +188,13 @@ def correct(u: Floats, step: Step, dt: float, is_damped: bool) -> float:
 
     A steep driver makes corrections short long before the iteration has converged, so they count dt |H_u| times.
     """
-    system, largest = step.system, 0.0
+    system, largest = step.system, 0
+    for i in range(len(u) if is_damped else 0):
+        if system.correction[i] * system.last_correction[i] < 0 and not step.active[i]:
+            system.correction[i] *= 0.5
     for i in range(len(u)):
-        turns_back = is_damped and system.correction[i] * system.last_correction[i] < 0 and not step.active[i]
-        correction = system.correction[i] * (0.5 if turns_back else 1.0)
+        correction = system.last_correction[i] = system.correction[i]
         u[i] += correction
-        system.last_correction[i] = correction
-        size = abs(correction) * max(1.0, -dt * step.linearised.in_u[i])
-        largest = max(largest, size - ROUNDING_OF_CORRECTION * abs(u[i]))
-    return largest
+        size = abs(correction) * max(1.0, -dt * step.linearised.in_u[i]) - ROUNDING_OF_CORRECTION * abs(u[i])
+        largest = max(largest, size_bits(size if size > 0 else 0.0))
+    return from_bits(largest)

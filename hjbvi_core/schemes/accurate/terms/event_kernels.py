@@ -3,13 +3,14 @@
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import copy
+from hjbvi_core.numerics.array_kernels import copy, fill
 from hjbvi_core.numerics.compiling.apart import inner_apart
-from hjbvi_core.numerics.compiling.kernel import inlined
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.aim_kernels import aim, prepare, set_gains
 from hjbvi_core.numerics.events.free_kernels import break_rounds
-from hjbvi_core.numerics.events.layout import Events, Policy
+from hjbvi_core.numerics.events.layout import NOWHERE, Events, Policy
 from hjbvi_core.schemes.accurate.layout import Happenings, System, Table
+from hjbvi_core.schemes.accurate.terms.gathered_kernels import add_cubic, add_product, add_value, close_row, open_row
 
 
 @inner_apart
@@ -24,7 +25,30 @@ def update_gains(table: Table, happenings: Happenings, aims: bool, hold: bool) -
             if not rule.is_aimed or (rule.follows_u and aims and not (hold and rule.sign > 0)):
                 aim(events, field, n, table.controls, 0, policy.landings, rule.first_row)
                 rule.is_aimed = True
-            set_gains(events, field, n, 0, policy.landings, rule.first_row, policy.gains[n])
+                if n == happenings.gathered_event:
+                    gather_event(table, happenings)
+            if n == happenings.gathered_event:
+                fill(policy.gains[n], 0.0)
+                events.cursor.work += add_product(happenings.gathered, table.u, policy.gains[n])
+            else:
+                set_gains(events, field, n, 0, policy.landings, rule.first_row, policy.gains[n])
+
+
+@inner
+def gather_event(table: Table, happenings: Happenings) -> None:
+    gathered, rule = happenings.gathered, happenings.events.rules[happenings.gathered_event]
+    for i in range(len(gathered.matrix)):
+        open_row(gathered, i)
+        for landing in happenings.policy.landings[i, rule.first_row : rule.first_row + rule.rows]:
+            landing.is_taken = landing.cell != NOWHERE
+            if landing.is_taken:
+                add_value(gathered, i, landing.weight, landing.reward)
+            if landing.cell >= 0:
+                add_cubic(gathered, i, landing.weight, landing.cell, landing.offset_x, landing.bend_x)
+        for end, inside in ((0, 1), (len(table.u) - 1, len(table.u) - 2)):  # an end takes its neighbour's d2u
+            gathered.on_d2u[inside] += gathered.on_d2u[end]
+            gathered.on_d2u[end] = 0.0
+        close_row(gathered, i, table.weights)
 
 
 @inner_apart

@@ -7,10 +7,11 @@ interpolated with cubic accuracy, since the variance that linear interpolation a
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import clear, fill, line_start
+from hjbvi_core.numerics.array_kernels import clear, either, fill, line_start
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import FALLING, RISING, Grid, Integrand, Landings, NonlinearJumps, Table
 from hjbvi_core.schemes.accurate.program_kernels import apply
+from hjbvi_core.schemes.accurate.terms.gathered_kernels import add_cubic, add_product, add_value, close_row, open_row
 from hjbvi_core.schemes.accurate.terms.landing_kernels import OUTSIDE, SMALL, select_mark
 
 WORK_TO_SUM = 4  # operations for a mark at a node, for each state
@@ -28,6 +29,9 @@ def integrate(grid: Grid, landings: Landings) -> None:
     add_skew_gains(grid)
     add_leak_gains(grid, landings)
     clear(table.nonlinear.array)
+    if len(landings.gathered.matrix):
+        grid.tally.work += add_product(landings.gathered, table.u, table.jump_gain)
+        return
     for q in range(marks):
         if len(grid.strides) == 1:  # with a constant for ny, the compiler drops all that concerns the second state
             add_mark(table, 1, landings, q, difference)
@@ -38,6 +42,20 @@ def integrate(grid: Grid, landings: Landings) -> None:
             apply(grid, integrand, grid.results.integrand.array)
             add_nonlinear(table.nonlinear, grid.results.integrand, landings, q)
     grid.tally.work += (WORK_TO_SUM * len(grid.strides) + integrand.cost) * marks * len(difference)
+
+
+@inner
+def gather_jumps(table: Table, landings: Landings) -> None:
+    gathered = landings.gathered
+    for i in range(len(gathered.matrix)):
+        open_row(gathered, i)
+        for q in range(len(landings.cells)):
+            weight, cell, offset = landings.marks.weight[q], landings.cells[q, i], landings.offsets[0, q, i]
+            if cell != SMALL:
+                add_value(gathered, i, weight, offset if cell == OUTSIDE else 0.0)
+            if cell >= 0:
+                add_cubic(gathered, i, weight, cell, offset, landings.bends[0, q, i])
+        close_row(gathered, i, table.weights)
 
 
 @inlined
@@ -99,7 +117,7 @@ def add_nonlinear(sums: NonlinearJumps, integrand: Integrand, landings: Landings
     for state in range(len(landings.offsets)):
         in_du, size = sums.in_du[state], landings.offsets[state, q]
         for i in range(len(cells)):
-            in_du[i] = in_du[i] + slope[i] * size[i] if cells[i] == SMALL else in_du[i]
+            in_du[i] = either(cells[i] == SMALL, in_du[i] + slope[i] * size[i], in_du[i])
 
 
 @inner

@@ -44,7 +44,6 @@ def link(grid: Grid, happenings: Happenings, step: Step, dt: float) -> None:
         i = grid.twins[0, n]
         system.diagonal[i], system.rhs[i], system.error[i], links.room.scaling[i] = 1.0, 0.0, 0.0, 1.0
         policy.taken[i], links.used[i], links.target[i, 0], links.weight[i, 0] = 0, 1, grid.twins[1, n], 1.0
-    grid.tally.work += WORK_TO_LINK * policy.landings.size
 
 
 @inlined
@@ -52,6 +51,10 @@ def add_rate_events(local: Local, happenings: Happenings, i: int) -> None:
     events = happenings.events
     for n in range(len(events.rules)):
         rule = events.rules[n]
+        if n == happenings.gathered_event and 0 <= local.dt * happenings.rates[n, i] <= RARE:
+            local.diagonal[i] += local.dt * happenings.rates[n, i] * happenings.gathered.total[i]
+            continue
+        happenings.events.cursor.work += WORK_TO_LINK * rule.rows
         for row in range(rule.first_row, rule.first_row + rule.rows * rule.has_rate):
             landing, often = happenings.policy.landings[i, row], local.dt * happenings.rates[n, i]
             if often < 0 and landing.cell != NOWHERE:

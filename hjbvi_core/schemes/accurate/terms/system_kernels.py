@@ -1,13 +1,14 @@
 """Newton's linear system: the Hamiltonian's part of it, and its solution."""
 
+from hjbvi_core.numerics.array_kernels import copy, fill
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
-from hjbvi_core.numerics.nine_point_kernels import MAX_SWEEPS, neighbours, solve_nine_point
+from hjbvi_core.numerics.nine_point_kernels import MOST_PASSES, NEIGHBOURS, neighbours, set_flows, solve_nine_point
 from hjbvi_core.numerics.tridiagonal_kernels import solve_side_by_side, solve_tridiagonal
 from hjbvi_core.schemes.accurate.layout import Grid, Step, Tally
 from hjbvi_core.schemes.accurate.terms.local_kernels import add_differences
 
 MOST_GROWTH = 0.9  # of dt H_u in the system: at 1 it would be singular. The iteration makes up for the rest
-WORK_ON_LINE, WORK_TO_FACTORISE, WORK_OF_SWEEP = 10, 20, 40  # operations at a node
+WORK_ON_LINE, WORK_TO_FACTORISE, WORK_OF_PASS = 10, 20, 12  # operations at a node
 
 
 @inlined
@@ -19,19 +20,23 @@ def diagonal_for(in_u: float, dt: float) -> float:
 def add_hamiltonian(grid: Grid, step: Step, dt: float) -> None:
     """rhs = base + dt H(u) - u, and diagonal = 1 - dt H_u."""
     table, linearised, system = grid.table, step.linearised, step.system
-    u, hamiltonian, offsets = table.u, system.spare, neighbours(len(grid.axes[1]))
-    for i in range(len(u)):
-        hamiltonian[i] = linearised.source[i] + linearised.in_u[i] * u[i]
+    u, hamiltonian, ny = table.u, system.spare, len(grid.axes[1])
+    if len(linearised.rates) == NEIGHBOURS:
+        copy(u, step.krylov.padded[ny + 1 :])
+        set_flows(linearised.rates, 0, ny, step.krylov.padded, hamiltonian)
+    else:
+        fill(hamiltonian, 0.0)
+        for neighbour in range(len(linearised.rates)):
+            add_differences(linearised.rates[neighbour], u, neighbours(ny)[neighbour], hamiltonian)
     for state in range(len(grid.strides)):
         upwind, old_d2u = linearised.upwind[state], table.old_d2u[state]
         for i in range(len(u)):
             hamiltonian[i] -= upwind[i] * old_d2u[i]
-    for neighbour in range(len(linearised.rates)):
-        add_differences(linearised.rates[neighbour], u, offsets[neighbour], hamiltonian)
     for i in range(len(u)):
-        imbalance = dt * hamiltonian[i] + step.history.base[i] - u[i]
-        system.rhs[i] = imbalance
-        system.error[i] = abs(imbalance)
+        hamiltonian[i] += linearised.source[i] + linearised.in_u[i] * u[i]
+        system.rhs[i] = dt * hamiltonian[i] + step.history.base[i] - u[i]
+    for i in range(len(u)):
+        system.error[i] = abs(system.rhs[i])
         system.diagonal[i] = diagonal_for(linearised.in_u[i], dt)
 
 
@@ -56,8 +61,8 @@ def solve_system(grid: Grid, step: Step, dt: float, goal: float, share: float) -
         solve_side_by_side(rates, system.diagonal, system.rhs, dt, ny, system.correction)
         grid.tally.work += WORK_ON_LINE / 2 * len(system.rhs)
         return True
-    sweeps = solve_nine_point(
+    passes = solve_nine_point(
         rates, 0, ny, system.diagonal, system.rhs, dt, goal, share, grid.twins, step.krylov, system.correction
     )
-    grid.tally.work += (WORK_TO_FACTORISE + WORK_OF_SWEEP * sweeps) * len(system.rhs)
-    return sweeps < MAX_SWEEPS
+    grid.tally.work += (WORK_TO_FACTORISE + WORK_OF_PASS * passes) * len(system.rhs)
+    return passes < MOST_PASSES

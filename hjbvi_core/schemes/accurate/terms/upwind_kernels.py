@@ -3,7 +3,7 @@ order where u is smooth, and leaves the damping in place at a kink or a wiggle.
 """
 
 from hjbvi_core.numerics.array_kernels import copy, copy_rows, line_start
-from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, reordering
 from hjbvi_core.schemes.accurate.layout import LINEAR, Grid, Linearised, Table
 
 
@@ -36,7 +36,7 @@ def smooth_ends(grid: Grid, state: int) -> None:
             grid.table.old_d2u[state, end] = 0.0 if grid.ends[state, side] == LINEAR else smooth
 
 
-@inner
+@reordering
 def limit(table: Table, linearised: Linearised, state: int, stride: int) -> float:
     """old_d2u = minmod(d2u one node upwind, 2 d2u), along one state. With that bound, a convex u stays convex.
 
@@ -46,11 +46,12 @@ def limit(table: Table, linearised: Linearised, state: int, stride: int) -> floa
     d2u, diffuses, damping = table.d2u[state], table.weights.diffuses[state], 0.0
     middle = slice(stride, len(d2u) - stride)
     here, limited, is_inner = d2u[middle], table.old_d2u[state, middle], diffuses[middle]
-    added = linearised.upwind[state, middle]
+    added, above, diffuses_above = linearised.upwind[state, middle], d2u[2 * stride :], diffuses[2 * stride :]
     down, up = linearised.rates[2 * state, middle], linearised.rates[2 * state + 1, middle]
     for i in range(len(limited)):
-        source = i + 2 * stride if up[i] > down[i] else i
-        upwind = d2u[source] if diffuses[source] else here[i]
+        from_below = d2u[i] * diffuses[i] + here[i] * (1 - diffuses[i])
+        from_above = above[i] * diffuses_above[i] + here[i] * (1 - diffuses_above[i])
+        upwind = from_above if up[i] > down[i] else from_below
         limited[i] = minmod(upwind, 2 * here[i])
         damping += is_inner[i] * added[i] * abs(upwind - limited[i])
     return damping

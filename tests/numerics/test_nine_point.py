@@ -1,0 +1,29 @@
+import numba
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from hjbvi_core.numerics.nine_point_kernels import MOST_PASSES, Krylov, solve_nine_point
+
+NX, NY = 13, 9
+MOVES = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, 1), (-1, 1), (1, -1))
+
+
+@numba.njit
+def solved(rates, diagonal, rhs, dt, work, w):
+    return solve_nine_point(rates, 0, NY, diagonal, rhs, dt, 0.0, 1e-12, np.zeros((2, 0), np.int64), work, w)
+
+
+@pytest.mark.parametrize("dt", [0.01, 1.0, 1e4])
+def test_it_agrees_with_a_direct_solve_beside_penalised_rows(dt):
+    random, (i, j) = np.random.default_rng(0), np.divmod(np.arange(NX * NY), NY)
+    is_inside = np.array([(i + a >= 0) & (i + a < NX) & (j + b >= 0) & (j + b < NY) for a, b in MOVES])
+    rates = random.exponential(size=is_inside.shape) ** 3 * is_inside
+    diagonal = np.where(i < 3, 1e12, 1.0)
+    rhs, w = diagonal * random.normal(size=len(i)), np.zeros(len(i))
+    matrix = sparse.diags_array(diagonal + dt * rates.sum(axis=0)).tolil()
+    for n, node in zip(*is_inside.nonzero(), strict=True):
+        matrix[node, node + MOVES[n][0] * NY + MOVES[n][1]] = -dt * rates[n, node]
+    assert solved(rates, diagonal, rhs, dt, Krylov.zeros(2 * len(w)), w) < MOST_PASSES / 8
+    assert w == pytest.approx(spsolve((sparse.diags_array(1 / diagonal) @ matrix).tocsc(), rhs / diagonal), abs=1e-9)
