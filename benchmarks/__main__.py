@@ -3,7 +3,19 @@
 import importlib
 import sys
 
-SUITES = ("accurate", "events", "forever", "honesty", "monotone", "paper", "redraw", "studies", "hosting", "edits")
+SUITES = (
+    "accurate",
+    "speed",
+    "events",
+    "forever",
+    "honesty",
+    "monotone",
+    "paper",
+    "redraw",
+    "studies",
+    "hosting",
+    "edits",
+)
 
 
 def main(names: list[str]) -> int:

@@ -22,14 +22,14 @@ def run() -> Iterator[Result]:
     epstein_zin.solve(100, 5)
     put, heston = _defaults("american-put"), _defaults("heston-put")
     cases: list[tuple[str, float, str, Callable[[], object], int, float]] = [
-        ("american-put", 1e-4, "QuantLib 1600 x 800", lambda: peers.put_by_differences(put, 100, 1600, 800), 15, 20),
+        ("american-put", 1e-4, "QuantLib 1600 x 800", lambda: peers.put_by_differences(put, 100, 1600, 800), 15, 50),
         (
             "heston-put",
             2e-4,
             "QuantLib 400 x 200 x 50",
             lambda: peers.heston_by_differences(heston, 10, 0.0625, 400, 200, 50),
             5,
-            2,
+            15,
         ),
         ("ambiguity-best", 1e-4, "the baseline at 1/640", lambda: ambiguity.solve(True, 640, 1e3), 1, 100),
         ("epstein-zin", 3e-5, "the baseline at 1/800", lambda: epstein_zin.solve(800), 1, 50),

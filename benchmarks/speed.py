@@ -1,0 +1,76 @@
+"""The accurate scheme against the last release, at a tight tolerance, on two threads, and as a process."""
+
+import os
+import statistics
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
+
+from benchmarks import release
+from benchmarks.report import Result, speedup, timed
+from hjbvi_core import Accurate, load_model, solve
+
+WITH_JUMPS = ("cgmy-put", "merton-put", "harvesting")
+COMPARED = ("ambiguity-best", *WITH_JUMPS, "uncertain-volatility", "heston-put", "epstein-zin")
+IN_TWO_STATES = (("heston-put", 1e-4), ("monthly-asian", 2e-3))
+TIGHT = 1e-6
+
+
+def run() -> Iterator[Result]:
+    yield from against_release()
+    yield from tight()
+    yield from threads()
+    yield from start()
+
+
+def in_turns(first: Callable[[], float], second: Callable[[], float], turns: int) -> tuple[float, float]:
+    """The median seconds of each, after a turn to warm up. Taking turns shares out the machine's wandering."""
+    laps = [(first(), second()) for _ in range(turns + 1)][1:]
+    return statistics.median(lap[0] for lap in laps), statistics.median(lap[1] for lap in laps)
+
+
+def against_release() -> Iterator[Result]:
+    ratios = []
+    with release.stopwatch(release.ROOT) as new, release.stopwatch(release.folder()) as old:
+        for name in COMPARED:
+            ours, before = in_turns(partial(new, name, 1e-4), partial(old, name, 1e-4), 11)
+            ratios.append(before / ours)
+            yield speedup(f"{name} to 0.0001, against the release", ours, before, 1)
+    mean = statistics.geometric_mean(ratios)
+    yield Result("  their geometric mean", f"{mean:.2f}x", "at least 3x", mean >= 3)
+
+
+def tight() -> Iterator[Result]:
+    for name in (*WITH_JUMPS, "heston-put"):
+        solution = solve(load_model(name), None, Accurate(TIGHT))
+        measured = f"{solution.error_estimate():.1e} in {solution.seconds:.2g} s"
+        yield Result(f"{name} to {TIGHT:g}", measured, "met, within the work limit", not solution.warnings)
+
+
+def threads() -> Iterator[Result]:
+    for name, tol in IN_TWO_STATES:
+        values: set[float] = set()
+        two, one = in_turns(*(partial(_on_threads, count, name, tol, values) for count in (2, 1)), turns=3)
+        yield speedup(f"{name} to {tol:g}, two threads against one", two, one, 1.6)
+        yield Result("  different values", str(len(values)), "one", len(values) == 1)
+
+
+def _on_threads(count: int, name: str, tol: float, values: set[float]) -> float:
+    with patch.dict(os.environ, HJBVI_THREADS=str(count)):
+        solution, seconds = timed(partial(solve, load_model(name), None, Accurate(tol)))
+    values.add(solution.value())
+    return seconds
+
+
+def start() -> Iterator[Result]:
+    def process(*command: str) -> Callable[[], float]:
+        return lambda: timed(partial(subprocess.check_output, command))[1]
+
+    hjbvi, numba = str(Path(sys.executable).with_name("hjbvi")), process(sys.executable, "-c", "import numba")
+    for arguments, most in ((("solve", "american-put"), 2), (("models",), 2), (("--help",), 1)):
+        ours, peer = in_turns(process(hjbvi, *arguments), numba, 7)
+        measured = f"{ours / peer:.2f} times as long: {ours:.2f} s against {peer:.2f} s"
+        yield Result(f"hjbvi {' '.join(arguments)}, against importing Numba", measured, f"{most}", ours <= most * peer)
