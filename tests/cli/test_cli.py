@@ -158,3 +158,15 @@ def test_a_guessed_encoding_is_said(capsys, tmp_path, command):
     (tmp_path / "m.toml").write_bytes(model_text(title="Цена акции").encode("cp1251"))
     assert main([command, str(tmp_path / "m.toml")]) == 0
     assert re.match("Warning: m.toml: .* Windows-1251", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [(["--help"], "numba"), (["models"], "numba"), (["solve", "american-put"], "scipy.linalg pandas plotly")],
+)
+def test_a_command_imports_only_what_it_needs(arguments, unwanted):
+    command = [sys.executable, "-X", "importtime", "-m", "hjbvi_core", *arguments]
+    for _ in range(1 + ("solve" in arguments)):  # compiling needs more
+        imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert "hjbvi_core.cli" in imported
+    assert not set(unwanted.split()) & set(imported)

@@ -7,7 +7,7 @@ import time
 import psutil
 import pytest
 
-from hjbvi_core import Monotone, load_model
+from hjbvi_core import Monotone, load_model, settings
 from hjbvi_core.jobs.remote.ledger import Ledger
 from hjbvi_core.jobs.task import DONE, Task
 from hjbvi_core.solution.solution import from_bytes
@@ -222,3 +222,12 @@ def test_with_no_worker_it_says_so_and_recovers(backend, jobs):
     until(jobs, "q", 2, waiting, lambda status: "No worker" in status.message)
     backend.start_worker()
     assert finish(jobs, "q", 2, waiting).state == "done"
+
+
+def test_the_backlog_counts_urgent_jobs_that_wait(jobs):
+    running(jobs, "first", 1, endless())
+    assert jobs.backlog() == 0
+    jobs.want("crowd", 1, [quick() for _ in range(5)])
+    assert jobs.backlog() >= 4 / settings.workers()
+    for owner in ("crowd", "first"):
+        jobs.want(owner, 2, [])

@@ -110,3 +110,12 @@ def test_a_nonlinear_driver_has_no_simulated_value(driver, reason):
     [row] = simulate(solve(make_model(diffusion=0.1, driver=driver)), 100).summary.itertuples()
     assert row.simulated is None
     assert reason in row.note
+
+
+def test_a_sweep_on_threads_gives_what_one_thread_does(monkeypatch):
+    frames = []
+    for count in "14":
+        monkeypatch.setenv("HJBVI_THREADS", count)
+        frames.append(sweep(load_model("harvesting"), {"sigma": [0.1, 0.2, 0.3], "c": [0.4, 0.5]}))
+    assert frames[0].equals(frames[1])
+    assert frames[0]["value"].nunique() == 6

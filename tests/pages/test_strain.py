@@ -1,0 +1,103 @@
+"""What the server gives up as it gets busier, and what it leaves out of an answer."""
+
+import gzip
+import time
+from contextlib import ExitStack
+
+import pytest
+from flask import Flask
+
+from hjbvi_core import load_model
+from hjbvi_core.jobs.interface import Jobs
+from hjbvi_core.jobs.task import Status, Task
+from hjbvi_core.options.accurate import ROUGH, Accurate
+from hjbvi_core.studies.scenario import Scenario
+from pages.frame import door as doors
+from pages.frame.channel import Reply
+from pages.frame.delivery import compress_static_files
+from pages.frame.door import Door, Strain
+from pages.frame.messages import Ask
+from pages.widgets import results
+
+SCENARIO = Scenario(load_model("american-put"), {}, Accurate())
+FULL, PREVIEW = Task.solving(SCENARIO).key, Task.solving(SCENARIO.with_scheme(ROUGH)).key
+
+
+class Queue(Jobs):
+    """Never finishes anything."""
+
+    def __init__(self, waiting):
+        self.waiting, self.wanted = waiting, []
+
+    def _want(self, owner, serial, tasks, urgent, wait):
+        self.wanted += [task.key for task in tasks]
+        return [Status("queued")] * len(tasks)
+
+    def backlog(self):
+        return self.waiting
+
+    def has(self, task):
+        return False
+
+    def result(self, task):
+        return None
+
+    def close(self):
+        pass
+
+
+def reply_to(jobs, door=None, **message):
+    return Reply(Ask.read({"page": "", "tab": "a", "serial": 1, **message}), jobs, door)
+
+
+@pytest.mark.parametrize(
+    ("waiting", "wanted", "says_busy"),
+    [(0, [FULL, PREVIEW], False), (2, [FULL], False), (7, [PREVIEW], False), (20, [], True)],
+)
+def test_previews_go_first_then_accuracy_and_then_the_answer(waiting, wanted, says_busy):
+    door = Door(jobs := Queue(waiting))
+    with door.admitted("a"):
+        reply = reply_to(jobs, door)
+        results.show(reply.ask, reply, SCENARIO)
+    assert (jobs.wanted, "busy" in reply.note, reply.done) == (wanted, says_busy, False)
+
+
+def test_a_strain_passes_soon_after_its_cause(monkeypatch):
+    monkeypatch.setattr(doors, "LINGER", 0.2)
+    door = Door(jobs := Queue(20))
+    assert door.strain() == Strain.FULL
+    jobs.waiting = 0
+    assert door.strain() == Strain.HEAVY
+    time.sleep(0.25)
+    assert door.strain() == Strain.CALM
+
+
+def test_a_full_house_turns_visitors_away_until_one_leaves(monkeypatch):
+    monkeypatch.setattr(doors, "MOST_INSIDE", 2)
+    door = Door(Queue(0))
+    with ExitStack() as inside:
+        assert [inside.enter_context(door.admitted(tab)) for tab in "abc"] == [True, True, False]
+    with door.admitted("c") as has_room:
+        assert has_room
+
+
+def test_an_array_that_the_tab_has_goes_by_its_name():
+    x, y, other = ({"dtype": "f8", "bdata": letter * 800} for letter in "ABC")
+    first = reply_to(None)
+    first.figure("plot", "1", lambda: {"data": [{"x": x, "y": y}]})
+    second = reply_to(None, shown={slot: part["signature"] for slot, part in first.parts.items()})
+    second.figure("plot", "2", lambda: {"data": [{"x": x, "y": other}]})
+    [before], [after] = (reply.parts["plot"]["props"]["figure"]["data"] for reply in (first, second))
+    assert after["x"] == {"name": before["x"]["name"]}
+    assert after["y"]["bdata"] == other["bdata"]
+
+
+def test_scripts_are_compressed_if_asked_and_kept_if_their_address_has_a_version():
+    server, script = Flask(__name__), b"let a = 1;\n" * 500
+    server.add_url_rule("/assets/a.js", "a", lambda: (script, {"Content-Type": "text/javascript"}))
+    compress_static_files(server)
+    packed = server.test_client().get("/assets/a.js?m=1", headers={"Accept-Encoding": "gzip"})
+    plain = server.test_client().get("/assets/a.js")
+    assert gzip.decompress(packed.data) == plain.data == script
+    assert packed.cache_control.immutable
+    assert not plain.cache_control.immutable
