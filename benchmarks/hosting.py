@@ -14,8 +14,8 @@ import psutil
 from benchmarks.cluster import Broker, working
 from benchmarks.dashboard import Server, serving
 from benchmarks.report import Result, timed
-from benchmarks.visitors import PAUSE, Move, Tab, visit
-from hjbvi_core import Monotone, gallery_names, load_model, solve
+from benchmarks.visitors import PAUSE, Move, Tab, one_state_models, visit
+from hjbvi_core import Monotone, load_model, solve
 from hjbvi_core.jobs.remote.jobs import RemoteJobs
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.jobs.warm import compile_all
@@ -23,6 +23,7 @@ from hjbvi_core.numerals import write_estimate
 from hjbvi_core.studies.scenario import Scenario
 
 VISITORS, SECONDS = 100, 60
+FEWER, FEWER_SECONDS = 50, 25
 SURGE, SURGE_SECONDS = 300, 30
 
 
@@ -31,6 +32,15 @@ def _crowd(server: Server, count: int, seconds: float, patience: float) -> list[
     with ThreadPoolExecutor(count) as pool:
         visits = [pool.submit(visit, server.url, n, start + n * PAUSE / count, seconds, patience) for n in range(count)]
         return [move for each in visits for move in each.result()]
+
+
+def warm(server: Server) -> None:
+    """Every worker starts, and compiles every model's formulas: two visitors ask for each at once."""
+    time.sleep(8)
+    count = len(one_state_models())
+    with ThreadPoolExecutor(2) as pool:
+        for n in range(count):
+            list(pool.map(lambda number: visit(server.url, number, 0, PAUSE, 30), (n, n + count)))
 
 
 def _is_right(move: Move) -> bool:
@@ -55,8 +65,8 @@ def _megabytes(server: Server) -> float:
 
 def _load() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as cache, serving(Path(cache)) as server, ThreadPoolExecutor(2) as pool:
-        time.sleep(10)  # every worker starts
-        _crowd(server, 2 * len(gallery_names()), 2 * PAUSE, 30)  # and has met the models
+        warm(server)
+        fewer = _crowd(server, FEWER, FEWER_SECONDS, 30)
         sweeper = pool.submit(_keep_sweeping, server, time.monotonic() + SECONDS)
         crowd, memory = pool.submit(_crowd, server, VISITORS, SECONDS, 30), []
         for _ in range(4):
@@ -66,17 +76,23 @@ def _load() -> Iterator[Result]:
         sweeper.result()
         surge = _crowd(server, SURGE, SURGE_SECONDS, PAUSE)
         recovery = Tab(server.url, "latecomer").ask({"model": "american-put", "set.T": "1.234"}, 60).answer
+    yield _waits(f"{FEWER} visitors: time to the full answer", fewer)
     yield from _served(moves, memory)
     yield from _surged(surge, recovery)
 
 
-def _served(moves: list[Move], memory: list[float]) -> Iterator[Result]:
-    wrong, waits = sum(not _is_right(move) for move in moves), sorted(move.answer for move in moves)
+def _waits(case: str, moves: list[Move]) -> Result:
+    waits = sorted(move.answer for move in moves)
     median, slow = waits[len(waits) // 2], waits[int(0.95 * len(waits))]
-    yield Result(
-        f"{VISITORS} visitors and a sweep: lost or wrong answers", f"{wrong} of {len(moves)}", "none", not wrong
-    )
-    yield Result("  time to the full answer", f"median {median:.2f} s, 95th percentile {slow:.2f} s", "1 s", slow < 1)
+    return Result(case, f"median {median:.2f} s, 95th percentile {slow:.2f} s", "1 s", slow < 1)
+
+
+def _served(moves: list[Move], memory: list[float]) -> Iterator[Result]:
+    answered = [move for move in moves if move.answer < math.inf]
+    wrong, rough = sum(not _is_right(move) for move in answered), sum(move.is_rough for move in moves)
+    counts = f"{len(moves) - len(answered)} lost and {wrong} wrong of {len(moves)}; {rough} were rough at first"
+    yield Result(f"{VISITORS} visitors and a sweep", counts, "none", len(answered) - wrong == len(moves))
+    yield _waits("  time to the full answer", moves)
     sizes = f"{', '.join(f'{each:.0f}' for each in memory)} MB"
     yield Result(f"  memory of all processes, every {SECONDS // 4} s", sizes, "flat", memory[-1] < 1.03 * memory[-2])
 

@@ -53,7 +53,7 @@ def tight() -> Iterator[Result]:
 def threads() -> Iterator[Result]:
     for name, tol in IN_TWO_STATES:
         values: set[float] = set()
-        two, one = in_turns(*(partial(_on_threads, count, name, tol, values) for count in (2, 1)), turns=3)
+        two, one = in_turns(partial(_on_threads, 2, name, tol, values), partial(_on_threads, 1, name, tol, values), 3)
         yield speedup(f"{name} to {tol:g}, two threads against one", two, one, 1.6)
         yield Result("  different values", str(len(values)), "one", len(values) == 1)
 

@@ -78,10 +78,18 @@ def moved_parameter(model: Model) -> str:
     return "T" if "T" in model.parameters else next(n for n, v in Problem.pose(model).parameters.items() if v)
 
 
+def one_state_models() -> list[Model]:
+    return [model for name in gallery_names() if len((model := load_model(name)).states) == 1]
+
+
 def visit(url: str, number: int, start: float, seconds: float, patience: float) -> list[Move]:
     """Moves a slider of one of the gallery's one-state models, each time to a place where nobody has been."""
-    models = [model for name in gallery_names() if len((model := load_model(name)).states) == 1]
-    model, chance, tab = models[number % len(models)], random.Random(start + number), Tab(url, f"visitor{number}")
+    models = one_state_models()
+    model, chance, tab = (
+        models[number % len(models)],
+        random.Random(start + number),
+        Tab(url, f"visitor{number}-{start}"),
+    )
     name, moves = moved_parameter(model), []
     usual, reach = Problem.pose(model).parameters[name], 0.5 if name == "T" else 0.1
     for count in range(int(seconds / PAUSE)):

@@ -1,5 +1,6 @@
 """hjbvi serve"""
 
+import gc
 import importlib
 import logging
 import os
@@ -56,6 +57,7 @@ def run(options: Namespace) -> None:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         port = getattr(server, "effective_port", options.port)
         print(f"HJBVI is at http://{options.host}:{port}{app.get_relative_path('/')} (Ctrl-C stops it)", flush=True)
+        gc.freeze()  # or the collector would walk through all of Dash again and again
         server.run()
     finally:
         app.server.extensions["jobs"].close()

@@ -19,8 +19,8 @@ def start(shared: MutableSequence[float], urgent: bool) -> None:
     _shared = shared
     shared[PROCESS] = os.getpid()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
-    if not urgent and hasattr(os, "nice"):
-        os.nice(15)  # a study yields the cores to a slider
+    if hasattr(os, "nice"):
+        os.nice(4 if urgent else 19)  # a study yields the cores to a slider, and both to the one process that answers
     follow_parent()
 
 

@@ -252,7 +252,7 @@ def check_inside(name: str, values: Any, span: Interval, field: str | None = Non
     low, high = span
     slack = [1e-12 * min(high - low, 1e6 * (abs(end) + 1)) if high - low < math.inf else 0.0 for end in span]
     inside = (values >= low - slack[0]) & (values <= high + slack[1])
-    if inside is not True and not np.all(inside):
+    if inside is not True and np.count_nonzero(inside) < np.size(inside):
         outlier = np.extract(np.logical_not(inside), values)[0]
         raise InputError(
             f"{name} = {outlier:g} is outside the domain; choose a value from {span[0]:g} to {span[1]:g}.{further}",

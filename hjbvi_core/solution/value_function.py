@@ -213,7 +213,8 @@ class ValueFunction:
             if value is not None:
                 given[canonical(name)] = self.problem.layers.unlabelled(canonical(name), value)
         try:
-            columns = np.broadcast_arrays(*(np.asarray(value, float) for value in given.values()))
+            columns = [np.asarray(value, float) for value in given.values()]
+            shape = np.broadcast(*columns).shape
         except (TypeError, ValueError):
             raise InputError(
                 f"{' and '.join(at | (beside or {}))} must be numbers, or arrays whose shapes broadcast."
@@ -226,9 +227,9 @@ class ValueFunction:
             if state.is_periodic:
                 named[state.name] = self.problem.wrapped(n, named[state.name])
             check_inside(state.name, named[state.name], span, further=" To go further, solve with at=." * state.is_open)
-        points = self.problem.as_points(named)
+        points = self.problem.as_points({name: np.full(shape, column) for name, column in named.items()})
         points[0] = self.problem.calendar.snapped(points[0])
-        return points, columns[0].shape
+        return points, shape
 
 
 def _shaped(values: Any, shape: tuple[int, ...]) -> Any:

@@ -1,9 +1,12 @@
 """Compressing what goes to the browser. Files whose address has their version stay there for good."""
 
 import gzip
+import json
 from threading import Lock
+from typing import Any
 
 from flask import Flask, Response, request
+from plotly.io.json import to_json_plotly
 
 YEAR = 365 * 86400
 LEAST_BYTES = 1000
@@ -30,7 +33,16 @@ def compress_static_files(server: Flask) -> None:
         return response
 
 
-def json_response(text: str, may_compress: bool) -> Response:
+def to_json(content: Any) -> str:
+    """Plotly's own encoder takes three times as long, so it is kept for NaN and for NumPy's numbers."""
+    try:
+        return json.dumps(content, default=lambda part: part.to_plotly_json(), allow_nan=False, separators=(",", ":"))
+    except (AttributeError, ValueError):
+        return to_json_plotly(content)
+
+
+def json_response(content: Any, may_compress: bool) -> Response:
+    text = to_json(content)
     response = Response(text, mimetype="application/json", headers={"Vary": "Accept-Encoding"})
     if may_compress and len(text) > LEAST_BYTES and request.accept_encodings["gzip"]:
         response.set_data(gzip.compress(text.encode(), 1))

@@ -19,12 +19,12 @@ class Strain(IntEnum):
     FULL = 3  # or else the word "busy"
 
 
-BACKLOGS = (1.5, 6, 12)  # sliders' jobs that wait for each worker, from which on the strain is brisk, heavy and full
+BACKLOGS = (1.5, 12, 18)  # sliders' jobs that wait for each worker, from which on the strain is brisk, heavy and full
 MOST_INSIDE = 32  # requests; fewer than the server has threads, so that the rest hear at once that it is busy
-BUSY_SHARE, WINDOW = 0.4, 2.0  # of a core, that this process has used over so many seconds
+BUSY_SHARE, WINDOW = 0.3, 1.0  # of a core, that this process has used over so many seconds
 CROWD = 8  # tabs in that time: fewer never count as a strain, however fast they drag
 LINGER = 1.5  # seconds for which a strain outlasts its cause, or it would come and go with each request
-AT_WORK = 2  # requests that compute at once: more would only take turns at the GIL, and all be late
+AT_WORK = 1  # requests that compute at once: handing the GIL to and fro would double the cost of each
 
 
 class Door:
@@ -44,7 +44,7 @@ class Door:
             has_room = self._inside < MOST_INSIDE
             self._inside += has_room
         if not has_room:
-            self._felt[Strain.HEAVY] = time.monotonic()
+            self._felt[Strain.BRISK] = time.monotonic()  # a rough answer would cost this process just as much
             yield False
             return
         is_seated = self._desks.acquire(timeout=1)  # a long export must not hold up everyone

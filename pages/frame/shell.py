@@ -6,7 +6,6 @@ from typing import Any
 import dash
 from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from flask import Response, abort, request
-from plotly.io.json import to_json_plotly
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.backends import open_jobs
@@ -75,7 +74,7 @@ def build(name: str, folder: Path) -> Dash:
                 responders[ask.page](ask, reply)
             except InputError as error:
                 reply.fail(str(error), error.field)
-            return json_response(to_json_plotly(reply.finish()), may_compress=not reply.strain)
+            return json_response(reply.finish(), may_compress=not reply.strain)
 
     @app.server.post("/_decode")
     def decode_upload() -> dict[str, str]:

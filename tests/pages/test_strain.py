@@ -51,15 +51,15 @@ def reply_to(jobs, door=None, **message):
 
 
 @pytest.mark.parametrize(
-    ("waiting", "wanted", "says_busy"),
-    [(0, [FULL, PREVIEW], False), (2, [FULL], False), (7, [PREVIEW], False), (20, [], True)],
+    ("waiting", "wanted", "is_refused"),
+    [(0, [FULL, PREVIEW], False), (2, [FULL], False), (13, [PREVIEW], False), (20, [], True)],
 )
-def test_previews_go_first_then_accuracy_and_then_the_answer(waiting, wanted, says_busy):
+def test_previews_go_first_then_accuracy_and_then_the_answer(waiting, wanted, is_refused):
     door = Door(jobs := Queue(waiting))
     with door.admitted("a"):
         reply = reply_to(jobs, door)
         results.show(reply.ask, reply, SCENARIO)
-    assert (jobs.wanted, "busy" in reply.note, reply.done) == (wanted, says_busy, False)
+    assert (jobs.wanted, reply.note == results.BUSY, reply.done) == (wanted, is_refused, False)
 
 
 def test_a_strain_passes_soon_after_its_cause(monkeypatch):

@@ -43,6 +43,9 @@ class Board:
             before = self._claims.get(owner)
             if before and before.serial > serial:
                 return None
+            if not tasks and not (before and any(job.wanted for job in before.jobs.values())):
+                self._claims[owner] = _Claim(serial, {}, time.monotonic())  # most calls: nothing starts or ends
+                return {}
             ongoing = before.jobs if before and before.serial == serial else {}
             self._claims[owner] = _Claim(
                 serial, {t.key: self._live[t.key] for t in tasks if t.key in self._live}, time.monotonic()
