@@ -13,8 +13,8 @@ from hjbvi_core.solution.error_kernels import Margins
 Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
 
 # Fitted on other draws of the families in benchmarks/honesty.py, to cover the errors without inflating them.
-EVEN = Margins(disagreement=0.45, last=0.035, size=0.0, smearing=0.0)
-UNEVEN = Margins(disagreement=0.55, last=0.07, size=0.0, smearing=0.0)
+EVEN = Margins(disagreement=0.43, last=0.033, size=0.0, smearing=0.0)
+UNEVEN = Margins(disagreement=0.53, last=0.067, size=0.0, smearing=0.0)
 ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5, smearing=0.0)
 STEADY = Margins(disagreement=0.5, last=0.003, size=0.0, smearing=0.0)  # with no steps in time, even or not
 STEADY_WITH_MARKS = STEADY._replace(last=0.1)  # an event's panels do not refine in step with the cells
