@@ -27,7 +27,7 @@ def _price(engine: Any, strike: float, call: bool) -> float:
     return option.NPV()
 
 
-def _lognormal(p: Values, spot: float) -> Any:
+def lognormal(p: Values, spot: float) -> Any:
     r, q = curves(p)
     volatility = ql.BlackConstantVol(_TODAY, ql.NullCalendar(), p["sigma"] * math.sqrt(p["T"]), ql.Actual365Fixed())
     return ql.BlackScholesMertonProcess(
@@ -38,12 +38,12 @@ def _lognormal(p: Values, spot: float) -> Any:
 def american(p: Values, spot: float, call: bool = False, quick: bool = False) -> float:
     """Andersen, Lake and Offengenden's method: for one exercise boundary only, and very accurate."""
     scheme = ql.QdFpAmericanEngine.accurateScheme() if quick else ql.QdFpAmericanEngine.highPrecisionScheme()
-    engine = ql.QdFpAmericanEngine(_lognormal(p, spot), scheme)
+    engine = ql.QdFpAmericanEngine(lognormal(p, spot), scheme)
     return _price(engine, p["K"], call)
 
 
 def put_by_differences(p: Values, spot: float, steps: int, nodes: int) -> float:
-    return _price(ql.FdBlackScholesVanillaEngine(_lognormal(p, spot), steps, nodes), p["K"], call=False)
+    return _price(ql.FdBlackScholesVanillaEngine(lognormal(p, spot), steps, nodes), p["K"], call=False)
 
 
 def _heston(p: Values, spot: float, v: float) -> Any:

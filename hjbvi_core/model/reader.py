@@ -11,7 +11,7 @@ from hjbvi_core.formulas.parser import FUNCTIONS, KEYWORDS, NAME
 from hjbvi_core.formulas.printer import to_text
 from hjbvi_core.model.data_reader import MAX_NUMBERS, declare_tables, read_discrete, read_table
 from hjbvi_core.model.event_reader import MAX_EVENTS, declare_choices, read_event
-from hjbvi_core.model.spec import SLOPES, Control, Equation, Jumps, Model, Parameter, Preset
+from hjbvi_core.model.spec import SLOPES, Card, Control, Equation, Jumps, Model, Parameter, Preset
 from hjbvi_core.model.state_reader import check_ends, read_state
 from hjbvi_core.model.table import Table, Vocabulary
 
@@ -22,7 +22,7 @@ MAX_ENTRIES = {"parameters": 100, "definitions": 200, "states": 8, "controls": 6
 MAX_CONTINUOUS, MAX_DISCRETE = 2, 6
 MONOTONE_KEYS = ("h", "dt_ratio", "theta", "penalty", "control_step", "domain", "aspect")
 
-_TOP_KEYS = ("format", "title", "description", "source", "horizon", *MAX_ENTRIES)
+_TOP_KEYS = ("format", "title", "description", "source", "field", "summary", "opens_at", "horizon", *MAX_ENTRIES)
 _SECTIONS = ("equation", "jumps", "events", "monotone", "presets")
 _EACH_STATE = "one for each state with a range"
 
@@ -50,6 +50,7 @@ def read_model(document: dict[str, Any], text: str, stem: str) -> Model:
         title=top.text("title", stem),
         description=top.text("description", "").strip(),
         source=top.text("source", "").strip(),
+        card=_read_card(top, parameters, [*keys]),
         horizon=horizon,
         parameters={p.name: p for p in _read_parameters(top.table("parameters"), parameters)},
         states={word: read_state(top, keys[word], parameters, [*keys], initial) for word in states},
@@ -69,6 +70,13 @@ def read_model(document: dict[str, Any], text: str, stem: str) -> Model:
     _check_tables(top, model)
     check_ends(top, model)
     return model
+
+
+def _read_card(top: Table, parameters: Names, states: Names) -> Card:
+    point = _read_values(top.table("opens_at"), parameters)
+    for word in point.keys() - set(states):
+        raise top.error("opens_at", f"{word} is not a state{suggestion(word, states)}")
+    return Card(top.text("field", "").strip(), top.text("summary", "").strip(), point)
 
 
 def _check_tables(top: Table, model: Model) -> None:

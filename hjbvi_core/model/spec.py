@@ -221,6 +221,15 @@ class Preset:
     monotone: Mapping[str, Expr] | None
 
 
+@dataclass(frozen=True)
+class Card:
+    """How the Gallery page presents a model. It has no effect on a solve."""
+
+    field: str
+    summary: str
+    opens_at: Mapping[str, Expr]  # a point of interest, in place of the model's own
+
+
 @dataclass(frozen=True, repr=False)
 class Model:
     """A control and stopping problem with free parameters. Make one with `load_model`.
@@ -237,6 +246,7 @@ class Model:
     title: str = field(compare=False)
     description: str = field(compare=False)
     source: str = field(compare=False)
+    card: Card = field(compare=False)
     horizon: Expr = field(compare=False)
     parameters: Mapping[str, Parameter] = field(compare=False)
     states: Mapping[str, State] = field(compare=False)  # the continuous ones

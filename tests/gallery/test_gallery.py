@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from benchmarks import peers
 from hjbvi_core import Accurate, Monotone, gallery_names, load_model, solve
+from hjbvi_core.studies import catalogue
 from hjbvi_core.studies.convergence.study import Study
 from hjbvi_core.studies.scenario import Scenario
 from tests.support import make_model, two_states
@@ -139,3 +140,13 @@ def test_a_correlated_diffusion_may_drift_out_through_a_linear_corner(scheme):
         states=two_states("linear"), diffusion=[[0.3], [0.2]], drift=[1, 0.5], initial="x + 0.01*sin(3*x + 2*y)"
     )
     assert solve(model, scheme=scheme).value(x=[0.5, 1], y=[0.5, 1]) == pytest.approx([1.5, 2], abs=0.15)
+
+
+@pytest.mark.parametrize("name", gallery_names())
+@pytest.mark.slow
+def test_a_card_opens_with_no_warning_where_one_goes_on(name):
+    model = load_model(name)
+    solution = catalogue.opening(model).solve()
+    assert model.card.field in catalogue.FIELDS and model.card.summary
+    assert not solution.warnings and not solution.stopped()
+    assert not (model.card.opens_at and solve(model).warnings)

@@ -1,0 +1,76 @@
+"""The gallery's options against published values, closed forms and QuantLib."""
+
+import math
+
+import numpy as np
+import pytest
+import QuantLib as ql
+from scipy.optimize import brentq
+
+from benchmarks import peers
+from hjbvi_core import Accurate, load_model, solve
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "at", "published", "digits"),
+    [
+        pytest.param("uncertain-volatility", {}, {}, 2.2977, 4, id="Pooley, Forsyth and Vetzal 2003"),
+        pytest.param("unequal-rates", {}, {}, 2.9584544, 7, id="Ruijter and Oosterlee 2015"),
+        pytest.param(
+            "cgmy-put",
+            {"K": 98, "r": 0.06, "sigma": 0, "C": 0.42, "G": 4.37, "M": 191.2, "Y": 1.0102, "T": 0.25},
+            {"S": 90},
+            9.2254,
+            4,
+            id="Wang, Wan and Forsyth 2007",
+        ),
+    ],
+)
+def test_published_values(name, parameters, at, published, digits):
+    solution = solve(load_model(name), parameters, at=at)
+    assert not solution.warnings
+    assert abs(solution.value() - published) <= solution.error_estimate() + 0.5 * 10.0**-digits
+
+
+@pytest.mark.parametrize("parameters", [{}, {"rho": -0.5}, {"rho": 0.7, "q_X": 0.15, "T": 0.5}])
+def test_an_exchange_is_a_call_on_the_ratio_of_the_prices(parameters):
+    solution = solve(load_model("exchange-option"), parameters)
+    p = solution.parameters
+    sigma = math.sqrt(p["sigma_X"] ** 2 - 2 * p["rho"] * p["sigma_X"] * p["sigma_Y"] + p["sigma_Y"] ** 2)
+    call = {"K": 1, "r": p["q_Y"], "q": p["q_X"], "sigma": sigma, "T": p["T"]}
+    assert not solution.warnings
+    for x, y in ((1, 1), (1.2, 1.1), (0.8, 0.9)):
+        error = solution.value(X=x, Y=y) - y * peers.american(call, x / y, call=True)
+        assert abs(error) <= solution.error_estimate(X=x, Y=y) < 1e-3
+
+
+def test_with_no_interest_the_barrier_put_is_the_european_one():
+    solution = solve(load_model("barrier-put"), {"r": 0, "q": 0.03}, Accurate(1e-6))
+    p, today = solution.parameters, ql.Date(1, 1, 2020)
+    payoff, expiry = ql.PlainVanillaPayoff(ql.Option.Put, p["K"]), ql.EuropeanExercise(today + 365)
+    option = ql.BarrierOption(ql.Barrier.UpOut, p["B"], 0, payoff, expiry)
+    option.setPricingEngine(ql.AnalyticBarrierEngine(peers.lognormal(p, 100)))
+    assert solution.value() == pytest.approx(option.NPV(), abs=1e-6)
+
+
+def perpetual(r, sigma, K, end, at_end, S):
+    """a S + b S^-m, which meets K - S smoothly and has a given value at an upper end."""
+    m = 2 * r / sigma**2
+
+    def value(edge, S):
+        b = K * edge**m / (1 + m)
+        return (m * b / edge ** (m + 1) - 1) * S + b * S**-m
+
+    return value(brentq(lambda edge: value(edge, end) - at_end, 1, K), S)
+
+
+def test_a_long_barrier_put_tends_to_the_perpetual_one():
+    solution = solve(load_model("barrier-put"), {"T": 100})
+    assert solution.value() == pytest.approx(perpetual(0.05, 0.25, 100, 120, 0, 100), abs=1e-4)
+
+
+def test_a_long_game_put_tends_to_the_perpetual_one():
+    """The seller cancels at the strike (Kyprianou 2004)."""
+    solution, S = solve(load_model("game-put"), {"T": 30}), np.array([90, 95])
+    p = solution.parameters
+    assert solution.value(S=S) == pytest.approx(perpetual(p["r"], p["sigma"], 100, 100, p["delta"], S), abs=1e-4)
