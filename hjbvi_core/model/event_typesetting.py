@@ -6,6 +6,7 @@ from hjbvi_core.formulas.expression import ZERO, Expr
 from hjbvi_core.formulas.latex import latex, symbol
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.spec import Event, Model, Options
+from hjbvi_core.model.terms import Term, term
 
 MOST_TERMS = 2  # of one kind in the main equation; more are written with an index
 MOST_LISTED = 6
@@ -17,38 +18,50 @@ def _operator(event: Event | None) -> str:
     return rf"\mathcal{{M}}_{{{symbol(event.name) if event else 'i'}}}u"
 
 
-def rate_terms(model: Model) -> list[str]:
-    if len(model.rate_events) > MOST_TERMS:
-        return [rf"\textstyle\sum_i \lambda_i\left({_operator(None)} - u\right)"]
-    return [rf"\lambda_{{{symbol(e.name)}}}\left({_operator(e)} - u\right)" for e in model.rate_events]
+def _keys(events: Sequence[Event]) -> tuple[str, ...]:
+    return tuple(f"events.{event.name}" for event in events)
 
 
-def free_bounds(model: Model, player: str) -> list[str]:
+def rate_terms(model: Model) -> list[Term]:
+    events = model.rate_events
+    if len(events) > MOST_TERMS:
+        return [Term(rf"\textstyle\sum_i \lambda_i\left({_operator(None)} - u\right)", _keys(events))]
+    return [Term(rf"\lambda_{{{symbol(e.name)}}}\left({_operator(e)} - u\right)", _keys([e])) for e in events]
+
+
+def free_bounds(model: Model, player: str) -> list[Term]:
     """What u may not pass, because this player could act instead."""
     events = [event for event in model.free_events if event.player == player]
-    return [rf"\{player}_i {_operator(None)}"] if len(events) > MOST_TERMS else [*map(_operator, events)]
+    if len(events) > MOST_TERMS:
+        return [Term(rf"\{player}_i {_operator(None)}", _keys(events))]
+    return [Term(_operator(event), _keys([event])) for event in events]
 
 
-def on_dates(model: Model) -> list[str]:
-    if len(model.dated_events) > 1:
-        return [rf"u \mapsto {_operator(None)} \text{{ on the dates of each }} i"]
-    return [rf"u \mapsto {_operator(event)} \text{{ on its dates}}" for event in model.dated_events]
+def on_dates(model: Model) -> list[Term]:
+    events = model.dated_events
+    if len(events) > 1:
+        return [Term(rf"u \mapsto {_operator(None)} \text{{ on the dates of each }} i", _keys(events))]
+    return [Term(rf"u \mapsto {_operator(event)} \text{{ on its dates}}", _keys(events)) for event in events]
 
 
-def definitions(model: Model) -> list[str]:
+def definitions(model: Model) -> list[Term]:
     """The values of each discrete state, and all that each event's symbols stand for."""
     written = {".".join(map(canonical, key.split("."))): formula for key, formula in model.written.items()}
-    lines = [_member(name, state.options, _under(written, "states", name)) for name, state in model.discrete.items()]
+    lines = [
+        term(_member(name, state.options, _under(written, "states", name)), f"states.{name}")
+        for name, state in model.discrete.items()
+    ]
     for event in model.events.values():
-        own, name = _under(written, "events", event.name), symbol(event.name)
-        lines.append(f"{_operator(event)} = {_effect(event, own)}")
+        own, name, key = _under(written, "events", event.name), symbol(event.name), f"events.{event.name}"
+        parts = ("to", "reward", "choose", "where", "ends", "optional", "player")
+        lines.append(term(f"{_operator(event)} = {_effect(event, own)}", *(f"{key}.{part}" for part in parts)))
         if event.rate is not None:
-            lines.append(rf"\lambda_{{{name}}} = {latex(own['rate'])}")
+            lines.append(term(rf"\lambda_{{{name}}} = {latex(own['rate'])}", f"{key}.rate"))
         if event.density is not None:
-            lines.append(rf"p_{{{name}}}(e) = {latex(own['density'])}")
+            lines.append(term(rf"p_{{{name}}}(e) = {latex(own['density'])}", f"{key}.density"))
         if event.dates is not None:
-            dates = _listed(own, "dates")
-            lines.append(rf"{name}\text{{ {'every' if event.repeats else 'on'} }}{dates}\text{{ from today}}")
+            dates = rf"\text{{ {'every' if event.repeats else 'on'} }}{_listed(own, 'dates')}\text{{ from today}}"
+            lines.append(term(name + dates, f"{key}.dates"))
     return lines
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from hjbvi_core import ModelError, simulate, solve
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.typesetting import supporting_equations
+from hjbvi_core.model.typesetting import main_equation
 from hjbvi_core.studies.checklist import checklist
 from tests.schemes.events.judging import assert_accurate, assert_monotone_converges
 from tests.support import make_model
@@ -73,7 +73,7 @@ def test_only_the_driver_may_use_it():
 
 def test_it_is_typeset_and_checked_under_its_own_name():
     model = make_model(diffusion=1, driver="u_x^2")
-    assert "f = {u_{x}}^{2}" in supporting_equations(model)
+    assert "{u_{x}}^{2}" in main_equation(model)
     [failure] = [finding.failure for finding in checklist(Problem.pose(model)) if finding.failure]
     assert failure.startswith("Its slope in u_x is unbounded, as at u_x = ")
 
