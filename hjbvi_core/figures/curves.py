@@ -9,7 +9,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.figures import style
 from hjbvi_core.figures.events import DARK
-from hjbvi_core.figures.plane import along, leading, spans, thresholds, ticks, together
+from hjbvi_core.figures.plane import along, heights, leading, spans, thresholds, ticks, together
 from hjbvi_core.figures.slices import control, lines_together, regions, value_lines
 from hjbvi_core.figures.style import Figure, axis, suffix
 from hjbvi_core.model.spec import Event
@@ -24,13 +24,16 @@ MOST_PANELS, MOST_LABELS = 4, 6
 GOING_ON = "#858c9644"
 
 
-def value_curves(solution: Solution) -> Figure:
-    name, at = _query(solution)
-    traces = style.listed_once([*value_lines(solution, name, at), *_threshold_dots(solution)])
-    across = _across(solution)
-    layout = {"xaxis": across, "yaxis": axis("Value, u"), "shapes": [style.rule("x", solution.point[name])]}
-    labels = _labels(solution, lambda branch: solution.value(**branch.at, **{name: branch.x[0]}))
-    return _figure(solution, traces, annotations=labels, **layout)
+def value_curves(solution: Solution, less_obstacle: bool = False) -> Figure:
+    (name, at), (title, height) = _query(solution), heights(solution, less_obstacle)
+
+    def height_of(branch: Branch) -> float:
+        return height({**branch.at, name: branch.x[0]})
+
+    lines = lines_together(solution, name, at, title, height) if less_obstacle else value_lines(solution, name, at)
+    traces = style.listed_once([*lines, *_threshold_dots(solution, height_of)])
+    layout = {"xaxis": _across(solution), "yaxis": axis(title), "shapes": [style.rule("x", solution.point[name])]}
+    return _figure(solution, traces, annotations=_labels(solution, height_of), **layout)
 
 
 def policy_curves(solution: Solution) -> Figure:
@@ -143,11 +146,11 @@ def _arrow(solution: Solution, branch: Branch, row: float) -> list[Trace]:
     return [arrow | {"mode": "lines+markers", "marker": head}]
 
 
-def _threshold_dots(solution: Solution) -> list[Trace]:
+def _threshold_dots(solution: Solution, height: Callable[[Branch], float]) -> list[Trace]:
     if not (branches := thresholds(solution)):
         return []
     x = [float(branch.x[0]) for branch in branches]
-    y = [solution.value(**branch.at, **{leading(solution).name: branch.x[0]}) for branch in branches]
+    y = [*map(height, branches)]
     marker = {"size": 9, "color": "#ffffff", "line": {"color": DARK, "width": 2}}
     return [{"type": "scatter", "mode": "markers", "x": x, "y": y, "name": "Threshold", "marker": marker}]
 

@@ -1,6 +1,7 @@
 """Figures as Plotly objects, for notebooks and scripts."""
 
 import textwrap
+from collections.abc import Callable
 
 import plotly.graph_objects as go
 
@@ -8,12 +9,16 @@ from hjbvi_core.errors import InputError, quoted, suggestion
 from hjbvi_core.figures.distribution import distribution_plot
 from hjbvi_core.figures.policy import policy_map
 from hjbvi_core.figures.slices import time_slice
-from hjbvi_core.figures.style import plain
+from hjbvi_core.figures.style import Figure, plain
 from hjbvi_core.figures.surface import value_surface
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.histogram import histogram_of
 
-PLOTS = {"value": value_surface, "policy": policy_map, "slice": time_slice}
+PLOTS: dict[str, Callable[[Solution, float], Figure]] = {
+    "value": value_surface,
+    "policy": policy_map,
+    "slice": time_slice,
+}
 KINDS = (*PLOTS, "distribution")
 
 

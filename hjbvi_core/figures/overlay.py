@@ -10,11 +10,13 @@ from hjbvi_core.figures import style
 from hjbvi_core.figures.plane import Plane, is_curve, leading, thinned, thresholds, ticks
 from hjbvi_core.figures.policy import event_edges, free_boundary_lines
 from hjbvi_core.figures.style import Figure, axis
+from hjbvi_core.options.schemes import settings_of
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.advice import is_moot, threshold_words
-from hjbvi_core.studies.overlay import common_spans, common_values
+from hjbvi_core.studies.overlay import common_spans, common_values, differing
 
 Named = Mapping[str, Solution]
+LONGEST_NAME = 44
 DIVERGING = [[0, style.VERMILION], [0.5, "#f4f4f4"], [1, style.BLUE]]
 
 
@@ -87,16 +89,15 @@ def _thresholds_plot(solutions: Named) -> Figure:
         branches = thresholds(solution)
         symbols = ["triangle-left" if branch.side == "below" else "triangle-right" for branch in branches]
         words = [style.plain(" ".join(threshold_words(solution, branch))) for branch in branches]
-        places = {"x": [float(branch.x[0]) for branch in branches], "y": [label] * len(branches), "hovertext": words}
+        places = {"x": [float(branch.x[0]) for branch in branches], "y": [label] * len(branches), "name": label}
         marker = {"symbol": symbols, "size": 13, "color": style.look(n)[0]}
-        traces += [{"type": "scatter", "mode": "markers", "marker": marker, "hoverinfo": "text", **places}] * bool(
-            words
-        )
+        hover = {"hoverinfo": "text", "hovertext": words}
+        traces += [{"type": "scatter", "mode": "markers", "marker": marker, **hover, **places}] * bool(words)
     if not traces:
         return style.message("There is no threshold")
     across = axis(style.title_of(leading(next(iter(solutions.values())))))
-    up = axis("Scenario", type="category", range=[len(traces) - 0.5, -0.5])
-    return style.figure(traces, "", xaxis=across, yaxis=up, showlegend=False)
+    up = axis("Scenario", type="category", range=[len(traces) - 0.5, -0.5], showticklabels=False)
+    return style.figure(traces, "", xaxis=across, yaxis=up, showlegend=True)
 
 
 def difference_map(first: Solution, second: Solution, title: str) -> Figure:
@@ -124,3 +125,34 @@ def difference_map(first: Solution, second: Solution, title: str) -> Figure:
         yaxis=axis(plane.titles[1]),
         margin={**style.MARGIN, "r": 96},
     )
+
+
+def legend_names(solutions: Named) -> dict[str, str]:
+    """For each key, what sets that scenario apart from the others: its model, its parameters, its scheme or its point.
+
+    The key itself is added if that would be too long to tell them apart.
+    """
+    every = list(solutions.values())
+    is_one_model = len({solution.model.title for solution in every}) == 1
+    common = [name for name in every[0].parameters if all(name in solution.parameters for solution in every)]
+    names = [name for name in differing([solution.parameters for solution in every]) if name in common]
+    aspects: list[list[str]] = [
+        [solution.model.title * (not is_one_model or len(every) == 1) for solution in every],
+        [_assigned({name: solution.parameters[name] for name in names}) for solution in every],
+        [solution.scheme.name.title() for solution in every],
+        [_assigned(settings_of(solution.scheme)) for solution in every],
+        [_assigned(solution.point) for solution in every],
+    ]
+    words = aspects[0]
+    for aspect in aspects[1:]:
+        if len(set(zip(words, aspect, strict=True))) > len(set(words)):
+            words = [", ".join(filter(None, pair)) for pair in zip(words, aspect, strict=True)]
+    words = [style.shortened(each, LONGEST_NAME) for each in words]
+    return {
+        key: each if each and words.count(each) == 1 else f"{key}: {each}".strip(": ")
+        for key, each in zip(solutions, words, strict=True)
+    }
+
+
+def _assigned(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{style.letter(name)} = {value:g}" for name, value in values.items())

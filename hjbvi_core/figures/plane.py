@@ -1,6 +1,7 @@
 """The rectangle over which a solution is drawn: a state and time, or two continuous states at one time."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,17 @@ def spans(solution: Solution) -> list[Interval]:
         ends += [at - 0.05 * width] * (at < low) + [at + 0.05 * width] * (at > high)
         shown.append((max(domain[0], min([low, *ends])), min(domain[1], max([high, *ends]))))
     return shown
+
+
+def heights(solution: Solution, less_obstacle: bool) -> tuple[str, Callable[[dict[str, Any]], Any]]:
+    """A title, and what to draw at a query: the value, or that less the first obstacle."""
+    if not less_obstacle:
+        return "Value, u", lambda at: solution.value(**at)
+
+    def gap(at: dict[str, Any]) -> Any:
+        return solution.value(**at) - solution.problem.evaluate(solution.model.obstacles[0], solution.point | at)
+
+    return "u − obstacle", gap
 
 
 def is_curve(solution: Solution) -> bool:

@@ -16,27 +16,29 @@ from hjbvi_core.studies.advice import is_moot
 
 Trace = dict[str, Any]
 
+FINE = 161, 81  # columns and rows
 MOST_PANELS = 4  # choices are shown only as far as that
+BELOW_CAPTION = 0.93  # of the height: the first panel's caption needs the rest
 _CAPTION = {"xref": "paper", "yref": "paper", "x": 1, "xanchor": "right", "yanchor": "bottom", "showarrow": False}
 
 
-def policy_map(solution: Solution, t: float) -> Figure:
+def policy_map(solution: Solution, t: float, size: tuple[int, int] = FINE) -> Figure:
     """A panel for each control and choice. With none, one panel shows the value where one continues."""
     if is_curve(solution):
         return policy_curves(solution)
-    plane = Plane.of(solution, t, 161, 81)
+    plane = Plane.of(solution, t, *size)
     stopped = solution.stopped(**plane.at)
     fields, overlays = _fields(solution, plane), _overlays(solution, plane)
     layout: dict[str, Any] = {"margin": {**style.MARGIN, "r": 84}}
     traces: list[Trace] = []
     captions = []
-    for n, ((name, title, values, limits), share) in enumerate(
-        zip(fields, style.panels(len(fields), 0.1)[::-1], strict=True)
-    ):
+    shares = np.array(style.panels(len(fields), 0.1)[::-1]) * (BELOW_CAPTION if len(fields) > 1 else 1)
+    for n, ((name, title, values, limits), share) in enumerate(zip(fields, shares.tolist(), strict=True)):
         heatmap = {
             **plane.heatmap(np.where(stopped, np.nan, values)),
             "colorscale": style.SEQUENTIAL,
             "hoverongaps": False,
+            "meta": title,
             "showscale": bool((np.isfinite(values) & ~stopped).any()),  # Plotly cannot draw the colour bar of nothing
             "hovertemplate": plane.hover(name),
             "colorbar": style.colour_bar(title if len(fields) == 1 else "", share),
@@ -59,8 +61,6 @@ def policy_map(solution: Solution, t: float) -> Figure:
     }
     layout["margin"]["b"] += 36 * len(_edge_note(solution))
     layout["annotations"] = _edge_note(solution) + captions * (len(fields) > 1)
-    layout["margin"]["t"] += 14 * (len(fields) > 1)
-    layout["legend"] = {**style.LEGEND, "y": 1.08 if len(fields) > 1 else 1.01}
     if stopped.mean() > 0.995:
         layout["annotations"] += style.message("Stop everywhere")["layout"]["annotations"]
     return style.figure(traces, f"{solution.model.name}{plane.x[-1]}{plane.y[-1]}", showlegend=True, **layout)

@@ -18,7 +18,14 @@ SERIES = (BLUE, VERMILION, GREEN, ORANGE, PINK, SKY)
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 GREY = "#858c96"
 SEQUENTIAL = "Viridis"
-LEGEND = {"traceorder": "normal", "orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
+LEGEND = {
+    "traceorder": "normal",
+    "orientation": "h",
+    "x": 0,
+    "y": 1.01,
+    "yanchor": "bottom",
+    "bgcolor": "rgba(0,0,0,0)",
+}
 TIME = "Time left, t"
 # Fixed margins keep a plot from jumping as its labels change, and spare Plotly a second pass.
 MARGIN = {"l": 70, "r": 14, "t": 30, "b": 44, "autoexpand": False}

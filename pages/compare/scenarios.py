@@ -8,6 +8,7 @@ from dash import html
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.figures import overlay
+from hjbvi_core.figures.style import plain
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import write_estimate, write_number
@@ -58,21 +59,23 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     if not reply.done or not alike:
         return
     signature = f"{[task.key for task in tasks]}{[s.point for s in alike.values()]}{[*alike]}"
+    names = overlay.legend_names(alike)
+    named = {plain(names[letter]): solution for letter, solution in alike.items()}
     for id, plot in (
         ("values", overlay.values_plot),
         ("controls", overlay.controls_plot),
         ("boundaries", overlay.boundaries_plot),
     ):
-        reply.figure(id, signature, lambda plot=plot: plot(alike))  # type: ignore[misc]
+        reply.figure(id, signature, lambda plot=plot: plot(named))  # type: ignore[misc]
     letters = list(alike)
     first, second = (
         ask.query[key] if ask.query.get(key) in alike else letters[n % len(letters)]
         for n, key in enumerate(("first", "second"))
     )
     for key, letter in (("first", first), ("second", second)):
-        reply.select(key, letter, {each: each for each in letters})
-    title = f"{first} − {second}"
-    reply.figure("difference", signature + title, lambda: overlay.difference_map(alike[first], alike[second], title))
+        reply.select(key, letter, names)
+    pair = alike[first], alike[second]
+    reply.figure("difference", signature + first + second, lambda: overlay.difference_map(*pair, "Difference"))
     reply.stale = False
 
 
