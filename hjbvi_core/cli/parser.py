@@ -14,7 +14,7 @@ COMMANDS = {
     "check": "Check a model file, and whether the paper's assumptions hold for it.",
     "solve": "Solve a model, and print the value and the policy at the points of interest.",
     "sweep": "Solve over a grid of one or two parameters, and tabulate the value and the policy at one point.",
-    "converge": "Refine one setting of the monotone scheme, and tabulate how the value settles.",
+    "converge": "Refine the monotone scheme, or with --scheme accurate that one, and tabulate how the value settles.",
     "paper": "Recompute the tables of Reisinger and Zhang's paper, beside the printed values.",
     "worker": "Solve for dashboards that share this HJBVI_BROKER_URL.",
 }

@@ -5,6 +5,7 @@ from typing import Any
 
 from hjbvi_core.figures import style
 from hjbvi_core.figures.style import Figure
+from hjbvi_core.studies.convergence.runs import Row
 from hjbvi_core.studies.convergence.study import Table
 from hjbvi_core.studies.links import write_setting
 
@@ -38,21 +39,31 @@ def increments_plot(table: Table) -> Figure:
     kind = table.kind
     at_point = [(row.setting, abs(row.increment)) for row in table.rows if row.increment]
     in_sup = [(row.setting, row.sup_increment) for row in table.rows if row.sup_increment]
-    if not in_sup:
-        solved = sum(row.solution is not None for row in table.rows)
-        return style.message("No level differs from the one before" if solved > 1 else "Two levels are needed")
-    traces = [series(at_point, "At the point", 0), series(in_sup, "Sup norm", 1)]
-    if len(in_sup) > 1 and kind.order:
-        traces += [_reference(in_sup, order, 1 if kind.step < 1 else -1) for order in range(1, int(kind.order) + 1)]
     ticks = [row.setting for row in table.rows]
     labels = [write_setting(kind.flag, tick) for tick in ticks]
     labels = [label if len(label) < 9 else f"{tick:.3g}" for label, tick in zip(labels, ticks, strict=True)]
-    across = style.axis(
-        kind.title + (f", {kind.flag}" if kind.flag in ("h", "dt-ratio") else ""),
-        type="log",
-        tickvals=ticks,
-        ticktext=labels,
-    )
+    title = kind.title + (f", {kind.flag}" if kind.flag in ("h", "dt-ratio") else "")
+    across = style.axis(title, type="log", tickvals=ticks, ticktext=labels)
+    solved = sum(row.solution is not None for row in table.rows)
+    return _increments(at_point, in_sup, across, int(kind.order or 0), 1 if kind.step < 1 else -1, solved)
+
+
+def runs_plot(rows: list[Row]) -> Figure:
+    """The same for the accurate scheme."""
+    ticks = [2.0**n for n in range(len(rows))]
+    at_point = [(x, abs(row["increment"])) for x, row in zip(ticks, rows, strict=True) if row["increment"]]
+    in_sup = [(x, row["sup_increment"]) for x, row in zip(ticks, rows, strict=True) if row["sup_increment"]]
+    has_space = rows[0]["nodes"] != rows[-1]["nodes"]
+    labels = ["×".join(map(str, row["nodes"])) if has_space else str(row["steps"]) for row in rows]
+    across = style.axis("Nodes" if has_space else "Steps", type="log", tickvals=ticks, ticktext=labels)
+    return _increments(at_point, in_sup, across, 2, -1, len(rows))
+
+
+def _increments(at_point: Points, in_sup: Points, across: dict[str, Any], order: int, sign: int, solved: int) -> Figure:
+    if not in_sup:
+        return style.message("No level differs from the one before" if solved > 1 else "Two levels are needed")
+    traces = [series(at_point, "At the point", 0), series(in_sup, "Sup norm", 1)]
+    traces += [_reference(in_sup, n + 1, sign) for n in range(order if len(in_sup) > 1 else 0)]
     return style.figure(traces, "", xaxis=across, yaxis=log_axis("|Increment|", [y for _, y in at_point + in_sup]))
 
 

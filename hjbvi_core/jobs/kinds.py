@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.solution.storage import to_parcel
+from hjbvi_core.studies.convergence.runs import runs_of
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.simulation.outcomes import follow
 from hjbvi_core.studies.sweeps.probe import probe
@@ -60,6 +61,16 @@ def _histogram(sample: Any) -> dict[str, list[float]]:
     return {"shares": (counts / len(sample)).tolist(), "centres": ((edges[1:] + edges[:-1]) / 2).tolist()}
 
 
+def _picture(scenario: Scenario, progress: Progress) -> bytes:
+    from hjbvi_core.figures.thumbnail import thumbnail
+
+    return json.dumps(thumbnail(scenario.solve(progress))).encode()
+
+
+def _runs(scenario: Scenario, progress: Progress, count: int | None) -> bytes:
+    return json.dumps(runs_of(scenario, count, progress)).encode()
+
+
 def _iterates(scenario: Scenario, progress: Progress) -> bytes:
     from hjbvi_core.studies.iterates import first_step  # brings in SciPy
 
@@ -73,4 +84,6 @@ KINDS: dict[str, Callable[..., bytes]] = {
     "distribution": _distribution,
     "simulate": _simulate,
     "iterates": _iterates,
+    "picture": _picture,
+    "runs": _runs,
 }

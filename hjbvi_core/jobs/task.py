@@ -13,7 +13,7 @@ from hjbvi_core.options.monotone import Monotone
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.version import fingerprint
 
-_SOLVER = ("formulas", "model", "numerics", "options", "solution", "schemes", "studies")
+_SOLVER = ("formulas", "model", "numerics", "options", "solution", "schemes", "studies", "figures")
 SOLVER_VERSION = fingerprint("*.py", *(f"{folder}/**/*.py" for folder in _SOLVER), "jobs/kinds.py")
 
 

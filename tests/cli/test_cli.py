@@ -140,7 +140,7 @@ def test_a_sweep_larger_than_one_request_goes_in_parts(capsys, monkeypatch):
     ("words", "ignored"),
     [
         ("converge ambiguity-best --levels 2 --tol 1e-5", ["--tol"]),
-        ("converge ambiguity-best --levels 2 --scheme accurate --rtol 1e-5", ["--scheme", "--rtol"]),
+        ("converge ambiguity-best --levels 2 --study mesh --scheme accurate --rtol 1e-5", ["--scheme", "--rtol"]),
         ("solve american-put --h 5 --aspect 2 --control-step 0.1 --penalty 100", ["--control-step", "--aspect"]),
         ("solve merton-portfolio --h 0.1 --penalty 100 --control-step 0.1", ["--penalty"]),
         ("solve american-put --tol 1e-9 --tol 1e-2", ["--tol 1e-9"]),

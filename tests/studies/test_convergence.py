@@ -1,17 +1,20 @@
 import csv
 import io
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from benchmarks import peers
 from hjbvi_core import InputError, Monotone, load_model
 from hjbvi_core.cli import main
 from hjbvi_core.studies.convergence import summary
 from hjbvi_core.studies.convergence.study import Study, Table
-from hjbvi_core.studies.convergence.trend import trend
+from hjbvi_core.studies.convergence.trend import first_settled, trend
 from hjbvi_core.studies.scenario import Scenario
 from hjbvi_core.studies.sheet import Number, Sheet
-from tests.support import make_model
+from tests.support import lognormal, make_model
 
 
 def run(model, kind, at=None, **settings):
@@ -90,3 +93,20 @@ def test_the_command(tmp_path, capsys):
     assert "observed order 1.00; extrapolated limit 0.729305" in output
     assert "h = 1/320, will take about" in output
     assert r"\toprule" in (tmp_path / "t.tex").read_text()
+
+
+def test_the_accurate_study_shows_second_order_towards_a_closed_form(tmp_path, capsys):
+    (tmp_path / "m.toml").write_text(lognormal().text)
+    words = ["converge", str(tmp_path / "m.toml"), "--scheme", "accurate", "--out", str(tmp_path / "t.csv")]
+    assert main([*words, "--levels", "5"]) == 0
+    output, table = capsys.readouterr(), pd.read_csv(tmp_path / "t.csv")
+    exact = peers.european_put({"K": 100, "r": 0.05, "q": 0, "sigma": 0.25, "T": 1}, 100)
+    errors = (table["Value"] - exact).to_numpy()
+    assert np.log2(errors[-3:-1] / errors[-2:]) == pytest.approx([2, 2], abs=0.1)
+    assert abs(table["Extrapolated"].iloc[-1] - exact) < abs(errors[-1]) / 10
+    assert re.search(r"At the point: observed order (1\.9|2\.[01])", output.out) and "ignored" not in output.err
+
+
+def test_levels_too_coarse_for_the_order_are_left_out():
+    assert first_settled([1, -3, 0.8, 0.2, 0.05], 2) == 2
+    assert first_settled([1, -3, 2, -1], 2) == 0

@@ -30,9 +30,9 @@ def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> R
     """Finer by what should meet the tolerance, or by what the limits allow. `excess` is error over tolerance."""
     doubled = tuple(2 * factor for factor in resolution)
     is_cheap = _work(ladder, resolution, doubled) < (WORTH_A_LEAP if excess.max() > FAR_OFF else WORTH_PROBING)
-    if is_cheap and _is_affordable(ladder, resolution, doubled):
+    if is_cheap and is_affordable(ladder, resolution, doubled):
         return doubled
-    if not _is_affordable(ladder, resolution, _grown(resolution, np.r_[LEAST_GROWTH, np.ones(len(resolution) - 1)])):
+    if not is_affordable(ladder, resolution, _grown(resolution, np.r_[LEAST_GROWTH, np.ones(len(resolution) - 1)])):
         return None
     needed = max((HEADROOM * min(excess.max(), 1e6)) ** (1 / ORDER), LEAST_GROWTH)
     shares = _shares(ladder, resolution, int(excess.argmax()))
@@ -47,7 +47,7 @@ def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> R
         # Doubling reuses two runs, so it may cost less than a smaller step.
         if _work(ladder, resolution, doubled) <= _work(ladder, resolution, finer) and growth <= 2:
             finer = doubled
-        if _is_affordable(ladder, resolution, finer):
+        if is_affordable(ladder, resolution, finer):
             return finer
     return None
 
@@ -94,7 +94,7 @@ def _has_marks(ladder: Ladder) -> bool:
     return ladder.quadrature is not None or any(event.density for event in ladder.problem.model.rate_events)
 
 
-def _is_affordable(ladder: Ladder, resolution: Resolution, finer: Resolution) -> bool:
+def is_affordable(ladder: Ladder, resolution: Resolution, finer: Resolution) -> bool:
     growth = [new / old for new, old in zip(finer[1:], resolution[1:], strict=True)]
     megabytes = (
         ladder.run(resolution).megabytes * math.prod(growth) * (max(growth, default=1) if _has_marks(ladder) else 1)

@@ -30,11 +30,8 @@ CUT_SHARE = 0.85  # of the tolerance: if the ends take more than this, refining 
 def solve_accurate(
     problem: Problem, options: Accurate, points: list[dict[str, float]], progress: Callable[[float], None]
 ) -> Solution:
-    given, problem = problem, around(problem, points).searched
-    every = [{"t": problem.horizon, **point} for point in points]
-    where = problem.as_points({name: [point[name] for point in every] for name in every[0]})
-    where[0] = problem.calendar.snapped(where[0])
-    ladder = first_ladder(problem, where, Budget(progress), options)
+    ladder = ladder_for(problem, options, points, progress)
+    given, problem, where = problem, ladder.problem, ladder.where
     resolution, readings, excess = _refine(ladder, options, ladder.first, 0.0)
     tolerances = _tolerances(readings, where, options)
     cut = measure_cuts(ladder, resolution, tolerances) if ladder.sees_all else Cut()
@@ -65,6 +62,16 @@ def solve_accurate(
         penalty=penalty,
         overshoot=float(runs[-1].tally.c0 / penalty),
     )
+
+
+def ladder_for(
+    problem: Problem, options: Accurate, points: list[dict[str, float]], progress: Callable[[float], None]
+) -> Ladder:
+    problem = around(problem, points).searched
+    every = [{"t": problem.horizon, **point} for point in points]
+    where = problem.as_points({name: [point[name] for point in every] for name in every[0]})
+    where[0] = problem.calendar.snapped(where[0])
+    return first_ladder(problem, where, Budget(progress), options)
 
 
 def _refine(

@@ -15,7 +15,7 @@ from hjbvi_core.schemes.monotone.cost import Cost
 from hjbvi_core.schemes.monotone.mesh import Mesh
 from hjbvi_core.schemes.monotone.plan import Plan
 from hjbvi_core.solution.solution import Solution
-from hjbvi_core.studies.convergence.trend import Trend, ratio, trend
+from hjbvi_core.studies.convergence.trend import Trend, first_settled, ratio, trend
 from hjbvi_core.studies.links import write_setting
 from hjbvi_core.studies.scenario import Scenario
 
@@ -91,13 +91,13 @@ class Study:
 
     def usual_levels(self) -> int:
         """Four, the fewest that can show a settled order; but no slow level that the scenario did not name."""
-        for level in range(self.own + 1, 4):
-            try:
-                if self.cost(level).work > USUAL_WORK:
-                    return level
-            except InputError:
-                return level
-        return 4
+        return next((level for level in range(self.own + 1, 4) if not self.is_quick(level)), 4)
+
+    def is_quick(self, level: int) -> bool:
+        try:
+            return self.cost(level).work <= USUAL_WORK
+        except InputError:
+            return False
 
     def next_level(self, level: int, before: Solution) -> tuple[str, bool]:
         """What this level would take, in words, going by the one before; and whether it can be run."""
@@ -167,6 +167,13 @@ class Table:
             elif run:
                 break
         return tuple(reversed(run))
+
+    def from_settled(self) -> Table:
+        """Less the first levels, if they are too coarse for the order to show."""
+        if self.finished[:1] != self.rows[:1]:
+            return self
+        first = first_settled([row.increment or 0.0 for row in self.finished[1:]], self.kind.factor)
+        return Table.of(self.kind, self.point, [(row.setting, row.solution) for row in self.rows[first:]])
 
     @property
     def at_point(self) -> Trend:

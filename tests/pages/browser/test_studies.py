@@ -11,7 +11,7 @@ def test_the_scenario_follows_into_a_study_that_grows_and_exports(visit):
     page = settled(visit("/?model=ambiguity-worst&scheme=monotone&h=1/80&penalty=1000"))
     expect(page.locator("#link-convergence")).to_have_attribute("href", re.compile("h=1/80"))
     page.locator("#link-convergence").click()
-    expect(page.locator("#more")).to_contain_text("h = 1/160, will take about")
+    expect(settled(page).locator("#more")).to_contain_text("h = 1/160, will take about")
     expect(page.locator("#levels")).to_contain_text("lies in the stopping region")
     page.get_by_role("button", name="Add a level").click()
     expect(page.locator("#levels tbody tr").nth(4)).to_contain_text("0.7292985")
@@ -26,6 +26,20 @@ def test_the_scenario_follows_into_a_study_that_grows_and_exports(visit):
     expect(page.locator("#levels")).to_contain_text("Fitted C0")
     assert plotted(page, "band", "p.layout.shapes.length") == 4
     expect(page).to_have_url(re.compile("study=penalty"))
+
+
+def test_the_study_is_of_the_chosen_scheme_and_opens_on_an_order(visit):
+    page = settled(visit("/convergence"))
+    expect(page.locator("#levels")).to_contain_text("accurate scheme")
+    expect(page.locator("#levels")).to_contain_text("At the point: observed order")
+    page.get_by_role("button", name="Monotone (paper)").click()
+    expect(page.locator("#levels")).to_contain_text("monotone scheme")
+    expect(settled(page).locator("#levels")).to_contain_text("At the point: observed order")
+
+    page = settled(visit("/convergence?model=american-put&study=penalty"))
+    expect(page.get_by_role("button", name="Monotone (paper)")).to_have_attribute("aria-pressed", "true")
+    page.get_by_role("button", name="Accurate").click()
+    expect(page.locator("#levels")).to_contain_text("Grid study")
 
 
 def test_a_cancelled_study_keeps_its_finished_rows(visit):
