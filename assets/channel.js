@@ -13,6 +13,7 @@ hjbvi.channel = (() => {
 
   const prefix = () => JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
   const editing = () => state.page === "editor";
+  const browsing = () => state.page === "gallery";
 
   async function send() {
     clearTimeout(timer);
@@ -51,7 +52,7 @@ hjbvi.channel = (() => {
     // An export after a cancellation must not start the work again.
     details.cancelled ??= Boolean(details.command && request.cancelled);
     state.asked = { ...state.query };
-    request = { query: state.asked, ...(editing() && hjbvi.editor.details()), ...details };
+    request = { query: state.asked, ...(editing() && hjbvi.editor.details()), ...(browsing() && hjbvi.gallery.details()), ...details };
     [askedAt, answered, deferred] = [performance.now(), false, false];
     if (!details.command) {
       state.stale = true;
@@ -77,6 +78,7 @@ hjbvi.channel = (() => {
     const modelOf = ({ model, source, blank }) => blank ?? source ?? model;
     if (editing() && (isOpening || modelOf(query) !== modelOf(state.query))) hjbvi.editor.start(query);
     state.query = state.page === "compare" ? hjbvi.pins.added(query) : query;
+    if (browsing()) hjbvi.gallery.start();
     ask();
   }
 
@@ -117,7 +119,7 @@ hjbvi.channel = (() => {
     for (const [slot, { id, signature, props }] of Object.entries(reply.parts)) {
       shown[slot] = signature;
       if (props.figure) hjbvi.plots.draw(id, props.figure);
-      else if (id === "equation" && !window.MathJax) afterFirstPlot(id, props, signature);
+      else if (slot === "equation" && !window.MathJax) afterFirstPlot(id, props, signature);
       else if (Object.keys(props).length) hjbvi.set(id, props);
     }
     if (deferred && (answered || performance.now() - askedAt > DRAG_PATIENCE)) ask({ changed: deferred });

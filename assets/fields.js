@@ -55,6 +55,12 @@ hjbvi.fields = (() => {
     element.signature = signature;
   }
 
+  function grouped(options) {
+    const within = (name) => options.filter(([, , group]) => group === name).map(([value, text]) => make("option", { value, disabled: !value }, text));
+    const names = [...new Set(options.map(([, , group]) => group))];
+    return names.flatMap((label) => (label ? make("optgroup", { label }, ...within(label)) : within(label)));
+  }
+
   function show(reply) {
     last = reply;
     for (const group of document.querySelectorAll("[data-fields]")) {
@@ -66,8 +72,8 @@ hjbvi.fields = (() => {
       const select = document.getElementById(`select-${key}`);
       if (!select) continue;
       const own = key === "model" ? hjbvi.editor.choices(hjbvi.channel.state.page === "editor") : [];
-      const all = [...new Map([...options, ...own])];
-      fill(select, all, () => all.map(([value, text]) => make("option", { value, disabled: !value }, text)));
+      const all = [...new Map([...options, ...own].map((option) => [option[0], option])).values()];
+      fill(select, all, () => grouped(all));
       select.value = value;
     }
   }

@@ -12,13 +12,21 @@ hjbvi.plots = (() => {
     plotGlPixelRatio: devicePixelRatio,
     modeBarButtonsToRemove: ["select2d", "lasso2d", "toImage", "zoomIn2d", "zoomOut2d", "resetCameraLastSave3d"],
   };
+  const SCENE_SHAPE = 1.6; // the least width over height at which a scene fits
   const drawn = new Set();
   const resizer = new ResizeObserver((entries) => {
     for (const { target, contentRect: { width, height } } of entries) {
       const size = target._fullLayout;
-      if (width && size && Math.abs(size.width - width) + Math.abs(size.height - height) > 2) Plotly.Plots.resize(target);
+      if (width && size && Math.abs(size.width - width) + Math.abs(size.height - height) > 2) render(target.id, figures[target.id]);
     }
   });
+  // A page of many small pictures draws each as it nears the screen.
+  const watcher = new IntersectionObserver((entries) => {
+    for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
+      watcher.unobserve(target);
+      setTimeout(render, 0, target.id, figures[target.id]);
+    }
+  }, { rootMargin: "300px" });
   let figures = {}, template = null, start = null;
   const started = new Promise((go) => (start = go));
 
@@ -54,6 +62,7 @@ hjbvi.plots = (() => {
   function draw(id, figure) {
     figures[id] = completed(figure, figures[id]);
     if (!element(id)) return;
+    if ("lazy" in element(id).dataset) return watcher.observe(element(id));
     const { top, bottom } = element(id).getBoundingClientRect();
     const isInView = top < innerHeight - 60 && bottom > 0 && bottom > top;
     const isSlow = figure.layout.scene && !drawn.has(element(id)); // WebGL takes long to start
@@ -67,7 +76,7 @@ hjbvi.plots = (() => {
   }
 
   function render(id, figure) {
-    if (figures[id] !== figure || !element(id)) return; // superseded, or its page has been left
+    if (!figure || figures[id] !== figure || !element(id)) return; // superseded, or its page has been left
     if (!window.Plotly) return void element("plotly").addEventListener("load", () => figures[id] === figure && draw(id, figure));
     if (!element(id).clientWidth) return void setTimeout(render, 50, id, figure); // Dash has yet to unhide it
     const plot = element(id), { data, layout } = JSON.parse(JSON.stringify(figure)); // Plotly writes into what it is given
@@ -76,7 +85,9 @@ hjbvi.plots = (() => {
     // Plotly remembers the camera as the button is let go, when on a slow machine it is still turning.
     const scene = plot._fullLayout?.scene?._scene;
     if (scene && layout.scene && plot.layout.uirevision === layout.uirevision) layout.scene.camera = scene.getCamera();
-    Plotly.react(plot, data, { ...layout, template }, CONFIG);
+    if (layout.scene) fitScene(plot, layout.scene);
+    const size = { width: plot.clientWidth, height: plot.clientHeight };
+    Plotly.react(plot, data, { ...layout, ...size, template }, "lazy" in plot.dataset ? { staticPlot: true, typesetMath: false } : CONFIG);
     if (drawn.has(plot)) return;
     drawn.add(plot);
     start();
@@ -84,10 +95,17 @@ hjbvi.plots = (() => {
     plot.on("plotly_click", ({ points: [point] }) => clicked(plot, point));
   }
 
+  // A scene is scaled to the height alone, so in a narrow frame its titles would fall off the sides.
+  function fitScene({ clientWidth, clientHeight }, { aspectratio }) {
+    const scale = Math.min(1, clientWidth / clientHeight / SCENE_SHAPE);
+    for (const axis of "xyz") aspectratio[axis] *= scale;
+  }
+
   // Margins are fixed, so make room for the further rows of a legend that wraps.
-  function legendOverflow(plot, data, { margin, scene }) {
+  function legendOverflow(plot, data, { margin, scene, showlegend }) {
     const type = (template ??= readTemplate()).layout.font.size;
     for (const side of scene ? "" : "lrtb") margin[side] *= type / 12;
+    if (showlegend === false || scene) return 0;
     const widths = data.filter((trace) => trace.name && trace.showlegend !== false).map(({ name }) => 46 + 0.6 * type * name.length);
     const room = plot.clientWidth - margin.l - margin.r;
     if (widths.reduce((a, b) => a + b, 0) < room) return 0;
@@ -108,6 +126,7 @@ hjbvi.plots = (() => {
   function forget() {
     for (const plot of drawn) Plotly.purge(plot);
     resizer.disconnect();
+    watcher.disconnect();
     drawn.clear();
     figures = {};
   }

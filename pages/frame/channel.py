@@ -22,7 +22,7 @@ from pages.frame.messages import Answer, Ask
 from pages.frame.opened import opened
 
 WAIT_SECONDS = 0.25  # a quick solve comes back in the first reply
-POSTPONED = 3000  # milliseconds
+POSTPONED, POSTPONED_EXTRAS = 3000, 8000  # milliseconds
 LONG_ARRAY = 400  # characters
 
 
@@ -69,8 +69,9 @@ class Reply(Answer):
         self.parts[f"{id}:arrays"] = {"id": id, "signature": " ".join(dict.fromkeys(names)), "props": {}}
         return {**figure, "data": traces}
 
-    def select(self, key: str, value: str, options: Mapping[str, str]) -> None:
-        self.selects[key] = {"value": value, "options": list(options.items())}
+    def select(self, key: str, value: str, options: Mapping[str, str], groups: Mapping[str, str] | None = None) -> None:
+        listed = [(each, label, (groups or {}).get(each, "")) for each, label in options.items()]
+        self.selects[key] = {"value": value, "options": listed}
 
     def hide(self, id: str, hidden: bool) -> None:
         self.part(id, str(hidden), lambda: {"hidden": hidden}, slot=f"{id}:hidden")
@@ -84,8 +85,8 @@ class Reply(Answer):
         self.done, self.delay = False, 350
 
     def postpone(self, note: str = "") -> None:
-        """There is more to show, but the server is too busy for it."""
-        self.done, self.delay, self.note = False, POSTPONED, note or self.note
+        """There is more to show, but the server is too busy for it. What needs no word can wait longer."""
+        self.done, self.delay, self.note = False, POSTPONED if note else POSTPONED_EXTRAS, note or self.note
 
     def fail(self, message: str, field: str | None = None) -> None:
         self.error = {"message": message, "field": field, "droppable": field in self.ask.query}

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
+MOST_MINE = 100
+
 
 @dataclass(frozen=True)
 class Ask:
@@ -18,6 +20,7 @@ class Ask:
     cancelled: bool
     text: str | None = None  # the Editor's, with the model's name
     name: str = "model"
+    mine: tuple[str, ...] = ()  # the Gallery's: the `source` of each of "My models"
 
     @classmethod
     def read(cls, message: Any) -> Ask | None:
@@ -34,6 +37,7 @@ class Ask:
                 cancelled=bool(message.get("cancelled")),
                 text=_clean(message["text"]) if "text" in message else None,
                 name=" ".join(_clean(message.get("name") or "model").split())[:80],
+                mine=tuple(map(_clean, message.get("mine", ())))[:MOST_MINE],
             )
         except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
             return None
@@ -67,7 +71,7 @@ class FieldState(TypedDict):
 
 class Select(TypedDict):
     value: str
-    options: list[tuple[str, str]]  # each a value and its label
+    options: list[tuple[str, str, str]]  # each a value, its label, and its group if any
 
 
 class Failure(TypedDict):

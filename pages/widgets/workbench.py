@@ -2,17 +2,16 @@
 
 import json
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from dash import html
 
 from hjbvi_core.errors import InputError
-from hjbvi_core.model.loading import gallery_model, gallery_names
 from hjbvi_core.model.spec import Model
 from hjbvi_core.options.schemes import make_scheme
 from hjbvi_core.schemes.solve import admit
-from hjbvi_core.studies import links
+from hjbvi_core.studies import catalogue, links
 from hjbvi_core.studies.scenario import Scenario
 from pages.frame.channel import Reply
 from pages.frame.messages import Ask
@@ -23,7 +22,7 @@ _SCHEMES = {"accurate": "Accurate", "monotone": "Monotone (paper)"}
 _GROUPS = {"parameters": "Parameters", "point": "Point of interest", "discretization": "Discretization"}
 
 
-def layout(*content: Any) -> html.Div:
+def layout(*content: Any, kind: str = "") -> html.Div:
     panel = [
         select("Model", "model"),
         html.Div([select("Preset", "preset"), button("Reset", "reset")], className="presets"),
@@ -34,11 +33,17 @@ def layout(*content: Any) -> html.Div:
     ]
     return html.Div(
         [
-            html.Aside(panel, className="panel", **data(aria_label="Scenario")),
-            html.Main([html.Section(id="equation", className="card"), *content]),
+            html.Aside([_handle(), *panel], className="panel", **data(aria_label="Scenario")),
+            html.Main([html.Section(id="equation", className="card", **data(aria_label="The model")), *content]),
         ],
-        className="workbench",
+        className=f"workbench {kind}",
     )
+
+
+def _handle() -> html.Div:
+    """On a phone the panel is a sheet at the foot of the screen, whose top repeats the value."""
+    fold = button("Sliders", "fold", id="fold", aria_expanded="true")
+    return html.Div([fold, html.Span(id="echo", className="results", **data(aria_hidden="true"))], className="handle")
 
 
 def status() -> html.Div:
@@ -53,11 +58,11 @@ def status() -> html.Div:
 
 def respond(ask: Ask, reply: Reply, view_keys: tuple[str, ...] = (), unfolded: bool = False) -> Scenario:
     """Fill in the panel and the equation. Bad input raises InputError, with the user's text left in its box."""
-    models = {name: gallery_model(name).title for name in gallery_names()}
-    reply.select("model", "", {"": "Choose a model", **models})
+    models, groups = _gallery()
+    reply.select("model", "", {"": "Choose a model", **models}, groups)
     model = links.model_of(ask.query)
     own = {} if links.in_gallery(model) else {f"source={ask.query['source']}": model.title}
-    reply.select("model", next(iter(own), model.name), {**own, **models})
+    reply.select("model", next(iter(own), model.name), {**own, **models}, groups)
     reply.part("equation", model.text, lambda: {"children": equation.statement(model, unfolded)})
     try:
         scenario = links.from_query(ask.query, view_keys)
@@ -68,6 +73,13 @@ def respond(ask: Ask, reply: Reply, view_keys: tuple[str, ...] = (), unfolded: b
     _panel(reply, scenario, keep_text=False)
     reply.query = links.to_query(scenario)
     return scenario
+
+
+@cache
+def _gallery() -> tuple[dict[str, str], dict[str, str]]:
+    """Each name's title, and its field."""
+    listed = [(model, field) for field, models in catalogue.by_field().items() for model in models]
+    return {model.name: model.title for model, _ in listed}, {model.name: field for model, field in listed}
 
 
 def _nearest_valid(ask: Ask, model: Model) -> Scenario:

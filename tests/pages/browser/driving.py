@@ -40,3 +40,19 @@ def saved(page, button):
     with page.expect_download() as download:
         button.click()
     return download.value.path().read_text()
+
+
+_CLIPPED = """() => [...document.querySelectorAll(".js-plotly-plot")].flatMap((plot) => {
+    const frame = plot.getBoundingClientRect();
+    const labels = plot.querySelectorAll(".infolayer text, [class$=tick] text");
+    return [...labels].filter((label) => {
+        const { left, right, top, bottom, width } = label.getBoundingClientRect();
+        const overhang = Math.max(frame.left - left, right - frame.right, frame.top - top, bottom - frame.bottom);
+        return frame.width && width && overhang > 2;
+    }).map((label) => `${plot.id}: ${label.textContent}`);
+})"""
+
+
+def clipped_labels(page):
+    """The titles, ticks, legends and notes that stick out of their plots. A 3-D scene's own are pixels, and unseen."""
+    return page.evaluate(_CLIPPED)

@@ -22,6 +22,7 @@ def test_pins_from_any_page_are_overlaid_and_travel_in_the_link(visit):
     expect(page.locator("#pins thead")).to_contain_text("sigma")
     other = settled(visit("/compare" + copied(settled(page), "Copy link").split("/compare")[1]))
     expect(other.locator("#pins")).to_contain_text("15.25")
+    assert plotted(other, "values", "p.data.map(trace => trace.name)") == ["σ = 0.25", "σ = 0.4"]
     assert plotted(other, "difference", "p._fullData[0].zmax") == pytest.approx(5.7, abs=0.2)
     other.get_by_role("button", name="Unpin").first.click()
     expect(other.locator("#pins tbody tr")).to_have_count(1)
@@ -74,12 +75,13 @@ def test_arrow_keys_step_through_a_lesson_on_a_projector(visit):
     expect(page).to_have_url(re.compile("ambiguity-best"))
 
 
-@pytest.mark.parametrize("path", ["/", "/compare", "/convergence", "/editor", "/paper", "/learn"])
+@pytest.mark.parametrize("path", ["/", "/gallery", "/compare", "/convergence", "/editor", "/paper", "/learn"])
 def test_no_serious_accessibility_findings_in_either_theme(visit, path):
-    page = settled(visit(path))
-    page.wait_for_timeout(500)
+    page = visit(path)
+    ready = settled if path != "/gallery" else lambda page: plotted(page, "picture-epstein-zin", "1") and page
+    ready(page).wait_for_timeout(500)
     for _ in ("light", "dark"):
-        violations = Axe().run(settled(page)).response["violations"]
+        violations = Axe().run(ready(page)).response["violations"]
         assert not [
             (v["id"], v["nodes"][0]["html"][:150]) for v in violations if v["impact"] in ("serious", "critical")
         ]
