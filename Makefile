@@ -61,7 +61,7 @@ ESLINT := eslint@9.39.5 @eslint/js@9.39.5 globals@17.15.0
 	@touch $@
 
 # Rebuild the text editor that the Editor page ships, with the licences of all that is in it. Needs Node.js.
-CODEMIRROR := @codemirror/commands@6.11.2 @codemirror/language@6.13.1 @codemirror/legacy-modes@6.5.5 @codemirror/state@6.7.6 @codemirror/view@6.44.3 @lezer/highlight@1.2.5 esbuild@0.28.2 
+CODEMIRROR := @codemirror/autocomplete@6.20.4 @codemirror/commands@6.11.2 @codemirror/language@6.13.1 @codemirror/legacy-modes@6.5.5 @codemirror/state@6.7.6 @codemirror/view@6.44.3 @lezer/highlight@1.2.5 esbuild@0.28.2 
 codemirror:
 	rm -rf .venv/codemirror && mkdir -p .venv/codemirror && cp assets/vendor/codemirror.entry.mjs .venv/codemirror
 	cd .venv/codemirror && npm install --silent --prefix . $(CODEMIRROR) \

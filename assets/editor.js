@@ -9,7 +9,7 @@ hjbvi.editor = (() => {
 
   const drafts = () => hjbvi.storage.read("drafts") ?? [];
   const mine = () => hjbvi.storage.read("models") ?? [];
-  const originOf = (query) => (query.blank ? "blank" : query.source ?? query.model);
+  const originOf = (query) => (query.blank ? (query.blank === "1" ? "blank" : `blank:${query.blank}`) : query.source ?? query.model);
   const say = (text) => (document.getElementById("draft-state").textContent = text);
 
   function store() {
@@ -63,7 +63,7 @@ hjbvi.editor = (() => {
     if (!parent || draft !== opened) return;
     document.getElementById("doubt").textContent = draft.doubt ?? "";
     view?.destroy();
-    view = createEditor(parent, draft.text, typed, pasted);
+    view = createEditor(parent, draft.text, { typed, pasted, ...hjbvi.assistance });
     mark(draft.mistake);
   }
 
@@ -103,7 +103,7 @@ hjbvi.editor = (() => {
   }
 
   Object.assign(hjbvi.actions, {
-    blank: () => hjbvi.channel.replace({ blank: "1" }, true),
+    blank: ({ start }) => hjbvi.channel.replace({ blank: start }, true),
     upload() {
       const input = hjbvi.fields.make("input", { type: "file", accept: ".toml,.txt" });
       input.onchange = () => input.files[0] && take(input.files[0]);
@@ -128,13 +128,13 @@ hjbvi.editor = (() => {
     },
   });
 
-  // Entries for the model list: each is a value and a label.
+  // Entries for the model list: each is a value, a label and a group.
   function choices(onEditor) {
-    const kept = mine().map(({ title, source }) => [`source=${source}`, `My models: ${title}`]);
+    const kept = mine().map(({ title, source }) => [`source=${source}`, `My models: ${title}`, "My models"]);
     const open = onEditor ? drafts().filter(({ source }) => !mine().some((each) => each.source === source)) : [];
-    return [...kept, ...open.map(({ origin, title, name }) => [`source=${origin}`, `Draft: ${title ?? name}`])];
+    return [...kept, ...open.map(({ origin, title, name }) => [`source=${origin}`, `Draft: ${title ?? name}`, "Drafts"])];
   }
 
   const details = () => draft && { text: draft.text, name: draft.name };
-  return { start, receive, choices, details };
+  return { start, receive, choices, details, mine };
 })();

@@ -51,7 +51,8 @@ hjbvi.exports = (() => {
 
   const menu = () => document.getElementById("export");
   document.addEventListener("toggle", ({ target }) => target === menu() && target.open && listPlots(), true);
-  document.addEventListener("click", ({ target }) => menu() && !target.closest("#export summary") && (menu().open = false));
-  document.addEventListener("keydown", ({ key }) => key === "Escape" && (menu().open = false));
+  const close = (but) => document.querySelectorAll(".dropdown[open]").forEach((each) => (each.open = each === but));
+  document.addEventListener("click", ({ target }) => close(target.closest(".dropdown > summary")?.parentNode));
+  document.addEventListener("keydown", ({ key }) => key === "Escape" && close());
   return { copy, picture };
 })();

@@ -29,7 +29,9 @@ def menu() -> html.Details:
         ),
         html.Section(id="export-plots"),
     ]
-    return html.Details([html.Summary("Export"), html.Div(entries, className="menu")], id="export")
+    return html.Details(
+        [html.Summary("Export"), html.Div(entries, className="menu")], id="export", className="dropdown"
+    )
 
 
 def table_buttons(table: str = "table") -> html.Div:

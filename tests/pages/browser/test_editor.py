@@ -58,7 +58,7 @@ def test_an_uploaded_model_is_kept_and_travels_in_a_link(visit, tmp_path):
 
     page.goto(link.split("/editor")[0] + "/convergence")
     settled(page).get_by_label("Model", exact=True).select_option(label="My models: Mine")
-    expect(page.locator("#levels")).to_contain_text("extrapolated limit 0.6065")
+    expect(page.locator("#levels")).to_contain_text("A solve gives 0.6065")
     with serving(tmp_path, environment={"HJBVI_WORKERS": "1"}) as other:
         elsewhere = visit("/#" + link.split("#")[1], other.url)
         expect(elsewhere.locator("#value")).to_contain_text("0.6065")
@@ -103,3 +103,36 @@ def test_an_upload_in_a_code_page_is_read_and_called_a_guess(visit, tmp_path):
     chooser.value.set_files(tmp_path / "m.toml")
     expect(page.locator("h1")).to_have_text("Цена акции")
     expect(page.locator("#doubt")).to_contain_text("guessed to be Windows-1251")
+
+
+def test_keys_and_names_are_completed_explained_and_lit_in_the_equation(visit):
+    page = settled(visit("/editor"))
+    page.locator("#new summary").click()
+    page.get_by_role("button", name="Control", exact=True).click()
+    expect(page.locator("h1")).to_have_text("Steering to a target")
+    for part in ("#text", ".formula", "#value"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=1)
+
+    line = page.locator(".cm-line", has_text="diffusion =")
+    line.click()
+    expect(page.locator(".pieces .lit")).to_have_count(1)
+    assert page.locator(".pieces .lit [data-c='1D70E']").count() == 1  # sigma
+    line.hover(position={"x": 30, "y": 8})
+    expect(page.locator(".explanation")).to_contain_text("volatility")
+
+    page.keyboard.press("End")
+    for typed, offered in (("\nobst", "obstacle"), ('"-si', "sigma")):
+        page.keyboard.type(typed, delay=30)
+        option = page.get_by_role("option").filter(has_text=re.compile(f"^{offered}$"))
+        option.click()
+    page.keyboard.type('"')
+    expect(page.locator(".cm-content")).to_contain_text('obstacle = "-sigma"')
+    expect(page.locator("#decision")).to_be_visible()
+
+
+def test_a_description_that_starts_with_a_tag_keeps_its_mathematics(visit):
+    page = settled(visit("/editor?blank=1"))
+    write(page, model_text(title="Tagged", description="<div> holds $x^2$"))
+    expect(page.locator("h1")).to_have_text("Tagged")
+    expect(page.locator(".prose mjx-container")).to_have_count(1)
+    expect(page.locator(".prose")).to_contain_text("<div> holds")
