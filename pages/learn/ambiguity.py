@@ -7,7 +7,7 @@ from hjbvi_core.figures import style
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.solution.solution import from_bytes
 from hjbvi_core.studies.scenario import Scenario
-from pages.learn.lesson import Lesson, Values
+from pages.learn.lesson import Lesson, Values, doubts
 from pages.widgets.fields import Field, linear_stops
 
 CASES = ("best", "worst")
@@ -39,9 +39,8 @@ def draw(values: Values, results: list[bytes]) -> tuple[style.Figure, str]:
         yaxis2=style.axis("Share at risk, α", domain=[0, 0.42], range=[0, 1.05]),
     )
     best, worst = (solution.value() for solution in solutions)
-    doubts = "".join(f" Warning: {text}" for solution in solutions for text in solution.warnings)
     finding = f"At x = 0.5 the value lies between {worst:.4f} and {best:.4f}."
-    return figure, f"{finding} A policy's line ends where one cashes out.{doubts}"
+    return figure, f"{finding} A policy's line ends where one cashes out.{doubts(solutions)}"
 
 
 LESSON = Lesson(

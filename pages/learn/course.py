@@ -1,5 +1,5 @@
 """The lessons, in order."""
 
-from pages.learn import ambiguity, iteration, jumps, monotonicity, penalty
+from pages.learn import ambiguity, impulse, iteration, jumps, monotonicity, penalty, trust
 
-LESSONS = [module.LESSON for module in (penalty, iteration, monotonicity, jumps, ambiguity)]
+LESSONS = [module.LESSON for module in (penalty, iteration, monotonicity, jumps, ambiguity, impulse, trust)]

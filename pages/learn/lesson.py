@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hjbvi_core.figures.style import Figure
 from hjbvi_core.jobs.task import Task
+from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.scenario import Scenario
 from pages.widgets.fields import Field
 
@@ -21,3 +22,8 @@ class Lesson:
     scenario: Callable[[Values], Scenario]  # what "Open in Explore" opens
     tasks: Callable[[Values], list[Task]]
     draw: Callable[[Values, list[bytes]], tuple[Figure, str]]  # the plot, and its numbers in a sentence
+
+
+def doubts(solutions: list[Solution]) -> str:
+    """Their warnings, to follow a finding."""
+    return "".join(f" Warning: {text}" for solution in solutions for text in solution.warnings)

@@ -1,4 +1,4 @@
-"""Learn: five short lessons, each on real solves."""
+"""Learn: short lessons, each on real solves."""
 
 from dataclasses import replace
 

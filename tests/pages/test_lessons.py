@@ -80,3 +80,19 @@ def test_the_cases_and_their_policies_part_as_ambiguity_grows():
     assert abs(both[1] - drift[1]).max() < 1e-4
     assert np.isfinite(drift[3]).sum() < np.isfinite(none[3]).sum() < np.isfinite(drift[2]).sum()
     assert np.nanmin(drift[2] - drift[3]) >= 0 and np.nanmax(drift[2] - drift[3]) > 0.1
+
+
+def test_the_band_widens_like_the_fourth_root_of_the_cost():
+    edges = []
+    for (_, (costs, band), _), [shade, _], finding in steps(6):
+        edges.append(shade["x1"])
+        assert np.polyfit(np.log(costs), np.log(band), 1)[0] == pytest.approx(0.25, abs=0.02)
+        assert "Warning" not in finding
+    assert edges == pytest.approx([(6 * s**2 * c) ** 0.25 for c, s in ((0.01, 0.5), (0.16, 0.5), (0.16, 1))], rel=0.02)
+
+
+def test_runs_quarter_their_error_and_the_estimate_covers_the_extrapolation():
+    for ((_, runs), (_, [extrapolated]), (_, [estimate, _])), _, finding in steps(7):
+        assert runs[:-1] / runs[1:] == pytest.approx([4, 4], rel=0.15)
+        assert extrapolated < estimate < runs[-1]
+        assert "Warning" not in finding
