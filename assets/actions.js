@@ -36,6 +36,10 @@ window.hjbvi = window.hjbvi || {};
     command: ({ command }) => fresh() && hjbvi.channel.ask({ command }),
     picture: ({ of, format }) => fresh() && hjbvi.exports.picture(of, format),
     theme: () => hjbvi.plots.toggleTheme(),
+    fold() {
+      const handle = document.getElementById("fold");
+      handle.ariaExpanded = handle.ariaExpanded === "false";
+    },
     reset() {
       const { model, source } = hjbvi.channel.state.query;
       hjbvi.channel.replace({ ...(source ? { source } : model && { model }), ...hjbvi.links.place() });

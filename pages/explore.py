@@ -41,7 +41,7 @@ def respond(ask: Ask, reply: Reply) -> None:
         reply.want([], lane="table")
     solution, t = results.show(ask, reply, scenario)
     is_moved = distribution.hold(reply, scenario, t)
-    if solution is None or not reply.done:
+    if solution is None or reply.progress is not None:
         return
     reply.mark("seen", key)
     if reply.strain and not (ask.command or checking):
@@ -62,7 +62,7 @@ def respond(ask: Ask, reply: Reply) -> None:
 
 def _postpone_side_cards(reply: Reply, key: str) -> None:
     if not reply.shows("increments", key):
-        reply.children("levels", html.P("The server is busy. This will follow when it has time.", className="note"))
+        reply.children("levels", html.P(results.LATER, className="note"))
         reply.figure("increments", "postponed", lambda: message(""))
     reply.postpone()
 

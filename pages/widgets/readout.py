@@ -32,7 +32,9 @@ def show(reply: Reply, solution: Solution, t: float, table: Table | None = None)
     place = ", ".join(f"{letter(name)} = {_word(solution, name, v)}" for name, v in at.items())
     model, stopped, (now, at_a_tick) = solution.model, solution.stopped(t=t), advice(solution, {"t": t})
     error, errors = solution.error_estimate(t=t), solution.controls_error(t=t) or {}
-    tiles = [_tile(f"Value at {place}", write_estimate(solution.value(t=t), error), id="value")]
+    value = write_estimate(solution.value(t=t), error)
+    tiles = [_tile(f"Value at {place}", value, id="value")]
+    reply.children("echo", f"u = {value}" + " ⚠ See the warning" * bool(solution.warnings))
     if error is None:
         tiles.append(_tile("Mesh error", _mesh_error(solution, table), id="error-estimate"))
     if solution.margins or model.decided_events:
@@ -40,8 +42,8 @@ def show(reply: Reply, solution: Solution, t: float, table: Table | None = None)
         tiles.append(_tile("Decision", decision, id="decision"))
     if model.dated_events:
         tiles.append(_tile("Next date", _next_date(solution, t), id="next-date"))
-    for name, value in solution.controls(t=t).items():
-        shown = "–" if is_moot(solution, name, {"t": t}) else write_briefly(value, errors.get(name))
+    for name, best in solution.controls(t=t).items():
+        shown = "–" if is_moot(solution, name, {"t": t}) else write_briefly(best, errors.get(name))
         tiles.append(_tile(f"Control {letter(name)}", shown))
     if model.constraints and error is None:
         tiles.append(_tile("Band C₀/ρ", f"{solution.overshoot:.1e}"))
@@ -55,7 +57,6 @@ def show(reply: Reply, solution: Solution, t: float, table: Table | None = None)
         _tile("Solve", write_seconds(solution.seconds)),
     ]
     reply.children("readout", tiles)
-    reply.children("derivatives", _derivatives(solution, t))
     reply.children("warnings", warnings(solution.warnings))
 
 
@@ -80,7 +81,7 @@ def _free_boundary(solution: Solution, t: float) -> tuple[str, str]:
     return "Free boundary", "–"
 
 
-def _derivatives(solution: Solution, t: float) -> list[html.Div]:
+def derivatives(solution: Solution, t: float) -> list[html.Div]:
     letters, tiles = [letter(name) for name in solution.model.states], []
     ranks = (solution.gradient(t=t), solution.gradient_error(t=t)), (solution.hessian(t=t), solution.hessian_error(t=t))
     for values, errors in ranks:

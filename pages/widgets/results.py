@@ -1,12 +1,14 @@
 """One scenario's solution: the readout and the three plots, at a time that the user can move."""
 
 from dataclasses import replace
+from typing import Any
 
 from dash import html
 
 from hjbvi_core.figures.plane import is_curve
-from hjbvi_core.figures.policy import policy_map
+from hjbvi_core.figures.policy import FINE, policy_map
 from hjbvi_core.figures.slices import time_slice
+from hjbvi_core.figures.style import message
 from hjbvi_core.figures.surface import value_surface
 from hjbvi_core.figures.tables import table_plot
 from hjbvi_core.jobs.task import Task
@@ -19,16 +21,19 @@ from pages.frame.channel import WAIT_SECONDS, Reply
 from pages.frame.door import Strain
 from pages.frame.messages import Ask
 from pages.widgets import exports, fields, readout
-from pages.widgets.basics import card, graph, select
+from pages.widgets.basics import card, graph, select, tabs
 
 BUSY = "The server is busy. This will start when there is room."
+LATER = "The server is busy. This will follow."
+COARSE = 81, 41  # the policy map's pixels, while the server is busy
 SLOW = 0.2  # seconds: after such a solve, the next one gets its preview at once
-KEYS = ("t", "table")  # its part of the link
+KEYS = ("t", "table", "surface")  # its part of the link
 
 
 def cards() -> list[html.Section]:
+    heading = html.Div([html.H2("Value function"), html.Div(id="heights")], className="heading small")
     return [
-        card("Value function", graph("surface", "value surface")),
+        html.Section([heading, graph("surface", "value surface")], className="card"),
         card("Optimal policy", graph("policy", "optimal policy"), note_id="policy-note"),
         card("Slices through the point", graph("slice", "time slice"), id="slices"),
     ]
@@ -59,23 +64,45 @@ def show(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Solution | None, f
     t = _time(ask, reply, scenario)
     exports.offer(reply, scenario, t)
     _show_table(ask, reply, scenario.problem)
+    less_obstacle = _offer_heights(ask, reply, scenario)
     task, solution = _best_at_hand(ask, reply, scenario)
     if solution is None:
+        if reply.strain and reply.progress is not None and reply.note != BUSY:
+            reply.note = f"The server is busy. {reply.note}"
         return None, t
     shown = solution if solution.point == scenario.point else replace(solution, point=scenario.point)
     view = f"{task.key}{scenario.point}{t}"
     reply.stale = False
-    readout.show(reply, shown, t)
-    reply.figure("policy", view, lambda: policy_map(shown, t))
-    reply.children("policy-note", "Blank where it is best to stop" * (bool(shown.margins) and not is_curve(shown)))
-    layer = [scenario.point[name] for name in scenario.model.discrete]
-    surface = f"{task.key}{layer}{t if len(scenario.model.states) > 1 else ''}"
-    reply.figure("surface", view if is_curve(shown) else surface, lambda: value_surface(shown, t))
+    if not reply.shows("readout:view", view):  # a tab asks several times for one view
+        readout.show(reply, shown, t)
+        reply.mark("readout:view", view)
+    if not (reply.strain and reply.shows("policy", f"{view}{FINE}")):
+        size = COARSE if reply.strain else FINE
+        reply.figure("policy", f"{view}{size}", lambda: policy_map(shown, t, size))
+    has_blanks = not is_curve(shown) and bool(shown.levels[-1].stop.any())
+    reply.children("policy-note", "Blank where it is best to stop" * has_blanks)
+    reply.figure("surface", f"{view}{less_obstacle}", lambda: value_surface(shown, t, less_obstacle))
     has_slices = bool(scenario.model.states) or not is_curve(shown)
     reply.hide("slices", not has_slices)
+    if reply.strain and not (ask.command or "check" in ask.query or reply.shows("derivatives", view)):
+        reply.children("derivatives", [])
+        reply.figure("slice", "postponed", lambda: message(LATER))
+        if reply.done:
+            reply.postpone()
+        return shown, t
+    reply.part("derivatives", view, lambda: {"children": readout.derivatives(shown, t)})
     if has_slices:
         reply.figure("slice", view, lambda: time_slice(shown, t, with_value=not is_curve(shown)))
     return shown, t
+
+
+def _offer_heights(ask: Ask, reply: Reply, scenario: Scenario) -> bool:
+    """Says whether the surface shows the value less the obstacle."""
+    chosen = "gap" if ask.query.get("surface") == "gap" and scenario.model.obstacles else "value"
+    reply.query |= {"surface": chosen} if chosen == "gap" else {}
+    choices: dict[str, Any] = {"value": ("Value", {"surface": None}), "gap": ("Less the obstacle", {"surface": "gap"})}
+    reply.children("heights", tabs("What the surface shows", choices, chosen) if scenario.model.obstacles else [])
+    return chosen == "gap"
 
 
 def _best_at_hand(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Task, Solution | None]:
@@ -107,8 +134,6 @@ def _best_at_hand(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Task, Sol
         [solution] = reply.solutions([task], lane="preview", urgent=False, quiet=True)
         if solution is not None:
             reply.note = f"A rough answer. {reply.note.replace('Solving', 'Sharpening')}"
-    elif reply.strain >= Strain.HEAVY and reply.error is None:
-        reply.note = f"The server is busy. {reply.note}"
     return task, solution
 
 

@@ -38,7 +38,7 @@ def cell(value: float | None, style: str) -> str:
 
 
 def ladder(solution: Solution) -> html.Div:
-    """The accurate scheme's last three runs, at the point of interest and the horizon."""
+    """The accurate scheme's last three runs, at the point of interest and the horizon, and the value they give."""
     values = values_on(solution.problem, solution.levels, solution.points())[:, 0]
     has_steps = not solution.model.is_stationary
     steps = [None, *np.diff(values)]
@@ -52,7 +52,9 @@ def ladder(solution: Solution) -> html.Div:
         ]
         for n, level in enumerate(solution.levels)
     ]
-    return table("Runs", ("Nodes", *["Steps"] * has_steps, "Value", "Increment", "Ratio"), rows)
+    limit = solution.value()
+    rows.append(["Extrapolated", *[""] * has_steps, cell(limit, "#.8g"), cell(limit - values[-1], ".2e"), ""])
+    return table("Runs", ("Nodes", *["Steps"] * has_steps, "Value", "Increment", "Ratio"), rows, len(rows) - 1)
 
 
 def brief(study: Table, current: float | None, finished: bool) -> list[Any]:

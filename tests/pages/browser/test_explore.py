@@ -163,10 +163,26 @@ def test_play_exports_and_theme(visit, best):
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
 
 
-def test_a_phone_needs_no_sideways_scrolling(visit):
+def test_a_phone_keeps_the_answer_in_sight_with_no_sideways_scrolling(visit):
     page = settled(visit(COARSE, viewport={"width": 375, "height": 740}, color_scheme="dark"))
     plotted(page, "slice", "1")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    expect(page.locator("#value")).to_be_in_viewport()
+    page.locator("#slices").scroll_into_view_if_needed()
+    page.locator("#slider-set-sigma").press("ArrowRight")
+    expect(page.locator("#echo")).to_have_text(f"u = {value({'sigma': 0.21})}")
+    expect(page.locator("#echo")).to_be_in_viewport()
+
+
+def test_the_surface_shows_where_one_stops_and_the_table_ends_on_the_value(visit):
+    page = settled(visit("/?model=american-put"))
+    assert plotted(page, "surface", "p.data.slice(1).map(trace => trace.name)") == ["Stop", "Free boundary", "Point"]
+    expect(page.locator("#levels tr.current")).to_contain_text("Extrapolated9.5694")
+    page.get_by_role("button", name="Less the obstacle").click()
+    page.wait_for_function("document.getElementById('surface').layout.scene.zaxis.title.text == 'u − obstacle'")
+    page.select_option("#select-model", "merton-portfolio")
+    expect(page.locator("#policy-note")).to_be_empty()
+    expect(page.locator("#heights")).to_be_empty()
 
 
 def test_the_page_carries_on_after_the_server_restarts(visit, tmp_path):
