@@ -1,11 +1,15 @@
 """The documentation's examples run, and what it points to exists."""
 
+import inspect
+import itertools
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+import hjbvi_core
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,3 +50,19 @@ def test_links_and_named_tests_exist():
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
         for name in re.findall(r"`(test_[\w.]+)`", page.read_text()):
             assert name in tests
+
+
+def test_the_reference_has_every_public_name_with_its_arguments(best):
+    names, members = (ROOT / "docs" / "python.md").read_text().split("## The members")
+    listed = dict(re.findall(r"^\| `(\w+)(\(.*?\))?` \|", names, re.MULTILINE))
+    assert sorted(listed) == sorted(hjbvi_core.__all__)
+    for name, arguments in listed.items():
+        assert not arguments or arguments == f"({', '.join(inspect.signature(getattr(hjbvi_core, name)).parameters)})"
+    for cell in re.findall(r"^\| (`.*?) \|", members, re.MULTILINE):
+        assert all(hasattr(best, member) for member in re.findall(r"\w+", cell))
+
+
+@pytest.mark.parametrize("recipe", blocks(ROOT / "docs" / "recipes.md", "toml"), ids=itertools.count())
+@pytest.mark.slow
+def test_a_recipe_solves_with_no_warning(recipe):
+    assert not hjbvi_core.solve(hjbvi_core.parse_model(recipe)).warnings
