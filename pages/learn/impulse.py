@@ -49,9 +49,9 @@ def draw(values: Values, results: list[bytes]) -> tuple[style.Figure, str]:
     figure = style.figure(
         traces,
         "",
-        xaxis=style.axis("Position, x", domain=[0, 0.42]),
+        xaxis=style.axis("Position, x", domain=[0, 0.38]),
         yaxis=style.axis("u(0) − u(x)", range=[0, 1.25 * c]),
-        xaxis2=log_axis("Cost of a reset, c", costs) | {"domain": [0.6, 1], "anchor": "y2"},
+        xaxis2=log_axis("Cost of a reset, c", costs) | {"domain": [0.62, 1], "anchor": "y2", "tickformat": "~g"},
         yaxis2=log_axis("Half the band's width", [0.2, 3]) | {"anchor": "x2", "range": [-0.7, 0.5]},
         shapes=[band | {"fillcolor": style.ORANGE, "opacity": 0.2}, style.rule("x2", c)],
     )

@@ -1,4 +1,4 @@
-"""The gallery's options against published values, closed forms and QuantLib."""
+"""The gallery's options against closed forms and QuantLib. Others are in benchmarks/references.json."""
 
 import math
 
@@ -11,33 +11,12 @@ from benchmarks import peers
 from hjbvi_core import Accurate, load_model, solve
 
 
-@pytest.mark.parametrize(
-    ("name", "parameters", "at", "published", "digits"),
-    [
-        pytest.param("uncertain-volatility", {}, {}, 2.2977, 4, id="Pooley, Forsyth and Vetzal 2003"),
-        pytest.param("unequal-rates", {}, {}, 2.9584544, 7, id="Ruijter and Oosterlee 2015"),
-        pytest.param(
-            "cgmy-put",
-            {"K": 98, "r": 0.06, "sigma": 0, "C": 0.42, "G": 4.37, "M": 191.2, "Y": 1.0102, "T": 0.25},
-            {"S": 90},
-            9.2254,
-            4,
-            id="Wang, Wan and Forsyth 2007",
-        ),
-    ],
-)
-def test_published_values(name, parameters, at, published, digits):
-    solution = solve(load_model(name), parameters, at=at)
-    assert not solution.warnings
-    assert abs(solution.value() - published) <= solution.error_estimate() + 0.5 * 10.0**-digits
-
-
-@pytest.mark.parametrize("parameters", [{}, {"rho": -0.5}, {"rho": 0.7, "q_X": 0.15, "T": 0.5}])
+@pytest.mark.parametrize("parameters", [{}, {"rho": -0.5}, {"rho": 0.7, "q1": 0.15, "T": 0.5}])
 def test_an_exchange_is_a_call_on_the_ratio_of_the_prices(parameters):
     solution = solve(load_model("exchange-option"), parameters)
     p = solution.parameters
-    sigma = math.sqrt(p["sigma_X"] ** 2 - 2 * p["rho"] * p["sigma_X"] * p["sigma_Y"] + p["sigma_Y"] ** 2)
-    call = {"K": 1, "r": p["q_Y"], "q": p["q_X"], "sigma": sigma, "T": p["T"]}
+    sigma = math.sqrt(p["sigma1"] ** 2 - 2 * p["rho"] * p["sigma1"] * p["sigma2"] + p["sigma2"] ** 2)
+    call = {"K": 1, "r": p["q2"], "q": p["q1"], "sigma": sigma, "T": p["T"]}
     assert not solution.warnings
     for x, y in ((1, 1), (1.2, 1.1), (0.8, 0.9)):
         error = solution.value(X=x, Y=y) - y * peers.american(call, x / y, call=True)
