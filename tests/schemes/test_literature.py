@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from benchmarks import peers
 from hjbvi_core import Accurate, Monotone, solve
-from tests.support import make_model
+from tests.support import lognormal, make_model
 
 
 def fourier_put(exponent, spot=100, strike=100, r=0.05, sigma=0.2):
@@ -149,3 +149,11 @@ def test_bates_1996_has_jumps_in_two_states():
     solution = solve(model, scheme=Accurate(2e-3))
     assert not solution.warnings
     assert solution.value() == pytest.approx(peers.european(engine, 100), abs=2e-3)
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.1, 0.25), (0.02, 0.5), (0.2, 0.22)])
+def test_a_volatility_from_a_range_stays_at_the_top_beside_a_kink(low, high):
+    """The payoff is convex. A step's first guess is not, and the control must not follow that."""
+    solution = solve(lognormal(sigma="a", controls={"a": {"range": [low, high]}}))
+    exact = peers.european_put({"K": 100, "r": 0.05, "q": 0, "sigma": high, "T": 1}, 100)
+    assert abs(solution.value() - exact) <= solution.error_estimate() <= 1e-4
