@@ -13,6 +13,7 @@ NEIGHBOURS = 8
 WEST, EAST, SOUTH, NORTH, SOUTH_WEST, NORTH_EAST, NORTH_WEST, SOUTH_EAST = range(NEIGHBOURS)
 LUMPED = 0.9  # of the dropped fill goes to the pivot, so that the factors are nearly exact for smooth vectors
 LEAST_PIVOT = 0.5  # of the rest of its row of U. Negative rates, as at an end with outflow, would leave one near 0
+SAFE_PIVOT = 0.7  # of the whole row, in one that has such rates
 SMALLEST_PIVOT = 0.1  # outright; a row of an M-matrix, scaled to sum to one, has a pivot of one or more
 MOST_PASSES = 400  # past these, Newton's next iteration restarts the method, which does more good
 
@@ -104,7 +105,9 @@ def factorise(rates: Floats, first: int, ny: int, count: int, work: Krylov) -> N
         s, north = scaling * rates[SOUTH, node], scaling * rates[NORTH, node]
         sw, ne = scaling * rates[SOUTH_WEST, node], scaling * rates[NORTH_EAST, node]
         nw, se = scaling * rates[NORTH_WEST, node], scaling * rates[SOUTH_EAST, node]
-        pivot = 1 + (w + e) + (s + north) + (sw + ne) + (nw + se)
+        total = (w + e) + (s + north) + (sw + ne) + (nw + se)
+        size = (abs(w) + abs(e)) + (abs(s) + abs(north)) + (abs(sw) + abs(ne)) + (abs(nw) + abs(se))
+        pivot, twice_negative = 1 + total, size - total
 
         w += sw * f[NORTH, at_sw]
         nw += w * f[NORTH, at_w]
@@ -112,7 +115,8 @@ def factorise(rates: Floats, first: int, ny: int, count: int, work: Krylov) -> N
         north += w * f[NORTH_EAST, at_w] + nw * f[EAST, at_nw]
         pivot -= sw * f[NORTH_EAST, at_sw] + w * f[EAST, at_w] + nw * f[SOUTH_EAST, at_nw]
         dropped = sw * f[SOUTH_EAST, at_sw] + nw * (f[NORTH, at_nw] + f[NORTH_EAST, at_nw])
-        least = max(LEAST_PIVOT * (abs(north) + abs(e) + abs(ne) + abs(se)), SMALLEST_PIVOT)
+        upper = abs(north) + abs(e) + abs(ne) + abs(se)
+        least = max(LEAST_PIVOT * upper, min(twice_negative, SAFE_PIVOT * size), SMALLEST_PIVOT)
 
         f[SOUTH, here] = s * share
         e += s * share * last_ne
