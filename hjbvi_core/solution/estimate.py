@@ -18,6 +18,7 @@ UNEVEN = Margins(disagreement=0.53, last=0.067, size=0.0, smearing=0.0)
 ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5, smearing=0.0)
 STEADY = Margins(disagreement=0.5, last=0.003, size=0.0, smearing=0.0)  # with no steps in time, even or not
 STEADY_WITH_MARKS = STEADY._replace(last=0.1)  # an event's panels do not refine in step with the cells
+STEADY_WITH_IMPULSES = STEADY._replace(last=0.01)  # their edges and targets fall between the nodes
 BETWEEN_NODES = 0.04  # of the last difference: what a free boundary's place in its cell leaves of the error
 SINGULAR_EDGE = 0.15  # the same, for an event with no fixed cost
 SMEARING_MARGIN = 6  # it is a mean over all nodes, of which a kink has few
@@ -43,7 +44,8 @@ class Unseen:
     def margins(self, model: Model) -> Margins:
         margins = ROUGH if self.is_rough else UNEVEN if self.is_uneven else EVEN
         if model.is_stationary and not self.is_rough:
-            margins = STEADY_WITH_MARKS if any(event.density for event in model.events.values()) else STEADY
+            margins = STEADY_WITH_IMPULSES if model.free_events else STEADY
+            margins = STEADY_WITH_MARKS if any(event.density for event in model.events.values()) else margins
         if model.constraints and not (
             model.is_stationary and len(model.states) < 2
         ):  # there, nodes gather at the edges

@@ -36,7 +36,8 @@ def assert_thresholds(solution, truths, within):
     ],
 )
 def test_thresholds_lie_within_their_errors(name, truths, within):
-    assert_thresholds(solved(name), truths, within)
+    assert_thresholds(solved(name), truths, 2 * within)
+    assert_thresholds(solved(name, scheme=Accurate(1e-5)), truths, within)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +74,8 @@ def test_inventory(changes):
 
     s, top, a = fsolve(mismatch, [-0.8, 2.5 * p["fixed"] ** 0.4, -above - 5], xtol=1e-12)
     assert_value(solution, u(0.0, a) if s < 0 else u(top, a) - p["fixed"] - p["unit"] * top)
-    assert_thresholds(solution, [s], 0.02)
+    assert_thresholds(solution, [s], 0.04)
+    assert_thresholds(solved("inventory", changes, scheme=Accurate(1e-5)), [s], 0.02)
     assert solution.actions(x=s - 0.5)["order"]["level"] == pytest.approx(top, abs=0.01)
 
 
