@@ -11,11 +11,11 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Whatever starts a browser or workers is slow. The longest test goes first, so that all finish together."""
+    """Whatever starts a browser or workers is slow. Long files go first, so that all finish together."""
     for item in items:
         if {"browser", "server", "backend"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
-    items.sort(key=lambda item: item.path.name != "test_image.py")
+    items.sort(key=lambda item: item.path.name not in ("test_image.py", "test_honesty.py"))
 
 
 @pytest.fixture(autouse=True)
