@@ -10,8 +10,8 @@ from hjbvi_core.figures.style import Figure
 from hjbvi_core.solution.solution import Solution
 
 SIZE = 121, 61
-MARGIN = {"l": 46, "r": 6, "t": 22, "b": 34, "autoexpand": False}
-LONGEST_TITLE = 22
+MARGIN = {"l": 54, "r": 6, "t": 22, "b": 34, "autoexpand": False}
+LONGEST_ACROSS, LONGEST_UP = 40, 22  # letters of an axis title
 
 
 def thumbnail(solution: Solution) -> Figure:
@@ -28,8 +28,8 @@ def thumbnail(solution: Solution) -> Figure:
     return style.figure(
         [trace | {"yaxis": "y"} | ({"showscale": False} if trace["type"] == "heatmap" else {}) for trace in traces],
         "",
-        xaxis=_small(across) | {"anchor": "y"},
-        yaxis=_small(up) | {"domain": [0, 1]},
+        xaxis=_small(across, LONGEST_ACROSS) | {"anchor": "y"},
+        yaxis=_small(up, LONGEST_UP) | {"domain": [0, 1]},
         annotations=[{"text": _caption(traces), "showarrow": False, **place}],
         showlegend=False,
         margin=MARGIN,
@@ -37,9 +37,9 @@ def thumbnail(solution: Solution) -> Figure:
     )
 
 
-def _small(axis: dict[str, Any]) -> dict[str, Any]:
+def _small(axis: dict[str, Any], longest: int) -> dict[str, Any]:
     title = axis["title"]["text"]
-    title = title if len(title) <= LONGEST_TITLE else title.rpartition(", ")[2]
+    title = title if len(title) <= longest else title.rpartition(", ")[2]
     return axis | {"title": {"text": title, "standoff": 2, "font": {"size": 10}}, "nticks": 5}
 
 

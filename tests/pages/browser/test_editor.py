@@ -114,10 +114,11 @@ def test_keys_and_names_are_completed_explained_and_lit_in_the_equation(visit):
         expect(page.locator(part)).to_be_in_viewport(ratio=1)
 
     line = page.locator(".cm-line", has_text="diffusion =")
-    line.click()
+    expect(pieces := page.locator(".pieces mjx-container")).to_have_count(8)
+    line.click(position={"x": 30, "y": 8})
     expect(page.locator(".pieces .lit")).to_have_count(1)
-    assert page.locator(".pieces .lit [data-c='1D70E']").count() == 1  # sigma
-    line.hover(position={"x": 30, "y": 8})
+    expect(pieces.nth(4)).to_contain_class("lit")  # after u_t, sup, the bracket and the drift
+    line.hover(position={"x": 34, "y": 8})
     expect(page.locator(".explanation")).to_contain_text("volatility")
 
     page.keyboard.press("End")

@@ -14,7 +14,9 @@ def test_titles_history_and_an_unknown_page(visit):
     page = visit("/nowhere")
     expect(page.locator("h1")).to_have_text("There is no such page")
     expect(page).to_have_title("Not found · HJBVI")
-    expect(page.locator("header nav a")).to_have_text(["Explore", "Compare", "Convergence", "Editor", "Paper", "Learn"])
+    expect(page.locator("header nav a")).to_have_text(
+        ["Explore", "Gallery", "Compare", "Convergence", "Editor", "Paper", "Learn"]
+    )
     page.locator("#link-learn").click()
     expect(page.locator("#guide")).to_contain_text("Step 1")
     page.locator("#link-").click()
