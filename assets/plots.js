@@ -80,6 +80,7 @@ hjbvi.plots = (() => {
     if (!window.Plotly) return void element("plotly").addEventListener("load", () => figures[id] === figure && draw(id, figure));
     if (!element(id).clientWidth) return void setTimeout(render, 50, id, figure); // Dash has yet to unhide it
     const plot = element(id), { data, layout } = JSON.parse(JSON.stringify(figure)); // Plotly writes into what it is given
+    plot.parentNode.classList.toggle("stacked", data.some(({ type, yaxis }) => type === "heatmap" && yaxis === "y3"));
     const overflow = legendOverflow(plot, data, layout);
     layout.margin.t += overflow;
     // Plotly remembers the camera as the button is let go, when on a slow machine it is still turning.

@@ -93,12 +93,12 @@ def look(n: int) -> tuple[str, str]:
 
 
 def colour_bar(title: str, share: Sequence[float] = (0, 1)) -> dict[str, Any]:
-    place = {"y": share[0], "yanchor": "bottom", "len": share[1] - share[0], "ypad": 0}
+    place = {"y": share[0], "yanchor": "bottom", "len": share[1] - share[0], "ypad": 0, "x": 1, "xpad": 16}
     return {
         "title": {"text": title, "side": "right"},
         "thickness": 12,
         "outlinewidth": 0,
-        "nticks": 6,
+        "nticks": 6 if share[1] - share[0] > 0.3 else 3,
         "exponentformat": "e",
         **place,
     }

@@ -57,7 +57,12 @@ def show(reply: Reply, scenario: Scenario, solution: Solution, t: float) -> None
     when = "In the long run" if scenario.model.is_stationary else "At the end" if time is None else f"At t = {time:g}"
     _set_state(reply, "", f"{when}, from the point")
     facts = [html.Div([html.Dt(label), html.Dd(text)]) for label, text in found["facts"]]
-    reply.children("law-facts", [html.Dl(facts), *warnings(found["warnings"])])
+    remarks = warnings(found["warnings"])
+    if (
+        status.state == "done" and not found["facts"] and "none" in found
+    ):  # that there is none is an answer, and casts no doubt
+        remarks = [html.P(text, className="note") for text in found["warnings"]]
+    reply.children("law-facts", [html.Dl(facts), *remarks])
     signature = task.key if status.state == "done" else status.state
     reply.figure("distribution", signature, lambda: distribution_plot(replace(solution, point=scenario.point), found))
 
