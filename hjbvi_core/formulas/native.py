@@ -49,13 +49,21 @@ class Program:
 
 @lru_cache(maxsize=512)
 def compile_formulas(
-    formulas: tuple[Expr, ...], constants: Names, by_row: Names = (), by_column: Names = (), by_cell: Names = ()
+    formulas: tuple[Expr, ...],
+    constants: Names,
+    by_row: Names = (),
+    by_column: Names = (),
+    by_cell: Names = (),
+    is_single: bool = False,
 ) -> Program:
-    """Compile formulas whose names are laid out as the module's docstring shows."""
+    """Compile formulas whose names are laid out as the module's docstring shows.
+
+    One that `is_single` fills one cell, whatever it is told. Setting up loops would cost more than the formulas do.
+    """
     started = time.perf_counter()
     module = ir.Module()
     writer = _Writer(ir.Function(module, SIGNATURE, "program"), tuple(map(spelt_out, formulas)))
-    writer.write(constants, by_row, by_column, by_cell)
+    writer.write(constants, by_row, by_column, by_cell, is_single)
     with _LOCK:
         program = _assemble(str(module))
     _CLOCK.seconds = compile_seconds() + time.perf_counter() - started
@@ -78,9 +86,11 @@ class _Writer:
         self.values: dict[Expr, ir.Value] = {}
         self.innermost = False
 
-    def write(self, constants: Names, by_row: Names, by_column: Names, by_cell: Names) -> None:
+    def write(self, constants: Names, by_row: Names, by_column: Names, by_cell: Names, is_single: bool) -> None:
         code = self.code
         rows, columns, *arrays = self.function.args
+        if is_single:
+            rows = columns = _INDEX(1)
         for array in arrays:
             array.add_attribute("noalias")
         cells = code.mul(rows, columns)

@@ -55,7 +55,8 @@ def compile_events(model: Model, unpaid: frozenset[str]) -> Compiled:
     rules, menus = np.zeros(count, Rule.dtype), np.zeros((count, layout.MOST_CHOICES), Menu.dtype)
 
     def address(formulas: tuple[Expr, ...], event: Event | None) -> int:
-        code.append(compile_formulas(formulas, ("t", *ENDS, *model.parameters, *model.tables), (), _site(model, event)))
+        constants = ("t", *ENDS, *model.parameters, *model.tables)
+        code.append(compile_formulas(formulas, constants, by_column=_site(model, event), is_single=True))
         return code[-1].address
 
     events = [replace(event, reward=ZERO) if event.name in unpaid else event for event in model.events.values()]
