@@ -83,12 +83,18 @@ def interpolate(
         t, x, y, layer = points[T, n], points[X, n], points[Y, n], int(points[LAYER, n])
         first, last = segment_of(times, starts, t)
         span, wt = times[first:last], in_time[: last - first]
-        t0, x0, y0 = first + stencil(span, t, width), stencil(xs, x, width), stencil(ys, y, width)
+        t0 = first + stencil(span, t, width)
+        i, j = stencil(xs, x, 1), stencil(ys, y, 1)
+        lagrange_weights(times, t, t0, wt)
+        if x == xs[i] and y == ys[j]:
+            for a in range(len(wt)):
+                out[n] += wt[a] * data[t0 + a, layer, i, j]
+            continue
+        x0, y0 = stencil(xs, x, width), stencil(ys, y, width)
         if width == 4:
             nearest = data[first + stencil(span, t, 1), layer]
-            x0 = off_kinks(xs, nearest[:, stencil(ys, y, 1)], x, x0)
-            y0 = off_kinks(ys, nearest[stencil(xs, x, 1)], y, y0)
-        lagrange_weights(times, t, t0, wt)
+            x0 = off_kinks(xs, nearest[:, j], x, x0)
+            y0 = off_kinks(ys, nearest[i], y, y0)
         lagrange_weights(xs, x, x0, wx)
         lagrange_weights(ys, y, y0, wy)
         for a in range(len(wt)):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.numerics.array_kernels import dot, from_bits, size_bits
+from hjbvi_core.numerics.array_kernels import copy, dot, fill, from_bits, size_bits
 from hjbvi_core.numerics.compiling.blocks import Block, rows
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 
@@ -15,6 +15,9 @@ LUMPED = 0.9  # of the dropped fill goes to the pivot, so that the factors are n
 LEAST_PIVOT = 0.5  # of the rest of its row of U. Negative rates, as at an end with outflow, would leave one near 0
 SAFE_PIVOT = 0.7  # of the whole row, in one that has such rates
 SMALLEST_PIVOT = 0.1  # outright; a row of an M-matrix, scaled to sum to one, has a pivot of one or more
+STALE = 0.02  # a line's factors are kept until one of its rows has changed by this share
+WAKE = 2  # so many lines after a changed one are factorised again too; the change fades quickly
+SLOW = 12  # passes, after which no factors are kept
 MOST_PASSES = 400  # past these, Newton's next iteration restarts the method, which does more good
 
 
@@ -31,6 +34,7 @@ class Krylov(Block):
     direction = rows()
     image_of_direction = rows()
     image_of_residual = rows()
+    factored = rows()  # each row's signature when it was last factorised; 0 for never
 
 
 @inlined
@@ -58,17 +62,27 @@ def solve_nine_point(
     Rows are scaled to sum to one. It stops at a residual of `goal`, or at a `share` of the first: the caller's own
     iteration sees to the rest. Each of the nodes twins[0] has the row w - w[twins[1]].
     """
-    count, y, largest = len(w), work.y[ny + 1 :], 0
-    r, shadow, p, v, t = work.residual, work.shadow, work.direction, work.image_of_direction, work.image_of_residual
+    count, largest = len(w), 0
     for i in range(count):
         inverse = 1 / diagonal[i]
-        r[i] = shadow[i] = p[i] = rhs[i] * inverse
+        work.residual[i] = work.shadow[i] = work.direction[i] = rhs[i] * inverse
         w[i], work.scaling[i] = 0.0, dt * inverse
         largest = max(largest, size_bits(rhs[i] * inverse))
     if not from_bits(largest) > 0:
         return 0
-    factorise(rates, first, ny, count, work)
-    goal, rho = max(goal, share * from_bits(largest)), dot(r, r, count)
+    update_factors(rates, first, ny, count, work)
+    passes = iterate(rates, first, ny, max(goal, share * from_bits(largest)), twins, work, w)
+    if passes > SLOW:
+        fill(work.factored, 0.0)
+    return passes
+
+
+@inner
+def iterate(rates: Floats, first: int, ny: int, goal: float, twins: Integers, work: Krylov, w: Floats) -> int:
+    """BiCGSTAB's passes."""
+    count, y = len(w), work.y[ny + 1 :]
+    r, shadow, p, v, t = work.residual, work.shadow, work.direction, work.image_of_direction, work.image_of_residual
+    rho = dot(r, r, count)
     for passes in range(1, MOST_PASSES, 2):
         precondition(work, ny, count, p)
         multiply(rates, first, ny, twins, work, v[:count])
@@ -88,8 +102,31 @@ def solve_nine_point(
 
 
 @inner
-def factorise(rates: Floats, first: int, ny: int, count: int, work: Krylov) -> None:
-    """A = L pivots U, within the nine points.
+def update_factors(rates: Floats, first: int, ny: int, count: int, work: Krylov) -> None:
+    """Between two iterations, mostly just a few rows change, at a free boundary. Other lines keep their factors."""
+    new, old, due = work.image_of_direction, work.factored, 0
+    set_signatures(rates, first, work.scaling, new[:count])
+    for start in range(0, count, ny):
+        own, before, changes = new[start : start + ny], old[start : start + ny], 0
+        for j in range(ny):
+            changes += not abs(own[j] - before[j]) <= STALE * before[j]
+        due = WAKE + 1 if changes else due - 1
+        if due > 0:
+            factorise(rates, first, ny, start, work)
+            copy(own, before)
+
+
+@inner
+def set_signatures(rates: Floats, first: int, scaling: Floats, out: Floats) -> None:
+    """A number for each scaled row, with unequal weights so that it changes when a drift turns round."""
+    west, east, south, north = rates[WEST, first:], rates[EAST, first:], rates[SOUTH, first:], rates[NORTH, first:]
+    for i in range(len(out)):
+        out[i] = 1 + scaling[i] * (abs(west[i]) + 2 * abs(east[i]) + abs(south[i]) + 2 * abs(north[i]))
+
+
+@inner
+def factorise(rates: Floats, first: int, ny: int, start: int, work: Krylov) -> None:
+    """A = L pivots U, within the nine points, for the line of ny nodes from `start` on.
 
     Each node's row loses its lower neighbours in turn: the south-west, the west, the north-west and the south. That
     adds the neighbour's row of U times its entry, of which the part outside the nine points is `dropped`.
@@ -97,7 +134,7 @@ def factorise(rates: Floats, first: int, ny: int, count: int, work: Krylov) -> N
     f, inverse = work.factors, work.inverse_pivot
     width, one = np.uint64(ny), np.uint64(1)  # unsigned indices need no test for wrapping around
     share = last_e = last_north = last_ne = last_se = 0.0  # of the node to the south, whose division is the bottleneck
-    for n in range(count):
+    for n in range(start, start + ny):
         node, scaling = np.uint64(first + n), work.scaling[n]
         at_sw = np.uint64(n)
         at_w, at_nw, here = at_sw + one, at_sw + one + one, at_sw + width + one

@@ -9,6 +9,7 @@ from hjbvi_core.numerics.events.layout import (
     ALONG,
     BEST_SITE,
     CHOICES,
+    CONTROLS,
     FOUND_CHOICES,
     FOUND_GAIN,
     HIGH,
@@ -37,6 +38,7 @@ def decide(events: Events, field: Field, n: int, landing: Landing) -> float:
     """As `outcome`, under the best choices. Those are left in the site."""
     rule, cursor, site = events.rules[n], events.cursor, events.site
     enough, best = cursor.precision * (1 + abs(cursor.here) / cursor.scale), -np.inf
+    choices, best_choices = site[CHOICES:CONTROLS], events.notes[BEST_SITE, CHOICES:CONTROLS]
     choice, is_new = 0 if rule.choices else -1, True
     while True:
         if choice >= 0:
@@ -50,7 +52,7 @@ def decide(events: Events, field: Field, n: int, landing: Landing) -> float:
                 if choice >= 0:
                     accept(events.lines[choice], events.scans[choice], line.best)
                 elif best > -np.inf:
-                    copy(events.notes[BEST_SITE], site)
+                    copy(best_choices, choices)
                 else:
                     landing.cell = NOWHERE
                     return np.nan
@@ -65,7 +67,7 @@ def decide(events: Events, field: Field, n: int, landing: Landing) -> float:
         value = -np.inf if np.isnan(gain) else rule.sign * gain
         if value > best:
             best = value
-            copy(site, events.notes[BEST_SITE])
+            copy(choices, best_choices)
         accept(events.lines[choice], events.scans[choice], value)
 
 

@@ -6,6 +6,7 @@ from hjbvi_core.numerics.compiling.kernel import inlined, kernel
 from hjbvi_core.numerics.events.layout import Field, Landing
 from hjbvi_core.numerics.interpolation_kernels import cell_of
 
+LONGEST_WALK = 32  # cells
 STEEPEST = 2  # a limited second difference is at most this many times the smaller of the cell's two
 
 
@@ -37,7 +38,7 @@ def locate(axis: Floats, own: int, guess: int, target: float, low: bool, high: b
     if target == axis[own]:
         return own, 0.0, 0.0
     last = len(axis) - 1
-    cell = guess if guess < last and axis[guess] <= target < axis[guess + 1] else cell_of(axis, target)
+    cell = cell_from(axis, guess, target)
     h = axis[cell + 1] - axis[cell]
     offset = (target - axis[cell]) / h
     if offset < 0:
@@ -45,6 +46,17 @@ def locate(axis: Floats, own: int, guess: int, target: float, low: bool, high: b
     if offset >= 1:
         return (cell, offset, 0.0) if high and offset > 1 else (last, 0.0, 0.0)
     return cell, offset, 0.5 * h * h * offset * (offset - 1)
+
+
+@inlined
+def cell_from(axis: Floats, cell: int, target: float) -> int:
+    """Scans move upwards in short strides, over which a walk is quicker than halving."""
+    last = len(axis) - 1
+    if not (cell < last and axis[cell] <= target < axis[min(cell + LONGEST_WALK, last)]):
+        return cell_of(axis, target)
+    while axis[cell + 1] <= target:
+        cell += 1
+    return cell
 
 
 @inlined

@@ -13,6 +13,14 @@ def is_prescribed(bounds: Bounds, i: int) -> bool:
 
 
 @inlined
+def has_prescribed(bounds: Bounds) -> bool:
+    count = 0  # the processor counts several nodes at a time
+    for i in range(len(bounds.prescribed)):
+        count += is_prescribed(bounds, i)
+    return count > 0
+
+
+@inlined
 def tie(twins: Integers, u: Floats, bounds: Bounds) -> None:
     """A periodic state has ghost nodes beyond its ends. Each is prescribed as the u of the node that it repeats."""
     for n in range(twins.shape[1]):
@@ -23,7 +31,7 @@ def tie(twins: Integers, u: Floats, bounds: Bounds) -> None:
 def prescribe(u: Floats, step: Step) -> None:
     """Replace those nodes' rows of Newton's system by: correction = prescribed - u."""
     system, rates = step.system, step.linearised.rates
-    for i in range(len(u)):
+    for i in range(len(u) if has_prescribed(step.bounds) else 0):
         if is_prescribed(step.bounds, i):
             system.diagonal[i] = 1.0
             system.rhs[i] = step.bounds.prescribed[i] - u[i]

@@ -1,7 +1,7 @@
 """Finite differences of the iterate. A weight across an edge is zero, so the wrapped neighbour there does not count."""
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.numerics.array_kernels import clear, fill
+from hjbvi_core.numerics.array_kernels import clear
 from hjbvi_core.numerics.compiling.kernel import inner
 from hjbvi_core.schemes.accurate.layout import QUADRANTS, Table
 
@@ -23,18 +23,14 @@ def differentiate(table: Table, strides: Integers) -> None:
 @inner
 def three_point(weights: Floats, u: Floats, stride: int, out: Floats) -> None:
     """out[i] = weights[0, i] (u[i - stride] - u[i]) + weights[1, i] (u[i + stride] - u[i])."""
-    fill(out, 0.0)
-    for side in range(2):
-        add_differences(weights[side], u, (2 * side - 1) * stride, out)
-
-
-@inner
-def add_differences(weights: Floats, u: Floats, offset: int, out: Floats) -> None:
-    """out[i] += weights[i] (u[i + offset] - u[i]), wherever that neighbour exists."""
-    first, last = max(0, -offset), len(u) - max(0, offset)
-    w, here, there, total = weights[first:last], u[first:last], u[first + offset : last + offset], out[first:last]
-    for i in range(len(total)):
-        total[i] += w[i] * (there[i] - here[i])
+    count = len(u) - stride
+    for i in range(stride):
+        out[i] = weights[1, i] * (u[i + stride] - u[i]) if count else 0.0
+        out[count + i] = weights[0, count + i] * (u[count + i - stride] - u[count + i]) if count else 0.0
+    back, ahead, inside = weights[0, stride:], weights[1, stride:], out[stride:count]
+    here, above = u[stride:], u[2 * stride :]
+    for i in range(len(inside)):
+        inside[i] = back[i] * (u[i] - here[i]) + ahead[i] * (above[i] - here[i])
 
 
 @inner

@@ -1,11 +1,11 @@
 """Newton's linear system: the Hamiltonian's part of it, and its solution."""
 
-from hjbvi_core.numerics.array_kernels import copy, fill
+from hjbvi_core.numerics.array_kernels import copy
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
-from hjbvi_core.numerics.nine_point_kernels import MOST_PASSES, NEIGHBOURS, neighbours, set_flows, solve_nine_point
+from hjbvi_core.numerics.nine_point_kernels import MOST_PASSES, NEIGHBOURS, set_flows, solve_nine_point
 from hjbvi_core.numerics.tridiagonal_kernels import solve_side_by_side, solve_tridiagonal
 from hjbvi_core.schemes.accurate.layout import Grid, Step, Tally
-from hjbvi_core.schemes.accurate.terms.local_kernels import add_differences
+from hjbvi_core.schemes.accurate.terms.local_kernels import three_point
 
 MOST_GROWTH = 0.9  # of dt H_u in the system: at 1 it would be singular. The iteration makes up for the rest
 WORK_ON_LINE, WORK_TO_FACTORISE, WORK_OF_PASS = 10, 20, 12  # operations at a node
@@ -25,9 +25,7 @@ def add_hamiltonian(grid: Grid, step: Step, dt: float) -> None:
         copy(u, step.krylov.padded[ny + 1 :])
         set_flows(linearised.rates, 0, ny, step.krylov.padded, hamiltonian)
     else:
-        fill(hamiltonian, 0.0)
-        for neighbour in range(len(linearised.rates)):
-            add_differences(linearised.rates[neighbour], u, neighbours(ny)[neighbour], hamiltonian)
+        three_point(linearised.rates, u, ny, hamiltonian)
     for state in range(len(grid.strides)):
         upwind, old_d2u = linearised.upwind[state], table.old_d2u[state]
         for i in range(len(u)):
