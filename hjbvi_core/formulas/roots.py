@@ -144,13 +144,24 @@ def _broken_roots(switch: Expr, variable: str, values: Values, corners: list[flo
 
 
 def _curved_roots(switch: Expr, variable: str, values: Values, samples: Floats, most: int) -> list[float]:
+    """These are slow to find, and most depend on no parameter that changes from one solve to the next."""
+    own = tuple((word, values[word]) for word in sorted(switch.names - {variable}))
+    are_numbers = all(isinstance(value, float) for _, value in own)
+    return (_remembered_roots if are_numbers else _searched_roots)(switch, variable, own, samples.tobytes(), most)
+
+
+def _searched_roots(switch: Expr, variable: str, own: tuple[Any, ...], places: bytes, most: int) -> list[float]:
     """A switch may dip through zero between two samples, as (t - m)^2 < tiny does. So its turning points are tried."""
+    values, samples = dict(own), np.frombuffer(places)
 
     def along(formula: Expr) -> Callable[[Floats], Floats]:
         return lambda x: evaluate(formula, {**values, variable: x}) + np.zeros_like(x)
 
     turns = _sign_changes(along(derivative(switch, variable)), samples, 2 * most)
     return _sign_changes(along(switch), np.union1d(samples, turns) if turns.size else samples, most).tolist()
+
+
+_remembered_roots = lru_cache(maxsize=128)(_searched_roots)
 
 
 def _sign_changes(at: Callable[[Floats], Floats], samples: Floats, most: int) -> Floats:

@@ -19,6 +19,7 @@ A `Record` is a few named numbers that a kernel may change.
 import math
 from dataclasses import dataclass
 from inspect import get_annotations
+from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -114,6 +115,8 @@ class Record:
     def __init_subclass__(cls) -> None:
         kinds = {key: getattr(kind, "dtype", kind) for key, kind in get_annotations(cls).items()}
         cls.dtype = np.dtype((_Entry, list(kinds.items())), align=True)
+        for key in kinds:
+            setattr(_Entry, key, property(itemgetter(key)))
 
     @classmethod
     def zeros(cls) -> Self:
@@ -121,12 +124,6 @@ class Record:
 
 
 class _Entry(np.void):  # type: ignore[misc]
-    """As np.record, whose attributes are slow."""
+    """As np.record, whose attributes are slow. Each `Record` adds a property for each of its fields."""
 
     __setattr__ = np.void.__setitem__
-
-    def __getattr__(self, key: str) -> Any:
-        try:
-            return self[key]
-        except ValueError:
-            raise AttributeError(key) from None

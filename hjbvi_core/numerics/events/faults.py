@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.errors import InputError, SolveError
+from hjbvi_core.formulas.expression import Expr
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.model.spec import Event
 from hjbvi_core.numerics.controls import ControlSet, coarse_controls
@@ -23,10 +24,14 @@ NODES = 25  # along each state, in the search for a round
 def refuse_faulty_events(problem: Problem) -> None:
     """Raise InputError for a negative rate, or a landing off a discrete state's values."""
     for event in problem.model.events.values():
-        if event.rate is not None or not problem.model.discrete.keys().isdisjoint(event.to):
+        if _may_be_negative(problem, event.rate) or not problem.model.discrete.keys().isdisjoint(event.to):
             trial = Trial(problem, event, coarse_controls(problem), None)
             if fault := trial.rate_fault() or trial.landing_fault():
                 raise InputError(fault)
+
+
+def _may_be_negative(problem: Problem, rate: Expr | None) -> bool:
+    return rate is not None and not (rate.names <= problem.constants.keys() and 0 <= problem.number(rate) < math.inf)
 
 
 def paying_round(problem: Problem) -> str | None:

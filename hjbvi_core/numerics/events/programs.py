@@ -39,6 +39,7 @@ def search_order(event: Event) -> list[Choice]:
     return sorted(event.choices.values(), key=lambda choice: choice.options.kind == "range")
 
 
+@lru_cache(maxsize=1024)
 def forgiven(model: Model, event: Event, formula: Expr) -> Expr:
     """With rounding forgiven where equality is likely: for choices, discrete states, and the time of a date.
 

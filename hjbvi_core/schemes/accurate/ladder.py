@@ -20,7 +20,7 @@ from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature, Rule
 from hjbvi_core.numerics.search.regions import Search, first_effort
 from hjbvi_core.schemes.accurate.ghosts import steps_at_seam
 from hjbvi_core.schemes.accurate.grids.motion import Motion
-from hjbvi_core.schemes.accurate.grids.schedule import Schedule, Timeline
+from hjbvi_core.schemes.accurate.grids.schedule import Timeline, schedule_for
 from hjbvi_core.schemes.accurate.grids.stretching import Stretch, stretch, survey
 from hjbvi_core.schemes.accurate.happenings import bytes_at_node
 from hjbvi_core.schemes.accurate.layout import Table
@@ -199,7 +199,7 @@ class Ladder:
         even = max([turning, *(each.crossed for each in self.stretches)])
         if problem.model.is_stationary:  # a single step, to the time scale
             graded, even = 1, 0.0
-        self.schedule = Schedule(
+        self.schedule = schedule_for(
             timeline,
             self.where[0] if in_detail else np.array([problem.horizon]),
             graded,

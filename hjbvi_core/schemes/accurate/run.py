@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,6 @@ from hjbvi_core.schemes.accurate.gathering import NOT_GATHERED, is_worth_gatheri
 from hjbvi_core.schemes.accurate.ghosts import twins_on, with_ghosts, without_ghosts
 from hjbvi_core.schemes.accurate.grids.payoff import has_steps, smoothing
 from hjbvi_core.schemes.accurate.grids.schedule import Steps
-from hjbvi_core.schemes.accurate.grids.schedule_kernels import kept_slots
 from hjbvi_core.schemes.accurate.happenings import bytes_at_node, dates_for, happenings_for
 from hjbvi_core.schemes.accurate.layout import (
     DEPTH,
@@ -210,36 +210,36 @@ def _step(states: int, nodes: int) -> Step:
 
 
 def _traits(setup: Setup, compiled: Compiled) -> Traits:
-    problem, model = setup.problem, setup.problem.model
-    each_step = setup.tolerance / setup.steps.count
+    model, horizon, each_step = setup.problem.model, setup.problem.horizon, setup.tolerance / setup.steps.count
     return Traits(
         tolerance=each_step,
         policy_tolerance=POLICY_TOLERANCE * each_step,
         aim_tolerance=(1 if model.is_stationary else AIM_TOLERANCE) * each_step,
-        search_tolerance=SEARCH_TOLERANCE * setup.tolerance / problem.horizon / (1 + 2 * setup.search.effort),
+        search_tolerance=SEARCH_TOLERANCE * setup.tolerance / horizon / (1 + 2 * setup.search.effort),
         scale=setup.scale,
-        penalty=PENALTY / problem.horizon,
+        penalty=PENALTY / horizon,
         is_static=compiled.is_static,
-        has_obstacle=bool(model.obstacles),
-        bounds_move=model.bounds_move,
         jumps_move=compiled.jumps_move,
-        is_game=model.is_game,
-        has_loose_end=bool(setup.loose),
-        keeps_extremes=bool(model.controls or model.equation.uses_gradient) and (bool(setup.loose) or has_steps(model)),
-        keeps_slopes=_keeps_slopes(model),
-        keeps_pace=any(control.usual for control in model.controls.values()),
-        is_steered=(_is_steered(model, 0), _is_steered(model, 1)),
         is_staged=setup.steps.stages > 1,
-        hair=HAIR * problem.horizon,
+        hair=HAIR * horizon,
+        **_traits_of_model(model, bool(setup.loose)),
     )
 
 
 @lru_cache(maxsize=256)
-def _keeps_slopes(model: Model) -> bool:
-    return any(is_steered_freely(model, n) for n in range(len(model.states)))
+def _traits_of_model(model: Model, has_loose_end: bool) -> dict[str, Any]:
+    return {
+        "has_obstacle": bool(model.obstacles),
+        "bounds_move": model.bounds_move,
+        "is_game": model.is_game,
+        "has_loose_end": has_loose_end,
+        "keeps_extremes": bool(model.controls or model.equation.uses_gradient) and (has_loose_end or has_steps(model)),
+        "keeps_slopes": any(is_steered_freely(model, n) for n in range(len(model.states))),
+        "keeps_pace": any(control.usual for control in model.controls.values()),
+        "is_steered": (_is_steered(model, 0), _is_steered(model, 1)),
+    }
 
 
-@lru_cache(maxsize=256)
 def _is_steered(model: Model, n: int) -> bool:
     moves = (*model.equation.drift[n : n + 1], *(model.jumps.size[n : n + 1] if model.jumps else ()))
     return model.equation.uses_gradient or any(not move.names.isdisjoint(model.controls) for move in moves)
@@ -247,7 +247,7 @@ def _is_steered(model: Model, n: int) -> bool:
 
 def _march(setup: Setup, nodes: int) -> March:
     steps, controls = setup.steps, len(setup.search.coarse.names)
-    slots = _slots(steps, setup.slices)
+    slots = steps.slots(setup.slices)
     slices = slots[-1] + 1
     payoff_change = None if setup.problem.model.is_stationary else smoothing(setup.problem, setup.axes)
     deciding = nodes * bool(setup.problem.model.free_events)
@@ -271,12 +271,6 @@ def _march(setup: Setup, nodes: int) -> March:
 
 def _ends_segment(steps: Steps) -> Flags:
     return np.append(steps.ages[1:] == 0, True)
-
-
-def _slots(steps: Steps, most: int) -> Integers:
-    if len(steps.times) <= most and steps.stages == 1:
-        return np.arange(len(steps.times))
-    return kept_slots(steps.ages, steps.watched, steps.stages, steps.count / (most - 1))
 
 
 def _audited(steps: Steps, count: int) -> Flags:

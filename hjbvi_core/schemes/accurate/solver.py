@@ -107,6 +107,8 @@ def _search_harder(ladder: Ladder, options: Accurate, resolution: Resolution) ->
     """Make the triple's runs in turn. If an auditor finds better controls in one, start again with more effort."""
     for part in () if ladder.search.is_exact or not ladder.search.can_try_harder else (4, 2, 1):
         run = ladder.run(coarser(resolution, part))
+        if not run.tally.missed_gain:
+            continue
         sizes = abs(run.level.sample(run.level.values, ladder.where, 2))
         missed = run.tally.missed_gain * ladder.where[0] * (ladder.scale + sizes)
         allowed = np.minimum(tolerance_for(options, sizes), 10 * LOOSEST * (ladder.scale + sizes))

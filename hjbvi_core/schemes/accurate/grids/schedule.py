@@ -9,8 +9,8 @@ With dates, segments are many and short, and Euler's starts would be most of the
 step is then taken in two stages instead, which need no start.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,9 +18,10 @@ from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.model.calendar import EVE, TODAY
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.features import HAIR, MOST_SWITCHES, NO_WISHES, Wishes, features_in_time
-from hjbvi_core.schemes.accurate.grids.schedule_kernels import lay_out_steps
+from hjbvi_core.schemes.accurate.grids.schedule_kernels import kept_slots, lay_out_steps
 from hjbvi_core.schemes.accurate.grids.stretching import wished_cells
 
+FEW_DATES = 64
 _ROOTS = np.linspace(0, 1, 257)
 
 
@@ -35,6 +36,15 @@ class Steps:
     dates: Integers  # the number of the date at each crossing, or -1
     stages: int  # entries to a step
     watched: Integers  # with dates: the entries at the times of interest
+    _slots: dict[int, Integers] = field(default_factory=dict)
+
+    def slots(self, most: int) -> Integers:
+        """Where each entry is kept among about so many slices, or -1."""
+        if len(self.times) <= most and self.stages == 1:
+            return np.arange(len(self.times))
+        if most not in self._slots:
+            self._slots[most] = kept_slots(self.ages, self.watched, self.stages, self.count / (most - 1))
+        return self._slots[most]
 
     @cached_property
     def crossings(self) -> Integers:
@@ -154,3 +164,16 @@ class Schedule:
         times = start + (end - start) * root**2
         times[-1] = end
         return times
+
+
+def schedule_for(timeline: Timeline, interest: Floats, graded: float, even: float, stages: int) -> Schedule:
+    """Most changes of a parameter leave a plain schedule as it was, so the last few are kept with their steps."""
+    if len(timeline.switches) or len(timeline.wishes) or even or len(timeline.dates) > FEW_DATES or len(interest) > 1:
+        return Schedule(timeline, interest, graded, even, stages)
+    return _plain_schedule(timeline.horizon, tuple(timeline.dates.tolist()), float(interest[0]), graded, stages)
+
+
+@lru_cache(maxsize=16)
+def _plain_schedule(horizon: float, dates: tuple[float, ...], interest: float, graded: float, stages: int) -> Schedule:
+    timeline = Timeline(horizon, NO_WISHES.places, NO_WISHES, np.array(dates))
+    return Schedule(timeline, np.array([interest]), graded, 0.0, stages)

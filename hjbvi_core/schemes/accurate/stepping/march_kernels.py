@@ -66,7 +66,7 @@ def advance(
         if cursor.fault != NO_FAULT:
             return -n
         if march.ages[n] == 0:
-            cross(grid, happenings, dates, step, march, traits.hair, n)
+            cross(grid, happenings, dates, step, march, traits, n)
             done = n
             continue
         set_time(grid, landings, step, traits, march.clock[n])
@@ -105,7 +105,7 @@ def advance(
             audit(grid, landings, happenings, players, step, march, traits, dt)
         finish(grid, happenings, step, traits, dt)
         if march.slots[n] >= 0:
-            keep(grid.table, len(grid.axes[1]), step, march, march.slots[n], traits.scale)
+            keep(grid.table, len(grid.axes[1]), step, march, march.slots[n], traits)
             if happenings.has_free:
                 keep_free_events(happenings, march.taken[march.slots[n]], march.slack[march.slots[n]])
         done = n
@@ -133,7 +133,7 @@ def begin(grid: Grid, happenings: Happenings, dates: Dates, step: Step, march: M
         apply(grid, grid.programs.linearised, step.linearised.array)
     copy(bounds.payoff, u)
     tie(grid.twins, u, bounds)
-    cross(grid, happenings, dates, step, march, traits.hair, 0)
+    cross(grid, happenings, dates, step, march, traits, 0)
     for i in range(len(u)):
         if march.smoothing[i] != 0 and not is_prescribed(bounds, i):
             grid.table.u[i] = u[i] = min(max(u[i] + march.smoothing[i], bounds.lower[i]), bounds.upper[i])
@@ -141,21 +141,22 @@ def begin(grid: Grid, happenings: Happenings, dates: Dates, step: Step, march: M
 
 
 @inner
-def cross(grid: Grid, happenings: Happenings, dates: Dates, step: Step, march: March, hair: float, n: int) -> None:
+def cross(grid: Grid, happenings: Happenings, dates: Dates, step: Step, march: March, traits: Traits, n: int) -> None:
     """Start a segment: u meets the obstacles and any date's events on the switch, and the obstacles a hair on."""
     u, kinks, slot, date = step.history.last, step.system.spare, march.slots[n], march.dates[n]
     fill(kinks, 0.0)
-    grid.constants[TIME] = march.times[n - 1] if n else hair
+    grid.constants[TIME] = march.times[n - 1] if n else traits.hair
     set_bounds(grid, step.bounds)
     if date >= 0:
         set_event_time(happenings.events, dates.times[date])
         cross_date(happenings, dates, date, step.bounds, u, march.stop[slot], kinks)
         keep_instant(grid.table, happenings, u, march, slot)
-    else:
+    elif traits.has_obstacle:
         meet_obstacles(grid, step.bounds, u, kinks)
-    grid.constants[TIME] = march.times[max(n - 1, 0)] + hair
+    grid.constants[TIME] = march.times[max(n - 1, 0)] + traits.hair
     set_bounds(grid, step.bounds)
-    meet_obstacles(grid, step.bounds, u, kinks)
+    if traits.has_obstacle:
+        meet_obstacles(grid, step.bounds, u, kinks)
     if happenings.has_free:
         set_event_time(happenings.events, grid.constants[TIME])
         take_free_events(happenings, step.bounds, u)
@@ -241,15 +242,15 @@ def finish(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: f
 
 
 @inlined
-def keep(table: Table, stride: int, step: Step, march: March, slot: int, scale: float) -> None:
+def keep(table: Table, stride: int, step: Step, march: March, slot: int, traits: Traits) -> None:
     """Keep u and the policy. Where u fades to nothing from above, only rounding touches the obstacle: no stop.
 
     But one does stop for nothing where going on would cost something.
     """
-    u, stop, least_cost = table.u, march.stop[slot], LEAST_COST * scale / march.times[-1]
+    u, stop, least_cost = table.u, march.stop[slot], LEAST_COST * traits.scale / march.times[-1]
     copy(u, march.values[slot])
     for control in range(len(table.controls)):
         copy(table.controls[control], march.controls[control, slot])
-    for i in range(len(u)):
+    for i in range(len(u) if traits.has_obstacle else 0):
         has_faded = u[i] == 0 and not min(u[max(i - stride, 0)], u[min(i + stride, len(u) - 1)]) < 0
         stop[i] = FREE if has_faded and step.active[i] * step.linearised.source[i] > -least_cost else step.active[i]

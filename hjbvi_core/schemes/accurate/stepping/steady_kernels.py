@@ -327,6 +327,6 @@ def conclude(
         audit(grid, landings, happenings, players, step, march, traits, dt)
     finish(grid, happenings, step, traits, dt)
     for slot in range(2):
-        keep(grid.table, len(grid.axes[1]), step, march, slot, traits.scale)
+        keep(grid.table, len(grid.axes[1]), step, march, slot, traits)
         if happenings.has_free:
             keep_free_events(happenings, march.taken[slot], march.slack[slot])
