@@ -3,7 +3,7 @@
 import ctypes
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any, TypeVar, cast
 
@@ -16,6 +16,7 @@ from hjbvi_core.formulas.native import SIGNATURE
 from hjbvi_core.numerics.compiling import block_types, cache  # noqa: F401 (importing it tells Numba of blocks)
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
 # Below this many simple operations, waking another thread costs more than it saves.
 THREAD_WORK = 1_500_000
@@ -99,6 +100,10 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(settings.cores(), thread_name_prefix="hjbvi-kernel")
 
 
+def in_background(function: Callable[..., T], *args: Any) -> Future[T]:
+    return _pool(os.getpid()).submit(function, *args)
+
+
 def share(work: float) -> int:
     """How many threads a kernel call of this many operations deserves."""
     return max(1, min(settings.threads(), 1 + int(work / THREAD_WORK)))
@@ -118,7 +123,7 @@ def in_parallel(function: Callable[..., None], count: int, threads: int, *args: 
         for piece in queue:
             function(count * piece // pieces, count * (piece + 1) // pieces, *args)
 
-    others = [_pool(os.getpid()).submit(drain) for _ in range(1, threads)]
+    others = [in_background(drain) for _ in range(1, threads)]
     drain()
     for other in others:
         other.result()

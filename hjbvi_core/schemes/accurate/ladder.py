@@ -1,7 +1,8 @@
 """The family of ever finer runs for one problem and its points of interest."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from hjbvi_core import settings
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.model.problem import Problem
+from hjbvi_core.numerics.compiling.kernel import share
 from hjbvi_core.numerics.controls import ControlSet, coarse_controls
 from hjbvi_core.numerics.ends import Ends
 from hjbvi_core.numerics.events.engine import Engine
@@ -18,6 +20,7 @@ from hjbvi_core.numerics.features import NO_WISHES, Wishes
 from hjbvi_core.numerics.level import MAX_SLICES, MIN_SLICES, SLICE_BUDGET, Level
 from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature, Rule
 from hjbvi_core.numerics.search.regions import Search, first_effort
+from hjbvi_core.schemes.accurate.errand import Errand
 from hjbvi_core.schemes.accurate.ghosts import steps_at_seam
 from hjbvi_core.schemes.accurate.grids.motion import Motion
 from hjbvi_core.schemes.accurate.grids.schedule import Timeline, schedule_for
@@ -57,6 +60,11 @@ class Budget:
         self.spent = total
         self.progress(min((total / self.limit) ** 0.5, 0.99))
 
+    def meter(self) -> Callable[[float], None]:
+        """For one run to report its work to. One that fails has cost that too."""
+        before = self.spent
+        return lambda work: self.spend(before + work)
+
 
 class Ladder:
     """`where` holds the points of interest. `controls` are those that the grid must serve, and `edges` thresholds."""
@@ -88,6 +96,7 @@ class Ladder:
         self.scale = _payoff_size(problem)
         self.tolerance = 2e-6 * self.scale
         self.runs: dict[Resolution, Run] = {}
+        self._errands: dict[Resolution, Errand] = {}
         self.wide_runs: dict[Any, tuple[Run, list[slice]] | None] = {}  # those that `Extensions` has made
         self.guess: Level | None = None  # with no horizon: the finest run so far
         self.is_straight_beyond = False  # u was seen to go on beyond all cuts as they assume
@@ -105,15 +114,32 @@ class Ladder:
             self._admit()
 
     def run(self, resolution: Resolution) -> Run:
+        if resolution in self._errands:
+            self.runs[resolution] = self._errands[resolution].result(self.budget.meter())
+            del self._errands[resolution]
         if resolution not in self.runs:
-            setup = self.setup(resolution)
-            if self.problem.model.is_stationary and len(self.stretches) < 2 and resolution > coarser(self.first, 4):
-                setup = replace(setup, tolerance=STEADY_SHARE * setup.tolerance)
-            audits = self._audits(setup)
-            self.runs[resolution] = self.run_setup(replace(setup, audits=audits) if audits else setup)
+            self.runs[resolution] = self.run_setup(self._own_setup(resolution, len(self.runs)))
             if self.problem.model.is_stationary:
                 self.guess = self.runs[max(self.runs, key=math.prod)].level
         return self.runs[resolution]
+
+    @contextmanager
+    def ahead(self, resolution: Resolution) -> Iterator[None]:
+        """Start the triple's finest run on a second thread, if the others are long enough to be made beside it.
+
+        With no horizon, each run starts from the one before.
+        """
+        missing = [each for part in (4, 2) if (each := coarser(resolution, part)) not in self.runs]
+        if missing and self.runs and resolution not in self.runs and not self.problem.model.is_stationary:
+            known, run = next(iter(self.runs.items()))
+            work = run.tally.work * sum(map(math.prod, missing)) / math.prod(known)
+            if share(work) > 1:
+                self._errands[resolution] = Errand(self._own_setup(resolution, len(self.runs) + len(missing)))
+        try:
+            yield
+        finally:
+            if errand := self._errands.pop(resolution, None):
+                errand.abandon()
 
     def forget(self) -> None:
         """The runs so far were made with other settings."""
@@ -162,22 +188,21 @@ class Ladder:
 
     def run_setup(self, setup: Setup) -> Run:
         try:
-            return self._charged(setup)
+            return run_level(setup, self.budget.meter())
         except SolveError:
             if not self.problem.model.is_stationary or self.budget.spent > setup.most_work:
                 raise
-            return self._charged(replace(setup, is_cautious=True))
+            return run_level(replace(setup, is_cautious=True), self.budget.meter())
 
-    def _charged(self, setup: Setup) -> Run:
-        """A run that fails has cost its work too."""
-        before = self.budget.spent
-        return run_level(setup, lambda work: self.budget.spend(before + work))
-
-    def _audits(self, setup: Setup) -> int:
+    def _own_setup(self, resolution: Resolution, earlier: int) -> Setup:
+        """For one of the `runs`, after so many earlier ones."""
+        setup = self.setup(resolution)
+        if self.problem.model.is_stationary and len(self.stretches) < 2 and resolution > coarser(self.first, 4):
+            setup = replace(setup, tolerance=STEADY_SHARE * setup.tolerance)
         if self.search.is_exact:
-            return 0
-        is_early = len(self.runs) < len(AUDITS)
-        return AUDITS[len(self.runs)] if is_early else min(setup.steps.count // STEPS_TO_AUDIT, AUDITS[0])
+            return setup
+        later = min(setup.steps.count // STEPS_TO_AUDIT, AUDITS[0])
+        return replace(setup, audits=AUDITS[earlier] if earlier < len(AUDITS) else later)
 
     def _lay_out(self, timeline: Timeline, in_detail: bool) -> bool:
         """Make the families of grids. Says whether they have every feature of the states."""

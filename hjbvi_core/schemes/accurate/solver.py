@@ -79,9 +79,10 @@ def _refine(
 ) -> tuple[Resolution, Readings, Floats]:
     """The last resolution, its readings, and their errors over the tolerance, of which a share is `taken`."""
     while True:
-        if _search_harder(ladder, options, resolution):
-            continue
-        readings = _readings(ladder, ladder.triple(resolution), options)
+        with ladder.ahead(resolution):
+            if _search_harder(ladder, options, resolution):
+                continue
+            readings = _readings(ladder, ladder.triple(resolution), options)
         errors = np.minimum(readings.value_error(ladder.where), ANY_ERROR)
         with np.errstate(over="ignore"):
             excess = np.minimum(errors / _tolerances(readings, ladder.where, options), 1e100)

@@ -1,0 +1,80 @@
+"""The finest run on a second thread."""
+
+import threading
+import time
+from concurrent.futures import CancelledError
+
+import numpy as np
+import pytest
+
+from hjbvi_core import SolveError, load_model, solve
+from hjbvi_core.schemes.accurate import errand
+from hjbvi_core.schemes.accurate.run import run_level
+
+
+@pytest.fixture
+def errands(monkeypatch):
+    """The runs that another thread has made."""
+    setups = []
+
+    def watched(setup, report):
+        if threading.current_thread() is not threading.main_thread():
+            setups.append(setup)
+        return run_level(setup, report)
+
+    monkeypatch.setattr(errand, "run_level", watched)
+    monkeypatch.setenv("HJBVI_THREADS", "2")
+    return setups
+
+
+@pytest.mark.parametrize("name", ["heston-put", "epstein-zin", "variable-annuity"])
+def test_two_threads_give_what_one_does_to_the_bit(name, errands, monkeypatch):
+    def solved():
+        shares = []
+        solution = solve(load_model(name), progress=lambda share: shares.append((share, threading.get_ident())))
+        return solution, shares
+
+    two, shares = solved()
+    assert errands
+    assert {thread for _, thread in shares} == {threading.get_ident()}
+    assert shares == sorted(shares)
+    monkeypatch.setenv("HJBVI_THREADS", "1")
+    errands.clear()
+    one, own_shares = solved()
+    assert not errands
+    assert (two.value(), two.error_estimate(), shares[-2]) == (one.value(), one.error_estimate(), own_shares[-2])
+    assert np.array_equal(two.levels[-1].values, one.levels[-1].values)
+
+
+def test_abandoning_a_solve_ends_the_other_threads_run(monkeypatch):
+    started, ended = threading.Event(), threading.Event()
+
+    def endless(setup, report):
+        started.set()
+        try:
+            for _ in range(3000):
+                report(1e9)
+                time.sleep(0.01)
+        except CancelledError:
+            ended.set()
+            raise
+
+    def progress(share):
+        if started.is_set():
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(errand, "run_level", endless)
+    monkeypatch.setenv("HJBVI_THREADS", "2")
+    with pytest.raises(KeyboardInterrupt):
+        solve(load_model("heston-put"), progress=progress)
+    assert ended.wait(20)
+
+
+def test_a_breakdown_on_the_other_thread_reaches_the_caller(monkeypatch):
+    def breaks(setup, report):
+        raise SolveError("It broke down.")
+
+    monkeypatch.setattr(errand, "run_level", breaks)
+    monkeypatch.setenv("HJBVI_THREADS", "2")
+    with pytest.raises(SolveError, match="broke down"):
+        solve(load_model("heston-put"))
