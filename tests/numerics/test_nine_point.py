@@ -27,3 +27,17 @@ def test_it_agrees_with_a_direct_solve_beside_penalised_rows(dt):
         matrix[node, node + MOVES[n][0] * NY + MOVES[n][1]] = -dt * rates[n, node]
     assert solved(rates, diagonal, rhs, dt, Krylov.zeros(2 * len(w)), w) < MOST_PASSES / 8
     assert w == pytest.approx(spsolve((sparse.diags_array(1 / diagonal) @ matrix).tocsc(), rhs / diagonal), abs=1e-9)
+
+
+def test_factors_are_made_again_only_around_rows_that_have_changed():
+    random, (i, j) = np.random.default_rng(1), np.divmod(np.arange(NX * NY), NY)
+    rates = np.array([(i + a >= 0) & (i + a < NX) & (j + b >= 0) & (j + b < NY) for a, b in MOVES]) * 0.1
+    rhs, diagonal, kept = random.normal(size=len(i)), np.ones(len(i)), Krylov.zeros(2 * len(i))
+    w, afresh = np.zeros(len(i)), np.zeros(len(i))
+    solved(rates, diagonal, rhs, 1.0, kept, w)
+    before = kept.inverse_pivot[NY + 1 :][: len(i)].copy()
+    diagonal[(i == 4) & (j < 3)] = 1e12
+    passes = solved(rates, diagonal, rhs, 1.0, kept, w)
+    assert set(i[kept.inverse_pivot[NY + 1 :][: len(i)] != before]) == {4, 5, 6}
+    assert passes <= 1 + solved(rates, diagonal, rhs, 1.0, Krylov.zeros(2 * len(i)), afresh)
+    assert w == pytest.approx(afresh, abs=1e-11)

@@ -52,7 +52,9 @@ def begin(events: Events, field: Field, n: int, choice: int) -> bool:
         if options[LOW] <= options[HIGH]:
             axis, own = (field.y, events.cursor.j) if menu.lead > 0 else (field.x, events.cursor.i)
             if line.is_singular:
-                line.count = lay_out_short_moves(axis, own, max(events.cursor.evenly // 4, 2), options, places)
+                evenly = events.cursor.evenly  # every node is searched, so these must grow more slowly
+                parts = max(min(evenly // 4, int(1.25 * evenly**0.5)), 2)
+                line.count = lay_out_short_moves(axis, own, parts, options, places)
             else:
                 line.count = lay_out_range(menu, axis, events.cursor, options, places)
         return not np.isinf(options[HIGH] - options[LOW])
