@@ -26,7 +26,7 @@ from pages.widgets.basics import card, graph, select, tabs
 BUSY = "The server is busy. This will start when there is room."
 LATER = "The server is busy. This will follow."
 COARSE = 81, 41  # the policy map's pixels, while the server is busy
-SLOW = 0.2  # seconds: after such a solve, the next one gets its preview at once
+SLOW = 0.15  # seconds: after such a solve, the next one gets its preview at once
 KEYS = ("t", "table", "surface")  # its part of the link
 
 

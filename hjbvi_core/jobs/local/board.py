@@ -36,6 +36,7 @@ class Board:
         self.closed = False
         self._claims: dict[str, _Claim] = {}
         self._live: dict[str, Job] = {}
+        self._idle: dict[bool, set[int]] = {True: set(), False: set()}  # workers, by urgency
 
     def claim(self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool) -> dict[str, Job] | None:
         """Replace the owner's claim, or return None if a later one stands. Tasks with no room are left out."""
@@ -79,13 +80,21 @@ class Board:
         with self.changed:
             return sum(job.urgent == urgent and job.status.state == "queued" for job in self._live.values())
 
-    def take(self, urgent: bool) -> Job | None:
-        """Wait for the oldest queued job of this urgency. None once the board is closed."""
+    def take(self, urgent: bool, worker: int) -> Job | None:
+        """Wait for the oldest queued job of this urgency. None once the board is closed.
+
+        Of the idle workers the first gets it, so that one slider's jobs find their formulas compiled.
+        """
         with self.changed:
+            idle = self._idle[urgent]
+            idle.add(worker)
             while not self.closed:
-                for job in self._live.values():
+                for job in self._live.values() if worker == min(idle) else ():
                     if job.urgent == urgent and job.status.state == "queued":
                         job.status = Status("running")
+                        idle.remove(worker)
+                        if idle:
+                            self.changed.notify_all()
                         return job
                 self.changed.wait()
         return None

@@ -28,7 +28,7 @@ class LocalJobs(Jobs):
         self.board = Board()
         self.warm = Event()
         self._workers = workers or settings.workers()
-        slots = [(urgent, n == 0) for urgent in lanes for n in range(self._workers)]
+        slots = [(urgent, n) for urgent in lanes for n in range(self._workers)]
         self._threads = [Thread(target=self._feed, args=slot, daemon=True, name="hjbvi-slot") for slot in slots]
         for thread in self._threads:
             thread.start()
@@ -61,14 +61,14 @@ class LocalJobs(Jobs):
             thread.join()
         self.cache.close()
 
-    def _feed(self, urgent: bool, first: bool) -> None:
+    def _feed(self, urgent: bool, number: int) -> None:
         """The first worker compiles what a first visit needs, and the first for studies compiles the rest."""
-        process = SolverProcess(urgent, lambda: self.board.closed)
+        process, first = SolverProcess(urgent, lambda: self.board.closed), number == 0
         if not (urgent and first):
             self.warm.wait()
         process.prepare(compile_all if first and not urgent else warm_up)
         self.warm.set()
-        while job := self.board.take(urgent):
+        while job := self.board.take(urgent, number):
             self._serve(process, job)
         process.stop()
 
