@@ -57,6 +57,11 @@ def exp(code: ir.IRBuilder, x: ir.Value) -> ir.Value:
 
 
 def log(code: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    """The compiler shares this work with any power of x."""
+    return _where(code, x, "<", 0, REAL(math.nan), _log_of_size(code, library(code, "llvm.fabs.f64", x)))
+
+
+def _log_of_size(code: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """n log 2 + 2 artanh((m - 1) / (m + 1)), with x = 2^n m and m within a factor sqrt 2 of one."""
     bits = code.bitcast(_where(code, x, "<", 2.0**-1000, code.fmul(x, REAL(2.0**100)), x), INTEGER)
     exponent = code.ashr(code.sub(bits, _bits(math.sqrt(0.5))), INTEGER(52))
@@ -65,14 +70,13 @@ def log(code: ir.IRBuilder, x: ir.Value) -> ir.Value:
     s = code.fdiv(code.fsub(m, REAL(1)), code.fadd(m, REAL(1)))
     series = code.fmul(s, _polynomial(code, code.fmul(s, s), [2 / odd for odd in range(1, 23, 2)]))
     result = code.fadd(code.fmul(n, REAL(_LN2_HIGH)), code.fadd(series, code.fmul(n, REAL(_LN2_LOW))))
-    result = _where(code, x, "<", math.inf, result, x)
-    return _where(code, x, ">", 0, result, _where(code, x, "==", 0, REAL(-math.inf), REAL(math.nan)))
+    return _where(code, x, "==", 0, REAL(-math.inf), _where(code, x, "<", math.inf, result, x))
 
 
 def power(code: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     """exp(b log |a|), with the sign and the special cases of C's pow."""
     size = library(code, "llvm.fabs.f64", a)
-    result = _where(code, size, "==", 1, REAL(1), exp(code, code.fmul(b, log(code, size))))
+    result = _where(code, size, "==", 1, REAL(1), exp(code, code.fmul(b, _log_of_size(code, size))))
     half = code.fmul(b, REAL(0.5))
     fraction = code.fsub(half, library(code, "llvm.floor.f64", half))  # 0 for an even b, and 1/2 for an odd one
     signed = _where(

@@ -35,6 +35,9 @@ _LIBRARY = {
     **{"abs": "llvm.fabs.f64", "^": "llvm.pow.f64", "tanh": "tanh", "erf": "erf", "gammafn": "tgamma"},
 }
 _VECTORIZED: dict[str, Callable[..., ir.Value]] = {"exp": elementary.exp, "log": elementary.log, "^": elementary.power}
+_ONE_AT_A_TIME = ("tanh", "erf", "gammafn", "sin", "cos", "entry")
+WIDE = 8  # columns at a time. With fewer, the processor would mostly wait on the long chains of those `_VECTORIZED`
+FEW = 3  # formulas; more give it enough to do
 _LOCK = Lock()
 _CLOCK = local()
 
@@ -85,6 +88,7 @@ class _Writer:
         self.named: dict[str, ir.Value] = {}
         self.values: dict[Expr, ir.Value] = {}
         self.innermost = False
+        self.inner_ops: set[str] = set()
 
     def write(self, constants: Names, by_row: Names, by_column: Names, by_cell: Names, is_single: bool) -> None:
         code = self.code
@@ -118,8 +122,16 @@ class _Writer:
         code.position_at_end(body)
         yield index
         index.add_incoming(code.add(index, _INDEX(1), flags=["nsw"]), code.block)
-        code.branch(test)
+        back = code.branch(test)
+        if self.innermost and self.is_deep():
+            back.set_metadata("llvm.loop", _loop_of_width(self.function.module, WIDE))
+        self.innermost = False
         code.position_at_end(after)
+
+    def is_deep(self) -> bool:
+        """Whether the innermost loop has long chains, and surely vectorizes: LLVM prints a remark if a hint fails."""
+        ops = self.inner_ops
+        return len(self.formulas) <= FEW and not ops.isdisjoint(_VECTORIZED) and ops.isdisjoint(_ONE_AT_A_TIME)
 
     def element(self, array: ir.Value, start: ir.Value, stride: ir.Value, n: int) -> ir.Value:
         return self.code.gep(array, [self.code.add(start, self.code.mul(stride, _INDEX(n)))], inbounds=True)
@@ -139,11 +151,13 @@ class _Writer:
         args = [self.values[arg] for arg in node.args]
         if node.op in _ARITHMETIC:
             return getattr(self.code, _ARITHMETIC[node.op])(*args)
+        if node.op == "^" and node.args[1].leaf in (1.0, 2.0, 3.0, 4.0):
+            return reduce(self.code.fmul, [args[0]] * int(node.args[1].leaf))
+        if self.innermost:
+            self.inner_ops.add(node.op)
         if node.op == "entry":
             constants = self.function.args[2]
             return self.code.load(self.code.gep(constants, [self.code.fptosi(args[0], _INDEX)], inbounds=True))
-        if node.op == "^" and node.args[1].leaf in (1.0, 2.0, 3.0, 4.0):
-            return reduce(self.code.fmul, [args[0]] * int(node.args[1].leaf))
         if node.op in _VECTORIZED and self.innermost:
             return _VECTORIZED[node.op](self.code, *args)
         if node.op in _LIBRARY:
@@ -173,6 +187,14 @@ class _Writer:
             return (code.fcmp_unordered if op == "!=" else code.fcmp_ordered)(op, *args)
         truths = [code.fcmp_unordered("!=", arg, _REAL(0)) for arg in args]
         return getattr(code, f"{op}_")(*truths)
+
+
+def _loop_of_width(module: ir.Module, width: int) -> ir.MDValue:
+    """LLVM wants a loop's hints in a node that starts with itself."""
+    hint = module.add_metadata(["llvm.loop.vectorize.width", ir.IntType(32)(width)])
+    hints = module.add_metadata([hint])
+    hints.operands = (hints, hint)
+    return hints
 
 
 def _assemble(assembly: str) -> Program:

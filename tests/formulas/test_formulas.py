@@ -151,3 +151,10 @@ def test_latex(text, expected):
 def test_a_tree_keeps_its_identity_through_pickle():
     tree = parse("a*b + 1")
     assert pickle.loads(pickle.dumps(tree)) is tree  # noqa: S301
+
+
+@pytest.mark.parametrize("function", UNARY)
+def test_wide_loops_compile_in_silence_and_fill_every_column(function, capfd):
+    formula, b, c = parse(f"exp(-c) + {function}(c + b)"), np.array([0.5]), np.linspace(0.1, 2, 23)
+    np.testing.assert_allclose(compiled(formula, 0, b, c)[0], evaluate(formula, {"b": b, "c": c}), rtol=1e-13)
+    assert capfd.readouterr() == ("", "")
