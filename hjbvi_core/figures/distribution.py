@@ -10,6 +10,7 @@ from hjbvi_core.figures.plane import leading, spans, ticks, together
 from hjbvi_core.figures.style import Figure, axis
 from hjbvi_core.solution.solution import Solution
 
+SPIKE = 5  # a peak so much higher than nearly all cells, as at an atom, would leave those in one colour
 LEAST_SHARE = 0.2  # of the policy's span; a narrower distribution gets an axis of its own
 
 
@@ -48,6 +49,8 @@ def _map(solution: Solution, found: Mapping[str, Any]) -> Figure:
     states, (x, y) = list(solution.model.states.values()), found["edges"]
     heatmap = {"type": "heatmap", "x": x, "y": y, "z": style.packed(np.transpose(found["densities"][0]))}
     look = {"colorscale": style.SEQUENTIAL, "zmin": 0, "colorbar": style.colour_bar("Density"), "name": ""}
+    if (usual := float(np.quantile(found["densities"][0], 0.99))) * SPIKE < np.max(found["densities"][0]) and usual:
+        look |= {"zmax": usual, "colorbar": style.colour_bar("Density, capped")}
     across, up = (axis(style.title_of(state), showgrid=False) for state in states)
     return style.figure([heatmap | look], "", xaxis=across, yaxis=up, margin={**style.MARGIN, "r": 96})
 

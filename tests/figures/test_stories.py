@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hjbvi_core import Accurate, Monotone, load_model, solve
+from hjbvi_core.figures.distribution import distribution_plot
 from hjbvi_core.figures.mesh import mesh_of
 from hjbvi_core.figures.overlay import legend_names
 from hjbvi_core.figures.style import unpacked
@@ -47,3 +48,13 @@ def test_short_formulas_stand_in_the_equation_and_long_ones_have_a_symbol():
     put, recursive = (main_equation(load_model(name)) for name in ("american-put", "epstein-zin"))
     assert r"{\left(K - S\right)}^{+}" in put and r"-r\,u" in put and r"\zeta" not in put
     assert "+ f" in recursive
+
+
+@pytest.mark.parametrize(("corner", "is_capped"), [(2.0, False), (400.0, True)])
+def test_an_atom_does_not_take_all_the_colours_of_a_map_of_the_density(corner, is_capped):
+    densities, edges = np.ones((1, 40, 40)), [np.linspace(0, 1, 41).tolist()] * 2
+    densities[0, 0, 0] = corner
+    solution = solve(load_model("epstein-zin"), scheme=Accurate(1))
+    [heatmap] = distribution_plot(solution, {"edges": edges, "densities": densities.tolist()})["data"]
+    assert heatmap.get("zmax") == (1.0 if is_capped else None)
+    assert ("capped" in heatmap["colorbar"]["title"]["text"]) == is_capped
