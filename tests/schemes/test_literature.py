@@ -151,7 +151,7 @@ def test_bates_1996_has_jumps_in_two_states():
     assert solution.value() == pytest.approx(peers.european(engine, 100), abs=2e-3)
 
 
-@pytest.mark.parametrize(("low", "high"), [(0.1, 0.25), (0.02, 0.5), (0.2, 0.22)])
+@pytest.mark.parametrize(("low", "high"), [(0.1, 0.25), (0.02, 0.5), (0.2, 0.22), (0.03, 0.45), (0.1, 0.6), (0.1, 0.8)])
 def test_a_volatility_from_a_range_stays_at_the_top_beside_a_kink(low, high):
     """The payoff is convex. A step's first guess is not, and the control must not follow that."""
     solution = solve(lognormal(sigma="a", controls={"a": {"range": [low, high]}}))

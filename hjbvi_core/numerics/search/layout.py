@@ -32,7 +32,6 @@ class Climb(Block):
 
     value = rows()  # the best in this region
     best_value = rows()  # the best in the regions that are done
-    at_start = rows()  # the best of what the regions remembered
     best = rows(ANY)  # [control]: what gave that
     origin = rows(ANY)  # [control]: a line search tries origin + offset * heading
     heading = rows(ANY)

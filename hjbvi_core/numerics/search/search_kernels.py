@@ -11,10 +11,9 @@ A search is driven from outside, since in a game each trial needs the other play
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import copy, copy_rows, copy_where, either, fill, from_bits, size_bits
+from hjbvi_core.numerics.array_kernels import copy, copy_rows, copy_where, either, fill
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.search.layout import TRIALS, VERTEX, Player, Trials
 from hjbvi_core.numerics.search.line_kernels import WIDEST, close_line, probe_line
@@ -78,8 +77,6 @@ def accept(trials: Trials, player: Player, hamiltonian: Floats, enough: float, s
         climb.value[i] = either(wins, value, best)
     for control in range(len(trials.controls)):
         copy_where(is_better, trials.controls[control], player.peaks[region, control])
-    for i in range(len(hamiltonian) if is_first else 0):
-        climb.at_start[i] = climb.value[i] if region == 0 else max(climb.at_start[i], climb.value[i])
     phase = phase_of(player)
     if phase >= 0:
         trial = phase % TRIALS
@@ -127,13 +124,3 @@ def keep_best(player: Player) -> None:
     copy_where(player.is_better, climb.value, climb.best_value)
     for control in range(len(climb.best)):
         copy_where(player.is_better, player.peaks[region, control], climb.best[control])
-
-
-@inner
-def gain_of(player: Player, is_stopped: NDArray[np.int8]) -> float:
-    """The most that the last search added to the Hamiltonian where one goes on. Infinite if that is not known."""
-    climb, largest = player.climb, 0
-    for i in range(len(climb.value)):
-        gain = climb.best_value[i] - climb.at_start[i]
-        largest = max(largest, size_bits(0.0 if is_stopped[i] else gain))
-    return from_bits(largest) if len(player.free) and from_bits(largest) < np.inf else np.inf

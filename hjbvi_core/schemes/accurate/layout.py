@@ -160,8 +160,6 @@ class Tally(Record):
     residuals: float  # summed over the steps
     pressure: float  # the most that the penalty adds to H in this step
     c0: float  # the most in any step: the paper's constant
-    harmless: float  # a correction that has lately been seen not to call for a new policy
-    first_gain: float  # what the first search of the last step added to H
     missed_gain: float  # the most that an auditor added to H, over scale + |u|
     upwinded: float  # the largest share of the nodes at which a step added diffusion
     smeared: float  # what the added diffusion changed u by, on average over the nodes

@@ -38,7 +38,6 @@ from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
 PAUSE_WORK = 2e7  # after about this much, return to Python, which reports progress and may cancel
 FASTEST = 100  # times its own size: how far a control with an infinite range may move the state in one step
 LEAST_COST = 1e-9  # of the size of u, over the horizon
-FORGETTING = 0.7  # a step: so `harmless` is measured again every few
 EULER_STEPS = 2  # after each restart; they damp the kinks
 
 
@@ -77,8 +76,6 @@ def advance(
         if traits.keeps_slopes:
             keep_slopes(grid)
         tally.iterations = 0
-        is_inside = march.ages[n] > EULER_STEPS and n + 1 < len(march.ages) and march.ages[n + 1] > 0
-        tally.harmless *= FORGETTING if is_inside and not march.audited[n] else 0.0
         rounds = MOST_ROUNDS if march.ages[n] == 1 else BRIEF_ROUNDS if players.player.corners.size else USUAL_ROUNDS
         # BDF2 may extrapolate out of a driver's domain; backward Euler is then tried.
         extrapolates = march.ages[n] % 2 == 0 if traits.is_staged else march.ages[n] > EULER_STEPS

@@ -12,8 +12,7 @@ from hjbvi_core.numerics.compiling.kernel import inner
 from hjbvi_core.numerics.events.free_kernels import look_for_paying_round
 from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.numerics.search.layout import Player
-from hjbvi_core.numerics.search.search_kernels import gain_of
-from hjbvi_core.schemes.accurate.layout import SMOOTHING, Grid, Happenings, Landings, Step, Tally, Traits
+from hjbvi_core.schemes.accurate.layout import SMOOTHING, Grid, Happenings, Landings, Step, Traits
 from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import evaluate, improve, reply, take_in
 from hjbvi_core.schemes.accurate.terms.end_kernels import prescribe, tie
 from hjbvi_core.schemes.accurate.terms.event_kernels import choose_free_events, update_gains
@@ -36,8 +35,6 @@ LINKED = 1e-5  # and with links, where a further iteration costs far more than a
 SUSPICIOUS = 10  # after each so many iterations, a round of events is tested for paying for ever
 RESCAN = 1e3  # a correction of this many tolerances may have moved the best controls to another hill
 STALE = 0.02  # of the last correction: what jumps may be out of date by
-SURPRISING = 1.5  # times what the first search of the last step gained
-BOLDEST = 4  # a search that gained nothing spares the next ones after corrections up to this many times as large
 WORK_TO_ASSEMBLE = 10  # operations at a node
 
 
@@ -68,8 +65,6 @@ def newton(
                 gathered.staleness.allowed = STALE * max(change, 10 * traits.tolerance) / dt if change < np.inf else 0.0
             scans = count == 0 or change > RESCAN * traits.policy_tolerance
             linearise(grid, landings, happenings, player, opponent, step, traits, change, hold, scans, rounds)
-            if max(traits.policy_tolerance, tally.harmless) < change and not traits.is_game:
-                learn_from_search(tally, player if len(player.own) else opponent, step, traits.tolerance / dt, change)
         if is_linked:
             residual = assemble_with_events(grid, happenings, step, traits, dt, hold)
             if happenings.events.cursor.fault != NO_FAULT:
@@ -105,20 +100,6 @@ def newton(
     return UNCONVERGED
 
 
-@inner
-def learn_from_search(tally: Tally, player: Player, step: Step, enough: float, change: float) -> None:
-    """A search after a correction shows how large one is `harmless`. A step's first shows whether that still holds.
-
-    Beside a kink, the predicted u may call for quite another policy, which only a further search would undo.
-    """
-    gain = gain_of(player, step.active)
-    if change < np.inf:
-        tally.harmless = change * min(enough / (gain + 1e-300), BOLDEST)
-    else:
-        tally.harmless *= gain <= SURPRISING * tally.first_gain
-        tally.first_gain = gain
-
-
 @inner_apart
 def linearise(
     grid: Grid,
@@ -138,7 +119,7 @@ def linearise(
     take_in(grid, landings)
     if len(happenings.policy.taken):
         update_gains(grid.table, happenings, change > traits.aim_tolerance or traits.is_game, hold)
-    if change > max(traits.policy_tolerance, grid.tally.harmless) or traits.is_game:
+    if change > traits.policy_tolerance or traits.is_game:
         if len(player.own) and not hold:
             improve(grid, landings, happenings, player, opponent, traits, scans, rounds)
         elif len(opponent.own):
