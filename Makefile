@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run check test test-image kernels lint hooks bench requirements browser codemirror plotly
+.PHONY: run check test kernels lint hooks bench requirements browser codemirror plotly
 
 run: .venv/run-ready
 	$(BIN)/hjbvi serve $(ARGS)
@@ -11,15 +11,11 @@ PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 check: lint kernels
 	$(PYTEST) -m "not slow" $(ARGS)
 
-# The image's test compiles a solver of its own, so with --jobs 2 it runs while ours is compiled.
-test: kernels browser $(if $(ARGS),,test-image)
-	$(PYTEST) $(or $(ARGS),--ignore tests/test_image.py)
-
-test-image: .venv/dev-ready
-	$(BIN)/pytest tests/test_image.py
+test: kernels browser
+	$(PYTEST) $(ARGS)
 
 # Once, and not in each of the tests' processes.
-kernels: .venv/dev-ready
+kernels: .venv/run-ready
 	$(BIN)/python -m hjbvi_core.jobs.warm > /dev/null
 
 lint: .venv/dev-ready .venv/eslint-ready

@@ -17,6 +17,8 @@ import requests
 import yaml
 
 from benchmarks.cluster import free_port
+from hjbvi_core.numerics.compiling import cache
+from hjbvi_core.schemes.accurate.grids.stretching_kernels import nodes_at
 
 ROOT = Path(__file__).parent.parent
 TOOLS = Path(sys.executable).parent
@@ -29,6 +31,7 @@ def test_the_files_lint_and_publish_only_the_web_port_on_loopback():
     subprocess.run(
         [TOOLS / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", ROOT / "compose.yaml"], check=True
     )
+    assert [re.findall(r"NUMBA_CPU_NAME=(\w+)", rest) for word, rest in STEPS if word == "ENV"] == [["generic"]] * 2
     services = yaml.safe_load((ROOT / "compose.yaml").read_text())["services"]
     assert {name: each["ports"] for name, each in services.items() if "ports" in each} == {
         "web": ["127.0.0.1:8050:8050"]
@@ -43,6 +46,15 @@ def image():
     with tempfile.TemporaryDirectory() as folder:
         os.chmod(folder, 0o755)
         yield Path(folder)
+
+
+def lend_kernels(root):
+    """Compiling them all again would take minutes. So the image gets ours, but for one that its own step must make."""
+    [package] = root.glob("opt/hjbvi/lib/*/site-packages/hjbvi_core")
+    lent = shutil.copytree(cache.folder(), package / "__pycache__" / cache.folder().name)
+    index = Path(nodes_at._cache._cache_file._index_path)
+    for path in lent.glob(f"{index.stem}.*"):
+        path.unlink()
 
 
 def build(root, port):
@@ -68,7 +80,10 @@ def build(root, port):
                 )
         elif word == "ENV":
             environment |= dict(pair.replace("$PATH", path).split("=") for pair in rest.split())
+            environment.pop("NUMBA_CPU_NAME", None)  # for `lend_kernels`
         elif word == "RUN":  # pip's own cache only saves downloading again
+            if "jobs.warm" in rest:
+                lend_kernels(root)
             subprocess.run(
                 rest.replace("--no-cache-dir", "--quiet"),
                 shell=True,
