@@ -137,7 +137,8 @@ class Reply(Answer):
         """For each point of a sweep: its numbers, why it failed, or nothing yet. One failure stops no other."""
         statuses = self.want(tasks, urgent=False)
         self.report([DONE if status.state == "failed" else status for status in statuses])
-        self.delay = max(self.delay, 200)  # let several points come in between two drawings
+        # Let several points come in between two drawings, each of which costs as much as a few sliders' answers.
+        self.delay = max(self.delay, POSTPONED if self.strain else 200)
         found = zip(tasks, statuses, strict=True)
         return [{"failure": s.message} if s.state == "failed" else self.document(task, s) or {} for task, s in found]
 

@@ -101,3 +101,14 @@ def test_scripts_are_compressed_if_asked_and_kept_if_their_address_has_a_version
     assert gzip.decompress(packed.data) == plain.data == script
     assert packed.cache_control.immutable
     assert not plain.cache_control.immutable
+
+
+def test_a_sweep_asks_seldom_while_sliders_wait():
+    def delay(waiting):
+        door = Door(jobs := Queue(waiting))
+        with door.admitted("a"):
+            reply = reply_to(jobs, door)
+            reply.probes(Task.probing(SCENARIO, [{"K": 90.0}]))
+        return reply.delay
+
+    assert delay(0) <= 200 and delay(2) >= 2000
