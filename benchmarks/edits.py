@@ -1,5 +1,6 @@
 """What a thousand distinct models, typed into the Editor, add to the memory of the web process and of its worker."""
 
+import re
 import tempfile
 import time
 from collections.abc import Iterator
@@ -20,7 +21,8 @@ MODELS, MOST_MEGABYTES = 1000, 150
 def _edited(number: int) -> dict[str, str]:
     """The gallery's models in turn, each with a driver that no other has, so that all its code is compiled anew."""
     model = load_model(gallery_names()[number % len(gallery_names())])
-    text = model.text if '\ndriver = "' in model.text else model.text.replace("[equation]", '[equation]\ndriver = "0"')
+    text = model.text if "\ndriver = " in model.text else model.text.replace("[equation]", "[equation]\ndriver = 0")
+    text = re.sub(r"\ndriver = ([-\d.]+)", r'\ndriver = "\1"', text)
     text = text.replace('\ndriver = "', f'\ndriver = "{number + 1}e-12 + ')
     return {"source": pack(model.name, text), "tol": "1e-2"}
 
