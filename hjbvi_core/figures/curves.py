@@ -11,13 +11,11 @@ from hjbvi_core.figures import style
 from hjbvi_core.figures.events import DARK
 from hjbvi_core.figures.plane import along, heights, leading, spans, thresholds, ticks, together
 from hjbvi_core.figures.slices import control, lines_together, regions, value_lines
-from hjbvi_core.figures.style import Figure, axis, suffix
+from hjbvi_core.figures.style import Figure, Trace, axis, suffix
 from hjbvi_core.model.spec import Event
 from hjbvi_core.numerals import write_briefly
 from hjbvi_core.solution.free_boundary import Branch
 from hjbvi_core.solution.solution import Solution
-
-Trace = dict[str, Any]
 
 PLACES = 401
 MOST_PANELS, MOST_LABELS = 4, 6

@@ -7,11 +7,10 @@ import numpy as np
 from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.figures import style
 from hjbvi_core.figures.plane import Plane, thinned
+from hjbvi_core.figures.style import Trace
 from hjbvi_core.model.spec import Event
 from hjbvi_core.numerics.interpolation_kernels import T, X, Y
 from hjbvi_core.solution.solution import Solution
-
-Trace = dict[str, Any]
 
 COLOURS = (style.ORANGE, style.PINK, style.SKY, style.GREY, style.VERMILION, style.GREEN)
 MOST_DATES, MOST_ARROWS = 40, 24

@@ -10,6 +10,7 @@ from hjbvi_core.figures import style
 from hjbvi_core.figures.plane import Plane, is_curve, leading, thinned, thresholds, ticks
 from hjbvi_core.figures.policy import event_edges, free_boundary_lines
 from hjbvi_core.figures.style import Figure, axis
+from hjbvi_core.model.problem import describe
 from hjbvi_core.options.schemes import settings_of
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.advice import is_moot, threshold_words
@@ -155,4 +156,4 @@ def legend_names(solutions: Named) -> dict[str, str]:
 
 
 def _assigned(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{style.letter(name)} = {value:g}" for name, value in values.items())
+    return describe({style.letter(name): value for name, value in values.items()})

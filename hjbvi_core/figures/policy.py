@@ -8,13 +8,11 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.figures import events, style
 from hjbvi_core.figures.curves import policy_curves
 from hjbvi_core.figures.plane import Plane, is_curve, spans, ticks
-from hjbvi_core.figures.style import Figure, axis, packed, suffix
+from hjbvi_core.figures.style import Figure, Trace, axis, packed, suffix
 from hjbvi_core.numerics.controls import control_values
 from hjbvi_core.solution.free_boundary import Branch
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.advice import is_moot
-
-Trace = dict[str, Any]
 
 FINE = 161, 81  # columns and rows
 MOST_PANELS = 4  # choices are shown only as far as that

@@ -11,11 +11,10 @@ from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.figures import style
 from hjbvi_core.figures.events import look_of
 from hjbvi_core.figures.plane import along, is_curve, leading, spans, ticks, together
-from hjbvi_core.figures.style import Figure, axis, line, suffix
+from hjbvi_core.figures.style import Figure, Trace, axis, line, suffix
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.advice import is_moot
 
-Trace = dict[str, Any]
 Row = tuple[str, list[float], list[Trace]]
 
 

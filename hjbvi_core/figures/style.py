@@ -11,6 +11,7 @@ from hjbvi_core.formulas.names import GREEK
 from hjbvi_core.model.spec import Choice, Control, DiscreteState, Parameter, State, TableOfNumbers
 
 Figure = dict[str, Any]
+Trace = dict[str, Any]
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = "#1f83c9", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"

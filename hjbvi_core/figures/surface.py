@@ -10,11 +10,9 @@ from hjbvi_core.figures.curves import value_curves
 from hjbvi_core.figures.events import DARK, look_of, taken_on
 from hjbvi_core.figures.mesh import mesh_of
 from hjbvi_core.figures.plane import Plane, heights, is_curve, ticks
-from hjbvi_core.figures.style import Figure, packed
+from hjbvi_core.figures.style import Figure, Trace, packed
 from hjbvi_core.model.spec import Event
 from hjbvi_core.solution.solution import Solution
-
-Trace = dict[str, Any]
 
 REGION = "#b9bfc8"
 LIFT = 0.012  # of the height, which keeps a line clear of the surface
