@@ -9,8 +9,7 @@ from scipy.optimize import brentq
 from benchmarks.report import Result, speedup, timed
 from hjbvi_core import Accurate, Model, gallery_names, load_model, parse_model, solve
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.schemes.accurate.ladder import Budget
-from hjbvi_core.schemes.accurate.pilot import first_ladder
+from hjbvi_core.schemes.accurate.solver import ladder_for
 
 TOLERANCE = 1e-4
 FIRST_GUESSES = {"consumption-forever": '"sqrt(x)"'}  # with nothing left, one would consume infinitely fast at the end
@@ -54,9 +53,8 @@ def _on_long_horizon(model: Model) -> tuple[float, float]:
 
 def _run_seconds(model: Model, refinement: int) -> float:
     """Of one run, from the solution on a grid half as fine."""
-    problem = Problem.pose(model).searched
-    where = problem.as_points({"t": problem.horizon, **problem.point})
-    ladder = first_ladder(problem, where, Budget(lambda share: None), Accurate())
+    problem = Problem.pose(model)
+    ladder = ladder_for(problem, Accurate(), [problem.point], lambda share: None)
     for part in (8, 4, 2):
         guess = ladder.run((1, refinement // part)).level
     return timed(partial(ladder.run_setup, replace(ladder.setup((1, refinement)), guess=guess)), 7)[1]

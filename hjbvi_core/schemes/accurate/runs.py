@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from hjbvi_core.arrays import Floats
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.accurate import Accurate
@@ -14,6 +15,7 @@ from hjbvi_core.schemes.accurate.solver import ladder_for
 
 class Rung(NamedTuple):
     problem: Problem
+    where: Floats  # the point of interest, as the runs read it
     level: Level
     steps: int
     seconds: float
@@ -32,7 +34,8 @@ def rungs(
         started = time.perf_counter()
         run = ladder.run(resolution)
         seconds, tally = time.perf_counter() - started, run.tally
-        yield Rung(ladder.problem, run.level, len(run.iterations), seconds, tally.work, not tally.unconverged_steps)
+        steps, is_converged = len(run.iterations), not tally.unconverged_steps
+        yield Rung(ladder.problem, ladder.where, run.level, steps, seconds, tally.work, is_converged)
         finer = tuple(2 * factor for factor in resolution)
         if not is_affordable(ladder, resolution, finer):
             return

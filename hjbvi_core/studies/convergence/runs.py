@@ -52,7 +52,7 @@ def runs_of(scenario: Scenario, count: int | None, progress: Callable[[float], N
     first = None
     for rung in rungs(scenario.problem, options, at, progress):
         first = first or rung
-        found["rows"].append(_row(first, before, rung, at))
+        found["rows"].append(_row(first, before, rung))
         if not rung.is_converged:
             found["warnings"].append(f"Policy iteration did not converge in run {len(found['rows'])}.")
         if len(found["rows"]) == count or (count is None and _is_enough(found["rows"], rung)):
@@ -66,10 +66,8 @@ def _is_enough(rows: list[Row], last: Rung) -> bool:
     return len(rows) >= FEWEST and (is_slow or len(rows) == MOST or trend_of(rows, "increment").is_settled)
 
 
-def _row(first: Rung, before: Rung | None, rung: Rung, at: dict[str, float]) -> Row:
-    problem, level = rung.problem, rung.level
-    point = problem.as_points({"t": problem.horizon, **at})
-    point[0] = problem.calendar.snapped(point[0])
+def _row(first: Rung, before: Rung | None, rung: Rung) -> Row:
+    problem, point, level = rung.problem, rung.where, rung.level
     value, increment, sup, limit = values_on(problem, [level], point).item(), None, None, None
     if before:
         axes = [x[(low <= x) & (x <= high)] for x, (low, high) in zip(first.level.axes, problem.views, strict=True)]
