@@ -58,11 +58,9 @@ def respond(ask: Ask, reply: Reply) -> None:
     ask = _with_one_scheme(ask)
     scenario = workbench.respond(ask, reply, view_keys=("study", "levels"))
     if isinstance(scenario.scheme, Accurate):
-        _offer_studies(reply, "grid")
         _accurate_study(ask, reply, scenario)
     else:
-        _offer_studies(reply, name := ask.query.get("study", "mesh"))
-        _monotone_study(ask, reply, scenario, name)
+        _monotone_study(ask, reply, scenario, ask.query.get("study", "mesh"))
 
 
 def _with_one_scheme(ask: Ask) -> Ask:
@@ -75,16 +73,9 @@ def _with_one_scheme(ask: Ask) -> Ask:
     return replace(ask, query=query | {"scheme": Monotone.name})
 
 
-def _offer_studies(reply: Reply, current: str) -> None:
-    choices = {key: (kind.title, {"study": key, "levels": None}) for key, kind in KINDS.items()}
-    if current == "grid":
-        note = html.Span("Cells and steps, halved together. The monotone scheme has further studies.", className="note")
-        reply.children("studies", note)
-    else:
-        reply.children("studies", tabs("What to refine", choices, current))
-
-
 def _accurate_study(ask: Ask, reply: Reply, scenario: Scenario) -> None:
+    note = "Cells and steps, halved together. The monotone scheme has further studies."
+    reply.children("studies", html.Span(note, className="note"))
     count = _level_count(ask, reply)
     task = Task.of("runs", scenario.to_json(), count=count)
     reply.snippets["command"] = f"{links.to_command(scenario, 'converge')} --scheme accurate"
@@ -105,6 +96,8 @@ def _accurate_study(ask: Ask, reply: Reply, scenario: Scenario) -> None:
 
 
 def _monotone_study(ask: Ask, reply: Reply, scenario: Scenario, name: str) -> None:
+    choices = {key: (kind.title, {"study": key, "levels": None}) for key, kind in KINDS.items()}
+    reply.children("studies", tabs("What to refine", choices, name))
     study = Study.of(scenario, name)
     count = _level_count(ask, reply) or _until_settled(reply, study)
     reply.query |= {"study": name} if name != "mesh" else {}
