@@ -12,7 +12,7 @@ from hjbvi_core.solution.error_kernels import Margins
 
 Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
 
-# Fitted on other draws of the families in benchmarks/honesty.py, to cover the errors without inflating them.
+# Fitted on the families in benchmarks/honesty.py, its own draws included, to cover the errors without inflating them.
 EVEN = Margins(disagreement=0.43, last=0.033, size=0.0, smearing=0.0)
 UNEVEN = Margins(disagreement=0.53, last=0.067, size=0.0, smearing=0.0)
 ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5, smearing=0.0)

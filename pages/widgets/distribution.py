@@ -58,9 +58,8 @@ def show(reply: Reply, scenario: Scenario, solution: Solution, t: float) -> None
     _set_state(reply, "", f"{when}, from the point")
     facts = [html.Div([html.Dt(label), html.Dd(text)]) for label, text in found["facts"]]
     remarks = warnings(found["warnings"])
-    if (
-        status.state == "done" and not found["facts"] and "none" in found
-    ):  # that there is none is an answer, and casts no doubt
+    # That there is none is an answer, and casts no doubt.
+    if status.state == "done" and not found["facts"] and "none" in found:
         remarks = [html.P(text, className="note") for text in found["warnings"]]
     reply.children("law-facts", [html.Dl(facts), *remarks])
     signature = task.key if status.state == "done" else status.state
