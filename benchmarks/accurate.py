@@ -8,7 +8,7 @@ from functools import partial
 
 from benchmarks import peers
 from benchmarks.baseline import ambiguity, epstein_zin
-from benchmarks.report import Result, speedup, timed
+from benchmarks.report import Result, in_turns, lap, speedup, timed
 from hjbvi_core import Accurate, gallery_names, load_model, solve
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder
@@ -37,7 +37,8 @@ def run() -> Iterator[Result]:
     for name, tol, peer_name, peer, repeats, least in cases:
         ours = partial(solve, load_model(name), None, Accurate(tol))
         ours()
-        yield speedup(f"{name} to {tol:g}, against {peer_name}", timed(ours, 41)[1], timed(peer, repeats)[1], least)
+        times = in_turns(lap(ours, 9), lap(peer), repeats) if repeats > 1 else (lap(ours, 41)(), lap(peer)())
+        yield speedup(f"{name} to {tol:g}, against {peer_name}", *times, least)
     seconds = timed(lambda: peers.american(put, 100, quick=True), 15)[1]
     yield Result("american-put by QuantLib's QdFp, for the record", f"{seconds:.3g} s", "no target", True)
     slowest = max((_first_solve(name), name) for name in gallery_names())

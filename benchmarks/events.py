@@ -1,12 +1,11 @@
 """Models with events, warm, through `solve`, error estimate included; and how their cost grows."""
 
-import statistics
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 
 from benchmarks import peers
-from benchmarks.report import Result, agreement, speedup, timed
+from benchmarks.report import Result, agreement, in_turns, lap, speedup, timed
 from hjbvi_core import Accurate, load_model, solve
 
 BERMUDAN = 7.92490234  # by Gaussian convolution
@@ -31,8 +30,7 @@ def run() -> Iterator[Result]:
     peer = partial(peers.bermudan_by_differences, ours().parameters, 100, 240, 400)
     yield agreement("bermudan-put", ours().value(), BERMUDAN, 1e-4)
     yield agreement("bermudan-put by QuantLib 240 x 400", peer(), BERMUDAN, 1e-4)
-    turns = [(timed(ours, 9)[1], timed(peer, 9)[1]) for _ in range(15)]
-    own, other = map(statistics.median, zip(*turns, strict=True))
+    own, other = in_turns(lap(ours, 9), lap(peer, 9), 15)
     yield speedup("bermudan-put to 0.0001, against QuantLib 240 x 400", own, other, 1)
     for name, tol, most in BUDGETS:
         work = partial(solve, load_model(name), None, Accurate(tol))

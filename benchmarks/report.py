@@ -32,6 +32,17 @@ def timed(function: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
     return result, statistics.median(seconds)
 
 
+def in_turns(first: Callable[[], float], second: Callable[[], float], turns: int) -> tuple[float, float]:
+    """The median seconds of each, after a turn to warm up. Taking turns shares out the machine's wandering."""
+    laps = [(first(), second()) for _ in range(turns + 1)][1:]
+    return statistics.median(each[0] for each in laps), statistics.median(each[1] for each in laps)
+
+
+def lap(function: Callable[[], object], repeats: int = 1) -> Callable[[], float]:
+    """A turn for `in_turns`."""
+    return lambda: timed(function, repeats)[1]
+
+
 def speedup(case: str, ours: float, peer: float, least: float) -> Result:
     return Result(
         case, f"{peer / ours:.1f}x: {ours:.3g} s against {peer:.3g} s", f"at least {least:g}x", peer >= least * ours

@@ -10,7 +10,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks import release
-from benchmarks.report import Result, speedup, timed
+from benchmarks.report import Result, in_turns, lap, speedup, timed
 from hjbvi_core import Accurate, load_model, solve
 
 WITH_JUMPS = ("cgmy-put", "merton-put", "harvesting")
@@ -24,12 +24,6 @@ def run() -> Iterator[Result]:
     yield from tight()
     yield from threads()
     yield from start()
-
-
-def in_turns(first: Callable[[], float], second: Callable[[], float], turns: int) -> tuple[float, float]:
-    """The median seconds of each, after a turn to warm up. Taking turns shares out the machine's wandering."""
-    laps = [(first(), second()) for _ in range(turns + 1)][1:]
-    return statistics.median(lap[0] for lap in laps), statistics.median(lap[1] for lap in laps)
 
 
 def against_release() -> Iterator[Result]:
@@ -67,7 +61,7 @@ def _on_threads(count: int, name: str, tol: float, values: set[float]) -> float:
 
 def start() -> Iterator[Result]:
     def process(*command: str) -> Callable[[], float]:
-        return lambda: timed(partial(subprocess.check_output, command))[1]
+        return lap(partial(subprocess.check_output, command))
 
     hjbvi, numba = str(Path(sys.executable).with_name("hjbvi")), process(sys.executable, "-c", "import numba")
     for arguments, most in ((("solve", "american-put"), 2), (("models",), 2), (("--help",), 1)):
