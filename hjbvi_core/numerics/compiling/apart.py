@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from hjbvi_core.numerics.compiling.dispatch import direct
 from hjbvi_core.numerics.compiling.kernel import inner, kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -43,9 +44,11 @@ def _by_address(function: F, dispatcher: Any) -> F:
     name, result = f"{function.__module__}.{function.__name__}", _RESULTS[function.__annotations__["return"]]
     KERNELS[name] = dispatcher
 
+    from_python = direct(dispatcher)
+
     @wraps(function)
     def entry(*args: Any) -> Any:
-        return dispatcher(*args)
+        return from_python(*args)
 
     class Typing(AbstractTemplate):
         key = entry

@@ -2,7 +2,8 @@
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import copy, fill
-from hjbvi_core.numerics.compiling.kernel import inlined, inner, kernel
+from hjbvi_core.numerics.compiling.apart import apart
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.schemes.accurate.layout import (
     FREE,
@@ -41,7 +42,7 @@ LEAST_COST = 1e-9  # of the size of u, over the horizon
 EULER_STEPS = 2  # after each restart; they damp the kinks
 
 
-@kernel
+@apart
 def advance(
     grid: Grid,
     landings: Landings,
