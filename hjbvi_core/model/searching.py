@@ -29,15 +29,37 @@ def applied_controls(model: Model) -> dict[str, Expr]:
 
 
 def _applied(control: Control) -> Expr:
-    (low, high), share = control.values, name(control.name)
+    low, high = control.values
     if not control.is_infinite:
-        return low + share * (high - low)
-    z = share * 2 - 1
-    size = call("exp", z * (z * z * CUBIC + LINEAR))
+        return low + name(control.name) * (high - low)
+    size = call("exp", _exponent(control))
     if is_infinite(low) and is_infinite(high):
         return size - ONE / size
     size = call("pos", size - math.exp(-LINEAR - CUBIC) * (1 + 1e-12))
     return high - size if is_infinite(low) else low + size
+
+
+def _exponent(control: Control) -> Expr:
+    z = name(control.name) * 2 - 1
+    return z * (z * z * CUBIC + LINEAR)
+
+
+def _in_exponents(formula: Expr, model: Model) -> Expr:
+    """With log(c) = y and c^p = exp(p y), for each control c from 0 to infinity. A search then needs no log."""
+    logs = {
+        applied_controls(model)[word]: call("where", call(">", name(word), 0), _exponent(control), -math.inf)
+        for word, control in model.controls.items()
+        if control.is_infinite and control.values[0] is ZERO
+    }
+
+    def visit(part: Expr, args: list[Expr]) -> Expr:
+        if part.op == "log" and args[0] in logs:
+            return logs[args[0]]
+        if part.op == "^" and args[0] in logs and args[1].leaf not in (1.0, 2.0, 3.0, 4.0):
+            return call("where", call("==", args[1], 0), 1, call("exp", args[1] * logs[args[0]]))
+        return call(part.op, *args) if args else part
+
+    return formula.fold(visit) if logs else formula
 
 
 def shares_for(control: Control, sizes: list[float]) -> list[float]:
@@ -86,7 +108,7 @@ def searched(model: Model) -> Model:
         equation,
         drift=tuple(map(put, equation.drift)),
         diffusion=tuple(tuple(map(put, row)) for row in equation.diffusion),
-        driver=put(equation.driver),
+        driver=_in_exponents(put(equation.driver), model),
         admissible=put(reduce(lambda a, b: call("and", a, b), conditions)) if conditions else None,
     )
     jumps = model.jumps and replace(model.jumps, size=tuple(map(put, model.jumps.size)), weight=put(model.jumps.weight))
