@@ -29,9 +29,18 @@ def take_in(grid: Grid, landings: Landings) -> None:
         grid.tally.work += grid.programs.held.cost * len(grid.table.u)
 
 
-@inner_apart
+@inlined
 def evaluate(grid: Grid, landings: Landings, happenings: Happenings, program: Routine, out: Floats) -> None:
-    """Run a program for the controls in the table, with the jumps and the events brought up to date first."""
+    """Run a program for the controls in the table."""
+    if len(landings.cells) or happenings.has_controlled:
+        follow_controls(grid, landings, happenings)
+    apply(grid, program, out)
+    grid.tally.work += max(LEAST_WORK, WORK_AROUND + program.cost) * len(grid.table.u)
+
+
+@inner_apart
+def follow_controls(grid: Grid, landings: Landings, happenings: Happenings) -> None:
+    """Bring the jumps and the events up to date."""
     if len(landings.cells):
         freshness = landings.freshness
         if controls_moved(grid.table.controls, landings) or not freshness.is_aimed:
@@ -43,8 +52,6 @@ def evaluate(grid: Grid, landings: Landings, happenings: Happenings, program: Ro
             freshness.is_summed = True
     if happenings.has_controlled:
         update_controlled_gains(grid.table, happenings)
-    apply(grid, program, out)
-    grid.tally.work += max(LEAST_WORK, WORK_AROUND + program.cost) * len(grid.table.u)
 
 
 @inlined
@@ -84,5 +91,8 @@ def improve(
     trials = trials_in(grid)
     begin(player, scans, rounds, rounds == BRIEF_ROUNDS)
     while propose(trials, player):
-        reply(grid, landings, happenings, opponent, traits)
+        if len(opponent.own):
+            reply(grid, landings, happenings, opponent, traits)
+        else:  # as `reply` would, but passing it all those arrays takes as long as a short line's trial
+            evaluate(grid, landings, happenings, grid.programs.hamiltonian, grid.results.hamiltonian.array)
         accept(trials, player, grid.results.hamiltonian.value, traits.search_tolerance, traits.scale)
