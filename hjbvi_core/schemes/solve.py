@@ -1,8 +1,7 @@
 """The one entry to every scheme."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +20,9 @@ from hjbvi_core.schemes.monotone.mesh import Mesh
 from hjbvi_core.solution.solution import Solution
 
 Point = Mapping[str, Any]
+
+_COMPILING = event.TimingListener()
+event.register("numba:compiler_lock", _COMPILING)
 
 
 def solve(
@@ -42,18 +44,18 @@ def solve(
     _check_kinds(model, parameters, scheme)
     if isinstance(scheme, Monotone):  # it needs SciPy, which is slow to import
         from hjbvi_core.schemes.monotone.solver import solve_monotone
-    with _stopwatch() as elapsed:
-        problem = Problem.pose(model, parameters)
-        ranges = domain_of(problem, scheme)
-        points = [problem.locate(point, ranges) for point in ([at] if isinstance(at, Mapping) else at or [{}])]
-        refuse_empty_ranges(problem)
-        refuse_faulty_events(problem.searched)
-        report = progress or (lambda share: None)
-        if isinstance(scheme, Monotone):
-            solution = solve_monotone(problem, scheme, points, report)
-        else:
-            solution = solve_accurate(problem, scheme, points, report)
-        return replace(solution, seconds=elapsed())
+    started = _clock()
+    problem = Problem.pose(model, parameters)
+    ranges = domain_of(problem, scheme)
+    points = [problem.locate(point, ranges) for point in ([at] if isinstance(at, Mapping) else at or [{}])]
+    refuse_empty_ranges(problem)
+    refuse_faulty_events(problem.searched)
+    report = progress or (lambda share: None)
+    if isinstance(scheme, Monotone):
+        solution = solve_monotone(problem, scheme, points, report)
+    else:
+        solution = solve_accurate(problem, scheme, points, report)
+    return replace(solution, seconds=max(_clock() - started, 0.0))
 
 
 def domain_of(problem: Problem, scheme: Scheme) -> tuple[Interval, ...]:
@@ -77,15 +79,6 @@ def _check_kinds(model: object, parameters: object, scheme: object) -> None:
         raise InputError(f"The scheme must be an object such as {choices}, not {quoted(scheme)}.")
 
 
-@contextmanager
-def _stopwatch() -> Iterator[Callable[[], float]]:
-    """Seconds since the start, less those spent compiling or loading compiled code."""
-    numba_clock = event.TimingListener()
-    started = time.perf_counter() - compile_seconds()
-
-    def elapsed() -> float:
-        compiling = compile_seconds() + (numba_clock.duration if numba_clock.done else 0)
-        return max(time.perf_counter() - compiling - started, 0.0)
-
-    with event.install_listener("numba:compiler_lock", numba_clock):
-        yield elapsed
+def _clock() -> float:
+    """Seconds, less those spent compiling or loading compiled code."""
+    return time.perf_counter() - compile_seconds() - (_COMPILING.duration if _COMPILING.done else 0.0)
