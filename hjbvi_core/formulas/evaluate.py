@@ -96,11 +96,14 @@ def evaluate(formula: Expr, values: Mapping[str, Any]) -> Any:
     return slots[-1]
 
 
-def forgiving(condition: Expr, applies: Callable[[Expr], bool] = bool) -> Expr:
-    """The condition with sides that differ only by rounding taken as equal, so 0.95 + 0.05 <= 1 holds.
+@lru_cache(maxsize=256)
+def forgiving(condition: Expr) -> Expr:
+    """The condition with sides that differ only by rounding taken as equal, so 0.95 + 0.05 <= 1 holds."""
+    return forgiving_where(condition, bool)
 
-    That is done to all its comparisons, or to those that `applies` accepts.
-    """
+
+def forgiving_where(condition: Expr, applies: Callable[[Expr], bool]) -> Expr:
+    """The same, for the comparisons that `applies` accepts."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op not in COMPARISONS or not applies(node):

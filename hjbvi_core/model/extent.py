@@ -54,8 +54,8 @@ class Extent:
         for n, state in enumerate(self.model.states.values()):
             (low, high), at = self.limits[n], known[state.name]
             length = (high - low) / 2 if high - low < math.inf else self._distance(n) or 1.0
-            beside = {**known, state.name: np.clip(at + length * np.array([-0.3, 0, 0.3]), low, high)}
-            variance, drift = (np.max(abs(each)) for each in self._motion(n, beside, length))
+            beside = np.array([min(max(at + length * share, low), high) for share in (-0.3, 0, 0.3)])
+            variance, drift = map(_largest_size, self._motion(n, {**known, state.name: beside}, length))
             rate += variance / length**2 + drift / length
         rate /= LINGERING if self.model.has_open_end else 1
         return 1 / rate if 0 < rate < math.inf else 1.0
@@ -130,8 +130,7 @@ class Extent:
         variance, drift = self._motion(n, self.known, self._distance(n) or 1.0)
         pull = self._largest(-derivative(self.model.equation.drift[n], self._state(n).name), self.known)
         time = min(horizon, 1 / pull) if pull > 0 else horizon
-        variance, drift = (float(each if isinstance(each, float) else abs(each).max()) for each in (variance, drift))
-        spread = IN_VIEW * math.sqrt(variance * time) + abs(drift) * time
+        spread = IN_VIEW * math.sqrt(_largest_size(variance) * time) + _largest_size(drift) * time
         return spread if spread < math.inf else 0.0
 
     def _motion(self, n: int, known: Mapping[str, Any], longest: Any) -> tuple[Any, Any]:
@@ -153,13 +152,13 @@ class Extent:
         found = dict(known)
         for n, control in enumerate(self.model.controls.values()):
             values = [evaluate(value, known) for value in extremes(self.model, control)]
-            values = [values[0], values[-1]]
-            table = np.array(np.broadcast_arrays(*values), float)
+            ends = [values[0], values[-1]]
+            table = np.array(np.broadcast_arrays(*ends) if control.varies else ends, float)
             found[control.name] = table.reshape(len(table), *[1] * (n + 3 - table.ndim), *table.shape[1:])
         return found
 
     def _largest(self, formula: Expr, known: Mapping[str, Any]) -> float:
-        values = evaluate(formula, self._controlled(known))
+        values = evaluate(formula, known if formula.names.isdisjoint(self.model.controls) else self._controlled(known))
         return values if isinstance(values, float) and values < math.inf else float(_over_samples(values, 1).max())
 
     def _distance(self, n: int) -> float:
@@ -179,6 +178,10 @@ def further(limit: float, cut: float, view: Interval) -> float:
         return middle + math.copysign(width * min(max(4 * widths, widths**2), max(WIDEST, 4 * widths)), limit)
     share, rounding = (cut - limit) / (middle - limit), 1e-12 * abs(limit) / width + 1 / WIDEST
     return limit + (middle - limit) * max(share * min(share, 0.1), min(share / 2, rounding))
+
+
+def _largest_size(values: Any) -> float:
+    return float(abs(values) if isinstance(values, float) else abs(values).max())
 
 
 def _over_samples(values: Any, count: int) -> Floats:

@@ -50,7 +50,7 @@ class Layers:
     @cached_property
     def columns(self) -> dict[str, Floats]:
         """Each state's value in each layer."""
-        grids = np.meshgrid(*self.values.values(), indexing="ij") if self.values else ()
+        grids = np.meshgrid(*self.values.values(), indexing="ij") if len(self.values) > 1 else self.values.values()
         return {name: grid.ravel() for name, grid in zip(self.values, grids, strict=True)}
 
     def spread(self, most: int, used: Collection[str] | None = None) -> dict[str, Floats]:
@@ -60,10 +60,12 @@ class Layers:
         """
         if not self.values:
             return {}
+        if self.count <= most and (used is None or all(name in used for name in self.values)):
+            return self.columns
         lists = [each if used is None or name in used else each[:1] for name, each in self.values.items()]
         count = math.prod(map(len, lists))
-        scattered = np.r_[0, count - 1, np.arange(1, most - 1) * (math.sqrt(5) - 1) / 2 % 1 * count]
-        picked = np.arange(count) if count <= most else np.unique(scattered.astype(int))
+        scattered = (int(k * (math.sqrt(5) - 1) / 2 % 1 * count) for k in range(most - 1))
+        picked = range(count) if count <= most else sorted({0, *scattered, count - 1})
         positions = np.unravel_index(picked, [*map(len, lists)])
         return {name: each[position] for name, each, position in zip(self.values, lists, positions, strict=True)}
 

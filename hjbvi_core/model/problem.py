@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,8 +24,6 @@ from hjbvi_core.model.spec import Event, Model, State, is_infinite
 from hjbvi_core.numerals import read_number
 
 Interval = tuple[float, float]
-
-_forgiving = lru_cache(maxsize=1024)(forgiving)
 
 
 class Bounds(NamedTuple):
@@ -62,7 +59,7 @@ class Problem:
         replaced = {name: lookup_from(model.tables[name], tables[name]) for name in model.tables if name in tables}
         known = {**values, **{name: replaced.get(name) or lookup_of(t, values) for name, t in model.tables.items()}}
         for text, condition in model.equation.requires.items():
-            if not evaluate(_forgiving(condition), known):
+            if not evaluate(forgiving(condition), known):
                 raise _refusal(f"This model requires {text}", condition, values, given)
         horizon = float(evaluate(model.horizon, known))
         if not 0 < horizon < math.inf and not model.is_stationary:

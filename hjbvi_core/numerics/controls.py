@@ -3,6 +3,8 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import chain, product
 
 import numpy as np
 
@@ -48,8 +50,8 @@ class ControlSet:
         """At most about this many rows, the extremes of each control among them."""
         if len(self) <= most:
             return self.values
-        evenly = np.linspace(0, len(self) - 1, most).astype(int)
-        return self.values[np.unique(np.r_[evenly, self.values.argmin(0), self.values.argmax(0)])]
+        evenly = (k * (len(self) - 1) // (most - 1) for k in range(most))
+        return self.values[sorted({*evenly, *self.values.argmin(0).tolist(), *self.values.argmax(0).tolist()})]
 
 
 NO_CONTROLS = ControlSet((), np.zeros((1, 0)), np.array([0, 1]))
@@ -70,6 +72,7 @@ def control_values(problem: Problem, control: Control) -> list[float]:
     return values
 
 
+@lru_cache(maxsize=256)
 def fixed_condition(model: Model) -> Expr | None:
     """The part of `admissible` that is the same at all times and places."""
     parts, fixed = [*filter(None, [model.equation.admissible])], None
@@ -144,17 +147,19 @@ def control_set(problem: Problem, counts: Sequence[int], listed: Mapping[str, li
         (listed or {}).get(each.name) or _axis(problem, each, count)
         for each, count in zip(controls, counts, strict=True)
     ]
-    values = np.stack([column.ravel() for column in np.meshgrid(*axes, indexing="ij")], axis=1)
+    values = np.fromiter(chain.from_iterable(product(*axes)), float).reshape(-1, len(axes))
     names = tuple(problem.model.controls)
     if (admissible := fixed_condition(problem.model)) is not None:
         verdict = problem.evaluate(forgiving(admissible), dict(zip(names, values.T, strict=True)))
         values = values[np.broadcast_to(verdict != 0, len(values))]
     if not len(values):
         raise InputError("No control on the grid is admissible. Relax `admissible`, or refine the control step.")
-    moves = values[:, [control.player == "max" for control in controls]]
-    order = np.lexsort(moves.T[::-1]) if moves.size else np.arange(len(values))
-    changes = np.flatnonzero((np.diff(moves[order], axis=0) != 0).any(axis=1)) + 1
-    return ControlSet(names, values[order], np.r_[0, changes, len(values)].astype(np.int64))
+    if not (maximising := [n for n, control in enumerate(controls) if control.player == "max"]):
+        return ControlSet(names, values, np.array([0, len(values)], np.int64))
+    values = values[np.lexsort(values.T[maximising[::-1]])]
+    is_start, moves = np.ones(len(values) + 1, bool), values[:, maximising]
+    is_start[1:-1] = (moves[1:] != moves[:-1]).any(axis=1)
+    return ControlSet(names, values, is_start.nonzero()[0].astype(np.int64))
 
 
 def coarse_controls(problem: Problem) -> ControlSet:
@@ -171,8 +176,8 @@ def coarse_controls(problem: Problem) -> ControlSet:
         return control_set(problem, control_counts(problem, None, round(4000 ** (1 / max(continuous, 2)))))
 
 
-def _axis(problem: Problem, control: Control, count: int) -> Floats:
+def _axis(problem: Problem, control: Control, count: int) -> list[float]:
     values = control_values(problem, control)
     if control.discrete or control.usual:
-        return np.array(control.usual or values)
-    return values[0] + (values[1] - values[0]) * np.arange(count) / max(count - 1, 1)  # 0.3, not 3 * 0.1
+        return [*(control.usual or values)]
+    return [values[0] + (values[1] - values[0]) * k / max(count - 1, 1) for k in range(count)]  # 0.3, not 3 * 0.1

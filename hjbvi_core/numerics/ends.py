@@ -21,6 +21,7 @@ from hjbvi_core.numerics.samples import sample_times_and_controls
 End = tuple[int, int]  # the state, and 0 for its lower end or 1 for its upper
 
 HAIR = 1e-9  # of a range's width
+NOISY = 0.01  # of it too: with noise that spreads the state so far from an end, no drift keeps it away
 JUMPS_OUT = "jumps or events land outside the domain"
 _DRIFT, _WIDTH = name("#drift"), name("#width")
 
@@ -64,7 +65,8 @@ class Ends:
 
     def pushed_in(self, always: bool) -> frozenset[End]:
         """The prescribed ends whose value holds only beyond them: under all times and controls, or under some."""
-        verdicts = {end: self._pushes_in(end) for end, kind in ends_of(self.problem.model).items() if kind.value}
+        held = (end for end, kind in ends_of(self.problem.model).items() if kind.value and not self._is_noisy(end))
+        verdicts = {end: self._pushes_in(end) for end in held}
         return frozenset(end for end, verdict in verdicts.items() if (verdict.all() if always else verdict.any()))
 
     def refuse_broken_constraints(self) -> None:
@@ -152,6 +154,13 @@ class Ends:
     @cached_property
     def samples(self) -> dict[str, Any]:
         return sample_times_and_controls(self.problem, self.controls)
+
+    def _is_noisy(self, end: End) -> bool:
+        """Plainly so, whatever the time, the controls and the other states."""
+        problem, (n, side) = self.problem, end
+        place, variance = {list(problem.model.states)[n]: problem.ranges[n][side]}, problem.model.equation.variance(n)
+        is_plain = variance.names <= {*problem.constants, *place}
+        return is_plain and problem.evaluate(variance, place) * problem.horizon > (NOISY * problem.width(n)) ** 2
 
     def _pushes_in(self, end: End) -> Flags:
         problem, (n, side) = self.problem, end

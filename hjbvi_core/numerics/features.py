@@ -103,6 +103,8 @@ class Features:
 
     def has_every_knot(self) -> bool:
         """Whether `kinks` has all the points that matter of the tables along a state."""
+        if not self.problem.model.tables:
+            return True
         arguments = table_arguments(self.formulas, self.variable, self.known)
         return all(self.problem.constants[table].knots(n, MOST_KNOTS)[1] for table, n, _ in arguments)
 

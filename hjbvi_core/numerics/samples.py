@@ -17,8 +17,8 @@ def circumstances(problem: Problem, controls: ControlSet, most: int) -> dict[str
     if not layers:
         return dict(zip(controls.names, rows.T, strict=True))
     count = len(next(iter(layers.values())))
-    repeated = dict(zip(controls.names, np.tile(rows.T, count), strict=True))
-    return repeated | {name: np.repeat(values, len(rows)) for name, values in layers.items()}
+    repeated = dict(zip(controls.names, np.concatenate([rows] * count).T, strict=True))
+    return repeated | {name: values.repeat(len(rows)) for name, values in layers.items()}
 
 
 def sample_times_and_controls(problem: Problem, controls: ControlSet) -> dict[str, Any]:

@@ -46,6 +46,8 @@ def tolerances_of(options: Accurate) -> tuple[float, float]:
 def tolerance_for(options: Accurate, values: Any) -> Any:
     """The error that is allowed for each of these values."""
     absolute, relative = tolerances_of(options)
+    if isinstance(values, float):
+        return max(relative * abs(values), absolute)
     return np.maximum(absolute, relative * abs(values))
 
 

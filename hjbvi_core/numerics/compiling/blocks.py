@@ -46,6 +46,8 @@ class Field:
 
     def __get__(self, block: "Block", owner: "type[Block]") -> Any:
         array = block.array
+        if not (self.shape or self.open_before):
+            return array[self.start]
         count = (len(array) - owner.height) // owner.open_fields if owner.open_fields else 0
         first = self.start + self.open_before * count
         if not self.shape:

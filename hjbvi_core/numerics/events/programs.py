@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from hjbvi_core.formulas.derivative import is_affine
-from hjbvi_core.formulas.evaluate import forgiving
+from hjbvi_core.formulas.evaluate import forgiving_where
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
 from hjbvi_core.formulas.hoisting import cost
 from hjbvi_core.formulas.native import Program, compile_formulas
@@ -46,7 +46,9 @@ def forgiven(model: Model, event: Event, formula: Expr) -> Expr:
     Not for a continuous state, whose switches are nodes; nor for other times, which are read a hair beside a switch.
     """
     exact = {*model.states, "e", *(() if event.dates is not None else ("t",))}
-    return forgiving(formula, lambda test: not test.names.isdisjoint(event.choices) or test.names.isdisjoint(exact))
+    return forgiving_where(
+        formula, lambda test: not test.names.isdisjoint(event.choices) or test.names.isdisjoint(exact)
+    )
 
 
 @lru_cache(maxsize=128)

@@ -1,6 +1,7 @@
 """Samples of what an event may do, for checks and for laying out grids."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,12 @@ Samples = dict[str, Any]
 _STRIDES = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29]) % 1  # no two keep step
 
 
+@lru_cache(maxsize=64)
 def shares(count: int, which: int) -> Floats:
     """Scattered evenly over [0, 1], differently for each `which`; a tenth of them on either end."""
-    return np.clip(1.25 * (np.arange(count) * _STRIDES[which] % 1) - 0.125, 0, 1)
+    found = np.clip(1.25 * (np.arange(count) * _STRIDES[which] % 1) - 0.125, 0, 1)
+    found.flags.writeable = False
+    return found
 
 
 def _among(values: Floats, share: Floats) -> Floats:
@@ -33,10 +37,14 @@ def situations(problem: Problem, event: Event, controls: ControlSet, count: int,
         times = _among(dates, shares(count, 0)) if len(dates) else times
     samples: Samples = {"t": times}
     for n, (name, whole, view) in enumerate(zip(problem.model.states, problem.ranges, problem.views, strict=True)):
-        low, high = np.where((np.arange(count) % 3 > 0) | in_view, np.c_[list(view)], np.c_[list(whole)])
-        samples[name] = low + (high - low) * shares(count, 1 + n)
-    samples |= {name: np.resize(column, count) for name, column in problem.layers.spread(count).items()}
-    return samples | dict(zip(controls.names, _among(controls.spread(24), shares(count, 3)).T, strict=True))
+        samples[name] = view[0] + (view[1] - view[0]) * shares(count, 1 + n)
+        if not in_view:
+            samples[name][::3] = whole[0] + (whole[1] - whole[0]) * shares(count, 1 + n)[::3]
+    for name, column in problem.layers.spread(count).items():
+        samples[name] = column.take(np.arange(count), mode="wrap")
+    if controls.names:
+        samples.update(zip(controls.names, _among(controls.spread(24), shares(count, 3)).T, strict=True))
+    return samples
 
 
 def with_choices(problem: Problem, event: Event, samples: Samples) -> tuple[Samples, Flags]:
