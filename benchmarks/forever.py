@@ -1,13 +1,12 @@
 """Models with no horizon, warm, error estimate included: against a long horizon, and as their nodes grow."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 from scipy.optimize import brentq
 
-from benchmarks.report import Result, speedup, timed
-from hjbvi_core import Accurate, Model, gallery_names, load_model, parse_model, solve
+from benchmarks.report import Result, in_turns, lap, speedup, timed
+from hjbvi_core import Accurate, Model, Solution, gallery_names, load_model, parse_model, solve
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.schemes.accurate.solver import ladder_for
 
@@ -23,16 +22,20 @@ def run() -> Iterator[Result]:
         most = 0.03 if len(model.states) == 1 else 1.0
         yield Result(f"{name} to {TOLERANCE:g}", f"{seconds:.3g} s", f"within {most:g} s", is_met and seconds <= most)
         if len(model.states) == 1:
-            horizon, long = _on_long_horizon(model)
-            yield speedup(f"  against a horizon of {horizon:.3g}", seconds, long, 10)
+            long = _on_long_horizon(model)
+            peer = partial(solve, long.model, None, long.scheme)
+            times = (
+                in_turns(lap(partial(solve, model), 5), lap(peer), 9) if long.seconds < 0.5 else (seconds, long.seconds)
+            )
+            yield speedup(f"  against a horizon of {long.horizon:.3g}", *times, 10)
             growth = _run_seconds(model, 640) / _run_seconds(model, 64)
             yield Result("  ten times the nodes", f"{growth:.1f}x time", "at most 15x", growth <= 15)
     rate, seconds = timed(partial(_equilibrium, models["savings"]), 3)
     yield Result("The interest rate that clears savings", f"{rate:.5f} in {seconds:.2f} s", "under 2 s", seconds < 2)
 
 
-def _on_long_horizon(model: Model) -> tuple[float, float]:
-    """The first of ever longer horizons that has the stationary solve's estimated error, and the seconds for it.
+def _on_long_horizon(model: Model) -> Solution:
+    """On the first of ever longer horizons that has the stationary solve's estimated error.
 
     One that reaches the work limit first ends the search, so its seconds are too few.
     """
@@ -46,9 +49,7 @@ def _on_long_horizon(model: Model) -> tuple[float, float]:
         if solution.warnings or abs(solution.value() - steady.value()) <= steady.error_estimate():
             break
         horizon *= 1.5
-    return horizon, timed(partial(solve, solution.model, None, scheme), 5)[
-        1
-    ] if solution.seconds < 0.5 else solution.seconds
+    return solution
 
 
 def _run_seconds(model: Model, refinement: int) -> float:
@@ -57,7 +58,7 @@ def _run_seconds(model: Model, refinement: int) -> float:
     ladder = ladder_for(problem, Accurate(), [problem.point], lambda share: None)
     for part in (8, 4, 2):
         guess = ladder.run((1, refinement // part)).level
-    return timed(partial(ladder.run_setup, replace(ladder.setup((1, refinement)), guess=guess)), 7)[1]
+    return timed(partial(ladder.run_setup, ladder.setup((1, refinement))._replace(guess=guess)), 7)[1]
 
 
 def _equilibrium(savings: Model) -> float:

@@ -13,7 +13,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hjbvi_core
-from hjbvi_core import Monotone, settings, solve
+from hjbvi_core import Monotone, load_model, settings, solve
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.formulas.parser import parse
 from hjbvi_core.jobs.warm import compile_all
@@ -92,6 +92,12 @@ def test_both_schemes_solve_with_numba_switched_off():
     )
     output = subprocess.check_output([sys.executable, "-c", script], env={**os.environ, "NUMBA_DISABLE_JIT": "1"})
     assert [float(word) for word in output.split()] == pytest.approx([1.25, 1.25], abs=1e-3)
+
+
+def test_a_model_with_no_horizon_solves_with_numba_switched_off():
+    script = "from hjbvi_core import *; print(solve(load_model('perpetual-put')).value())"
+    output = subprocess.check_output([sys.executable, "-c", script], env={**os.environ, "NUMBA_DISABLE_JIT": "1"})
+    assert float(output) == pytest.approx(solve(load_model("perpetual-put")).value(), abs=1e-4)
 
 
 def test_overlapping_solves_leave_blas_as_they_found_it():

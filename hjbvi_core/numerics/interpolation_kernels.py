@@ -34,7 +34,11 @@ def segment_of(times: Floats, starts: Integers, t: float) -> tuple[int, int]:
 @inner
 def stencil(axis: Floats, x: float, width: int) -> int:
     """The first of the `width` nodes around x; width 1 is the nearest."""
-    cell = cell_of(axis, x)
+    return stencil_at(axis, cell_of(axis, x), x, width)
+
+
+@inlined
+def stencil_at(axis: Floats, cell: int, x: float, width: int) -> int:
     if width == 1:
         return cell + int(len(axis) > 1 and axis[cell + 1] - x <= x - axis[cell])
     return max(min(cell + 1 - width // 2, len(axis) - width), 0)
@@ -51,9 +55,9 @@ def roughness(axis: Floats, line: Floats, first: int) -> float:
 
 
 @inner
-def off_kinks(axis: Floats, line: Floats, x: float, first: int) -> int:
+def off_kinks(axis: Floats, line: Floats, cell: int, first: int) -> int:
     """Shift a cubic's stencil by a node if that is far smoother: across a kink it would be first order only."""
-    if cell_of(axis, x) != first + 1 or len(axis) < 4:
+    if cell != first + 1 or len(axis) < 4:
         return first
     left, own, right = roughness(axis, line, first - 1), roughness(axis, line, first), roughness(axis, line, first + 1)
     x0, x1, x3, u = axis[first], axis[first + 1], axis[first + 3], line[first:]
@@ -93,14 +97,38 @@ def interpolate(
         x0, y0 = stencil(xs, x, width), stencil(ys, y, width)
         if width == 4:
             nearest = data[first + stencil(span, t, 1), layer]
-            x0 = off_kinks(xs, nearest[:, j], x, x0)
-            y0 = off_kinks(ys, nearest[i], y, y0)
+            x0 = off_kinks(xs, nearest[:, j], cell_of(xs, x), x0)
+            y0 = off_kinks(ys, nearest[i], cell_of(ys, y), y0)
         lagrange_weights(xs, x, x0, wx)
         lagrange_weights(ys, y, y0, wy)
         for a in range(len(wt)):
             for b in range(len(wx)):
                 for c in range(len(wy)):
                     out[n] += wt[a] * wx[b] * wy[c] * data[t0 + a, layer, x0 + b, y0 + c]
+    return out
+
+
+@allocating
+def resample(axis: Floats, data: Floats, places: Floats, width: int) -> Floats:
+    """From data[layer, node of the axis, j] to out[layer, j, rising place], through `width` nodes."""
+    out, line = np.zeros((len(data), data.shape[2], len(places))), np.empty(len(axis))
+    weights = np.empty(min(width, len(axis)))
+    for layer in range(len(data)):
+        for j in range(data.shape[2]):
+            for i in range(len(axis)):
+                line[i] = data[layer, i, j]
+            cell = 0
+            for n, x in enumerate(places):
+                while cell < len(axis) - 2 and axis[cell + 1] <= x:
+                    cell += 1
+                if x == axis[cell]:
+                    out[layer, j, n] = line[cell]
+                    continue
+                first = stencil_at(axis, cell, x, width)
+                first = off_kinks(axis, line, cell, first) if width == 4 else first
+                lagrange_weights(axis, x, first, weights)
+                for a in range(len(weights)):
+                    out[layer, j, n] += weights[a] * line[first + a]
     return out
 
 

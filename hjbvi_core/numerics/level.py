@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.model.calendar import SAME_DATE, Calendar
 from hjbvi_core.numerics.continuation_kernels import continued
-from hjbvi_core.numerics.interpolation_kernels import interpolate
+from hjbvi_core.numerics.interpolation_kernels import LAYER, T, X, Y, interpolate, resample
 
 MAX_SLICES, MIN_SLICES, SLICE_BUDGET = 161, 11, 3_000_000
 ARRAYS = ("values", "controls", "stop", "taken", "slack")  # those of a level that run over its nodes
@@ -25,8 +25,11 @@ def as_plane(axes: tuple[Floats, ...]) -> tuple[Floats, Floats]:
 
 def lattice(times: Floats, layers: Any, axes: Sequence[Floats]) -> Floats:
     """Every combination as points, in the order of a level's arrays."""
-    t, layer, x, y = np.meshgrid(times, layers, *as_plane(tuple(axes)), indexing="ij")
-    return np.array((t, x, y, layer)).reshape(4, -1)
+    times, layers, (x, y) = np.asarray(times), np.asarray(layers), as_plane(tuple(axes))
+    points = np.empty((4, times.size, layers.size, len(x), len(y)))
+    points[T], points[LAYER] = times.reshape(-1, 1, 1, 1), layers.reshape(-1, 1, 1)
+    points[X], points[Y] = x[:, None], y
+    return points.reshape(4, -1)
 
 
 def slice_count(nodes: int, steps: int) -> int:
@@ -65,6 +68,15 @@ class Level:
     def sample(self, data: NDArray[Any], points: Floats, width: int) -> Floats:
         """Data shaped like `values` at the points, through `width` nodes an axis (1 is the nearest)."""
         return interpolate(self.times, self.starts, *self.plane, self.stacked(data), points, width)
+
+    def last_on(self, data: NDArray[Any], axes: tuple[Floats, ...], width: int) -> Floats:
+        """The same, from the last slice, at every node of another grid. The data may be several such arrays."""
+        x, y = self.plane
+        last = data.reshape(-1, len(self.times), self.layers * len(x) * len(y))[:, -1]
+        values = last.astype(float).reshape(-1, len(x), len(y))
+        for old, new in zip(self.axes, axes, strict=True):
+            values = resample(old, values, new, width)  # this brings the next state to the front
+        return values.ravel()
 
     def slice_at(self, data: NDArray[Any], t: float) -> Floats:
         """Such data at one time, interpolated linearly."""
@@ -105,6 +117,11 @@ class Level:
     def dimension(self, state: int) -> int:
         """A state's place among the arrays' dimensions, counted from the end."""
         return state - len(self.axes)
+
+    def within(self, spans: Sequence[tuple[float, float]]) -> tuple[Any, ...]:
+        """The index of the nodes in these spans."""
+        ends = zip(self.axes, spans, strict=True)
+        return ..., *(slice(x.searchsorted(low), x.searchsorted(high, "right")) for x, (low, high) in ends)
 
     def part(self, index: Any) -> dict[str, Any]:
         """The arrays, by name, at an index of their last dimensions."""
@@ -186,15 +203,14 @@ def fill_edges(level: Level, fixed: list[tuple[bool, ...]], dated: Flags | None 
     """
     starts: Any = level.starts if len(level.starts) > 1 else 0  # a plain index is far quicker
     undated = starts if dated is None else level.starts[~dated]
-    for control in level.controls:
-        control[starts] = control[starts + 1]
+    level.controls[:, starts] = level.controls[:, starts + 1]
     for decisions in (level.stop, level.taken, level.slack):
         if decisions is not None:
             decisions[undated] = decisions[undated + 1]
             if dated is not None and dated[-1] and level.is_today(level.starts[-1]):
                 decisions[-1] = decisions[level.starts[-1]]
-    for data in (*level.controls, level.stop):
-        for state, (low, high) in enumerate(fixed):
+    for state, (low, high) in enumerate(fixed):
+        for data in (level.controls, level.stop) if low or high else ():
             along = data.swapaxes(level.dimension(state), 0)
             if low:
                 along[0] = along[1]

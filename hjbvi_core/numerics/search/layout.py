@@ -32,6 +32,7 @@ class Climb(Block):
 
     value = rows()  # the best in this region
     best_value = rows()  # the best in the regions that are done
+    bar = rows()  # a value known from elsewhere, which only a better one is wanted to replace; else minus infinity
     best = rows(ANY)  # [control]: what gave that
     origin = rows(ANY)  # [control]: a line search tries origin + offset * heading
     heading = rows(ANY)

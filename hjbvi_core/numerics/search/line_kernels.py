@@ -23,6 +23,7 @@ BLURRED, FLAT = 0.1, 1e-3  # a sag above the first share of the gain that matter
 STUCK = 0.1  # of a step: moving less than this beside a large sag suggests a kink, rather than a top
 HIDDEN_GAIN = 0.01  # of the sag: what such a kink may hide
 STRAGGLER = 30  # a brief search leaves single nodes that gain so many times what matters to catch up in the next step
+HOPELESS = 1e-4  # of the way up to a rival: a gain at which all the rounds together would not get near it
 PROJECTIONS = 4  # Newton steps back to the admissible set; one is exact if its edge is straight
 
 
@@ -122,6 +123,8 @@ def close_line(u: Floats, player: Player, direction: int, enough: float, scale: 
         if is_brief and player.steps.shape[1] == 1:
             discount_foretold(climb)
         adapt_steps(climb, player.steps[player.cursor.region, direction])
+    if len(player.peaks) > 1:
+        discount_hopeless(climb, player.cursor.region > 0)
     player.cursor.is_promising |= is_promising(gains, matters, is_brief)
 
 
@@ -132,6 +135,14 @@ def discount_foretold(climb: Climb) -> None:
         (slope, bend), gain, moved = parabola(climb, i), climb.gain[i], climb.accepted[i]
         surprise = min(gain, abs(gain - moved * (slope + bend * moved)))
         climb.gain[i] = either(moved == climb.offset[VERTEX, i], surprise, gain)
+
+
+@inner
+def discount_hopeless(climb: Climb, has_rival: bool) -> None:
+    """A hill that is far lower than another, and on which the climb has all but ended, needs no exact top."""
+    for i in range(len(climb.gain)):
+        rival = either(has_rival & (climb.best_value[i] > climb.bar[i]), climb.best_value[i], climb.bar[i])
+        climb.gain[i] = either(climb.gain[i] < HOPELESS * (rival - climb.value[i]), 0.0, climb.gain[i])
 
 
 @inner

@@ -1,24 +1,19 @@
-"""How the controls are searched: the regions in each of which a peak is climbed, and the points that are scanned.
-
-The search starts with as little effort as the formulas suggest. An *auditor*, which is the same search with more,
-repeats some steps. If it finds better controls, the effort goes up.
-"""
+"""One player's controls as a search takes them: the regions in each of which it climbs a peak, and what it scans."""
 
 import math
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
-from typing import Any
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate, compress, product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.formulas.evaluate import forgiving
-from hjbvi_core.formulas.expression import Expr, call
-from hjbvi_core.formulas.roots import landmarks
-from hjbvi_core.model.problem import Interval, Problem
-from hjbvi_core.model.spec import Model
-from hjbvi_core.numerics.controls import MAX_SCAN, ControlSet, control_values, fixed_condition
-from hjbvi_core.numerics.level import Level
+from hjbvi_core.formulas.evaluate import evaluate
+from hjbvi_core.formulas.expression import Expr
+from hjbvi_core.model.problem import Interval
+from hjbvi_core.numerics.controls import MAX_SCAN
 from hjbvi_core.numerics.search.layout import Climb, Cursor, Player
 from hjbvi_core.numerics.search.line_kernels import WIDEST
 
@@ -30,13 +25,58 @@ EFFORTS = {
     3: ((1, 3), (2, 6), (3, 12)),
     4: ((1, 3), (2, 4), (3, 6)),
 }
-MOST_LANDMARKS = 8
-FEWEST_MAGNITUDES = 11
-ZOOM = 4  # the stretch around the controls in use, over their size; and the least by which that must narrow a range
-OUTWARDS = 8.0  # beyond that stretch, each part is this much wider than the last
+FEWEST_MAGNITUDES = 11  # scanned in a share of an infinite range, which spans many
+OUTWARDS = 8.0  # beyond the part of a range that is in use, each part is this much wider than the last
 
-_SAMPLES = np.linspace(-1e-9, 1 + 1e-9, 257)
+Row = tuple[float, ...]  # a value for each control
+
 _NO_INDICES, _NO_ROWS = np.zeros(0, np.int64), np.zeros((0, 0))
+
+
+class Axis(NamedTuple):
+    """One control."""
+
+    values: tuple[float, ...]  # those listed, or the ends of its range
+    is_free: bool  # it has a range, of more than one point
+    is_infinite: bool
+    in_use: Interval | None  # if the range is far too wide, the part that matters
+    marks: tuple[float, ...]  # where a formula has a narrow peak or a step in this control alone
+    has_steps: bool
+
+    def spread(self, count: int) -> list[float]:
+        """Evenly over the range; or over the part in use, and ever more thinly beyond it."""
+        low, high = self.in_use or self.values
+        points = [low + (high - low) * k / (count - 1) for k in range(count)]
+        if not self.in_use:
+            return points
+        beyond = [(high - low) * OUTWARDS**k for k in range(8)]
+        return _within(
+            self.values[0], self.values[1], [*points, *(low - d for d in beyond), *(high + d for d in beyond)]
+        )
+
+    def scanned(self, count: int) -> list[float]:
+        """So many, the marks, and a hair to each side of a step."""
+        if not self.is_free:
+            return [*self.values]
+        points = self.spread(max(count, FEWEST_MAGNITUDES * self.is_infinite))
+        low, high = points[0], points[-1]
+        hairs = [1e-12 * (high - low) * side for side in ((-1, 0, 1) if self.has_steps else (0,))]
+        return _within(low, high, [*points, *(mark + hair for mark in self.marks for hair in hairs)])
+
+
+class Condition(NamedTuple):
+    """What is known beforehand of the admissible set."""
+
+    test: Expr | None  # if some part of it depends on this player's controls alone
+    names: tuple[str, ...]  # of all controls
+    known: tuple[tuple[str, Any], ...]  # the constants in that test
+    fallback: tuple[Row, ...]  # admissible controls, in case a scan meets none
+
+
+class _Region(NamedTuple):
+    lowest: Row
+    highest: Row
+    rows: list[Row]  # that are scanned
 
 
 @dataclass(frozen=True)
@@ -50,12 +90,15 @@ class Regions:
     highest: Floats
     scan: Floats  # [row, control], region by region
     starts: Integers  # the first row of each region, and the end
+    middles: Floats  # [region, control]: where each search starts
     directions: int
     corners: Integers
 
     def player(self, nodes: int) -> Player:
-        count, controls = len(self.lowest), self.scan.shape[1]
-        middles = self.scan[(self.starts[:-1] + self.starts[1:]) // 2]
+        count, controls = self.middles.shape
+        peaks, steps = np.empty((count, controls, nodes)), np.empty((count, self.directions, nodes))
+        climb = Climb.zeros(nodes, controls)
+        peaks[:], steps[:], climb.bar[:] = self.middles[..., None], WIDEST, -np.inf
         return Player(
             sign=self.sign,
             own=self.own,
@@ -65,191 +108,87 @@ class Regions:
             scan=self.scan,
             starts=self.starts,
             corners=self.corners,
-            peaks=np.repeat(middles[..., None], nodes, axis=2),
-            steps=np.full((count, self.directions, nodes), WIDEST),
-            climb=Climb.zeros(nodes, controls),
+            peaks=peaks,
+            steps=steps,
+            climb=climb,
             cursor=Cursor.zeros(),
             is_better=np.zeros(nodes, bool),
         )
 
 
 NO_PLAYER = Regions(
-    1.0, _NO_INDICES, _NO_INDICES, _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(1, np.int64), 0, _NO_INDICES
+    1.0, _NO_INDICES, _NO_INDICES, _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(1, np.int64), _NO_ROWS, 0, _NO_INDICES
 ).player(0)
 
 
-@dataclass(frozen=True)
-class Search:
-    problem: Problem
-    coarse: ControlSet  # admissible controls, in case a scan meets none
-    effort: int = 0
-    in_use: dict[int, Interval] | None = None  # for the controls whose range is far too wide, the part that matters
-    marks: dict[int, Floats] = field(default_factory=dict)  # each control's landmarks, once they have been sought
-
-    @property
-    def is_exact(self) -> bool:
-        """Discrete controls are all tried."""
-        return all(control.discrete for control in self.problem.model.controls.values())
-
-    def players(self, nodes: int) -> tuple[Player, ...]:
-        """The max and the min player."""
-        return tuple(regions.player(nodes) if regions else NO_PLAYER for regions in self._regions)
-
-    @cached_property
-    def auditor(self) -> "Search":
-        return Search(self.problem, self.coarse, self.effort + 1, self.in_use, self.marks)
-
-    @property
-    def can_try_harder(self) -> bool:
-        """The last effort is kept for the auditor."""
-        return any(self.effort + 2 < len(_efforts(len(each.free))) for each in self._regions if each and len(each.free))
-
-    def zoomed(self, level: Level) -> "tuple[Search, ControlSet] | None":
-        """If a run used only a sliver of some range: a search that dwells on it, and a sample of the policy."""
-        problem, in_use, narrower = self.problem, {}, []
-        inside = [(low <= axis) & (axis <= high) for axis, (low, high) in zip(level.axes, problem.views, strict=True)]
-        in_view: Any = (..., *np.ix_(*inside)) if inside else ...
-        chosen = level.controls[:, 1:][in_view].reshape(len(level.controls), -1)
-        if not chosen.size:
-            return None
-        # Where a control has no effect it is arbitrary, so the extremes are left out.
-        first, last = np.sort(chosen)[:, [chosen.shape[1] // 10, -1 - chosen.shape[1] // 10]].T
-        # Two states that go on for ever need many nodes, and so gain from a grid for the policy alone.
-        is_costly = problem.model.is_stationary and len(level.axes) > 1
-        for n, control in enumerate(problem.model.controls.values()):
-            low, *_, high = control_values(problem, control) * 2
-            reach = ZOOM * max(abs(first[n]), abs(last[n]), 1e-5 * (high - low))
-            if is_costly and not (control.discrete or control.usual) and 2 * (last[n] - first[n]) < high - low:
-                narrower.append(n)
-            if not (control.discrete or control.usual) and ZOOM * (min(high, reach) - max(low, -reach)) < high - low:
-                in_use[n] = max(low, -reach), min(high, reach)
-        if not in_use and not narrower:
-            return None
-        sample = self.coarse.values.copy()
-        for n in {*in_use, *narrower}:
-            sample[:, n] = np.interp(sample[:, n], (sample[:, n].min(), sample[:, n].max()), (first[n], last[n]))
-        return Search(problem, self.coarse, self.effort, in_use, self.marks), ControlSet(
-            self.coarse.names, sample, self.coarse.starts
-        )
-
-    @cached_property
-    def _regions(self) -> tuple[Regions | None, ...]:
-        return self._of_player("max"), self._of_player("min")
-
-    def _of_player(self, which: str) -> Regions | None:
-        problem, specs = self.problem, list(self.problem.model.controls.values())
-        own = [n for n, spec in enumerate(specs) if spec.player == which]
-        if not own:
-            return None
-        values = {n: np.array(control_values(problem, specs[n])) for n in own}
-        free = [n for n in own if not specs[n].discrete and values[n][0] < values[n][1]]
-        efforts = _efforts(len(free))
-        parts, points = efforts[min(self.effort, len(efforts) - 1)]
-        cuts = {n: self._spread(n, values[n], parts + 1) if parts > 1 else values[n] for n in free}
-        values |= {n: self._with_landmarks(n, self._spread(n, values[n], self._count(n, points))) for n in free}
-        scan = self._admissible_rows(values)
-        lowest, highest = scan.copy(), scan.copy()
-        for n in free:
-            part = np.clip(np.searchsorted(cuts[n], scan[:, n]) - 1, 0, len(cuts[n]) - 2)
-            lowest[:, n], highest[:, n] = cuts[n][part], cuts[n][part + 1]
-        keys = lowest[:, own] if free else np.zeros((len(scan), 1))
-        is_corner = ((scan == scan.min(axis=0)) | (scan == scan.max(axis=0)))[:, free].all(axis=1)
-        may_be_brief = self.effort == 0 and bool(free)
-        order = np.lexsort((~is_corner * may_be_brief, *keys.T[::-1]))
-        starts = np.flatnonzero(np.concatenate(([True], np.diff(keys[order], axis=0).any(axis=1), [True])))
-        tangents = len(free) - 1 if free and problem.model.equation.admissible else 0
-        indices = np.array(own, np.int64), np.array(free, np.int64)
-        sign = 1.0 if which == "max" else -1.0
-        firsts = order[starts[:-1]]
-        corners = np.add.reduceat(is_corner[order].astype(np.int64), starts[:-1]) if may_be_brief else _NO_INDICES
-        directions = len(free) + tangents
-        return Regions(sign, *indices, lowest[firsts], highest[firsts], scan[order], starts, directions, corners)
-
-    def _count(self, n: int, points: int) -> int:
-        """A share of an infinite range spans many orders of magnitude."""
-        return max(points, FEWEST_MAGNITUDES) if list(self.problem.model.controls.values())[n].usual else points
-
-    def _spread(self, n: int, span: Floats, count: int) -> Floats:
-        """Evenly over the range; or over the part in use, and ever more thinly beyond it."""
-        if n not in (self.in_use or {}):
-            return span[0] + (span[1] - span[0]) * np.arange(count) / (count - 1)
-        low, high = (self.in_use or {})[n]
-        beyond = (high - low) * OUTWARDS ** np.arange(8)
-        return np.unique(np.clip(np.r_[np.linspace(low, high, count), low - beyond, high + beyond], *span))
-
-    def _with_landmarks(self, n: int, points: Floats) -> Floats:
-        """Add where a formula has a narrow peak or a step in this control alone, and a hair to each side of a step."""
-        model, low, high = self.problem.model, points[0], points[-1]
-        formulas = (*model.coefficients, *filter(None, [model.equation.admissible]))
-        if n not in self.marks:
-            samples, name = low + (high - low) * _SAMPLES, list(model.controls)[n]
-            self.marks[n] = landmarks(formulas, name, self.problem.constants, samples, MOST_LANDMARKS)
-        if not (marks := self.marks[n]).size:
-            return points
-        hairs = 1e-12 * (high - low) * np.array([-1, 0, 1] if _has_steps(self.problem, n) else [0])
-        return np.union1d(points, np.clip(marks[:MOST_LANDMARKS, None] + hairs, low, high))
-
-    def _admissible_rows(self, values: dict[int, Floats]) -> Floats:
-        """Every combination of one player's values, or an even choice of them, with the other's controls at zero."""
-        problem, names = self.problem, self.coarse.names
-        shape = [len(axis) for axis in values.values()]
-        count = math.prod(shape)
-        picked = np.arange(count) if count <= MAX_SCAN else np.random.default_rng(0).integers(count, size=MAX_SCAN)
-        rows = np.zeros((len(picked), len(names)))
-        for (n, axis), index in zip(values.items(), np.unravel_index(picked, shape), strict=True):
-            rows[:, n] = axis[index]
-        admissible, own = fixed_condition(problem.model), [names[n] for n in values]
-        if admissible is None:
-            return rows
-        if admissible.names.intersection(names) <= set(own):
-            verdict = problem.evaluate(forgiving(admissible), dict(zip(names, rows.T, strict=True)))
-            rows = rows[np.broadcast_to(verdict != 0, len(rows))]
-        fallback = self.coarse.distinct(own)[0] * np.isin(names, own)
-        return np.unique(np.vstack((rows, fallback)), axis=0) if self.effort == 0 or not len(rows) else rows
-
-
-@lru_cache(maxsize=256)
-def first_effort(model: Model) -> int:
-    """0 if the Hamiltonian is like a parabola in each continuous control, so that it can hardly have two peaks."""
-    equation = model.equation
-    formulas = (*equation.drift, equation.driver, *(entry * entry for row in equation.diffusion for entry in row))
-    free = [name for name, control in model.controls.items() if not control.discrete]
-    for event in model.rate_events:
-        if any(name in formula.names for formula in (event.where, *event.to.values()) for name in free):
-            return 1
-        formulas += (call("*", event.rate or 0, event.reward), event.rate or event.reward)
-    return int(any(_degree(formula, name) > 2 for formula in formulas for name in free))
-
-
-def _degree(formula: Expr, variable: str) -> float:
-    """As a polynomial. A root or a logarithm of something affine counts as 1, and anything else as infinite."""
-
-    def visit(part: Expr, degrees: list[float]) -> float:
-        if variable not in part.names or not part.args:
-            return float(variable in part.names)
-        match part.op, degrees:
-            case "+" | "-" | "negate", _:
-                return max(degrees)
-            case "*", _:
-                return sum(degrees)
-            case ("/", [degree, 0]) | ("sqrt" | "log" | "exp", [1 as degree]) | ("/", [0, 1 as degree]):
-                return degree
-            case "^", [degree, 0] if degree == 1 or part.args[1].op == "number":
-                return degree * max(part.args[1].leaf, 1) if part.args[1].op == "number" else 1
-            case "where", [0, *branches]:
-                return max(branches)
-        return math.inf
-
-    return formula.fold(visit)
-
-
-def _efforts(controls: int) -> tuple[tuple[int, int], ...]:
+def efforts_for(controls: int) -> tuple[tuple[int, int], ...]:
     return EFFORTS[min(max(controls, 1), max(EFFORTS))]
 
 
-def _has_steps(problem: Problem, n: int) -> bool:
-    name, model = list(problem.model.controls)[n], problem.model
-    parts = (part for formula in model.coefficients for part in formula.parts)
-    return any(part.op in ("where", "sign") and name in part.args[0].names for part in parts) or any(
-        name in event.where.names for event in model.rate_events
+@lru_cache(maxsize=16)
+def regions_of(sign: float, axes: tuple[Axis | None, ...], effort: int, condition: Condition | None) -> Regions:
+    """The other player's controls have no axis, and stay at zero.
+
+    Most changes of a parameter leave all this as it was, so the last few are kept.
+    """
+    free = {n: axis for n, axis in enumerate(axes) if axis and axis.is_free}
+    efforts = efforts_for(len(free))
+    parts, points = efforts[min(effort, len(efforts) - 1)]
+    cuts = {n: axis.spread(parts + 1) if parts > 1 else [*axis.values] for n, axis in free.items()}
+    rows = _combinations([axis.scanned(points) if axis else [0.0] for axis in axes])
+    rows = _admitted(rows, condition, effort) if condition else rows
+    corners = _corners(rows, [*free]) if effort == 0 and free else None
+    regions = _by_region(sorted(rows, key=lambda row: row not in corners) if corners else rows, cuts)
+    return Regions(
+        sign=sign,
+        own=np.array([n for n, axis in enumerate(axes) if axis], np.int64),
+        free=np.array([*free], np.int64),
+        lowest=np.array([region.lowest for region in regions]),
+        highest=np.array([region.highest for region in regions]),
+        scan=np.array([row for region in regions for row in region.rows]),
+        starts=np.array([0, *accumulate(len(region.rows) for region in regions)], np.int64),
+        middles=np.array([region.rows[len(region.rows) // 2] for region in regions]),
+        directions=len(free) + (len(free) - 1 if free and condition else 0),
+        corners=np.array([] if corners is None else [len(corners & {*each.rows}) for each in regions], np.int64),
     )
+
+
+def _admitted(rows: list[Row], condition: Condition, effort: int) -> list[Row]:
+    if condition.test:
+        controls = zip(condition.names, np.array(rows).T, strict=True)
+        verdict = evaluate(condition.test, dict((*condition.known, *controls)))
+        rows = list(compress(rows, np.broadcast_to(verdict != 0, len(rows)).tolist()))
+    return sorted({*rows, *condition.fallback}) if condition.fallback and (effort == 0 or not rows) else rows
+
+
+def _within(low: float, high: float, points: list[float]) -> list[float]:
+    return sorted({min(max(point, low), high) for point in points})
+
+
+def _combinations(axes: list[list[float]]) -> list[Row]:
+    """All, or an even choice of them."""
+    shape = [*map(len, axes)]
+    if math.prod(shape) <= MAX_SCAN:
+        return list(product(*axes))
+    picked = np.unravel_index(np.random.default_rng(0).integers(math.prod(shape), size=MAX_SCAN), shape)
+    return list(zip(*(np.take(axis, index).tolist() for axis, index in zip(axes, picked, strict=True)), strict=True))
+
+
+def _corners(rows: list[Row], free: list[int]) -> set[Row]:
+    """Those with every continuous control at an extreme."""
+    extremes = [(min(column), max(column)) for column in zip(*rows, strict=True)]
+    return {row for row in rows if all(row[n] in extremes[n] for n in free)}
+
+
+def _by_region(rows: list[Row], cuts: dict[int, list[float]]) -> list[_Region]:
+    """`cuts` part the range of each continuous control. Discrete controls alone make one region."""
+    if not cuts:
+        return [_Region(rows[0], rows[0], rows)]
+    lows, highs = [*zip(*rows, strict=True)], [*zip(*rows, strict=True)]
+    for n, places in cuts.items():
+        parts = [bisect_left(places, value, 1, len(places) - 1) for value in lows[n]]
+        lows[n], highs[n] = tuple(places[k - 1] for k in parts), tuple(places[k] for k in parts)
+    members: dict[tuple[Row, Row], list[Row]] = {}
+    for row, lowest, highest in zip(rows, zip(*lows, strict=True), zip(*highs, strict=True), strict=True):
+        members.setdefault((lowest, highest), []).append(row)
+    return [_Region(*box, members[box]) for box in sorted(members)]

@@ -18,6 +18,8 @@ from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.search.layout import TRIALS, VERTEX, Player, Trials
 from hjbvi_core.numerics.search.line_kernels import WIDEST, close_line, probe_line
 
+NEAR = 2e-3  # of a region's width: the first step from controls that are nearly the best
+
 
 @inner
 def begin(player: Player, scans: bool, most_rounds: int, follows: bool) -> None:
@@ -28,6 +30,18 @@ def begin(player: Player, scans: bool, most_rounds: int, follows: bool) -> None:
     cursor.most_rounds = most_rounds
     cursor.scans = scans or not len(player.free)
     cursor.is_promising, cursor.is_brief = False, follows and len(player.corners) > 0
+
+
+@inner
+def start_near(player: Player, controls: Floats) -> None:
+    """As near to these controls as each region allows."""
+    for region in range(len(player.peaks)):
+        for control in player.free:
+            peak, low, high = player.peaks[region, control], player.lowest[region], player.highest[region]
+            for i in range(len(peak)):
+                peak[i] = min(max(controls[control, i], low[control]), high[control])
+        for direction in range(player.steps.shape[1]):
+            fill(player.steps[region, direction], NEAR)
 
 
 @inlined

@@ -89,7 +89,7 @@ def pilot_widely(ladder: Ladder, resolution: Resolution) -> None:
             ladder.departure = departure
             arrays = {key: np.ascontiguousarray(array) for key, array in run.level.part((..., inside)).items()}
             level = replace(run.level, axes=extensions.setup.axes, **arrays)
-            ladder.runs[resolution], ladder.is_straight_beyond = replace(run, level=level), True
+            ladder.runs[resolution], ladder.is_straight_beyond = run._replace(level=level), True
 
 
 def felt_ends(ladder: Ladder, tolerances: Floats) -> tuple[list[End], float]:
@@ -143,7 +143,7 @@ class _Probe:
 
     def toll(self, end: End) -> Level | None:
         try:
-            return self.ladder.run_setup(replace(self.ladder.setup(self.resolutions[0]), tolled=frozenset([end]))).level
+            return self.ladder.run_setup(self.ladder.setup(self.resolutions[0])._replace(tolled=frozenset([end]))).level
         except SolveError:
             return None
 

@@ -1,7 +1,6 @@
 """Runs with further nodes beyond some ends of the domain."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -45,7 +44,7 @@ class Extensions:
             axes[n] = np.concatenate((axes[n], nodes) if side else (nodes[::-1], axes[n]))
             inside[n] = inside[n] if side else slice(len(nodes), len(nodes) + len(setup.axes[n]))
         try:
-            return self.ladder.run_setup(replace(setup, axes=tuple(axes), guess=guess)), inside
+            return self.ladder.run_setup(setup._replace(axes=tuple(axes), guess=guess)), inside
         except SolveError:
             return None
 

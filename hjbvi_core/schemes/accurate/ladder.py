@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,10 @@ from hjbvi_core.numerics.compiling.kernel import share
 from hjbvi_core.numerics.controls import ControlSet, coarse_controls
 from hjbvi_core.numerics.ends import Ends
 from hjbvi_core.numerics.events.engine import Engine
-from hjbvi_core.numerics.features import NO_WISHES, Wishes
+from hjbvi_core.numerics.features import Wishes
 from hjbvi_core.numerics.level import MAX_SLICES, MIN_SLICES, SLICE_BUDGET, Level
 from hjbvi_core.numerics.quadrature import NO_JUMPS, Quadrature, Rule
-from hjbvi_core.numerics.search.regions import Search, first_effort
+from hjbvi_core.numerics.search.search import Search, first_effort
 from hjbvi_core.schemes.accurate.errand import Errand
 from hjbvi_core.schemes.accurate.ghosts import steps_at_seam
 from hjbvi_core.schemes.accurate.grids.motion import Motion
@@ -67,7 +68,7 @@ class Budget:
 
 
 class Ladder:
-    """`where` holds the points of interest. `controls` are those that the grid must serve, and `edges` thresholds."""
+    """`where` holds the points of interest. `controls` are those that the grid must serve."""
 
     def __init__(
         self,
@@ -76,10 +77,9 @@ class Ladder:
         budget: Budget,
         search: Search | None = None,
         controls: ControlSet | None = None,
-        edges: Wishes = NO_WISHES,
         engine: Engine | None = None,
     ) -> None:
-        self.problem, self.where, self.budget, self.edges = problem, where, budget, edges
+        self.problem, self.where, self.budget = problem, where, budget
         self.search = search or Search(
             problem, coarse_controls(problem), first_effort(problem.model.origin or problem.model)
         )
@@ -96,7 +96,7 @@ class Ladder:
         self.scale = _payoff_size(problem)
         self.tolerance = 2e-6 * self.scale
         self.runs: dict[Resolution, Run] = {}
-        self._errands: dict[Resolution, Errand] = {}
+        self._errand: tuple[Resolution, Errand] | None = None
         self.wide_runs: dict[Any, tuple[Run, list[slice]] | None] = {}  # those that `Extensions` has made
         self.guess: Level | None = None  # with no horizon: the finest run so far
         self.is_straight_beyond = False  # u was seen to go on beyond all cuts as they assume
@@ -114,9 +114,9 @@ class Ladder:
             self._admit()
 
     def run(self, resolution: Resolution) -> Run:
-        if resolution in self._errands:
-            self.runs[resolution] = self._errands[resolution].result(self.budget.meter())
-            del self._errands[resolution]
+        if self._errand and self._errand[0] == resolution:
+            self.runs[resolution] = self._errand[1].result(self.budget.meter())
+            self._errand = None
         if resolution not in self.runs:
             self.runs[resolution] = self.run_setup(self._own_setup(resolution, len(self.runs)))
             if self.problem.model.is_stationary:
@@ -134,12 +134,13 @@ class Ladder:
             known, run = next(iter(self.runs.items()))
             work = run.tally.work * sum(map(math.prod, missing)) / math.prod(known)
             if share(work) > 1:
-                self._errands[resolution] = Errand(self._own_setup(resolution, len(self.runs) + len(missing)))
+                self._errand = resolution, Errand(self._own_setup(resolution, len(self.runs) + len(missing)))
         try:
             yield
         finally:
-            if errand := self._errands.pop(resolution, None):
-                errand.abandon()
+            if self._errand:
+                self._errand[1].abandon()
+                self._errand = None
 
     def forget(self) -> None:
         """The runs so far were made with other settings."""
@@ -192,17 +193,17 @@ class Ladder:
         except SolveError:
             if not self.problem.model.is_stationary or self.budget.spent > setup.most_work:
                 raise
-            return run_level(replace(setup, is_cautious=True), self.budget.meter())
+            return run_level(setup._replace(is_cautious=True), self.budget.meter())
 
     def _own_setup(self, resolution: Resolution, earlier: int) -> Setup:
         """For one of the `runs`, after so many earlier ones."""
         setup = self.setup(resolution)
         if self.problem.model.is_stationary and len(self.stretches) < 2 and resolution > coarser(self.first, 4):
-            setup = replace(setup, tolerance=STEADY_SHARE * setup.tolerance)
+            setup = setup._replace(tolerance=STEADY_SHARE * setup.tolerance)
         if self.search.is_exact:
             return setup
         later = min(setup.steps.count // STEPS_TO_AUDIT, AUDITS[0])
-        return replace(setup, audits=AUDITS[earlier] if earlier < len(AUDITS) else later)
+        return setup._replace(audits=AUDITS[earlier] if earlier < len(AUDITS) else later)
 
     def _lay_out(self, timeline: Timeline, in_detail: bool) -> bool:
         """Make the families of grids. Says whether they have every feature of the states."""
@@ -216,12 +217,10 @@ class Ladder:
             for each, name in zip(landscapes, states, strict=True)
         ]
         cells = [IDLE_CELLS if any(is_lively) and not own else CELLS for own in is_lively]
-        self.stretches: list[Stretch] = [
-            stretch(self.motion, n, each, self.where, cells[n], self.edges) for n, each in enumerate(landscapes)
-        ]
-        graded = 2 * round(min(max(max((each.courant for each in self.stretches), default=0) / 2, 1), 6))
+        stretches = [stretch(self.motion, n, each, self.where, cells[n]) for n, each in enumerate(landscapes)]
+        graded = 2 * round(min(max(max((each.courant for each in stretches), default=0) / 2, 1), 6))
         turning = self.motion.turning() if in_detail else 0.0
-        even = max([turning, *(each.crossed for each in self.stretches)])
+        even = max([turning, *(each.crossed for each in stretches)])
         if problem.model.is_stationary:  # a single step, to the time scale
             graded, even = 1, 0.0
         self.schedule = schedule_for(
@@ -231,9 +230,7 @@ class Ladder:
             even * (even > 1),
             self.stages,
         )
-        # The steps, and the cells along each state, that a resolution multiplies.
-        self.unrefined = [sum(counts.tolist()) for counts in (self.schedule.counts, *(s.cells for s in self.stretches))]
-        self._spaces: dict[Resolution, tuple[tuple[Floats, ...], Rule, Rule]] = {}
+        self._use(stretches)
         self.has_curves = any(len(each.wishes) for each in landscapes)
         self.is_rough = any(each.is_rough for each in landscapes) or (
             problem.model.is_periodic and steps_at_seam(problem)
@@ -241,6 +238,17 @@ class Ladder:
         is_carried = turning > 1 or any(each.is_carried for each in self.stretches)
         self.is_carried = is_carried and not problem.model.is_stationary
         return all(each.is_complete for each in landscapes)
+
+    def _use(self, stretches: list[Stretch]) -> None:
+        self.stretches = stretches
+        # The steps, and the cells along each state, that a resolution multiplies.
+        self.unrefined = [sum(counts.tolist()) for counts in (self.schedule.counts, *(s.cells for s in stretches))]
+        self._spaces: dict[Resolution, tuple[tuple[Floats, ...], Rule, Rule]] = {}
+
+    def gather_at(self, thresholds: Wishes) -> None:
+        """Start afresh, with more nodes around these places on a line."""
+        self._use([each.gathered_at(thresholds) for each in self.stretches])
+        self.forget()
 
     def fit_to_pilot(self) -> None:
         """What events cost shows only in a run. If the first three would pass the limit, they are made coarser."""
@@ -280,6 +288,7 @@ class Ladder:
             )
 
 
+@lru_cache(maxsize=256)
 def coarser(resolution: Resolution, part: int) -> Resolution:
     return tuple(factor // part for factor in resolution)
 

@@ -11,7 +11,7 @@ from hjbvi_core.model.extent import further
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.ends import End, name_of
 from hjbvi_core.numerics.features import NO_WISHES, Wishes
-from hjbvi_core.numerics.level import Level, lattice
+from hjbvi_core.numerics.level import Level
 from hjbvi_core.numerics.steadiness import infinite
 from hjbvi_core.options.accurate import Accurate, tolerance_for
 from hjbvi_core.schemes.accurate.cuts import felt_ends, pilot_widely
@@ -24,6 +24,8 @@ RETRIES = 2  # of a coarsest run that breaks down, each with four times the step
 WIDENINGS = 3
 MOST_THRESHOLDS = 8
 SETTLED = 3  # time scales, after which they hardly move
+
+_ACROSS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 def around(problem: Problem, points: Sequence[Mapping[str, float]]) -> Problem:
@@ -87,12 +89,13 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     zoomed, edges = None if ladder.search.is_exact else ladder.search.zoomed(level), _thresholds(problem, level)
     if problem.model.is_stationary:  # the first guess says nothing of the size of u
         ladder.scale = _size_in_view(ladder, level) or ladder.scale
-    if zoomed or len(edges):
-        before, (search, controls) = ladder, zoomed or (ladder.search, None)
-        ladder = Ladder(problem, where, before.budget, search, controls, edges, before.engine)
+    if zoomed:
+        before, ladder = ladder, Ladder(problem, where, ladder.budget, *zoomed, ladder.engine)
         ladder.tolerance, ladder.first = before.tolerance, before.first
         ladder.guess, ladder.scale = before.guess, before.scale
-        level = ladder.run(pilot).level
+    if len(edges):
+        ladder.gather_at(edges)
+    level = ladder.run(pilot).level
     if problem.model.is_stationary:
         _tighten(ladder, options, abs(level.sample(level.values, where, 2)))
     elif options.rtol and (sizes := abs(level.sample(level.values, where, 2))).max() > 0:
@@ -113,16 +116,17 @@ def _thresholds(problem: Problem, level: Level) -> Wishes:
         (decisions != earlier).any() or problem.horizon < SETTLED * problem.extent().time_scale()
     ):
         return NO_WISHES
-    cells = 1 + np.flatnonzero(np.diff(decisions.reshape(-1, len(x))[:, 1:-1]).any(axis=0))
+    lines = decisions.reshape(-1, len(x))
+    cells = 1 + (lines[:, 2:-1] != lines[:, 1:-2]).any(axis=0).nonzero()[0]
     return (
         Wishes((x[cells] + x[cells + 1]) / 2, x[cells + 1] - x[cells]) if len(cells) <= MOST_THRESHOLDS else NO_WISHES
     )
 
 
 def _size_in_view(ladder: Ladder, level: Level) -> float:
-    axes = [low + (high - low) * np.array([0.1, 0.3, 0.5, 0.7, 0.9]) for low, high in ladder.problem.views]
-    points = np.hstack((lattice(level.times[-1:], np.arange(level.layers), axes), ladder.where))
-    return float(abs(level.sample(level.values, points, 2)).max())
+    axes = tuple(low + (high - low) * _ACROSS for low, high in ladder.problem.views)
+    values = np.concatenate((level.last_on(level.values, axes, 2), level.sample(level.values, ladder.where, 2)))
+    return float(abs(values).max())
 
 
 def _tighten(ladder: Ladder, options: Accurate, sizes: Floats) -> None:

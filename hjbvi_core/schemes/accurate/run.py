@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hjbvi_core.arrays import Flags, Floats, Integers
+from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.formulas.lookup import pack
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.searching import is_steered_freely
@@ -20,7 +19,8 @@ from hjbvi_core.numerics.level import Level, as_plane, fill_edges
 from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov
 from hjbvi_core.numerics.quadrature import Rule
 from hjbvi_core.numerics.search.layout import Slack
-from hjbvi_core.numerics.search.regions import NO_PLAYER, Search
+from hjbvi_core.numerics.search.regions import NO_PLAYER
+from hjbvi_core.numerics.search.search import Search
 from hjbvi_core.schemes.accurate import layout
 from hjbvi_core.schemes.accurate.failures import explain, restless
 from hjbvi_core.schemes.accurate.gathering import NOT_GATHERED, is_worth_gathering, room_to_gather
@@ -69,8 +69,7 @@ _NO_LANDINGS = Landings(
 )
 
 
-@dataclass(frozen=True)
-class Setup:
+class Setup(NamedTuple):
     """All that determines a run."""
 
     problem: Problem
@@ -92,8 +91,7 @@ class Setup:
     most_work: float = math.inf  # with no horizon, the iterations are not known beforehand
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(NamedTuple):
     level: Level
     iterations: Integers
     tally: layout.Tally
@@ -104,7 +102,7 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     """`report` hears of the work done."""
     problem, plain_axes = setup.problem, setup.axes
     if problem.model.is_periodic:
-        setup = replace(setup, axes=with_ghosts(problem, plain_axes))
+        setup = setup._replace(axes=with_ghosts(problem, plain_axes))
     compiled = compile_model(problem.model, setup.loose, setup.tolled)
     nodes = math.prod(problem.shape(setup.axes))
     (grid, gains), traits = _grid(setup, compiled, nodes), _traits(setup, compiled)
@@ -119,7 +117,7 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     def check(is_defined: bool) -> None:
         if setup.engine:
             setup.engine.check(events)
-        if not (is_defined and np.isfinite(step.history.last).all()):
+        if not (is_defined and np.count_nonzero(np.isfinite(step.history.last)) == nodes):
             raise explain(problem, setup.axes, setup.search.coarse, grid, step)
         report(grid.tally.work)
 
@@ -128,7 +126,7 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
         course.is_guessed, course.is_cautious = bool(setup.guess), setup.is_cautious
         course.is_braked = not (setup.guess and covers(setup.guess, plain_axes))
         if setup.guess:
-            start_from(setup.guess, setup.axes, grid, step, happenings, players)
+            start_from(setup.guess, setup.axes, grid, step, happenings)
         while course.outcome == GOING_ON:
             settle_down(
                 grid, landings, happenings, players, step, march, traits, course, memory, np.empty((DEPTH, DEPTH + 1))
@@ -170,7 +168,7 @@ def _grid(setup: Setup, compiled: Compiled, nodes: int) -> tuple[Grid, Floats]:
     rows = np.zeros((height + compiled.further_rows, nodes))
     table = layout.Table(rows[:height])
     for row, column in enumerate(columns, height):
-        rows[row] = np.repeat(column, len(x) * len(y))
+        rows[row].reshape(len(column), -1)[:] = column[:, None]
     if len(y) > 1:
         table.place[1].reshape(-1, len(y))[:] = y
     if controls.names:
@@ -247,8 +245,8 @@ def _is_steered(model: Model, n: int) -> bool:
 
 def _march(setup: Setup, nodes: int) -> March:
     steps, controls = setup.steps, len(setup.search.coarse.names)
-    slots = steps.slots(setup.slices)
-    slices = slots[-1] + 1
+    kept = steps.kept(setup.slices)
+    slots, slices = kept.slots, len(kept.times)
     payoff_change = None if setup.problem.model.is_stationary else smoothing(setup.problem, setup.axes)
     deciding = nodes * bool(setup.problem.model.free_events)
     return March(
@@ -257,7 +255,7 @@ def _march(setup: Setup, nodes: int) -> March:
         ages=steps.ages,
         dates=steps.dates,
         slots=slots,
-        audited=_audited(steps, setup.audits),
+        audited=steps.audited(setup.audits),
         iterations=np.zeros(len(steps.times), np.int64),
         smoothing=np.zeros(nodes) if payoff_change is None else payoff_change,
         policy=np.zeros((controls, nodes)),
@@ -269,29 +267,15 @@ def _march(setup: Setup, nodes: int) -> March:
     )
 
 
-def _ends_segment(steps: Steps) -> Flags:
-    return np.append(steps.ages[1:] == 0, True)
-
-
-def _audited(steps: Steps, count: int) -> Flags:
-    """Evenly among the steps from the last one back; with more than one, also among the ends of the segments."""
-    audited = np.zeros(len(steps.times), bool)
-    if count:
-        candidates = [np.flatnonzero(steps.ages), *[np.flatnonzero(_ends_segment(steps))] * (count > 1)]
-        for indices in candidates:
-            audited[indices[::-1][:: -(-len(indices) // count)]] = True
-    return audited
-
-
 def _level(setup: Setup, march: March) -> Level:
-    shape = (len(march.values), *setup.problem.shape(setup.axes))
+    shape, kept = (len(march.values), *setup.problem.shape(setup.axes)), setup.steps.kept(setup.slices)
     level = Level(
-        times=setup.steps.labels[march.slots >= 0],
+        times=kept.times.copy(),
         axes=setup.axes,
         values=march.values.reshape(shape),
         controls=march.controls.reshape(-1, *shape),
         stop=march.stop.reshape(shape),
-        starts=march.slots[setup.steps.crossings],
+        starts=kept.starts,
         taken=march.taken.reshape(shape) if march.taken.size else None,
         slack=march.slack.reshape(shape) if march.taken.size else None,
     )

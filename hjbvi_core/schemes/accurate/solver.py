@@ -35,19 +35,19 @@ def solve_accurate(
     resolution, readings, excess = _refine(ladder, options, ladder.first, 0.0)
     tolerances = _tolerances(readings, where, options)
     cut = measure_cuts(ladder, resolution, tolerances) if ladder.sees_all else Cut()
-    taken = replace(readings.unseen, cut=cut.levels).of_cut(lambda level: level.values, where) / tolerances
-    taken = np.where(taken < CUT_SHARE, taken, 0.0)
-    if excess.max() <= 1 < (excess + taken).max():
-        resolution, readings, excess = _refine(ladder, options, resolution, taken)
-    readings = replace(
-        readings, unseen=replace(readings.unseen, cut=cut.levels, is_bounded=ladder.sees_all and cut.is_bounded)
-    )
+    if cut.levels:
+        taken = Unseen(cut=cut.levels).of_cut(lambda level: level.values, where) / tolerances
+        taken = np.where(taken < CUT_SHARE, taken, 0.0)
+        if excess.max() <= 1 < (excess + taken).max():
+            resolution, readings, excess = _refine(ladder, options, resolution, taken)
+        excess = excess + taken * (not cut.warnings)
+    unseen = replace(readings.unseen, cut=cut.levels, is_bounded=ladder.sees_all and cut.is_bounded)
+    readings = Readings(readings.problem, readings.levels, unseen)
     runs = ladder.triple(resolution)
-    doubts = _doubts(ladder, readings, runs, (excess + taken * (not cut.warnings)), points, options)
+    doubts = _doubts(ladder, readings, runs, excess, points, options)
     progress(1.0)
     penalty = PENALTY / problem.horizon
     problem = ladder.problem if problem.model is given.model else replace(ladder.problem, model=given.model)
-    unseen = readings.unseen
     if unseen.cut and problem.model.controls:
         unseen = replace(unseen, cut=(applied(problem, unseen.cut[0]), applied(problem, unseen.cut[1])))
     return Solution(
@@ -84,8 +84,7 @@ def _refine(
                 continue
             readings = _readings(ladder, ladder.triple(resolution), options)
         errors = np.minimum(readings.value_error(ladder.where), ANY_ERROR)
-        with np.errstate(over="ignore"):
-            excess = np.minimum(errors / _tolerances(readings, ladder.where, options), 1e100)
+        excess = errors / np.maximum(_tolerances(readings, ladder.where, options), errors / 1e100)
         if (excess + taken).max() <= 1 or not ladder.sees_all:
             return resolution, readings, excess
         finer = next_resolution(ladder, resolution, excess / (1 - taken))
@@ -154,8 +153,7 @@ def _runaway_control(ladder: Ladder, level: Level) -> str | None:
     """One with an infinite range that takes the largest size that is searched, at the horizon."""
     for shares, control in zip(level.controls, ladder.problem.model.controls.values(), strict=True):
         if control.usual:
-            inside = [(low <= x) & (x <= high) for x, (low, high) in zip(level.axes, ladder.problem.views, strict=True)]
-            in_view = shares[-1][(..., *np.ix_(*inside))] if inside else shares[-1]
+            in_view = shares[-1][level.within(ladder.problem.views)]
             is_two_sided = len(control.usual) > 2
             if (in_view > 1 - 1e-3).any() or (is_two_sided and (in_view < 1e-3).any()):
                 return control.name

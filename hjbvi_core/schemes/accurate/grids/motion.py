@@ -18,9 +18,12 @@ from hjbvi_core.numerics.events.marks import Marks
 from hjbvi_core.numerics.events.samples import shares, situations, with_choices
 from hjbvi_core.numerics.quadrature import Rule
 from hjbvi_core.numerics.samples import circumstances
+from hjbvi_core.schemes.accurate.grids.stretching_kernels import largest_integral
 
 EVENT_SAMPLES = 24
 FREQUENT = 12  # with this many jumps expected, hardly a path has none
+
+_ALL_THE_TIME = np.ones(1)
 
 
 @dataclass(frozen=True)
@@ -133,13 +136,10 @@ class Motion:
 
     def _over_horizon(self, rate: Any, count: int) -> Floats:
         """The integral over time, at its largest over all but x. Negative and undefined rates count as 0."""
-        if isinstance(rate, float):
-            return np.full(count, rate * self.problem.horizon if 0 < rate < np.inf else 0.0)
-        rate = np.where((rate > 0) & (rate < np.inf), rate, 0.0)
-        if self.times and rate.ndim > 2 and rate.shape[-3] > 1:
-            rate = (rate * self.times[1][:, None, None]).sum(axis=-3)
-        most = rate.reshape(-1, rate.shape[-1]).max(axis=0) if rate.ndim > 1 else rate
-        return most * self.problem.horizon if most.size == count else np.full(count, most * self.problem.horizon)
+        rate = np.ascontiguousarray(rate, float)
+        times, cases, places = (1, 1, *rate.shape)[-3:]
+        weights = self.times[1] if self.times and times > 1 else _ALL_THE_TIME
+        return largest_integral(rate.reshape(-1, len(weights), cases, places), weights, self.problem.horizon, count)
 
 
 @lru_cache(maxsize=256)

@@ -11,10 +11,11 @@ step is then taken in two stages instead, which need no start.
 
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.model.calendar import EVE, TODAY
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.features import HAIR, MOST_SWITCHES, NO_WISHES, Wishes, features_in_time
@@ -23,6 +24,12 @@ from hjbvi_core.schemes.accurate.grids.stretching import wished_cells
 
 FEW_DATES = 64
 _ROOTS = np.linspace(0, 1, 257)
+
+
+class Kept(NamedTuple):
+    slots: Integers  # where each entry is kept, or -1
+    times: Floats  # of the slices
+    starts: Integers  # as in `Level`
 
 
 @dataclass(frozen=True)
@@ -36,15 +43,27 @@ class Steps:
     dates: Integers  # the number of the date at each crossing, or -1
     stages: int  # entries to a step
     watched: Integers  # with dates: the entries at the times of interest
-    _slots: dict[int, Integers] = field(default_factory=dict)
+    _kept: dict[int, Kept] = field(default_factory=dict)
+    _audited: dict[int, Flags] = field(default_factory=dict)
 
-    def slots(self, most: int) -> Integers:
-        """Where each entry is kept among about so many slices, or -1."""
-        if len(self.times) <= most and self.stages == 1:
-            return np.arange(len(self.times))
-        if most not in self._slots:
-            self._slots[most] = kept_slots(self.ages, self.watched, self.stages, self.count / (most - 1))
-        return self._slots[most]
+    def kept(self, most: int) -> Kept:
+        """About so many slices."""
+        if most not in self._kept:
+            slots = np.arange(len(self.times))
+            if len(self.times) > most or self.stages > 1:
+                slots = kept_slots(self.ages, self.watched, self.stages, self.count / (most - 1))
+            self._kept[most] = Kept(slots, self.labels[slots >= 0], slots[self.crossings])
+        return self._kept[most]
+
+    def audited(self, count: int) -> Flags:
+        """Evenly among the steps from the last one back; with more than one, also among the ends of the segments."""
+        if count not in self._audited:
+            audited = np.zeros(len(self.times), bool)
+            lasts = [*(crossing - 1 for crossing in self.crossings.tolist()[1:]), len(self.times) - 1]
+            for indices in (self.ages.nonzero()[0], lasts)[:count]:
+                audited[indices[::-1][:: -(-len(indices) // count)]] = True
+            self._audited[count] = audited
+        return self._audited[count]
 
     @cached_property
     def crossings(self) -> Integers:

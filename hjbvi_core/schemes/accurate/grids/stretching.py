@@ -7,7 +7,7 @@ formulas have finer features than that, more nodes are added.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -20,8 +20,10 @@ from hjbvi_core.model.spec import Event, Model
 from hjbvi_core.numerics.features import MOST_CASES, NEGLIGIBLE, NO_WISHES, Features, Wishes
 from hjbvi_core.schemes.accurate.grids.motion import Motion, Travel
 from hjbvi_core.schemes.accurate.grids.stretching_kernels import (
+    cells_between,
     cumulative_density,
     drift_over_diffusion,
+    gathered,
     graded_cells,
     nodes_at,
     probe_points,
@@ -34,7 +36,6 @@ THINNEST_CORE = 1e-6  # in a layer beside an obstacle; a thinner one would take 
 CONSTRAINT_CORE = 0.002  # the slope of u has a square root there
 CELLS_TO_POLE, CELLS_TO_INFINITY = 0.3, 0.15  # unrefined, for each factor e in the distance
 CELLS_UNDISCOUNTED = 0.6  # the same, where an error far out does not fade on its way in
-CELLS_TO_EDGE, EDGE_REACH = 0.7, 30  # the same, around a threshold, up to so many times its doubt
 MOST_PINS = 200
 MOST_FOCI = 12
 CELL_TO_GAP = 3  # an unrefined cell beside two pins, over the gap between them
@@ -65,6 +66,11 @@ class Stretch:
     crossed: float  # the most unrefined cells that drift carries a fine feature across, before diffusion ends it
     reach: tuple[float, float]  # how far the state travels from each end
     is_carried: bool  # somewhere in view, drift takes the state further than diffusion does
+
+    def gathered_at(self, thresholds: Wishes) -> "Stretch":
+        """With more nodes around these. Their `sizes` are the doubts about their places."""
+        x, share = gathered(self.x, self.share, thresholds.places, thresholds.sizes)
+        return replace(self, x=x, share=share, cells=cells_between(self.pins, x, share))
 
     def axis(self, refinement: int) -> Floats:
         nodes = nodes_at(self.x, self.share, self.pins, self.cells * refinement)
@@ -158,13 +164,13 @@ def _binding_side(problem: Problem, n: int, pin: float, hair: float) -> float:
     return float(places[pressure.sum(axis=(0, 1)).argmax()])
 
 
-def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: int, edges: Wishes) -> Stretch:
-    """`where` holds the points of interest, as rows of t and the states. `edges` are thresholds, with their doubts."""
+def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: int) -> Stretch:
+    """`where` holds the points of interest, as rows of t and the states."""
     problem, pins, state = motion.problem, landscape.pins, list(motion.problem.model.states.values())[n]
     view, foci = problem.views[n], _foci(motion.problem, n, landscape)
     interest = np.array(sorted(set(where[1 + n].tolist())))
     x = probe_points(
-        np.concatenate((pins[[0, -1]], foci, interest[:: len(interest) // 8 + 1], view, edges.places)),
+        np.concatenate((pins[[0, -1]], foci, interest[:: len(interest) // 8 + 1], view)),
         view[1] - view[0],
     )
     for limit, cut, inner in zip(problem.limits[n], problem.ranges[n], view, strict=True):
@@ -193,21 +199,18 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
     )
     if state.is_open:
         share = share + _towards_open_ends(problem, n, x)
-    for place, doubt in zip(edges.places, edges.sizes, strict=True):
-        near = np.arcsinh((x - place) / doubt) - np.arcsinh((x - place) / (EDGE_REACH * doubt))
-        share = share + CELLS_TO_EDGE / max(len(edges) / 2, 1) * (near - near[0])
     crossed = _crossed(landscape.wishes, x, travel)
     reach = travel.variance[0] ** 0.5 + travel.fall[0], travel.variance[-1] ** 0.5 + travel.rise[-1]
     is_carried, courant = drift_over_diffusion(x, travel.smoothing, travel.drift, at_foci, *view)
-    gaps = pins[1:] - pins[:-1]
-    x, share = _granted(landscape.wishes + Wishes(pins[:-1] + gaps / 2, CELL_TO_GAP * gaps), x, share)
-    at_pins = np.interp(pins, x, share)
+    if len(pins) > 2 or len(landscape.wishes):
+        gaps = pins[1:] - pins[:-1]
+        x, share = _granted(landscape.wishes + Wishes(pins[:-1] + gaps / 2, CELL_TO_GAP * gaps), x, share)
     return Stretch(
         x=x,
         share=share,
         pins=pins,
         straddled=landscape.straddled,
-        cells=np.maximum(1, np.rint(at_pins[1:] - at_pins[:-1])).astype(np.int64),
+        cells=cells_between(pins, x, share),
         courant=courant,
         crossed=crossed,
         reach=(float(reach[0]), float(reach[1])),
@@ -223,7 +226,7 @@ def _foci(problem: Problem, n: int, landscape: Landscape) -> Floats:
         for place, end in zip(problem.ranges[n], ends, strict=True)
         if end.kind in ("value", "constraint") and end.exact and low <= place <= high
     ]
-    return np.append(landscape.foci, barriers) if barriers else landscape.foci
+    return np.array([*landscape.foci.tolist(), *barriers]) if barriers else landscape.foci
 
 
 def _towards_open_ends(problem: Problem, n: int, x: Floats) -> Floats:

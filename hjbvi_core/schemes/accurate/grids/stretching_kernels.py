@@ -3,7 +3,7 @@
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats, Integers
-from hjbvi_core.numerics.compiling.kernel import allocating, inner, kernel
+from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner, kernel
 from hjbvi_core.numerics.interpolation_kernels import cell_of
 
 EVEN_SHARE = 0.2  # of the nodes are spread over the view, so that no part of a plot is starved
@@ -18,6 +18,7 @@ PROBES_TO_ANCHOR = 1200  # several times what those rates need
 GRADATION = 1.5  # how much a wished cell may grow over a distance: neighbours in the coarsest run differ by a third
 LEE = 0.15  # the least share of l that counts on the side which the drift leaves alone
 NEARLY_MET = 0.7  # a wish that already spans this share of a cell adds no nodes
+CELLS_TO_EDGE, EDGE_REACH = 0.7, 30  # for each factor e in the distance from a threshold, up to so many of its doubts
 PROBES = 16  # to a wished cell
 MOST_PROBES = 2_000_000  # a grid that needs more is past any work limit
 
@@ -40,10 +41,30 @@ def probe_points(anchors: Floats, width: float) -> Floats:
     return points[:count]
 
 
+@allocating
+def largest_integral(rate: Floats, weights: Floats, horizon: float, count: int) -> Floats:
+    """Of rate[case, time, case, place] over time, at each of `count` places. A single place stands for all."""
+    most, places = np.zeros(count), rate.shape[3]
+    for one in range(len(rate)):
+        for other in range(rate.shape[2]):
+            for i in range(places):
+                total = 0.0
+                for n in range(len(weights)):
+                    total += weights[n] * rate[one, n, other, i] if 0 < rate[one, n, other, i] < np.inf else 0.0
+                most[i] = max(most[i], total * horizon)
+    for i in range(places, count):
+        most[i] = most[0]
+    return most
+
+
 @inner
 def lookup(x: float, xs: Floats, ys: Floats) -> float:
     """Linear interpolation."""
-    n = cell_of(xs, x)
+    return along(xs, ys, cell_of(xs, x), x)
+
+
+@inlined
+def along(xs: Floats, ys: Floats, n: int, x: float) -> float:
     return ys[n] + (ys[n + 1] - ys[n]) * (x - xs[n]) / (xs[n + 1] - xs[n] + 1e-300)
 
 
@@ -136,14 +157,45 @@ def evenly(x: float, first: float, last: float, low: float, high: float) -> floa
 
 
 @allocating
+def gathered(x: Floats, share: Floats, edges: Floats, doubts: Floats) -> tuple[Floats, Floats]:
+    """Further points x, and the share with asinh(d) - asinh(d / EDGE_REACH) added, where d = (x - edge) / doubt."""
+    points, count, cell = np.empty(len(x) + len(edges) * PROBES_TO_ANCHOR), 1, 0
+    points[0] = x[0]
+    while cell < len(x) - 1:
+        last, following = points[count - 1], x[cell + 1]
+        for n in range(len(edges) if count + len(x) - cell < len(points) else 0):
+            following = min(following, last + (GROWTH - 1) * (abs(last - edges[n]) + doubts[n]))
+        points[count], count, cell = following, count + 1, cell + (following == x[cell + 1])
+    shares, weight = np.empty(count), CELLS_TO_EDGE / max(len(edges) / 2, 1)
+    for i in range(count):
+        shares[i] = lookup(points[i], x, share)
+        for n in range(len(edges)):
+            distance = (points[i] - edges[n]) / doubts[n]
+            shares[i] += weight * (np.arcsinh(distance) - np.arcsinh(distance / EDGE_REACH))
+    return points[:count], shares
+
+
+@allocating
+def cells_between(pins: Floats, x: Floats, share: Floats) -> Integers:
+    cells = np.empty(len(pins) - 1, np.int64)
+    for n in range(len(cells)):
+        cells[n] = max(1, int(np.rint(lookup(pins[n + 1], x, share) - lookup(pins[n], x, share))))
+    return cells
+
+
+@allocating
 def nodes_at(x: Floats, share: Floats, pins: Floats, cells: Integers) -> Floats:
     """Nodes at equal steps of the share, between each two pins."""
     nodes, count = np.empty(sum(cells) + 1), 0
     for n in range(len(cells)):
         first, last = lookup(pins[n], x, share), lookup(pins[n + 1], x, share)
-        for i in range(cells[n]):
-            nodes[count] = lookup(first + (last - first) * i / cells[n], share, x) if i else pins[n]
-            count += 1
+        nodes[count], k = pins[n], cell_of(share, first)
+        for i in range(1, cells[n]):
+            level = first + (last - first) * i / cells[n]
+            while k < len(x) - 2 and share[k + 1] <= level:
+                k += 1
+            nodes[count + i] = along(share, x, k, level)
+        count += cells[n]
     nodes[-1] = pins[-1]
     return nodes
 

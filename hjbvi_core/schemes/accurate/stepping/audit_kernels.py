@@ -49,6 +49,9 @@ def audit(
         improve(grid, landings, happenings, players.player, players.opponent, traits, True, USUAL_ROUNDS)
     reply(grid, landings, happenings, players.opponent, traits)
     copy(found, usual)
+    for auditor in (players.auditor, players.opposing_auditor):
+        for i in range(len(auditor.climb.bar)):
+            auditor.climb.bar[i] = auditor.sign * usual[i]
 
     reply(grid, landings, happenings, players.opposing_auditor, traits)
     for i in range(len(gains)):

@@ -12,6 +12,7 @@ from hjbvi_core.numerics.array_kernels import copy
 from hjbvi_core.numerics.compiling.apart import apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.layout import NO_FAULT
+from hjbvi_core.numerics.search.search_kernels import start_near
 from hjbvi_core.schemes.accurate.layout import (
     PACE,
     SMOOTHING,
@@ -93,6 +94,9 @@ def settle_down(
     tally, cursor, time_scale = grid.tally, happenings.events.cursor, march.times[-1]
     if course.count == 0:
         begin(grid, landings, step, traits, time_scale, course.is_guessed)
+        if course.is_guessed:
+            for player in (players.player, players.opponent, players.auditor, players.opposing_auditor):
+                start_near(player, grid.table.controls)
         course.dt = time_scale * (CAUTIOUS_DT if course.is_cautious else GUESSED_DT if course.is_guessed else FIRST_DT)
         course.weight, course.pace = (
             1.0,
@@ -262,7 +266,7 @@ def checksum(step: Step, happenings: Happenings) -> int:
     """A threshold may still move when u hardly does, since u is smooth across it."""
     total, taken = 0, happenings.policy.taken
     for i in range(len(step.active)):
-        total += (i + 1) * (step.active[i] + (3 * taken[i] if len(taken) else 0))
+        total += (i + 1) * (int(step.active[i]) + (3 * int(taken[i]) if len(taken) else 0))
     return total
 
 
