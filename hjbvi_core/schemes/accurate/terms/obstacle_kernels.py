@@ -1,12 +1,15 @@
 """The penalty that keeps u between the obstacles."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import either
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import AT_LOWER, AT_UPPER, FREE, Step
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed
+
+BATCH = 64  # nodes
 
 
 @inner
@@ -15,8 +18,27 @@ def penalise(u: Floats, step: Step, stiffness: float, hold: bool) -> float:
 
     The rhs so far is the imbalance of the equation without obstacles. Returns the largest at a node where one binds.
     """
-    system, bounds, active, largest = step.system, step.bounds, step.active, 0.0
+    largest = 0.0
+    for first in range(0, len(u), BATCH):
+        last = min(first + BATCH, len(u))
+        if not is_clear(u[first:last], step.bounds.lower[first:], step.bounds.upper[first:], step.active[first:]):
+            largest = max(largest, penalise_nodes(u, step, stiffness, hold, first, last))
+    return largest
+
+
+@inlined
+def is_clear(u: Floats, lower: Floats, upper: Floats, active: NDArray[np.int8]) -> bool:
+    """Whether no obstacle binds or is passed. The processor looks at several nodes at a time."""
+    count = 0
     for i in range(len(u)):
+        count += (active[i] == FREE) & (lower[i] <= u[i]) & (u[i] <= upper[i])
+    return count == len(u)
+
+
+@inlined
+def penalise_nodes(u: Floats, step: Step, stiffness: float, hold: bool, first: int, last: int) -> float:
+    system, bounds, active, largest = step.system, step.bounds, step.active, 0.0
+    for i in range(np.uint64(first), np.uint64(last)):  # unsigned indices need no test for wrapping around
         lower, upper = bounds.lower[i], bounds.upper[i]
         if active[i] == FREE and lower <= u[i] <= upper:
             continue
