@@ -11,7 +11,7 @@ from hjbvi_core.solution.solution import Solution, from_bytes
 
 MOST_BYTES, IDLE_BYTES = 100_000_000, 16_000_000  # the second limit drops only those that have been idle
 IDLE_SECONDS = 2
-GROWTH = 4  # over its bytes, as derivatives and margins are added
+GROWTH = (4, 4, 9)  # over its bytes, as derivatives and margins are added; by the number of continuous states
 
 
 @dataclass
@@ -35,7 +35,7 @@ def opened(task: Task, jobs: Jobs) -> Solution | None:
         return None
     solution = from_bytes(content)
     with _lock:
-        _entries[task.key] = _Entry(solution, GROWTH * len(content), time.monotonic())
+        _entries[task.key] = _Entry(solution, GROWTH[len(solution.model.states)] * len(content), time.monotonic())
         _trim()
     return solution
 
