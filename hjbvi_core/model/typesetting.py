@@ -67,10 +67,6 @@ def _player(model: Model, player: str, operator: str) -> list[Term]:
     return [term(f"{operator}_{{{','.join(map(symbol, names))}}}", *keys)] if names else []
 
 
-def supporting_equations(model: Model) -> list[str]:
-    return [each.latex for each in supporting_terms(model)]
-
-
 def supporting_terms(model: Model) -> list[Term]:
     """What the main equation's symbols stand for."""
     written = model.written

@@ -6,7 +6,7 @@ from hjbvi_core import InputError, ModelError, Monotone, gallery_names, load_mod
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.model.loading import GALLERY, gallery_model
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.typesetting import main_equation, supporting_equations
+from hjbvi_core.model.typesetting import main_equation, supporting_terms
 from tests.support import make_model
 
 TEXT = (GALLERY / "ambiguity-worst.toml").read_text()
@@ -20,7 +20,7 @@ def line_of(start):
 def test_gallery_models_are_described_and_typeset(name):
     model = load_model(name)
     assert model.title and model.description and model.source and model.presets
-    for formula in (main_equation(model), *supporting_equations(model)):
+    for formula in (main_equation(model), *(each.latex for each in supporting_terms(model))):
         assert formula.count("{") == formula.count("}")
         assert formula.count(r"\left") == formula.count(r"\right")
 

@@ -15,7 +15,7 @@ from hjbvi_core.formulas.parser import parse
 from hjbvi_core.formulas.printer import to_text
 from hjbvi_core.model.loading import GALLERY
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.typesetting import main_equation, supporting_equations
+from hjbvi_core.model.typesetting import main_equation, supporting_terms
 from hjbvi_core.studies.source import model_in, pack
 from tests.formulas.test_formulas import formulas
 from tests.support import model_text
@@ -187,7 +187,7 @@ def test_any_edit_gives_a_model_or_our_own_error(number, new, keep_key):
     except InputError:
         return
     assert problem.horizon > 0
-    assert main_equation(model) and supporting_equations(model)
+    assert main_equation(model) and supporting_terms(model)
 
 
 @settings(max_examples=300)

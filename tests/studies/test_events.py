@@ -20,7 +20,7 @@ from hjbvi_core import (
 )
 from hjbvi_core.cli import main
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.typesetting import main_equation, supporting_equations
+from hjbvi_core.model.typesetting import main_equation, supporting_terms
 from hjbvi_core.studies import links
 from hjbvi_core.studies.advice import advice
 from hjbvi_core.studies.checklist import checklist
@@ -181,6 +181,6 @@ def test_the_equation_shows_each_kind_of_event():
     assert r"u - \mathcal{M}_{\mathrm{intervene}}u" in main_equation(load_model("exchange-rate"))
     assert r"\lambda_{\mathrm{buy}}" in main_equation(load_model("market-maker"))
     assert "on its dates" in main_equation(load_model("swing"))
-    lines = supporting_equations(load_model("swing"))
+    lines = [each.latex for each in supporting_terms(load_model("swing"))]
     assert r"\mathrm{rights} \in \left\{0, \dots, N\right\}" in lines
     assert any(r"\text{ where } \mathrm{rights} > 0" in line for line in lines)
