@@ -7,7 +7,7 @@ from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner, run
 from hjbvi_core.numerics.events.layout import (
     ALONG,
-    BEST_SITE,
+    BEST_CHOICES,
     CHOICES,
     CONTROLS,
     FOUND_CHOICES,
@@ -38,7 +38,7 @@ def decide(events: Events, field: Field, n: int, landing: Landing) -> float:
     """As `outcome`, under the best choices. Those are left in the site."""
     rule, cursor, site = events.rules[n], events.cursor, events.site
     enough, best = cursor.precision * (1 + abs(cursor.here) / cursor.scale), -np.inf
-    choices, best_choices = site[CHOICES:CONTROLS], events.notes[BEST_SITE, CHOICES:CONTROLS]
+    choices, best_choices = site[CHOICES:CONTROLS], events.notes[BEST_CHOICES, CHOICES:CONTROLS]
     choice, is_new = 0 if rule.choices else -1, True
     while True:
         if choice >= 0:

@@ -157,7 +157,7 @@ class Events(NamedTuple):
     constants: Floats  # the first is t
     site: Floats
     result: Floats
-    notes: Floats  # [BEST_SITE or FAULTY_SITE, :]
+    notes: Floats  # [BEST_CHOICES or FAULTY_SITE, :]
     scans: Floats  # [choice, OPTIONS or PLACES or VALUES, :]
     trail: Floats  # [IS_SEARCHED or ALONG or FOUND_GAIN or FOUND_CHOICES + n, node of a short stretch]
     values: Floats  # [discrete state, :]: its rising values
@@ -170,7 +170,7 @@ class Events(NamedTuple):
     guilty: Flags  # [event]: it is part of a round
 
 
-BEST_SITE, FAULTY_SITE = range(2)
+BEST_CHOICES, FAULTY_SITE = range(2)
 OPTIONS, PLACES, VALUES = range(3)
 IS_SEARCHED, ALONG, FOUND_GAIN, FOUND_CHOICES = range(4)
 TRAIL_ROWS = FOUND_CHOICES + MOST_CHOICES
