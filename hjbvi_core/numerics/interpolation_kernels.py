@@ -67,7 +67,7 @@ def off_kinks(axis: Floats, line: Floats, cell: int, first: int) -> int:
     return first - 1 if left < right else first + 1
 
 
-@inner
+@inlined
 def lagrange_weights(axis: Floats, x: float, first: int, weights: Floats) -> None:
     for a in range(len(weights)):
         weights[a] = 1.0
@@ -83,22 +83,26 @@ def interpolate(
     """data[t, layer, x, y] at the points, through `width` nodes an axis, and never across a switch in time."""
     out = np.zeros(points.shape[1])
     in_time, wx, wy = np.empty(width), np.empty(min(width, len(xs))), np.empty(min(width, len(ys)))
+    t, span, wt, first, t0 = np.nan, times, in_time, 0, 0
     for n in range(len(out)):
-        t, x, y, layer = points[T, n], points[X, n], points[Y, n], int(points[LAYER, n])
-        first, last = segment_of(times, starts, t)
-        span, wt = times[first:last], in_time[: last - first]
-        t0 = first + stencil(span, t, width)
-        i, j = stencil(xs, x, 1), stencil(ys, y, 1)
-        lagrange_weights(times, t, t0, wt)
+        x, y, layer = points[X, n], points[Y, n], int(points[LAYER, n])
+        if points[T, n] != t:
+            t = points[T, n]
+            first, last = segment_of(times, starts, t)
+            span, wt = times[first:last], in_time[: last - first]
+            t0 = first + stencil(span, t, width)
+            lagrange_weights(times, t, t0, wt)
+        column, row = cell_of(xs, x), cell_of(ys, y)
+        i, j = stencil_at(xs, column, x, 1), stencil_at(ys, row, y, 1)
         if x == xs[i] and y == ys[j]:
             for a in range(len(wt)):
                 out[n] += wt[a] * data[t0 + a, layer, i, j]
             continue
-        x0, y0 = stencil(xs, x, width), stencil(ys, y, width)
+        x0, y0 = stencil_at(xs, column, x, width), stencil_at(ys, row, y, width)
         if width == 4:
             nearest = data[first + stencil(span, t, 1), layer]
-            x0 = off_kinks(xs, nearest[:, j], cell_of(xs, x), x0)
-            y0 = off_kinks(ys, nearest[i], cell_of(ys, y), y0)
+            x0 = off_kinks(xs, nearest[:, j], column, x0)
+            y0 = off_kinks(ys, nearest[i], row, y0)
         lagrange_weights(xs, x, x0, wx)
         lagrange_weights(ys, y, y0, wy)
         for a in range(len(wt)):

@@ -102,12 +102,15 @@ class Walk:
         points = self.solution.points(**self.crowd.inside(live) | {"t": min(t, self.crowd.t)})
         layers, which = np.unique(points[LAYER], return_inverse=True)
         grid = lattice(points[0, :1], layers, [nodes])
-        halts = np.flatnonzero(self._halts(grid))
-        if not halts.size:
+        is_halt = self._halts(grid)
+        if not is_halt.any():
             return after
-        start, end = (np.searchsorted(halts, which * len(nodes) + np.searchsorted(nodes, x)) for x in (before, after))
-        first = grid[X, halts[np.minimum(start - (after < before), len(halts) - 1)]]
-        return np.where(self._halts(points) | (start == end), after, first)
+        halts_below = np.concatenate(([0], is_halt.cumsum()))
+        start, end = (halts_below[which * len(nodes) + nodes.searchsorted(x)] for x in (before, after))
+        caught = np.flatnonzero(start != end)
+        caught = caught[~self._halts(points[:, caught].copy())]
+        after[caught] = grid[X, is_halt][start[caught] - (after[caught] < before[caught])]
+        return after
 
     def _halts(self, points: Floats) -> Flags:
         halts = self.solution.stopped(**self.solution.problem.at_points(points))
