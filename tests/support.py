@@ -3,6 +3,7 @@
 import json
 
 from hjbvi_core import parse_model
+from hjbvi_core.model.typesetting import main_terms
 
 
 def toml(value):
@@ -53,3 +54,7 @@ def lognormal(r=0.05, sigma=0.25, top=2000, states=None, **entries):
     idle = sum("range" in state for state in (states or {}).values())
     terms = {"drift": [f"({r})*S", *[0] * idle], "diffusion": [[f"({sigma})*S"], *[[0]] * idle], "driver": f"-({r})*u"}
     return make_model(states={"S": price, **(states or {})}, **{**terms, "initial": "pos(100 - S)", **entries})
+
+
+def main_equation(model):
+    return " ".join(term.latex for term in main_terms(model))

@@ -16,10 +16,10 @@ from hypothesis import strategies as st
 
 from hjbvi_core import Accurate, InputError, ModelError, SolveError, gallery_names, load_model, load_solution, solve
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.typesetting import main_equation
 from hjbvi_core.solution.storage import to_bytes
 from hjbvi_core.studies import links
 from hjbvi_core.studies.source import pack
+from tests.support import main_equation
 
 pytestmark = [pytest.mark.filterwarnings("ignore::UnicodeWarning"), pytest.mark.timeout(120)]
 

@@ -10,13 +10,8 @@ from hjbvi_core.model.terms import Term, term
 _SYMBOLS = {"driver": ("f", 20), "obstacle": (r"\zeta", 10), "upper_obstacle": (r"\bar\zeta", 10)}
 
 
-def main_equation(model: Model) -> str:
-    """The variational inequality, with the jumps as K and the events as M."""
-    return " ".join(each.latex for each in main_terms(model)).replace(r"\Bigl", r"\left").replace(r"\Bigr", r"\right")
-
-
 def main_terms(model: Model) -> list[Term]:
-    """The same in pieces, each of which can be typeset alone."""
+    """The variational inequality, with the jumps as K and the events as M, in pieces that can be typeset alone."""
     body = _generator(model) + [term(r"\mathcal{K}u", "jumps")] * (model.jumps is not None)
     body += event_typesetting.rate_terms(model) + _named(model, "driver", 0) * (model.equation.driver is not ZERO)
     signed = [Term("{}" + "+ " * (not each.latex.startswith("-")) + each.latex, each.keys) for each in body[1:]]

@@ -8,7 +8,7 @@ from dash import dcc, html
 
 from hjbvi_core.model.spec import Model
 from hjbvi_core.model.terms import Term
-from hjbvi_core.model.typesetting import keys_behind, main_equation, main_terms, supporting_terms
+from hjbvi_core.model.typesetting import keys_behind, main_terms, supporting_terms
 from pages.widgets.basics import data
 
 # TeX commands that link, load, restyle the page, or redefine the symbols of the equation beside them.
@@ -20,14 +20,11 @@ _OPENING_TAG = re.compile(r"^([ \t>*+\-.)0-9]*)<", re.MULTILINE)
 
 
 def statement(model: Model, unfolded: bool = False) -> list[Any]:
-    """`unfolded`, as in the Editor, it shows all its terms, and they wrap and can be highlighted one by one."""
+    """The equation wraps between its terms. `unfolded`, as in the Editor, it also shows what its symbols stand for."""
     details = [html.Summary("Terms and source"), _terms(model, supporting_terms(model), "terms")]
     if model.source:
         details.append(html.P(f"Source: {model.source}", className="note"))
-    if unfolded:
-        whole: Any = _terms(model, main_terms(model), "pieces", r"\displaystyle ")
-    else:
-        whole = dcc.Markdown(f"$\\displaystyle {main_equation(model)}$", mathjax=True)
+    whole = _terms(model, main_terms(model), "pieces", r"\displaystyle ")
     formula = html.Div(whole, className="formula", tabIndex=0, role="group", **data(aria_label="The equation"))
     return [
         html.H1(model.title),

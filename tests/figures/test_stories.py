@@ -9,7 +9,7 @@ from hjbvi_core.figures.mesh import mesh_of
 from hjbvi_core.figures.overlay import legend_names
 from hjbvi_core.figures.style import unpacked
 from hjbvi_core.figures.surface import value_surface
-from hjbvi_core.model.typesetting import main_equation
+from tests.support import main_equation
 
 
 def test_a_mesh_is_cut_along_the_edge_of_a_disc():

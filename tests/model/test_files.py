@@ -6,8 +6,8 @@ from hjbvi_core import InputError, ModelError, Monotone, gallery_names, load_mod
 from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.model.loading import GALLERY, gallery_model
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.typesetting import main_equation, supporting_terms
-from tests.support import make_model
+from hjbvi_core.model.typesetting import supporting_terms
+from tests.support import main_equation, make_model
 
 TEXT = (GALLERY / "ambiguity-worst.toml").read_text()
 

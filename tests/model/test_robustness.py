@@ -15,10 +15,10 @@ from hjbvi_core.formulas.parser import parse
 from hjbvi_core.formulas.printer import to_text
 from hjbvi_core.model.loading import GALLERY
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.typesetting import main_equation, supporting_terms
+from hjbvi_core.model.typesetting import supporting_terms
 from hjbvi_core.studies.source import model_in, pack
 from tests.formulas.test_formulas import formulas
-from tests.support import model_text
+from tests.support import main_equation, model_text
 
 TEXT = (GALLERY / "ambiguity-worst.toml").read_text().replace("worst case", "Lévy – worst")
 

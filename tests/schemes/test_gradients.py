@@ -6,10 +6,9 @@ import pytest
 
 from hjbvi_core import ModelError, simulate, solve
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.typesetting import main_equation
 from hjbvi_core.studies.checklist import checklist
 from tests.schemes.events.judging import assert_accurate, assert_monotone_converges
-from tests.support import make_model
+from tests.support import main_equation, make_model
 
 
 def line(at, **more):

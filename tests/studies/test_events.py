@@ -20,13 +20,13 @@ from hjbvi_core import (
 )
 from hjbvi_core.cli import main
 from hjbvi_core.model.problem import Problem
-from hjbvi_core.model.typesetting import main_equation, supporting_terms
+from hjbvi_core.model.typesetting import supporting_terms
 from hjbvi_core.studies import links
 from hjbvi_core.studies.advice import advice
 from hjbvi_core.studies.checklist import checklist
 from hjbvi_core.studies.compensation import drift_between_jumps
 from hjbvi_core.studies.scenario import Scenario
-from tests.support import lognormal, make_model, model_text
+from tests.support import lognormal, main_equation, make_model, model_text
 
 STATES = {"x": {"range": [0, 1], "boundary": ["neumann", "neumann"]}, "i": {"values": [0, 1]}}
 SIMULATED = ["bermudan-put", "dividend-call", "regime-put", "swing", "market-maker", "exchange-rate", "term-structure"]

@@ -20,7 +20,7 @@ def test_the_first_visit_is_solved_with_no_click(visit):
     page = settled(visit("/"))
     expect(page.locator("h1")).to_have_text("Ambiguity: best case")
     expect(page.locator("#value")).to_have_text(re.compile(r"^0\.7521[89]\d* ± \S+e-0[56]$"))
-    expect(page.locator(".formula mjx-container")).to_be_visible()
+    expect(page.locator(".formula mjx-container").first).to_be_visible()
     expect(page.locator("#levels")).to_contain_text("not provably monotone")
     assert [plotted(page, plot, "p.data[0].type") for plot in ("surface", "policy", "slice")] == [
         "mesh3d",
