@@ -46,8 +46,6 @@ def controls_plot(solutions: Named) -> Figure:
     """A panel for each control, with gaps where a scenario stops."""
     x, at, across = _line_of_view(solutions)
     controls = {name: c for solution in solutions.values() for name, c in solution.model.controls.items()}
-    if not controls:
-        return style.message("These models have no controls")
     traces, layout = [], {}
     for row, (name, share) in enumerate(zip(controls, style.panels(len(controls), 0.06)[::-1], strict=True)):
         title = style.title_of(controls[name]) if len(controls) == 1 else style.letter(name)
@@ -107,11 +105,7 @@ def difference_map(first: Solution, second: Solution, title: str) -> Figure:
         x, at, across = _line_of_view({"first": first, "second": second})
         difference = style.line(x, first.value(**at) - second.value(**at), title, style.BLUE)
         return style.figure([difference], "", xaxis=across, yaxis=axis(title), hovermode="x", showlegend=False)
-    horizon = min(first.horizon, second.horizon)
-    plane = Plane.of(first, horizon, 121, 61, [*common_spans([first, second]), (0.0, horizon)])
-    if plane.is_discrete:
-        x = thinned(common_values([first, second])[plane.names[0]], 121)
-        plane = replace(plane, x=x, at={**plane.at, plane.names[0]: x[None, :]})
+    plane = _common_plane(first, second, 121, 61)
     gap = first.value(**plane.at) - second.value(**plane.at)
     most = float(abs(gap).max()) or 1.0
     heatmap = {
@@ -126,6 +120,25 @@ def difference_map(first: Solution, second: Solution, title: str) -> Figure:
         yaxis=axis(plane.titles[1]),
         margin={**style.MARGIN, "r": 96},
     )
+
+
+def difference_note(first: Solution, second: Solution) -> str:
+    """The colours stretch over any difference, even one that is only the two solves' errors."""
+    is_line = is_curve(first) and is_curve(second)
+    at = _line_of_view({"first": first, "second": second})[1] if is_line else _common_plane(first, second, 21, 11).at
+    errors = [each.error_estimate(**at) for each in (first, second)]
+    if any(error is None for error in errors) or not (gaps := abs(first.value(**at) - second.value(**at))).any():
+        return ""
+    return "No larger than their errors" if gaps.max() <= (errors[0] + errors[1]).flat[gaps.argmax()] else ""
+
+
+def _common_plane(first: Solution, second: Solution, columns: int, rows: int) -> Plane:
+    horizon = min(first.horizon, second.horizon)
+    plane = Plane.of(first, horizon, columns, rows, [*common_spans([first, second]), (0.0, horizon)])
+    if not plane.is_discrete:
+        return plane
+    x = thinned(common_values([first, second])[plane.names[0]], columns)
+    return replace(plane, x=x, at={**plane.at, plane.names[0]: x[None, :]})
 
 
 def legend_names(solutions: Named) -> dict[str, str]:

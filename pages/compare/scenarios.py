@@ -1,6 +1,7 @@
 """Up to six pinned scenarios, overlaid."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -33,12 +34,15 @@ def layout() -> list[Any]:
     tools = html.Div([button("Pin the side panel's scenario", "pin"), exports.table_buttons()], className="row spread")
     pair = html.Div([select("First", "first"), select("Minus", "second")], className="row")
     plots = [
-        card("Values", graph("values", "values"), note="Each at its horizon"),
-        card("Controls", graph("controls", "controls"), note="A gap means stop"),
-        card("Free boundaries", graph("boundaries", "free boundaries")),
-        card("Difference in value", pair, graph("difference", "difference")),
+        card("Values", graph("values", "values"), note_id="values-note"),
+        card("Controls", graph("controls", "controls"), id="controls-card", note_id="controls-note"),
+        card("Free boundaries", graph("boundaries", "free boundaries"), id="boundaries-card"),
+        card("Difference in value", pair, graph("difference", "difference"), note_id="difference-note"),
     ]
-    return [html.Section([html.Div(id="pins"), tools], className="card"), html.Div(plots, className="grid results")]
+    return [
+        html.Section([html.Div(id="pins"), tools], className="card"),
+        html.Div(plots, className="grid results overlays"),
+    ]
 
 
 def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
@@ -60,13 +64,7 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
         return
     signature = f"{[task.key for task in tasks]}{[s.point for s in alike.values()]}{[*alike]}"
     names = overlay.legend_names(alike)
-    named = {plain(names[letter]): solution for letter, solution in alike.items()}
-    for id, plot in (
-        ("values", overlay.values_plot),
-        ("controls", overlay.controls_plot),
-        ("boundaries", overlay.boundaries_plot),
-    ):
-        reply.figure(id, signature, lambda plot=plot: plot(named))  # type: ignore[misc]
+    _overlays(reply, signature, {plain(names[letter]): solution for letter, solution in alike.items()})
     letters = list(alike)
     first, second = (
         ask.query[key] if ask.query.get(key) in alike else letters[n % len(letters)]
@@ -76,7 +74,24 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
         reply.select(key, letter, names)
     pair = alike[first], alike[second]
     reply.figure("difference", signature + first + second, lambda: overlay.difference_map(*pair, "Difference"))
+    reply.part("difference-note", signature + first + second, lambda: {"children": overlay.difference_note(*pair)})
     reply.stale = False
+
+
+def _overlays(reply: Reply, signature: str, named: dict[str, Solution]) -> None:
+    """A card that none of the models can fill is left out."""
+    models = [solution.model for solution in named.values()]
+    can_act = any(model.obstacles or model.bounded_events for model in models)
+    reply.children("values-note", "" if all(model.is_stationary for model in models) else "Each at its horizon")
+    reply.children("controls-note", "A gap means stop or act" if any(model.constraints for model in models) else "")
+    reply.figure("values", signature, partial(overlay.values_plot, named))
+    for id, plot, is_shown in (
+        ("controls", overlay.controls_plot, any(model.controls for model in models)),
+        ("boundaries", overlay.boundaries_plot, can_act),
+    ):
+        reply.hide(f"{id}-card", not is_shown)
+        if is_shown:
+            reply.figure(id, signature, partial(plot, named))
 
 
 def _read(letter: str, text: str) -> Scenario:

@@ -1,5 +1,6 @@
 """Every parameter nudged in turn."""
 
+from dataclasses import replace
 from typing import Any
 
 from dash import html
@@ -17,6 +18,7 @@ from pages.widgets.basics import card, graph
 
 TITLE = "Sensitivities"
 KEYS = ()
+HEADS = {"change_low": "Change if lowered", "change_high": "Change if raised"}  # files keep the plain keys
 
 
 def layout() -> list[Any]:
@@ -46,5 +48,5 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     sheet = grids.as_sheet(caption, records)
     reply.stale = False
     reply.figure("tornado", repr(records), lambda: tornado(records))
-    reply.children("nudges", tables.sheet(sheet))
+    reply.children("nudges", tables.sheet(replace(sheet, heads=tuple(HEADS.get(h, h.title()) for h in sheet.heads))))
     exports.send_sheet(ask, reply, "sensitivities", sheet)
