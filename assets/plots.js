@@ -13,6 +13,7 @@ hjbvi.plots = (() => {
     modeBarButtonsToRemove: ["select2d", "lasso2d", "toImage", "zoomIn2d", "zoomOut2d", "resetCameraLastSave3d"],
   };
   const SCENE_SHAPE = 1.6; // the least width over height at which a scene fits
+  const LABELS = 6.2; // the width of an axis's ticks and title, over the size of the type
   const drawn = new Set();
   const resizer = new ResizeObserver((entries) => {
     for (const { target, contentRect: { width, height } } of entries) {
@@ -81,14 +82,15 @@ hjbvi.plots = (() => {
     if (!element(id).clientWidth) return void setTimeout(render, 50, id, figure); // Dash has yet to unhide it
     const plot = element(id), { data, layout } = JSON.parse(JSON.stringify(figure)); // Plotly writes into what it is given
     plot.parentNode.classList.toggle("stacked", data.some(({ type, yaxis }) => type === "heatmap" && yaxis === "y3"));
-    const overflow = legendOverflow(plot, data, layout);
-    layout.margin.t += overflow;
+    for (const side of layout.scene ? "" : "lrtb") layout.margin[side] *= typeSize() / 12;
+    layout.margin.t += fitLegend(plot, data, layout);
+    partColumns(plot, layout);
     // Plotly remembers the camera as the button is let go, when on a slow machine it is still turning.
     const scene = plot._fullLayout?.scene?._scene;
     if (scene && layout.scene && plot.layout.uirevision === layout.uirevision) layout.scene.camera = scene.getCamera();
     if (layout.scene) fitScene(plot, layout.scene);
     const size = { width: plot.clientWidth, height: plot.clientHeight };
-    Plotly.react(plot, data, { ...layout, ...size, template }, "lazy" in plot.dataset ? { staticPlot: true, typesetMath: false } : CONFIG);
+    Plotly.react(plot, data, { ...layout, ...size, template: styles() }, "lazy" in plot.dataset ? { staticPlot: true, typesetMath: false } : CONFIG);
     if (drawn.has(plot)) return;
     drawn.add(plot);
     start();
@@ -102,15 +104,23 @@ hjbvi.plots = (() => {
     for (const axis of "xyz") aspectratio[axis] *= scale;
   }
 
-  // Margins are fixed, so make room for the further rows of a legend that wraps.
-  function legendOverflow(plot, data, { margin, scene, showlegend }) {
-    const type = (template ??= readTemplate()).layout.font.size;
-    for (const side of scene ? "" : "lrtb") margin[side] *= type / 12;
+  // A legend that is wider than the axes takes the left margin too. Margins are fixed, so this says what its further rows need.
+  function fitLegend({ clientWidth }, data, { margin, scene, showlegend, legend }) {
     if (showlegend === false || scene) return 0;
-    const widths = data.filter((trace) => trace.name && trace.showlegend !== false).map(({ name }) => 46 + 0.6 * type * name.length);
-    const room = plot.clientWidth - margin.l - margin.r;
-    if (widths.reduce((a, b) => a + b, 0) < room) return 0;
-    return 1.6 * type * (Math.ceil(widths.length / Math.max(1, Math.floor(room / Math.max(...widths)))) - 1);
+    const widths = data.filter((trace) => trace.name && trace.showlegend !== false).map(({ name }) => 46 + 0.6 * typeSize() * name.length);
+    const whole = widths.reduce((a, b) => a + b, 0), room = clientWidth - margin.r;
+    if (whole < room - margin.l) return 0;
+    Object.assign(legend, { x: -margin.l / (room - margin.l), xanchor: "left" });
+    if (whole < room) return 0;
+    return 1.6 * typeSize() * (Math.ceil(widths.length / Math.max(1, Math.floor(room / Math.max(...widths)))) - 1);
+  }
+
+  // In a narrow frame, the labels of a second column would lie over the first.
+  function partColumns({ clientWidth }, { margin, xaxis, xaxis2 }) {
+    if (!xaxis?.domain || !xaxis2?.domain || xaxis2.domain[0] < xaxis.domain[1]) return;
+    const lack = (LABELS * typeSize()) / (clientWidth - margin.l - margin.r) - (xaxis2.domain[0] - xaxis.domain[1]);
+    xaxis.domain[1] -= Math.max(lack, 0) / 2;
+    xaxis2.domain[0] += Math.max(lack, 0) / 2;
   }
 
   // The figure's meta names the link keys of its axes. A click sets them here, or on the page that it `opens`.
@@ -147,6 +157,8 @@ hjbvi.plots = (() => {
     hjbvi.storage.write("theme", root.dataset.theme);
   }
 
+  const styles = () => (template ??= readTemplate());
+  const typeSize = () => styles().layout.font.size;
   const element = (id) => document.getElementById(id);
   const preferred = () => hjbvi.storage.read("theme") ?? (dark.matches ? "dark" : "light");
   dark.addEventListener("change", () => setTheme(preferred()));

@@ -72,7 +72,7 @@ def _fields(solution: Solution, plane: Plane) -> list[tuple[str, str, Any, dict[
         values = np.where(is_moot(solution, name, plane.at), np.nan, values)
         used = np.ptp(values[~np.isnan(values)]) if np.isfinite(values).any() else 0.0
         # The whole range keeps the colours steady as a slider moves, unless it would leave little to see.
-        is_faint = 0.02 * (high - low) < used < 0.25 * (high - low)
+        is_faint = 0.02 * (high - low) < used < 0.5 * (high - low)
         is_whole = not (is_faint or low == high or control.varies or control.is_infinite)
         fields.append((name, style.title_of(control), values, {"zmin": low, "zmax": high} if is_whole else {}))
     choices = events.choice_fields(solution, plane)
@@ -120,8 +120,9 @@ def event_edges(solution: Solution, plane: Plane, name: str, colour: str, dash: 
 def branch_lines(branches: list[Branch], name: str, colour: str, dash: str) -> Trace:
     """One that holds on dates alone has a marker on each."""
     x, t = (np.concatenate([np.r_[getattr(b, part), np.nan] for b in branches]) for part in "xt")
-    is_dotted = any(len(b.t) <= (events.MOST_DATES if b.dated else 1) for b in branches)
-    marks = {"mode": "lines+markers", "marker": {"size": 6}} if is_dotted else {}
+    sizes = [6 * (len(b.t) <= (events.MOST_DATES if b.dated else 1)) for b in branches for _ in range(len(b.t) + 1)]
+    marker = {"size": sizes if 0 in sizes else 6, "opacity": 1, "line": {"width": 0}}
+    marks = {"mode": "lines+markers", "marker": marker} if any(sizes) else {}
     return style.line(x, t, name, colour, dash, showlegend=True) | marks
 
 
@@ -145,6 +146,6 @@ def _edge_note(solution: Solution) -> list[dict[str, Any]]:
     ]
     if not edges or not solution.model.controls:
         return []
-    text = f"Controls near {' and '.join(edges)} are distorted<br>by the Neumann boundary"
+    text = f"The Neumann boundary distorts the<br>controls near {' and '.join(edges)}"
     place = {"xref": "paper", "yref": "paper", "x": 0, "y": 0, "yanchor": "top", "yshift": -44, "xanchor": "left"}
     return [{"text": text, "showarrow": False, "align": "left", **place}]

@@ -43,15 +43,15 @@ def value_surface(solution: Solution, t: float, less_obstacle: bool = False) -> 
     traces = [_sheet(places, triangles) | look | hover for triangles, look in sheets if triangles.size]
     edge = np.array([style.broken(*row[mesh.edge]) for row in places])
     if plane.has_time:
-        dated = _dated_edges(solution, plane)
-        edge = np.hstack([edge, np.vstack([dated, _where_known(height, at, dated)])])
+        thin = _thin_edges(solution, plane)
+        edge = np.hstack([edge, np.vstack([thin, _where_known(height, at, thin)])])
     if edge.size:
         line = {"mode": "lines", "line": {"color": style.VERMILION, "width": 6}}
         traces.append(_drawn(edge, lift, "Free boundary") | line)
     point = np.array([*plane.marker, height(at(*plane.marker))])[:, None]
     marker = {"symbol": "diamond", "size": 5, "color": DARK, "line": {"color": "#ffffff", "width": 2}}
     traces.append(_drawn(point, 2 * lift, "Point") | {"mode": "markers", "marker": marker})
-    legend = style.LEGEND | {"y": 1, "yanchor": "top"}
+    legend = style.LEGEND | {"y": 1, "yanchor": "top", "itemsizing": "constant"}
     layout = {"legend": legend, "showlegend": True, "margin": {**dict.fromkeys("lrb", 0), "t": 0, "autoexpand": False}}
     scene = _scene(solution, (*plane.titles, title), [_lower_side(row, places[2], lift) for row in places[:2]])
     return style.figure(traces, f"{solution.model.name}{less_obstacle}", scene=scene, **layout)
@@ -70,11 +70,14 @@ def _region_name(solution: Solution, events: list[Event]) -> str:
     return (names[0] if len(names) == 1 else "Stop or act" if solution.model.obstacles else "Act") + when
 
 
-def _dated_edges(solution: Solution, plane: Plane) -> Floats:
-    """[(x, t), place]: the free boundaries that hold on dates alone, joined from date to date."""
+def _thin_edges(solution: Solution, plane: Plane) -> Floats:
+    """[(x, t), place]: the free boundaries that the mesh may miss.
+
+    Those that hold on dates alone are joined from date to date. An upper obstacle often binds on a mere line.
+    """
     rows = [np.zeros((2, 0))]
     for branch in solution.branches_at():
-        if branch.dated:
+        if branch.dated or branch.obstacle == "upper":
             x = np.where((plane.x[0] <= branch.x) & (branch.x <= plane.x[-1]), branch.x, np.nan)
             rows.append(np.array([np.r_[x, np.nan], np.r_[branch.t, np.nan]]))
     return np.hstack(rows)
