@@ -25,7 +25,7 @@ hjbvi.fields = (() => {
     }
     row.note = make("p", { id: `error-${id}`, className: "error", role: "alert" });
     row.box.setAttribute("aria-describedby", row.note.id);
-    const caption = make("label", { htmlFor: row.box.id, title: name }, make("span", { className: "symbol" }, symbol), ` ${label}`);
+    const caption = make("label", { htmlFor: row.box.id, title: name }, make("span", { className: "symbol" }, symbol), ` ${label.toLowerCase() === symbol ? "" : label}`);
     row.append(...[caption, row.slider, row.box, row.note].filter(Boolean));
     return row;
   }

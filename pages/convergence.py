@@ -74,7 +74,8 @@ def _with_one_scheme(ask: Ask) -> Ask:
 
 
 def _accurate_study(ask: Ask, reply: Reply, scenario: Scenario) -> None:
-    note = "Cells and steps, halved together. The monotone scheme has further studies."
+    halved = "cells" if scenario.model.is_stationary else "cells and the steps" if scenario.model.states else "steps"
+    note = f"Each level halves the {halved}. The monotone scheme has further studies."
     reply.children("studies", html.Span(note, className="note"))
     count = _level_count(ask, reply)
     task = Task.of("runs", scenario.to_json(), count=count)

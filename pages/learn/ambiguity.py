@@ -39,7 +39,8 @@ def draw(values: Values, results: list[bytes]) -> tuple[style.Figure, str]:
         yaxis2=style.axis("Share at risk, α", domain=[0, 0.42], range=[0, 1.05]),
     )
     best, worst = (solution.value() for solution in solutions)
-    finding = f"At x = 0.5 the value lies between {worst:.4f} and {best:.4f}."
+    is_one = f"{worst:.4f}" == f"{best:.4f}"
+    finding = "At x = 0.5 the value " + (f"is {best:.4f}." if is_one else f"lies between {worst:.4f} and {best:.4f}.")
     return figure, f"{finding} A policy's line ends where one cashes out.{doubts(solutions)}"
 
 
