@@ -1,5 +1,6 @@
 """The accurate scheme's runs one by one, for studying how they converge."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -31,9 +32,10 @@ def rungs(
     resolution = coarser(ladder.first, 4)
     ladder.forget()  # so that the coarsest run is timed too
     while True:
-        started = time.perf_counter()
+        started, used = time.perf_counter(), time.thread_time()
         run = ladder.run(resolution)
-        seconds, tally = time.perf_counter() - started, run.tally
+        # Other work may hold up a short run. Some systems count a thread's own time too coarsely to see one at all.
+        seconds, tally = min(time.perf_counter() - started, time.thread_time() - used or math.inf), run.tally
         steps, is_converged = len(run.iterations), not tally.unconverged_steps
         yield Rung(ladder.problem, ladder.where, run.level, steps, seconds, tally.work, is_converged)
         finer = tuple(2 * factor for factor in resolution)

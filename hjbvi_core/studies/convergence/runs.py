@@ -136,7 +136,7 @@ def _cells(before: Row | None, row: Row, has_steps: bool) -> tuple[Cell, ...]:
         number(row["sup_increment"], ".3e"),
         number(ratio(before["sup_increment"] if before else None, row["sup_increment"], noise), ".3f"),
         number(row["extrapolated"], "#.9g"),
-        number(row["seconds"], ".3f"),
+        number(row["seconds"], ".4f"),
     )
 
 
