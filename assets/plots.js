@@ -119,8 +119,11 @@ hjbvi.plots = (() => {
   function partColumns({ clientWidth }, { margin, xaxis, xaxis2 }) {
     if (!xaxis?.domain || !xaxis2?.domain || xaxis2.domain[0] < xaxis.domain[1]) return;
     const lack = (LABELS * typeSize()) / (clientWidth - margin.l - margin.r) - (xaxis2.domain[0] - xaxis.domain[1]);
-    xaxis.domain[1] -= Math.max(lack, 0) / 2;
-    xaxis2.domain[0] += Math.max(lack, 0) / 2;
+    if (lack <= 0) return;
+    const [first, second] = [xaxis, xaxis2].map(({ domain: [from, to] }) => to - from);
+    const fromSecond = Math.max(0, (lack + second - first) / 2); // the wider one gives way first
+    xaxis.domain[1] -= lack - fromSecond;
+    xaxis2.domain[0] += fromSecond;
   }
 
   // The figure's meta names the link keys of its axes. A click sets them here, or on the page that it `opens`.

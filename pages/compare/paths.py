@@ -23,7 +23,7 @@ KEYS = ("paths", "seed")
 def layout() -> list[Any]:
     numbers = html.Div([html.Div(id="simulated"), exports.table_buttons()], className="results")
     plots = [
-        card("When paths end", graph("elapsed", "stopping times")),
+        card("When paths end", graph("elapsed", "stopping times"), id="elapsed-card"),
         card("What they earn", graph("payoff", "payoffs")),
     ]
     return [
@@ -57,7 +57,10 @@ def respond(ask: Ask, reply: Reply, scenario: Scenario) -> None:
     reply.figure(
         "tracks", task.key, lambda: paths_plot(replace(solution, point=scenario.point), found["times"], found["tracks"])
     )
-    reply.figure("elapsed", task.key, lambda: histogram(found["elapsed"], "Time until the path ends"))
+    ends_vary = max(found["elapsed"]["shares"]) < 1 or found["stopped"] > 0
+    reply.hide("elapsed-card", not ends_vary)
+    if ends_vary:
+        reply.figure("elapsed", task.key, lambda: histogram(found["elapsed"], "Time until the path ends"))
     reply.figure(
         "payoff",
         task.key,

@@ -4,7 +4,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from tests.pages.browser.driving import copied, plotted, saved, settled, type_in
+from tests.pages.browser.driving import clipped_labels, copied, plotted, saved, settled, type_in
 
 
 def test_pins_from_any_page_are_overlaid_and_travel_in_the_link(visit):
@@ -73,6 +73,24 @@ def test_arrow_keys_step_through_a_lesson_on_a_projector(visit):
     page.get_by_role("link", name="Open in Explore").click()
     expect(page.locator("#box-h")).to_have_value("1/80")
     expect(page).to_have_url(re.compile("ambiguity-best"))
+
+
+def test_compare_shows_only_what_applies_and_says_when_a_difference_is_mere_error(visit):
+    pins = "pin1=model%3Dmarket-maker&pin2=model%3Dmarket-maker%26set."
+    page = settled(visit(f"/compare?{pins}T%3D0.5"))  # at the same time left, these two are one problem
+    expect(page.locator("#difference-note")).to_have_text("No larger than their errors")
+    expect(page.locator("#controls-card")).to_be_visible()
+    expect(page.locator("#boundaries-card")).to_be_hidden()
+    page = settled(visit(f"/compare?{pins}A%3D100"))
+    assert plotted(page, "difference", "p._fullData[0].zmax") > 1
+    expect(page.locator("#difference-note")).to_be_empty()
+
+
+@pytest.mark.parametrize("path", ["/compare", "/convergence", "/paper", "/learn?lesson=2"])
+def test_a_page_keeps_within_a_phone(visit, path):
+    page = settled(visit(path, viewport={"width": 390, "height": 844}))
+    page.wait_for_function("[...document.querySelectorAll('.plot > div')].every((p) => p.data || !p.clientWidth)")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390 and not clipped_labels(page)
 
 
 @pytest.mark.parametrize("path", ["/", "/gallery", "/compare", "/convergence", "/editor", "/paper", "/learn"])
