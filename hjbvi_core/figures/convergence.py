@@ -31,7 +31,8 @@ def log_axis(title: str, values: list[float]) -> dict[str, Any]:
     decades = math.log10(max(values) / min(values)) if values else 0
     if decades > 1.5:
         return style.axis(title, type="log", tickformat=".0e", dtick=math.ceil(decades / 6))
-    return style.axis(title, type="log", tickformat=".2~g", **({"dtick": "D2"} if decades > 0.6 else {"nticks": 4}))
+    digits = ".1~e" if values and min(values) < 5e-4 else ".2~g"  # long decimals would reach the title
+    return style.axis(title, type="log", tickformat=digits, **({"dtick": "D2"} if decades > 0.6 else {"nticks": 4}))
 
 
 def increments_plot(table: Table) -> Figure:

@@ -13,10 +13,12 @@ from hjbvi_core.figures.style import Figure, axis
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.advice import threshold_words
 
+DRAWN = 10  # paths; more would hide the policy
+
 
 def paths_plot(solution: Solution, times: list[float], tracks: Any) -> Figure:
     """`tracks` is [time, state, path]. Each path is light on dark, to show on any colour beneath."""
-    tracks = np.array(tracks, float)
+    tracks = np.array(tracks, float)[..., :DRAWN]
     x = tracks[:, list(solution.model.all_states).index(leading(solution).name)]
     if is_curve(solution):
         return _paths_in_time(solution, times[0] - np.array(times), x)

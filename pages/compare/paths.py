@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import html
 
-from hjbvi_core.figures.simulation import histogram, paths_plot
+from hjbvi_core.figures.simulation import DRAWN, histogram, paths_plot
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.numerals import write_estimate
 from hjbvi_core.studies.scenario import Scenario
@@ -32,7 +32,7 @@ def layout() -> list[Any]:
         ),
         html.Div(
             [
-                card("Paths over the policy", graph("tracks", "paths"), note="The first 30"),
+                card("Paths over the policy", graph("tracks", "paths"), note=f"The first {DRAWN}"),
                 html.Div(plots, className="grid"),
             ],
             className="column results",
