@@ -129,7 +129,7 @@ def difference_note(first: Solution, second: Solution) -> str:
     errors = [each.error_estimate(**at) for each in (first, second)]
     if any(error is None for error in errors) or not (gaps := abs(first.value(**at) - second.value(**at))).any():
         return ""
-    return "No larger than their errors" if gaps.max() <= (errors[0] + errors[1]).flat[gaps.argmax()] else ""
+    return "No larger than their errors" if (gaps <= errors[0] + errors[1]).all() else ""
 
 
 def _common_plane(first: Solution, second: Solution, columns: int, rows: int) -> Plane:
