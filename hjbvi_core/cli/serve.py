@@ -1,9 +1,11 @@
 """hjbvi serve"""
 
+import ctypes
 import gc
 import importlib
 import logging
 import os
+import platform
 import signal
 import sys
 from argparse import ArgumentParser, Namespace
@@ -14,6 +16,7 @@ from hjbvi_core import settings
 from hjbvi_core.errors import InputError
 from hjbvi_core.jobs.worker import log_jobs
 
+M_ARENA_MAX = -8  # as in malloc.h
 THREADS = 48  # most of them only wait for a worker
 
 
@@ -40,6 +43,7 @@ def run(options: Namespace) -> None:
     if not 0 <= options.port <= 65535:
         raise InputError(f"--port must be from 0 to 65535, not {options.port}.")
     settings.check()
+    _share_one_heap()
     log_jobs()
     if warning := exposure_warning(options.host):
         logging.getLogger("hjbvi").warning(warning)
@@ -61,6 +65,12 @@ def run(options: Namespace) -> None:
         server.run()
     finally:
         app.server.extensions["jobs"].close()
+
+
+def _share_one_heap() -> None:
+    """GNU's C library gives threads heaps of their own, each of which keeps the largest solution that it once held."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 
 
 def _buffers() -> dict[str, int]:
