@@ -5,12 +5,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain, product
+from typing import Any
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.errors import InputError
-from hjbvi_core.formulas.evaluate import forgiving
+from hjbvi_core.formulas.evaluate import evaluate, forgiving
 from hjbvi_core.formulas.expression import Expr, call
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.model.searching import applied_controls, extremes
@@ -147,10 +148,18 @@ def control_set(problem: Problem, counts: Sequence[int], listed: Mapping[str, li
         (listed or {}).get(each.name) or _axis(problem, each, count)
         for each, count in zip(controls, counts, strict=True)
     ]
+    admissible = fixed_condition(problem.model)
+    known = tuple(each for each in problem.constants.items() if admissible and each[0] in admissible.names)
+    is_small = math.prod(map(len, axes)) <= MAX_SCAN
+    return (_remembered_set if is_small else _combined)(problem.model, tuple(map(tuple, axes)), known)
+
+
+def _combined(model: Model, axes: tuple[tuple[float, ...], ...], known: tuple[tuple[str, Any], ...]) -> ControlSet:
+    """`known` are the constants in the admissible set's formula."""
+    names, controls = tuple(model.controls), model.controls.values()
     values = np.fromiter(chain.from_iterable(product(*axes)), float).reshape(-1, len(axes))
-    names = tuple(problem.model.controls)
-    if (admissible := fixed_condition(problem.model)) is not None:
-        verdict = problem.evaluate(forgiving(admissible), dict(zip(names, values.T, strict=True)))
+    if (admissible := fixed_condition(model)) is not None:
+        verdict = evaluate(forgiving(admissible), dict((*known, *zip(names, values.T, strict=True))))
         values = values[np.broadcast_to(verdict != 0, len(values))]
     if not len(values):
         raise InputError("No control on the grid is admissible. Relax `admissible`, or refine the control step.")
@@ -160,6 +169,9 @@ def control_set(problem: Problem, counts: Sequence[int], listed: Mapping[str, li
     is_start, moves = np.ones(len(values) + 1, bool), values[:, maximising]
     is_start[1:-1] = (moves[1:] != moves[:-1]).any(axis=1)
     return ControlSet(names, values, is_start.nonzero()[0].astype(np.int64))
+
+
+_remembered_set = lru_cache(maxsize=16)(_combined)  # most changes of a parameter leave the controls as they were
 
 
 def coarse_controls(problem: Problem) -> ControlSet:

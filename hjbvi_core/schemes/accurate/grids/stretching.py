@@ -13,6 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.formulas.derivative import is_affine
 from hjbvi_core.formulas.expression import ZERO, Expr
 from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.problem import Problem
@@ -85,6 +86,8 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
     """Without detail, only the first few kinks of the payoff and the obstacles."""
     model, (low, high) = problem.model, problem.ranges[n]
     state = list(model.states.values())[n]
+    if in_detail and _is_plain(model, state.name):
+        return Landscape(np.array([low, high]), NO_WISHES.places, NO_WISHES.places, NO_WISHES, True, False)
     payoffs = Features(problem, (model.equation.initial, *model.constraints), state.name)
     dated = _dated_features(problem, state.name)
     given = tuple(value for value in model.boundary_values if value is not model.equation.initial)
@@ -110,6 +113,13 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
     wishes = sum((each.wishes() for each in (others, *dated)), payoffs.wishes())
     is_complete = len(inner) <= MOST_PINS and all(each.has_every_knot() for each in (payoffs, others, *dated))
     return Landscape(pins, foci[:: len(foci) // MOST_FOCI + 1], straddled, wishes, is_complete, is_rough)
+
+
+@lru_cache(maxsize=256)
+def _is_plain(model: Model, state: str) -> bool:
+    """Whether all formulas are affine in this state, which leaves nothing to survey."""
+    has_no_focus = not (model.events or model.tables or model.states[state].focus)
+    return has_no_focus and all(is_affine(formula, [state]) for formula in (model.equation.initial, *model.formulas))
 
 
 def _dated_features(problem: Problem, state: str) -> list[Features]:
