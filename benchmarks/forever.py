@@ -25,7 +25,9 @@ def run() -> Iterator[Result]:
             long = _on_long_horizon(model)
             peer = partial(solve, long.model, None, long.scheme)
             times = (
-                in_turns(lap(partial(solve, model), 5), lap(peer), 9) if long.seconds < 0.5 else (seconds, long.seconds)
+                in_turns(lap(partial(solve, model), 15), lap(peer), 9)
+                if long.seconds < 0.5
+                else (seconds, long.seconds)
             )
             yield speedup(f"  against a horizon of {long.horizon:.3g}", *times, 10)
             growth = _run_seconds(model, 640) / _run_seconds(model, 64)
