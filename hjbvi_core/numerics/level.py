@@ -72,8 +72,8 @@ class Level:
     def last_on(self, data: NDArray[Any], axes: tuple[Floats, ...], width: int) -> Floats:
         """The same, from the last slice, at every node of another grid. The data may be several such arrays."""
         x, y = self.plane
-        last = data.reshape(-1, len(self.times), self.layers * len(x) * len(y))[:, -1]
-        values = last.astype(float).reshape(-1, len(x), len(y))
+        last = data.reshape(-1, len(self.times), self.values.size // len(self.times))[:, -1]
+        values = np.ascontiguousarray(last, float).reshape(-1, len(x), len(y))
         for old, new in zip(self.axes, axes, strict=True):
             values = resample(old, values, new, width)  # this brings the next state to the front
         return values.ravel()

@@ -55,7 +55,8 @@ class Unseen:
         return Margins(*margins[:-1], smearing=SMEARING_MARGIN * self.smearing)
 
     def widened(self, errors: Floats, values: Floats) -> Floats:
-        tolerance = np.maximum(self.tolerances[1] * abs(values), self.tolerances[0])
+        absolute, relative = self.tolerances
+        tolerance = np.maximum(relative * abs(values), absolute) if relative else absolute
         return errors * (1 + UNCONFIRMED * np.maximum(np.minimum(errors, 2 * tolerance) / tolerance - 1, 0))
 
     def of_cut(self, field: Field, points: Floats) -> Floats | float:

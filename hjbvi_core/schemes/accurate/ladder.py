@@ -198,12 +198,11 @@ class Ladder:
     def _own_setup(self, resolution: Resolution, earlier: int) -> Setup:
         """For one of the `runs`, after so many earlier ones."""
         setup = self.setup(resolution)
-        if self.problem.model.is_stationary and len(self.stretches) < 2 and resolution > coarser(self.first, 4):
-            setup = setup._replace(tolerance=STEADY_SHARE * setup.tolerance)
-        if self.search.is_exact:
-            return setup
-        later = min(setup.steps.count // STEPS_TO_AUDIT, AUDITS[0])
-        return setup._replace(audits=AUDITS[earlier] if earlier < len(AUDITS) else later)
+        is_tight = self.problem.model.is_stationary and len(self.stretches) < 2 and resolution > coarser(self.first, 4)
+        audits = AUDITS[earlier] if earlier < len(AUDITS) else min(setup.steps.count // STEPS_TO_AUDIT, AUDITS[0])
+        return setup._replace(
+            tolerance=setup.tolerance * (STEADY_SHARE if is_tight else 1), audits=0 if self.search.is_exact else audits
+        )
 
     def _lay_out(self, timeline: Timeline, in_detail: bool) -> bool:
         """Make the families of grids. Says whether they have every feature of the states."""

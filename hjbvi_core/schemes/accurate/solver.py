@@ -161,7 +161,9 @@ def _runaway_control(ladder: Ladder, level: Level) -> str | None:
 
 
 def _tolerances(readings: Readings, where: Floats, options: Accurate) -> Floats:
-    return tolerance_for(options, readings.value(where) if options.rtol else np.zeros(where.shape[1]))
+    if options.rtol:
+        return tolerance_for(options, readings.value(where))
+    return np.array([tolerance_for(options, 0.0)] * where.shape[1])
 
 
 def _doubts(
