@@ -53,7 +53,7 @@ def test_sensitivities_and_paths(visit):
     assert "L (within error)" in plotted(page, "tornado", "p.data[0].y")
     page.get_by_role("button", name="Follow the policy").click()
     expect(page.locator("#simulated")).to_contain_text("The two agree")
-    assert plotted(page, "tracks", "p.data.at(-1).x.length") == 30
+    assert plotted(page, "tracks", "p.data.at(-1).x.length") == 10
     page.get_by_label("Model", exact=True).select_option("ambiguity-best")
     expect(page.locator("#simulated")).to_contain_text("No simulated value applies")
 
