@@ -109,4 +109,9 @@ def call(op: str, *args: Expr | float) -> Expr:
     return _intern(op, tuple(map(_tree, args)), None)
 
 
+def is_small_power(part: Expr) -> bool:
+    """Whether this is a power that compiled code works out as a product."""
+    return part.op == "^" and part.args[1].leaf in (1.0, 2.0, 3.0, 4.0)
+
+
 ZERO, ONE = number(0), number(1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Set
 
-from hjbvi_core.formulas.expression import Expr, call, name
+from hjbvi_core.formulas.expression import Expr, call, is_small_power, name
 
 _NANOSECONDS = {
     "sin": 15,
@@ -24,11 +24,7 @@ WORTH_A_ROW = 3  # nanoseconds
 def cost(formulas: Iterable[Expr], constants: Set[str]) -> float:
     """About how many nanoseconds the formulas take at one node."""
     parts = {part for formula in formulas for part in formula.parts if part.args and not part.names <= constants}
-    return sum(_SIMPLE if _is_small_power(part) else _NANOSECONDS.get(part.op, _SIMPLE) for part in parts)
-
-
-def _is_small_power(part: Expr) -> bool:
-    return part.op == "^" and part.args[1].leaf in (1.0, 2.0, 3.0, 4.0)
+    return sum(_SIMPLE if is_small_power(part) else _NANOSECONDS.get(part.op, _SIMPLE) for part in parts)
 
 
 def fixed_parts(formulas: Iterable[Expr], constants: Set[str], states: Set[str], most: int) -> tuple[Expr, ...]:

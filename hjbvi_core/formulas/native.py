@@ -21,7 +21,7 @@ from llvmlite import binding, ir
 from llvmlite.binding import newpassmanagers
 
 from hjbvi_core.formulas import elementary
-from hjbvi_core.formulas.expression import COMPARISONS, Expr
+from hjbvi_core.formulas.expression import COMPARISONS, Expr, is_small_power
 from hjbvi_core.formulas.lookup import spelt_out
 
 Names = tuple[str, ...]
@@ -151,7 +151,7 @@ class _Writer:
         args = [self.values[arg] for arg in node.args]
         if node.op in _ARITHMETIC:
             return getattr(self.code, _ARITHMETIC[node.op])(*args)
-        if node.op == "^" and node.args[1].leaf in (1.0, 2.0, 3.0, 4.0):
+        if is_small_power(node):
             return reduce(self.code.fmul, [args[0]] * int(node.args[1].leaf))
         if self.innermost:
             self.inner_ops.add(node.op)

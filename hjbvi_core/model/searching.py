@@ -13,7 +13,7 @@ import math
 from dataclasses import replace
 from functools import lru_cache, reduce
 
-from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
+from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, is_small_power, name, number
 from hjbvi_core.model.spec import Control, Event, Model, Options, State, is_infinite
 
 LINEAR, CUBIC = 15, 85
@@ -55,7 +55,7 @@ def _in_exponents(formula: Expr, model: Model) -> Expr:
     def visit(part: Expr, args: list[Expr]) -> Expr:
         if part.op == "log" and args[0] in logs:
             return logs[args[0]]
-        if part.op == "^" and args[0] in logs and args[1].leaf not in (1.0, 2.0, 3.0, 4.0):
+        if part.op == "^" and args[0] in logs and not is_small_power(part):
             return call("where", call("==", args[1], 0), 1, call("exp", args[1] * logs[args[0]]))
         return call(part.op, *args) if args else part
 
