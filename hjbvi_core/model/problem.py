@@ -80,6 +80,10 @@ class Problem:
         ranges = tuple(extent.range(n, views, view, horizon) for n, view in enumerate(views))
         return replace(self, horizon=horizon, ranges=ranges, views=views)
 
+    def constants_in(self, formula: Expr) -> tuple[tuple[str, Any], ...]:
+        """The constants that a formula reads, as pairs that can key a cache."""
+        return tuple((name, value) for name, value in self.constants.items() if name in formula.names)
+
     def extent(self) -> Extent:
         ahead = [1] * (2 + len(self.model.controls))
         layers = {name: column.reshape(-1, *ahead) for name, column in self.layers.spread(8).items()}

@@ -149,7 +149,7 @@ def control_set(problem: Problem, counts: Sequence[int], listed: Mapping[str, li
         for each, count in zip(controls, counts, strict=True)
     ]
     admissible = fixed_condition(problem.model)
-    known = tuple(each for each in problem.constants.items() if admissible and each[0] in admissible.names)
+    known = () if admissible is None else problem.constants_in(admissible)
     is_small = math.prod(map(len, axes)) <= MAX_SCAN
     return (_remembered_set if is_small else _combined)(problem.model, tuple(map(tuple, axes)), known)
 

@@ -113,7 +113,7 @@ class Search:
             return Condition(None, names, (), ())
         own = {name for name, axis in zip(names, axes, strict=True) if axis}
         fallback = tuple(map(tuple, (self.coarse.values * [name in own for name in names]).tolist()))
-        known = tuple((name, value) for name, value in problem.constants.items() if name in fixed.names)
+        known = problem.constants_in(fixed)
         return Condition(forgiving(fixed) if fixed.names.intersection(names) <= own else None, names, known, fallback)
 
 
