@@ -42,7 +42,7 @@ def solve_accurate(
             resolution, readings, excess = _refine(ladder, options, resolution, taken)
         excess = excess + taken * (not cut.warnings)
     unseen = replace(readings.unseen, cut=cut.levels, is_bounded=ladder.sees_all and cut.is_bounded)
-    readings = Readings(readings.problem, readings.levels, unseen)
+    readings = replace(readings, unseen=unseen)
     runs = ladder.triple(resolution)
     doubts = _doubts(ladder, readings, runs, excess, points, options)
     progress(1.0)
