@@ -18,6 +18,7 @@ _HALF_LINE = np.logspace(-9, 9, 18 * 6 + 1)
 MARK_SAMPLES = np.r_[-_HALF_LINE[::-1], _HALF_LINE]
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_FROM_LOW = 1 + _NODES  # in half widths
 _MAX_PANELS = 6000
 
 
@@ -32,34 +33,46 @@ class Measure:
     def atoms(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Marks and masses, [panel, point], of the Gauss rule on each panel."""
         half = (high - low)[:, None] / 2
-        marks = low[:, None] + half * (1 + _NODES)
-        density = evaluate(self.density, {**self.parameters, "e": marks}) + np.zeros_like(marks)
-        density[~np.isfinite(density) & (abs(marks) > 100)] = 0  # a tail such as exp(e) * exp(-e^2) overflows
-        if not (valid := (density >= 0) & (density < np.inf)).all():
-            worst = np.argmin(np.where(valid, np.inf, abs(np.log(abs(marks)))))
-            raise InputError(
-                f"The jump density is {density.flat[worst]:.3g} at e = {marks.flat[worst]:.3g}, but must be finite "
-                "and not negative for every e but 0. Use where(condition, density, 0) to confine it."
-            )
-        return marks, density * half * _WEIGHTS
+        marks = low[:, None] + half * _FROM_LOW
+        density = np.empty_like(marks)
+        density[:] = evaluate(self.density, {**self.parameters, "e": marks})
+        if density.size and not 0 <= density.min() <= density.max() < np.inf:
+            density[~np.isfinite(density) & (abs(marks) > 100)] = 0  # a tail such as exp(e) * exp(-e^2) overflows
+            _refuse_invalid(density, marks)
+        return marks, density * (half * _WEIGHTS)
+
+    def cut_at(self, kinks: Floats) -> tuple[Floats, Floats, Floats]:
+        """The edges with these among them, and the `atoms` between each two."""
+        kinks = kinks[abs(kinks) > SMALLEST_MARK]
+        edges = np.union1d(self.edges, kinks) if len(kinks) else self.edges
+        return edges, *self.atoms(edges[:-1], edges[1:])
 
     def core(self, side: int, power: int) -> float:
         """The integral of |e|^power from 0 to the smallest mark on one side, continuing the density as a power law."""
-        near, far = self._innermost[power, int(side > 0)]
+        near, far = self._innermost[power][side > 0]
         if near == 0:
             return 0.0
-        return float(near * near / (far - near)) if far > 1.001 * near else np.inf
+        return near * near / (far - near) if far > 1.001 * near else np.inf
 
     def has_moment(self, power: int) -> bool:
         """Whether |e|^power is integrable near 0: with 0, the jumps are finitely many; with 1, of finite variation."""
         return max(self.core(-1, power), self.core(1, power)) < np.inf
 
     @cached_property
-    def _innermost(self) -> Floats:
+    def _innermost(self) -> list[list[list[float]]]:
         """[power, side, octave]: the integrals of |e|^power over the first two octaves from the smallest mark."""
         low, high = SMALLEST_MARK * np.array([[-2.0, -4.0, 1.0, 2.0], [-1.0, -2.0, 2.0, 4.0]])
         marks, masses = self.atoms(low, high)
-        return np.array([(abs(marks) ** power * masses).sum(axis=1) for power in range(3)]).reshape(3, 2, 2)
+        return np.array([(abs(marks) ** power * masses).sum(axis=1) for power in range(3)]).reshape(3, 2, 2).tolist()
+
+
+def _refuse_invalid(density: Floats, marks: Floats) -> None:
+    if not (valid := (density >= 0) & (density < np.inf)).all():
+        worst = np.argmin(np.where(valid, np.inf, abs(np.log(abs(marks)))))
+        raise InputError(
+            f"The jump density is {density.flat[worst]:.3g} at e = {marks.flat[worst]:.3g}, but must be finite "
+            "and not negative for every e but 0. Use where(condition, density, 0) to confine it."
+        )
 
 
 def resolve(density: Expr, parameters: Mapping[str, Any]) -> Measure:

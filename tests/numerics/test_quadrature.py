@@ -6,6 +6,7 @@ from hjbvi_core import InputError
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.controls import control_set
 from hjbvi_core.numerics.quadrature import Quadrature
+from hjbvi_core.numerics.quadrature_kernels import gauss_rules
 from tests.support import make_model
 
 
@@ -78,3 +79,23 @@ def test_jumps_that_are_all_small_keep_their_rate():
     maker = quadrature("where(0 < e < 1, 7, 0)", "0.001")
     radius = maker.radius(np.array([0.01]))
     assert maker.large(radius, 4).weights.sum() + maker.small(radius).weights.sum() == pytest.approx(7)
+
+
+def test_gauss_rules_of_an_even_measure_are_legendres():
+    atoms, masses = np.polynomial.legendre.leggauss(8)
+    marks = np.r_[atoms, 1e6 + 1e-3 * atoms]
+    nodes, weights = gauss_rules(marks, np.r_[masses, 1e-80 * masses], np.array([0, 8, 16]))
+    root, shares = 0.6**0.5 * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 9
+    assert nodes[:, 0] == pytest.approx(root, abs=1e-14) and weights[:, 0] == pytest.approx(shares, rel=1e-13)
+    assert nodes[:, 1] - 1e6 == pytest.approx(1e-3 * root, abs=1e-9)
+    assert weights[:, 1] * 1e80 == pytest.approx(shares, rel=1e-6)
+
+
+@pytest.mark.parametrize("masses", [[0, 0, 0, 0], [0, 2, 0, 0], [0, 2, 0, 1], [1, 2, 0, 1]])
+def test_a_panel_with_few_atoms_keeps_them(masses):
+    marks, masses = np.array([1.0, 2, 3, 5]), np.array(masses, float)
+    nodes, weights = (each.ravel() for each in gauss_rules(marks, masses, np.array([0, 4])))
+    assert (weights >= 0).all()
+    assert [weights @ nodes**power for power in range(6)] == pytest.approx(
+        [masses @ marks**power for power in range(6)]
+    )

@@ -1,6 +1,8 @@
 """Quadrature over an event's mark: three Gauss points of its density on each panel."""
 
+import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,10 +12,11 @@ from hjbvi_core.formulas.roots import kinks
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Event
 from hjbvi_core.numerics.controls import coarse_controls
-from hjbvi_core.numerics.events.layout import GAUSS_POINTS, Panels
+from hjbvi_core.numerics.events.layout import Panels
 from hjbvi_core.numerics.events.samples import situations, with_choices
-from hjbvi_core.numerics.measure import MARK_SAMPLES, SMALLEST_MARK, resolve
-from hjbvi_core.numerics.quadrature import gauss_rules, inner_levels
+from hjbvi_core.numerics.measure import MARK_SAMPLES, resolve
+from hjbvi_core.numerics.quadrature import effort_below, inner_levels
+from hjbvi_core.numerics.quadrature_kernels import cut_panels, gauss_rules
 
 TOTAL_ROUNDING = 1e-5  # a density that integrates to 1 within this is taken to mean it
 NEGLIGIBLE = 1e-13  # of the mean effect: the tails that are left out
@@ -32,10 +35,10 @@ class Marks:
         try:
             self.measure = resolve(event.density, problem.constants)
             self.kinks = kinks((*event.formulas, event.density), "e", problem.constants, MARK_SAMPLES, MOST_KINKS)
-            edges = np.union1d(self.measure.edges, self.kinks[abs(self.kinks) > SMALLEST_MARK])
-            marks, masses = self._atoms(edges)
+            edges, marks, masses = self.measure.cut_at(self.kinks)
         except InputError as error:
             raise InputError(f"For the event {event.name}: {error}") from None
+        self._fill_core(edges[:-1], edges[1:], masses)
         self.total = float(masses.sum())
         if not abs(self.total - 1) <= TOTAL_ROUNDING:
             remedy = f"Divide it by {self.total:.7g}" if 0 < self.total < np.inf else "Correct it"
@@ -43,34 +46,29 @@ class Marks:
                 f"The density of the event {event.name} integrates to {self.total:.6g}, but must be a probability, "
                 f"which integrates to 1. {remedy}; how often the event comes is its `rate`."
             )
-        self._places, self._below = marks.ravel(), np.cumsum(masses) / self.total
+        self._places, self._below = marks.ravel(), masses.cumsum() / self.total
         masses = masses.sum(axis=1)
-        quartiles = np.interp([0.25, 0.5, 0.75], np.r_[0, np.cumsum(masses)], edges)
+        quartiles = np.interp([0.25, 0.5, 0.75], np.append(0, masses.cumsum()), edges)
         effects = self._effects(edges, *quartiles)
         first, last = self._support(edges, masses, effects)
         self.edges = edges[first : last + 1]
-        travel = abs(np.diff(np.arcsinh(effects[:, first : last + 1]))).max(axis=0)
-        # A kink in u costs mass * travel^2 on a panel; equal shares of its cube root minimise the sum.
-        self.effort = np.r_[0, np.cumsum(np.cbrt(masses[first:last] * travel**2))]
+        self.effort = effort_below(masses[first:last], effects[:, first : last + 1])
 
     def panels(self, count: float, with_quantiles: bool) -> tuple[Panels, Floats]:
         """About this many, and more at kinks. Their `Events.quantiles` too, if wanted."""
-        breaks = np.union1d(
-            self.edges[[0, -1]], self.kinks[(self.kinks > self.edges[0]) & (self.kinks < self.edges[-1])]
-        )
-        levels = np.interp(breaks, self.edges, self.effort)
-        counts = np.maximum(np.ceil(count * np.diff(levels) / levels[-1] - 1e-6), 1).astype(int)
-        ends = np.union1d(breaks, np.interp(inner_levels(levels, counts), self.effort, self.edges))
-        fine = np.union1d(ends, self.edges)
-        marks, masses = self._atoms(fine)
-        panel = np.repeat(np.searchsorted(ends, fine[:-1], "right") - 1, marks.shape[1])
-        nodes, weights = gauss_rules(marks.ravel(), masses.ravel(), panel)
-        owner = np.clip(np.searchsorted(ends, nodes) - 1, 0, len(ends) - 2)
-        used, first, column = np.unique(owner, return_index=True, return_inverse=True)
-        panels, point = Panels.zeros(len(used)), np.minimum(np.arange(len(nodes)) - first[column], GAUSS_POINTS - 1)
-        panels.edges[:], panels.e[:] = (ends[used], ends[used + 1]), nodes[first]
-        panels.e[point, column] = nodes
-        np.add.at(panels.weight, (point, column), weights / weights.sum())
+        first, last = float(self.edges[0]), float(self.edges[-1])
+        breaks = [first, *(kink for kink in self.kinks.tolist() if first < kink < last), last]
+        levels = np.interp(breaks, self.edges, self.effort).tolist()
+        counts = [math.ceil(count * (high - low) / (levels[-1] or 1) - 1e-6) for low, high in pairwise(levels)]
+        ends = np.array(sorted({*breaks, *np.interp(inner_levels(levels, counts), self.effort, self.edges).tolist()}))
+        (low, high), starts = cut_panels(ends, self.edges, True)
+        marks, masses = self.measure.atoms(low, high)
+        self._fill_core(low, high, masses)
+        nodes, weights = gauss_rules(marks.ravel(), masses.ravel(), starts * marks.shape[1])
+        used = np.maximum.reduce(weights).nonzero()[0]
+        panels = Panels.zeros(len(used))
+        panels.edges[:] = ends[used], ends[used + 1]
+        panels.e[:], panels.weight[:] = nodes[:, used], weights[:, used] / weights.sum()
         return panels, self._quantiles(panels) if with_quantiles else np.zeros((len(used), 2, PARTS + 1))
 
     def drawn(self, shares: Floats) -> Floats:
@@ -95,28 +93,28 @@ class Marks:
         below = np.pad(np.cumsum(masses + 1e-300, axis=1), ((0, 0), (1, 0)))
         return np.stack((marks, below / below[:, -1:]), axis=1)
 
-    def _atoms(self, edges: Floats) -> tuple[Floats, Floats]:
+    def _fill_core(self, low: Floats, high: Floats, masses: Floats) -> None:
         """The cell across 0 gets the mass that the density has there as a power law."""
-        marks, masses = self.measure.atoms(edges[:-1], edges[1:])
-        for cell in np.flatnonzero((edges[:-1] < 0) & (edges[1:] > 0)):
-            half = marks.shape[1] // 2
+        half = masses.shape[1] // 2
+        for cell in (low * high < 0).nonzero()[0]:
             masses[cell, :half], masses[cell, half:] = (self.measure.core(side, 0) / half for side in (-1, 1))
-        return marks, masses
 
     def _effects(self, marks: Floats, low: float, median: float, high: float) -> Floats:
         """[sample, mark]: the mark itself, each move and the reward, in units of their usual sizes."""
         problem, event = self.problem, self.event
         base = situations(problem, event, coarse_controls(problem), SAMPLES, in_view=True)
-        samples = {name: values[:, None] for name, values in base.items()} | {"e": np.r_[marks, low, median, high]}
+        samples = {name: values[:, None] for name, values in base.items()} | {
+            "e": np.append(marks, (low, median, high))
+        }
         samples, is_offered = with_choices(problem, event, samples)
         effects = [(marks[None] - median) / (high - low + 1e-300)]
         for formula in (event.reward, *event.to.values()):
             if "e" in formula.names:
                 values = np.where(is_offered, problem.evaluate(formula, samples), np.nan) + np.zeros((SAMPLES, 1))
-                usual = np.nan_to_num(abs(values[:, -3:])).max() or 1.0
-                with np.errstate(over="ignore", invalid="ignore"):
-                    effects.append(np.nan_to_num(values[:, :-3] / usual, posinf=1e300, neginf=-1e300))
-        return np.vstack(effects)
+                usual = _bounded(abs(values[:, -3:])).max() or 1.0
+                with np.errstate(over="ignore"):
+                    effects.append(_bounded(values[:, :-3] / usual))
+        return np.concatenate(effects)
 
     def _support(self, edges: Floats, masses: Floats, effects: Floats) -> tuple[int, int]:
         """The first and last edge of the marks that matter."""
@@ -131,3 +129,8 @@ class Marks:
             )
         matters = np.flatnonzero(weights > NEGLIGIBLE * mean)
         return matters[0], matters[-1] + 1
+
+
+def _bounded(values: Floats) -> Floats:
+    """What is undefined counts as 0."""
+    return np.where(values == values, np.minimum(np.maximum(values, -1e300), 1e300), 0.0)
