@@ -18,7 +18,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from hjbvi_core.numerics.compiling.dispatch import direct
-from hjbvi_core.numerics.compiling.kernel import inner, kernel
+from hjbvi_core.numerics.compiling.kernel import compiled
+from hjbvi_core.numerics.compiling.whole import Uncopied
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,12 +31,12 @@ _failure = threading.local()
 
 def apart(function: F) -> F:
     """As `kernel`. It returns nothing or one number, as annotated. A call costs a copy of its arguments."""
-    return _by_address(function, kernel(function))
+    return _by_address(function, compiled(function, _nrt=False, pipeline_class=Uncopied))
 
 
 def inner_apart(function: F) -> F:
     """The same, for other kernels alone to call."""
-    return _by_address(function, inner(function))
+    return _by_address(function, compiled(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=Uncopied))
 
 
 def _by_address(function: F, dispatcher: Any) -> F:

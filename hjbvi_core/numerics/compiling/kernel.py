@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 from hjbvi_core import settings
 from hjbvi_core.formulas.native import SIGNATURE
 from hjbvi_core.numerics.compiling import block_types, cache  # noqa: F401 (importing it tells Numba of blocks)
+from hjbvi_core.numerics.compiling.whole import Whole
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -23,7 +24,7 @@ THREAD_WORK = 1_500_000
 PIECES = 8  # for each thread, so that one held up by other work does not hold up the rest
 
 
-def _compiled(function: F, **options: Any) -> F:
+def compiled(function: F, **options: Any) -> F:
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, **options}
     dispatcher = numba.njit(**options)(function)
     if dispatcher is function:  # under NUMBA_DISABLE_JIT; compiled code is silent about NaN and overflow too
@@ -38,27 +39,27 @@ def _compiled(function: F, **options: Any) -> F:
 
 def allocating(function: F) -> F:
     """A kernel that makes arrays. Kernels live in files named *kernels.py, release the GIL, and let NaN through."""
-    return _compiled(function, _nrt=True)
+    return compiled(function, _nrt=True, pipeline_class=Whole)
 
 
 def kernel(function: F) -> F:
     """A kernel that makes no array, and so counts no references: that would cost more than most inner loops."""
-    return _compiled(function, _nrt=False)
+    return compiled(function, _nrt=False, pipeline_class=Whole)
 
 
 def inner(function: F) -> F:
     """The same, for other kernels alone to call. Leaving out Python's way in shortens the compilation."""
-    return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+    return compiled(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def inlined(function: F) -> F:
     """The same, merged into its callers' loops."""
-    return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    return compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 def reordering(function: F) -> F:
     """As `inner`, but free to reorder its sums, so that the processor takes several terms at a time."""
-    return _compiled(function, _nrt=False, no_cpython_wrapper=True, fastmath={"contract", "reassoc"})
+    return compiled(function, _nrt=False, no_cpython_wrapper=True, fastmath={"contract", "reassoc"})
 
 
 def _run(
