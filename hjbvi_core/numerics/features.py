@@ -271,7 +271,8 @@ def _extent(problem: Problem, variable: str) -> tuple[Interval, Interval]:
 @lru_cache(maxsize=16)
 def _samples(span: Interval, view: Interval) -> Floats:
     """Uneven, so that no wave can hide by keeping time with them."""
-    return np.unique([low + (high - low) * _UNEVEN for low, high in {span, view}])
+    places = np.sort([low + (high - low) * _UNEVEN for low, high in {span, view}], axis=None)
+    return places[np.diff(places, prepend=-np.inf) > 0]  # np.unique would import masked arrays, which is slow
 
 
 @lru_cache(maxsize=512)

@@ -4,12 +4,12 @@ import ctypes
 import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, typeof_impl
 
 from hjbvi_core import settings
 from hjbvi_core.formulas.native import SIGNATURE
@@ -22,6 +22,8 @@ T = TypeVar("T")
 # Below this many simple operations, waking another thread costs more than it saves.
 THREAD_WORK = 1_500_000
 PIECES = 8  # for each thread, so that one held up by other work does not hold up the rest
+
+_IS_OFF = getattr(numba.config, "DISABLE_JIT", False)
 
 
 def compiled(function: F, **options: Any) -> F:
@@ -37,6 +39,26 @@ def compiled(function: F, **options: Any) -> F:
     return cast(F, dispatcher)
 
 
+class _Deferred:
+    """A kernel for others to call. It is set up when one of those is compiled, as most processes compile nothing."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self.py_func, self._options = function, options
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        return compiled(self.py_func, _nrt=False, no_cpython_wrapper=True, **self._options)
+
+
+@typeof_impl.register(_Deferred)
+def _type_of(deferred: _Deferred, context: Any) -> Any:
+    return typeof_impl(deferred._dispatcher, context)
+
+
+def _for_kernels(function: F, **options: Any) -> F:
+    return compiled(function) if _IS_OFF else cast(F, _Deferred(function, options))
+
+
 def allocating(function: F) -> F:
     """A kernel that makes arrays. Kernels live in files named *kernels.py, release the GIL, and let NaN through."""
     return compiled(function, _nrt=True, pipeline_class=Whole)
@@ -49,17 +71,17 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """The same, for other kernels alone to call. Leaving out Python's way in shortens the compilation."""
-    return compiled(function, _nrt=False, no_cpython_wrapper=True)
+    return _for_kernels(function)
 
 
 def inlined(function: F) -> F:
     """The same, merged into its callers' loops."""
-    return compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    return _for_kernels(function, forceinline=True)
 
 
 def reordering(function: F) -> F:
     """As `inner`, but free to reorder its sums, so that the processor takes several terms at a time."""
-    return compiled(function, _nrt=False, no_cpython_wrapper=True, fastmath={"contract", "reassoc"})
+    return _for_kernels(function, fastmath={"contract", "reassoc"})
 
 
 def _run(
@@ -92,7 +114,7 @@ def _run_from_python(address: int, rows: int, columns: int, *arrays: Any) -> Non
     program(rows, columns, *(array.ctypes.data for array in arrays))
 
 
-run: Callable[..., None] = _run_from_python if getattr(numba.config, "DISABLE_JIT", False) else intrinsic(_run)
+run: Callable[..., None] = _run_from_python if _IS_OFF else intrinsic(_run)
 
 
 @lru_cache(maxsize=1)
