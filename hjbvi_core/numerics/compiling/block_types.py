@@ -1,8 +1,12 @@
-"""Teaching Numba about a `Block`: it is a pointer and two sizes, and each field is a view at a known offset."""
+"""Teaching Numba about blocks and records.
+
+A `Block` is a pointer and two sizes, and each field is a view at a known offset.
+"""
 
 from typing import Any
 
-from numba import types
+from llvmlite import ir
+from numba import from_dtype, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
@@ -15,10 +19,11 @@ from numba.extending import (
     unbox,
 )
 
-from hjbvi_core.numerics.compiling.blocks import ANY, Block
+from hjbvi_core.numerics.compiling.blocks import ANY, Block, Entry
 
 _ROWS = types.Array(types.float64, 2, "C")
 _BYTES = 8
+_JUST_BYTES = 0  # PyBUF_SIMPLE
 
 
 class BlockType(types.Type):
@@ -90,3 +95,27 @@ def _view(context: Any, builder: Any, data: Any, shape: list[Any]) -> Any:
     array = context.make_array(types.Array(types.float64, len(shape), "C"))(context, builder)
     context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=_BYTES, meminfo=None)
     return array._getvalue()
+
+
+class RecordType(types.Record):
+    """As Numba's own, which on every call has NumPy describe all the fields."""
+
+
+@typeof_impl.register(Entry)
+def _type_of_record(record: Entry, context: Any) -> RecordType:
+    plain: Any = from_dtype(record.dtype)
+    fields: Any = [(name, {"type": field.type, "offset": field.offset}) for name, field in plain.fields.items()]
+    return RecordType(fields, plain.size, plain.aligned)
+
+
+register_model(RecordType)(models.RecordModel)
+
+
+@unbox(RecordType)
+def _record_from_python(record: RecordType, value: Any, boxer: Any) -> NativeValue:
+    builder, buffer = boxer.builder, boxer.pyapi.alloca_buffer()
+    kind = ir.FunctionType(cgutils.int32_t, [value.type, buffer.type, cgutils.int32_t])
+    get_buffer = cgutils.get_or_insert_function(builder.module, kind, "PyObject_GetBuffer")
+    status = builder.call(get_buffer, [value, buffer, cgutils.int32_t(_JUST_BYTES)])
+    data = builder.load(builder.bitcast(buffer, boxer.context.get_value_type(record).as_pointer()))  # its first member
+    return NativeValue(data, cgutils.is_not_null(builder, status), lambda: boxer.pyapi.release_buffer(buffer))

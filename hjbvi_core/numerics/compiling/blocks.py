@@ -40,9 +40,8 @@ class Field:
     start: int = 0
     open_before: int = 0
 
-    @property
-    def is_open(self) -> bool:
-        return self.shape == (ANY,)
+    def __post_init__(self) -> None:
+        self.is_open = self.shape == (ANY,)
 
     def __get__(self, block: "Block", owner: "type[Block]") -> Any:
         array = block.array
@@ -116,16 +115,16 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         kinds = {key: getattr(kind, "dtype", kind) for key, kind in get_annotations(cls).items()}
-        cls.dtype = np.dtype((_Entry, list(kinds.items())), align=True)
+        cls.dtype = np.dtype((Entry, list(kinds.items())), align=True)
         for key in kinds:
-            setattr(_Entry, key, property(itemgetter(key)))
+            setattr(Entry, key, property(itemgetter(key)))
 
     @classmethod
     def zeros(cls) -> Self:
         return np.zeros(1, cls.dtype)[0]
 
 
-class _Entry(np.void):  # type: ignore[misc]
+class Entry(np.void):  # type: ignore[misc]
     """As np.record, whose attributes are slow. Each `Record` adds a property for each of its fields."""
 
     __setattr__ = np.void.__setitem__

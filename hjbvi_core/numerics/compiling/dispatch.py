@@ -4,26 +4,27 @@ Numba looks at every argument's type on each call. With named tuples it also rea
 long as a short run does. Here it is shown the same contents as plain tuples, and the names only once.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from operator import attrgetter
 from typing import Any, TypeVar, cast
 
 import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_NESTED: dict[type, list[int]] = {}  # for each kind of named tuple: its members that are named tuples too
+_READERS: dict[type, Callable[[Any], Any]] = {}  # for each kind of named tuple
 
 
 def direct(dispatcher: F) -> F:
     """The same kernel, for Python alone to call. Each argument must always be of one class."""
     # This is not public: without it, a call merely takes longer.
     fingerprint = getattr(getattr(numba, "_dispatcher", None), "compute_fingerprint", None)
-    if fingerprint is None or not hasattr(dispatcher, "overloads"):
+    if fingerprint is None:
         return dispatcher
     entries: dict[bytes, Callable[..., Any]] = {}
 
     def call(*args: Any) -> Any:
-        key = fingerprint(tuple([_plain(each) if isinstance(each, tuple) else each for each in args]))
+        key = fingerprint(tuple([_contents(each) if isinstance(each, tuple) else each for each in args]))
         if key not in entries:
             entries[key] = dispatcher.compile(tuple(map(numba.typeof, args)))  # type: ignore[attr-defined]
         return entries[key](*args)
@@ -31,12 +32,13 @@ def direct(dispatcher: F) -> F:
     return cast(F, call)
 
 
-def _plain(named: tuple[Any, ...]) -> tuple[Any, ...]:
-    if (nested := _NESTED.get(type(named))) is None:
-        nested = _NESTED[type(named)] = [n for n, member in enumerate(named) if hasattr(member, "_fields")]
-    if not nested:
-        return named[:]
-    members = [*named]
-    for n in nested:
-        members[n] = _plain(members[n])
-    return tuple(members)
+def _contents(value: Any) -> Any:
+    """All that is in a named tuple, however deep, as one plain tuple."""
+    if type(value) not in _READERS:
+        _READERS[type(value)] = attrgetter(*_paths(value))
+    return _READERS[type(value)](value)
+
+
+def _paths(named: Any) -> Iterator[str]:
+    for name, member in zip(named._fields, named, strict=True):
+        yield from (f"{name}.{path}" for path in _paths(member)) if hasattr(member, "_fields") else (name,)
