@@ -3,7 +3,7 @@
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
-from hjbvi_core.numerics.compiling.kernel import inlined, reordering
+from hjbvi_core.numerics.compiling.kernel import inlined, kernel, reordering
 
 
 @inlined
@@ -32,8 +32,11 @@ def copy_rows(source: Floats, target: Floats) -> None:
 
 @inlined
 def either(condition: bool, then: float, otherwise: float) -> float:
-    """For `a[i] = b if c else a[i]`, which would become a masked store. Those are very slow on some processors."""
-    return then if condition else otherwise
+    """For `a[i] = b if c else a[i]`, which would become a masked store. Those are very slow on some processors.
+
+    Adding zero, which turns -0 into 0, keeps the compiler from seeing that a[i] stays as it was.
+    """
+    return then if condition else otherwise + 0.0
 
 
 @inlined
@@ -48,6 +51,14 @@ def dot(a: Floats, b: Floats, count: int) -> float:
     for i in range(count):
         total += a[i] * b[i]
     return total
+
+
+@kernel
+def is_finite(values: Floats) -> bool:
+    count = 0
+    for i in range(len(values)):
+        count += np.isfinite(values[i])
+    return count == len(values)
 
 
 @inlined

@@ -1,8 +1,8 @@
 """Keeping trials within the admissible set. Lengths are in shares of the region's widths."""
 
-from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.numerics.array_kernels import either, fill
 from hjbvi_core.numerics.compiling.kernel import inner, run
-from hjbvi_core.numerics.search.layout import Player, Trials
+from hjbvi_core.numerics.search.layout import Player, Slack, Trials
 
 ROUNDING = 1e-13  # a slack this little below zero is on the edge
 
@@ -14,26 +14,29 @@ def measure_slack(trials: Trials) -> None:
 
 
 @inner
-def steepness(gradient: Floats, free: Integers, lowest: Floats, highest: Floats, i: int) -> float:
-    """The squared length of the slack's gradient in the free controls."""
-    total = 1e-300
-    for control in free:
-        total += (gradient[control, i] * (highest[control] - lowest[control])) ** 2
-    return total
+def set_steepness(slack: Slack, player: Player) -> None:
+    lowest, highest = player.lowest[player.cursor.region], player.highest[player.cursor.region]
+    fill(slack.steepness, 1e-300)
+    for control in player.free:
+        slope, width = slack.gradient[control], highest[control] - lowest[control]
+        for i in range(len(slope)):
+            slack.steepness[i] += (slope[i] * width) ** 2
 
 
 @inner
 def project(trials: Trials, player: Player) -> bool:
     """controls -= slack gradient / |gradient|^2 where the slack is negative. Says if it was nowhere so."""
     measure_slack(trials)
-    slack, is_admissible = trials.slack, True
-    lowest, highest = player.lowest[player.cursor.region], player.highest[player.cursor.region]
+    slack, outside = trials.slack, 0
     for i in range(len(slack.value)):
-        if slack.value[i] < -ROUNDING:
-            is_admissible = False
-            length = slack.value[i] / steepness(slack.gradient, player.free, lowest, highest, i)
-            for control in player.free:
-                low, high = lowest[control], highest[control]
-                moved = trials.controls[control, i] - length * slack.gradient[control, i] * (high - low) ** 2
-                trials.controls[control, i] = min(max(moved, low), high)
-    return is_admissible
+        outside += slack.value[i] < -ROUNDING
+    if not outside:
+        return True
+    set_steepness(slack, player)
+    for control in player.free:
+        low, high = player.lowest[player.cursor.region, control], player.highest[player.cursor.region, control]
+        tried, slope = trials.controls[control], slack.gradient[control]
+        for i in range(len(tried)):
+            moved = tried[i] - slack.value[i] / slack.steepness[i] * slope[i] * (high - low) ** 2
+            tried[i] = either(slack.value[i] < -ROUNDING, min(max(moved, low), high), tried[i])
+    return False

@@ -14,6 +14,7 @@ class Slack(Block):
 
     value = rows()
     gradient = rows(ANY)  # [control]
+    steepness = rows()  # the squared length of that in the free controls; the search sets it
 
 
 class Trials(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import either
 from hjbvi_core.numerics.compiling.kernel import inlined, inner, reordering
-from hjbvi_core.numerics.search.admissible_kernels import measure_slack, project, steepness
+from hjbvi_core.numerics.search.admissible_kernels import measure_slack, project, set_steepness
 from hjbvi_core.numerics.search.layout import FIRST_PROBE, SECOND_PROBE, VERTEX, Climb, Player, Trials
 
 # Steps are shares of a region's width.
@@ -61,11 +61,12 @@ def set_line(trials: Trials, player: Player, direction: int) -> None:
             climb.heading[control, i] = width if control == leading else 0.0
     if direction >= len(player.free):
         measure_slack(trials)
-        normal = trials.slack.gradient
-        for i in range(nodes):
-            across = normal[leading, i] * width / steepness(normal, player.free, lowest, highest, i)
-            for control in player.free:
-                climb.heading[control, i] -= across * normal[control, i] * (highest[control] - lowest[control]) ** 2
+        set_steepness(trials.slack, player)
+        normal, steepness = trials.slack.gradient, trials.slack.steepness
+        for control in player.free:
+            square = (highest[control] - lowest[control]) ** 2
+            for i in range(nodes):
+                climb.heading[control, i] -= normal[leading, i] * width / steepness[i] * normal[control, i] * square
     for i in range(nodes):  # a probe to each side; or beside an end of the region, both to the other side
         step, place = player.steps[region, direction, i], (climb.origin[leading, i] - lowest[leading]) / width
         climb.offset[FIRST_PROBE, i] = step if place + step <= 1 else -2 * step
