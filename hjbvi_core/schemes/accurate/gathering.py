@@ -4,7 +4,7 @@ import numpy as np
 
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.events.layout import Events
-from hjbvi_core.schemes.accurate.layout import Gathered, Staleness
+from hjbvi_core.schemes.accurate.layout import BAND, Gathered, Staleness
 
 MOST_NODES = 2100  # the matrix then takes 35 MB
 NODES_TO_MARK = 25  # with fewer marks than that, their own sum is quicker
@@ -13,7 +13,8 @@ NODES_TO_MARK = 25  # with fewer marks than that, their own sum is quicker
 def room_to_gather(nodes: int) -> Gathered:
     constant, total, on_d2u, far, read = np.zeros((5, nodes))
     matrix, spans = np.empty((nodes, nodes)), np.zeros((nodes, 2), np.int64)
-    return Gathered(matrix, spans, constant, total, on_d2u, far, read + np.inf, Staleness.zeros())
+    band, padded = np.empty((nodes, 2 * BAND)), np.zeros(nodes + 2 * BAND)
+    return Gathered(matrix, band, padded, spans, constant, total, on_d2u, far, read + np.inf, Staleness.zeros())
 
 
 NOT_GATHERED = room_to_gather(0)

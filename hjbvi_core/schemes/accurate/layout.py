@@ -22,6 +22,7 @@ STAGE = 1 - 0.5**0.5  # of a step in two stages: with this the first, it is of s
 
 PRESCRIBED, NEUMANN, LINEAR, EQUATION, PERIODIC = range(5)  # the kinds of end
 DEPTH = 8  # of the memory of an iteration to a steady state
+BAND = 32  # columns to either side of the diagonal of a `Gathered` matrix
 GHOSTS = 2  # beyond each end of a periodic state, counting the node on its upper end
 QUADRANTS = ((1, 1), (-1, -1), (1, -1), (-1, 1))  # north-east and south-west, then south-east and north-west
 RISING, FALLING = 0, 1  # the diagonals through the first two of those, and through the last two
@@ -128,6 +129,7 @@ class Results(Block):
 
     hamiltonian = part(Hamiltonian)
     sizes = part(JumpSizes)
+    targets = rows()  # where one mark takes one state
     difference = rows()  # u[landing] - u for one mark, which the integrand reads
     integrand = part(Integrand)
 
@@ -203,12 +205,14 @@ class Staleness(Record):
 
 
 class Gathered(NamedTuple):
-    """Landings on a line that never change, gathered into sum of weight (u[landing] - u) = matrix u + constant.
+    """Landings on a line that never change: sum of weight (u[landing] - u) = (band + matrix) u + constant.
 
     Many land in each cell, and the matrix is read in order: so it is several times as quick as they are.
     """
 
-    matrix: Floats  # [node, node]; empty if it is not used
+    matrix: Floats  # [node, node], without the band; empty if it is not used
+    band: Floats  # [node, from BAND columns before the diagonal]
+    padded: Floats  # room for u between margins of BAND
     spans: Integers  # [node, (first, one past last)]: its columns that are not zero
     constant: Floats
     total: Floats  # of each node's weights
@@ -371,7 +375,10 @@ class Limiter(Block):
 
 
 class Memory(Block):
-    """The last few pairs of iterations to a steady state. An iterate is u, and then `old_d2u` along each state."""
+    """The last few pairs of iterations to a steady state. An iterate is u, and then `old_d2u` along each state.
+
+    It is large, and most runs never use it all, so it does not start as zeros.
+    """
 
     limiter = part(Limiter)
     haste = rows()  # the rate at which the last policy left each node

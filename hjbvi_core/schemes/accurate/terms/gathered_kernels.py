@@ -4,12 +4,11 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import copy, dot, fill, from_bits, size_bits
-from hjbvi_core.numerics.compiling.kernel import inlined, inner
-from hjbvi_core.schemes.accurate.layout import Gathered, Weights
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, reordering
+from hjbvi_core.schemes.accurate.layout import BAND, Gathered, Weights
 
 WORK_OF_ENTRY, WORK_OUTSIDE_CACHE = 0.2, 0.6  # operations
 CACHED = 600  # nodes, whose matrix the processor can hold
-BAND = 32  # columns to either side of the diagonal
 
 
 @inlined
@@ -39,25 +38,38 @@ def add_cubic(gathered: Gathered, i: int, weight: float, cell: int, offset: floa
 
 @inner
 def close_row(gathered: Gathered, i: int, weights: Weights) -> None:
-    """Write d2u in terms of u."""
-    row, first, last, far_rate = gathered.matrix[i], i, i, 0.0
+    """Write d2u in terms of u, and move the part near the diagonal into the band."""
+    row, on_d2u, back, ahead = gathered.matrix[i], gathered.on_d2u, weights.second[0, 0], weights.second[0, 1]
     for k in range(len(row)):
-        for side in range(2):
-            entry = gathered.on_d2u[k] * weights.second[0, side, k]
-            if entry != 0:
-                row[k + 2 * side - 1] += entry
-                row[k] -= entry
-    for k in range(len(row)):
-        if row[k] != 0:
-            first, last = min(first, k), max(last, k)
-            far_rate += abs(row[k]) if abs(k - i) > BAND else 0.0
-    gathered.staleness.rate = max(gathered.staleness.rate, far_rate)
-    gathered.spans[i, 0], gathered.spans[i, 1] = first, last + 1
+        row[k] -= on_d2u[k] * (back[k] + ahead[k])
+    for k in range(len(row) - 1):
+        row[k] += on_d2u[k + 1] * back[k + 1]
+    for k in range(len(row) - 1):
+        row[k + 1] += on_d2u[k] * ahead[k]
+    near = row[max(i - BAND, 0) : i + BAND]
+    fill(gathered.band[i], 0.0)
+    copy(near, gathered.band[i, max(BAND - i, 0) :])
+    fill(near, 0.0)
+    first, end = 0, len(row)
+    while first < end and row[first] == 0:
+        first += 1
+    while first < end and row[end - 1] == 0:
+        end -= 1
+    gathered.spans[i, 0], gathered.spans[i, 1] = first, end
+    gathered.staleness.rate = max(gathered.staleness.rate, total_size(row[first:end]))
+
+
+@reordering
+def total_size(values: Floats) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += abs(values[k])
+    return total
 
 
 @inner
 def add_product(gathered: Gathered, u: Floats, out: Floats) -> float:
-    """out += matrix u + constant. The far part is kept from before, if u has hardly moved. Returns the work."""
+    """out += (band + matrix) u + constant. The far part is kept if u has hardly moved. Returns the work."""
     staleness, moved, work = gathered.staleness, 0, 2 * BAND * WORK_OF_ENTRY * len(u)
     for i in range(len(u)):
         moved = max(moved, size_bits(u[i] - gathered.read[i]))
@@ -65,9 +77,18 @@ def add_product(gathered: Gathered, u: Floats, out: Floats) -> float:
     if not staleness.error <= staleness.allowed:
         work += set_far(gathered, u) * (WORK_OF_ENTRY if len(u) <= CACHED else WORK_OUTSIDE_CACHE)
         staleness.error = 0.0
-    for i in range(len(u)):
-        out[i] += row_times(gathered, i, i - BAND, i + BAND + 1, u) + gathered.far[i]
+    copy(u, gathered.padded[BAND:])
+    add_band(gathered, out)
     return work
+
+
+@reordering
+def add_band(gathered: Gathered, out: Floats) -> None:
+    for i in range(len(out)):
+        row, nearby, total = gathered.band[i], gathered.padded[i:], 0.0
+        for k in range(2 * BAND):
+            total += row[k] * nearby[k]
+        out[i] += total + gathered.far[i]
 
 
 @inner
@@ -75,15 +96,8 @@ def set_far(gathered: Gathered, u: Floats) -> int:
     """Returns the number of entries."""
     entries = 0
     for i in range(len(u)):
-        below, above = row_times(gathered, i, 0, i - BAND, u), row_times(gathered, i, i + BAND + 1, len(u), u)
-        gathered.far[i] = below + above + gathered.constant[i]
-        entries += gathered.spans[i, 1] - gathered.spans[i, 0]
+        first, end = gathered.spans[i, 0], gathered.spans[i, 1]
+        gathered.far[i] = dot(gathered.matrix[i, first:], u[first:], end - first) + gathered.constant[i]
+        entries += end - first
     copy(u, gathered.read)
     return entries
-
-
-@inlined
-def row_times(gathered: Gathered, i: int, first: int, end: int, u: Floats) -> float:
-    """Over the columns from `first` up to `end`."""
-    first, end = max(first, gathered.spans[i, 0]), min(end, gathered.spans[i, 1])
-    return dot(gathered.matrix[i, first:], u[first:], end - first) if first < end else 0.0

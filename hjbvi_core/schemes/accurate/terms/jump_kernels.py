@@ -113,11 +113,11 @@ def add_nonlinear(sums: NonlinearJumps, integrand: Integrand, landings: Landings
     cells, slope = landings.cells[q], integrand.slope
     for i in range(len(cells)):
         sums.k[i] += integrand.value[i]
-        sums.in_u[i] -= 0.0 if cells[i] == SMALL else slope[i]
+        sums.in_u[i] -= either(cells[i] == SMALL, 0.0, slope[i])
     for state in range(len(landings.offsets)):
         in_du, size = sums.in_du[state], landings.offsets[state, q]
         for i in range(len(cells)):
-            in_du[i] = either(cells[i] == SMALL, in_du[i] + slope[i] * size[i], in_du[i])
+            in_du[i] += either(cells[i] == SMALL, slope[i] * size[i], 0.0)
 
 
 @inner
@@ -125,13 +125,18 @@ def add_skew_gains(grid: Grid) -> None:
     """jump_gain += skew u''', along each state. For frequent jumps of about a cell, it would be of order h."""
     table = grid.table
     for state, stride in enumerate(grid.strides):
-        axis, skew, d2u = grid.axes[state], table.jumps.skew[state], table.d2u[state]
-        for line in range(len(d2u) // len(axis)):
-            start = line_start(line, len(axis), stride)
-            for i in range(2, len(axis) - 2):
-                node = start + i * stride
-                rise = d2u[node + stride] - d2u[node - stride]
-                table.jump_gain[node] += skew[node] * rise / (axis[i + 1] - axis[i - 1])
+        d2u, length = table.d2u[state], len(grid.axes[state]) * stride
+        for first in range(2 * stride, len(d2u), length):  # all but two nodes at either end
+            own = slice(first, first + length - 4 * stride)
+            gain, skew, below, above = (
+                table.jump_gain[own],
+                table.jumps.skew[state, own],
+                d2u[first - stride :],
+                d2u[first + stride :],
+            )
+            back, ahead = table.weights.half_cell[state, 0, own], table.weights.half_cell[state, 1, own]
+            for i in range(len(gain)):
+                gain[i] += skew[i] * (above[i] - below[i]) / (2 * (back[i] + ahead[i]))
 
 
 @inner

@@ -1,17 +1,29 @@
 """Where the jumps land under the controls in the table, and their moments. None of it depends on u."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import clear, line_start
+from hjbvi_core.numerics.array_kernels import clear, either, line_start
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
-from hjbvi_core.schemes.accurate.layout import GHOSTS, LINEAR, MARK, PERIODIC, WEIGHT, Grid, Landings, Marks, Table
+from hjbvi_core.schemes.accurate.layout import (
+    GHOSTS,
+    LINEAR,
+    MARK,
+    PERIODIC,
+    WEIGHT,
+    Grid,
+    JumpMoments,
+    Landings,
+    Marks,
+    Table,
+)
 from hjbvi_core.schemes.accurate.program_kernels import apply
 
 SMALL, OUTSIDE = -1, -2  # in place of a cell: within the adjacent ones, or beyond a prescribed end
 WORK_TO_LAND, WORK_TO_LEAK = 7, 3  # operations for a mark at a node, the first for each state
+
+Cells = NDArray[np.int32]
 
 
 @inner
@@ -45,57 +57,102 @@ def aim(grid: Grid, landings: Landings) -> None:
         apply(grid, sizes, grid.results.sizes.array)
         if len(dense.e):
             add_leaks(grid, landings, marks.weight[q], False)
-        for first in range(0, nodes, len(grid.axes[0]) * len(grid.axes[1])):
-            if len(grid.strides) == 1:  # with a constant here, the compiler drops all that concerns the second state
-                land(grid, landings, q, first, False)
-            else:
-                land(grid, landings, q, first, True)
+        sort_out(grid, landings.cells[q])
+        add_moments(grid, landings, q)
+        enter_layers(landings.cells[q], len(grid.axes[0]) * len(grid.axes[1]))
+        for state in range(len(grid.strides)):
+            land(grid, landings, q, state)
     grid.tally.work += (WORK_TO_LAND * len(grid.strides) + sizes.cost) * len(marks.e) * nodes
     grid.tally.work += (WORK_TO_LEAK + sizes.cost) * len(dense.e) * nodes
 
 
+@inner
+def sort_out(grid: Grid, cells: Cells) -> None:
+    """Set each to SMALL, OUTSIDE, or else to 0. At an end, the cell inside it stands for the one beyond."""
+    sizes = grid.results.sizes
+    for i in range(len(cells)):
+        cells[i] = SMALL if sizes.outside[i] == np.inf else OUTSIDE
+    for state in range(len(grid.strides)):
+        size, (back, ahead) = sizes.size[state], sides(grid.table.weights.half_cell[state])
+        for i in range(len(cells)):
+            half_cell = either(size[i] > 0, ahead[i], back[i])
+            is_adjacent = abs(size[i]) <= 2 * either(half_cell > 0, half_cell, back[i] + ahead[i])
+            cells[i] *= is_adjacent | (cells[i] == OUTSIDE)
+
+
 @inlined
-def land(grid: Grid, landings: Landings, q: int, first: int, is_plane: bool) -> None:
-    """One mark's landings in the layer from this `first` node. An innermost loop, so it spells out both states."""
-    table, sizes, (x, y) = grid.table, grid.results.sizes, grid.axes
-    cells, offset_x, offset_y = landings.cells[q], landings.offsets[0, q], landings.offsets[-1, q]
-    bend_x, bend_y = landings.bends[0, q], landings.bends[-1, q]
-    weight = landings.marks.weight[q]
+def enter_layers(cells: Cells, size: int) -> None:
+    """A jump stays in its layer, so the search for its cell starts from that layer's first node."""
+    for first in range(size, len(cells), size):
+        own = cells[first : first + size]
+        for i in range(size):
+            own[i] += first * (own[i] == 0)
+
+
+@inlined
+def sides(rows: Floats) -> tuple[Floats, Floats]:
+    return rows[0], rows[1]
+
+
+@inner
+def add_moments(grid: Grid, landings: Landings, q: int) -> None:
+    """One mark's part of the `JumpMoments`."""
+    jumps, sizes, cells, weight = grid.table.jumps, grid.results.sizes.size, landings.cells[q], landings.marks.weight[q]
     frequent, smoothing = weight * landings.marks.is_frequent[q], weight * landings.marks.smoothing_share[q]
-    straight = LINEAR if landings.extrapolates else -1
-    is_linear = (
-        (grid.ends[0, 0] == straight, grid.ends[0, 1] == straight),
-        (grid.ends[-1, 0] == straight, grid.ends[-1, 1] == straight),
-    )
-    is_periodic = grid.ends[0, 0] == PERIODIC, grid.ends[-1, 0] == PERIODIC
-    ny, column, row = len(y) if is_plane else 1, 0, 0
-    for i in range(len(x)):
-        for j in range(ny):
-            node = np.uint64(first + i * ny + j)  # unsigned indices need no test for wrapping around
-            dx, dy, outside = sizes.size[0, node], sizes.size[1, node], sizes.outside[node]
-            is_small = outside == np.inf and is_adjacent(x, i, dx) and (not is_plane or is_adjacent(y, j, dy))
-            add_moments(table, node, 0, dx, is_small, weight, frequent, smoothing)
-            if is_plane:
-                add_moments(table, node, 1, dy, is_small, weight, frequent, smoothing)
-                table.jumps.covariance[node] += weight * dx * dy * is_small
-            if is_small:
-                cells[node] = SMALL
-                offset_x[node] = dx
-                if is_plane:
-                    offset_y[node] = dy
-                continue
-            table.jumps.rate[node] += weight
-            table.jumps.frequent_rate[node] += frequent
-            if outside != np.inf:
-                cells[node] = OUTSIDE
-                offset_x[node] = outside
-                continue
-            to_x = wrapped(x, x[i] + dx) if is_periodic[0] else x[i] + dx
-            column, offset_x[node], bend_x[node] = find(x, column, to_x, is_linear[0])
-            if is_plane:
-                to_y = wrapped(y, y[j] + dy) if is_periodic[1] else y[j] + dy
-                row, offset_y[node], bend_y[node] = find(y, max(j - 1, 0), to_y, is_linear[1])
-            cells[node] = first + column * ny + row
+    for i in range(len(cells)):
+        large = either(cells[i] == SMALL, 0.0, 1.0)
+        jumps.rate[i] += weight * large
+        jumps.frequent_rate[i] += frequent * large
+    for state in range(len(grid.strides)):
+        size, mean, variance = sizes[state], jumps.mean[state], jumps.variance[state]
+        for i in range(len(cells)):
+            small = either(cells[i] == SMALL, size[i], 0.0)
+            variance[i] += weight * small * small
+            mean[i] += weight * (size[i] - small)
+        if smoothing > 0:
+            add_smoothing_moments(grid.table, state, cells, size, smoothing)
+        if frequent > 0:
+            add_frequent_moments(jumps, state, cells, size, frequent)
+    for i in range(len(cells) if len(grid.strides) > 1 else 0):
+        jumps.covariance[i] += weight * either(cells[i] == SMALL, sizes[0, i] * sizes[1, i], 0.0)
+
+
+@inlined
+def add_smoothing_moments(table: Table, state: int, cells: Cells, size: Floats, weight: float) -> None:
+    """The skew is size^3 / 6 for a small jump, and size h^2 / 6 for a large one: its central compensator's error."""
+    skew, mean = table.jumps.skew[state], table.jumps.damped_mean[state]
+    back, ahead = sides(table.weights.half_cell[state])
+    for i in range(len(cells)):
+        is_small = cells[i] == SMALL
+        skew[i] += weight / 6 * size[i] * either(is_small, size[i] * size[i], 4 * back[i] * ahead[i])
+        mean[i] += weight * either(is_small, 0.0, size[i])
+
+
+@inlined
+def add_frequent_moments(jumps: JumpMoments, state: int, cells: Cells, size: Floats, weight: float) -> None:
+    mean, variance = jumps.frequent_mean[state], jumps.frequent_variance[state]
+    for i in range(len(cells)):
+        large = either(cells[i] == SMALL, 0.0, size[i])
+        mean[i] += weight * large
+        variance[i] += weight * large * large
+
+
+@inner
+def land(grid: Grid, landings: Landings, q: int, state: int) -> None:
+    """One mark's landings along one state. Only the search for the cells goes node by node."""
+    sizes, axis, ends, cells = grid.results.sizes, grid.axes[state], grid.ends[state], landings.cells[q]
+    size, place, targets = sizes.size[state], grid.table.place[state], grid.results.targets
+    offsets, bends = landings.offsets[state, q], landings.bends[state, q]
+    for i in range(len(targets)):
+        targets[i] = place[i] + size[i]
+    for i in range(len(targets) if ends[0] == PERIODIC else 0):
+        targets[i] = wrapped(axis, targets[i])
+    find_cells(axis, grid.strides[state], targets, cells, offsets, bends)
+    least = -np.inf if landings.extrapolates and ends[0] == LINEAR else 0.0
+    most = np.inf if landings.extrapolates and ends[1] == LINEAR else 1.0
+    set_offsets(targets, least, most, offsets, bends)
+    for i in range(len(cells)):
+        offsets[i] = either(cells[i] == SMALL, size[i], either(cells[i] == OUTSIDE, sizes.outside[i], offsets[i]))
 
 
 @inlined
@@ -105,50 +162,31 @@ def wrapped(axis: Floats, x: float) -> float:
 
 
 @inlined
-def is_adjacent(axis: Floats, i: int, size: float) -> bool:
-    cell = min(max(i if size > 0 else i - 1, 0), len(axis) - 2)
-    return abs(size) <= axis[cell + 1] - axis[cell]
+def find_cells(axis: Floats, stride: int, targets: Floats, cells: Cells, lows: Floats, highs: Floats) -> None:
+    """Move `cells` along the axis to the targets, walking from one node's to the next's, and note those cells' ends."""
+    at, one, last = np.uint64(0), np.uint64(1), np.uint64(len(axis) - 2)  # unsigned: no test for wrapping around
+    for i in range(len(targets)):
+        if cells[i] >= 0:
+            while targets[i] > axis[at + one] and at < last:
+                at += one
+            while targets[i] < axis[at] and at >= one:
+                at -= one
+            cells[i] += stride * np.int64(at)
+        lows[i], highs[i] = axis[at], axis[at + one]
 
 
 @inlined
-def find(axis: Floats, cell: int, target: float, is_linear: tuple[bool, bool]) -> tuple[int, float, float]:
-    """The target's cell, walking from a guess; its offset there; and the weight of d2u in cubic interpolation.
+def set_offsets(targets: Floats, least: float, most: float, offsets: Floats, bends: Floats) -> None:
+    """Replace the cells' two ends by the offset, within these bounds, and by the weight of d2u in the cubic.
 
     Beyond a "linear" end the offset passes 0 or 1, which continues the slope. Beyond any other, u is flat.
     """
-    while cell > 0 and target < axis[cell]:
-        cell -= 1
-    while cell < len(axis) - 2 and target > axis[cell + 1]:
-        cell += 1
-    h = axis[cell + 1] - axis[cell]
-    offset = (target - axis[cell]) / h
-    if offset < 0:
-        return cell, offset if is_linear[0] else 0.0, 0.0
-    if offset > 1:
-        return cell, offset if is_linear[1] else 1.0, 0.0
-    return cell, offset, 0.5 * h * h * offset * (offset - 1)
-
-
-@inlined
-def add_moments(
-    table: Table, node: Any, state: int, size: float, is_small: bool, weight: float, frequent: float, smoothing: float
-) -> None:
-    """`frequent` and `smoothing` are the parts of the mark's weight that are so.
-
-    The skew is size^3 / 6 for a small jump, and size h^2 / 6 for a large one: the error of its central compensator.
-    """
-    jumps = table.jumps
-    if is_small:
-        jumps.variance[state, node] += weight * size * size
-        jumps.skew[state, node] += smoothing * size**3 / 6
-        return
-    jumps.mean[state, node] += weight * size
-    if smoothing + frequent > 0:
-        h_squared = 4 * table.weights.half_cell[state, 0, node] * table.weights.half_cell[state, 1, node]
-        jumps.damped_mean[state, node] += smoothing * size
-        jumps.skew[state, node] += smoothing * size * h_squared / 6
-        jumps.frequent_mean[state, node] += frequent * size
-        jumps.frequent_variance[state, node] += frequent * size * size
+    for i in range(len(targets)):
+        h = bends[i] - offsets[i]
+        offset = (targets[i] - offsets[i]) / h
+        bend = 0.5 * h * h * offset * (offset - 1)
+        offsets[i] = either(offset < least, least, either(offset > most, most, offset))
+        bends[i] = either(bend > 0, 0.0, bend)
 
 
 @inner
