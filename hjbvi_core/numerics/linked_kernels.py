@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Flags, Floats, Integers
-from hjbvi_core.numerics.array_kernels import dot, fill
+from hjbvi_core.numerics.array_kernels import copy, dot, fill
 from hjbvi_core.numerics.compiling.blocks import Block, rows
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov, move, neighbours, solve_nine_point
@@ -59,6 +59,10 @@ class Local(NamedTuple):
 def solve_linked(local: Local, links: Links, rhs: Floats, goal: float, share: float, w: Floats) -> tuple[float, float]:
     """Stops at a residual of `goal`, or at a `share` of the first. Returns the residual left, and the work."""
     room, count, left, work = links.room, len(w), 0.0, 0.0
+    if len(local.rates) < NEIGHBOURS and not has_links(links):
+        copy(local.diagonal, room.pivots)
+        solve_tridiagonal(local.rates[0], local.rates[1], room.pivots, rhs, local.dt, w)
+        return 0.0, float(WORK_ON_LINE * count)
     for i in range(count):
         w[i], room.residual[i] = 0.0, rhs[i] * room.scaling[i]
         left = max(left, abs(room.residual[i]))
@@ -80,6 +84,14 @@ def solve_linked(local: Local, links: Links, rhs: Floats, goal: float, share: fl
         if left <= goal:
             break
     return left, work
+
+
+@inlined
+def has_links(links: Links) -> bool:
+    count = 0
+    for i in range(len(links.used)):
+        count += links.used[i]
+    return count > 0
 
 
 @inlined
