@@ -134,3 +134,12 @@ def test_saving_keeps_the_estimate(tmp_path):
     again = load_solution(tmp_path / "a.npz")
     assert again.to_frame(0.1).equals(solution.to_frame(0.1))
     assert again.scheme == Accurate(1e-2)
+
+
+def test_few_kept_slices_do_not_change_the_estimate_at_the_horizon(monkeypatch):
+    model, scheme = load_model("american-put"), Accurate(1e-6)
+    roomy = solve(model, scheme=scheme)
+    monkeypatch.setattr("hjbvi_core.schemes.accurate.ladder.SLICE_BUDGET", 15 * len(roomy.grid["S"]))
+    cramped = solve(model, scheme=scheme)
+    assert len(cramped.times) < 20 < len(roomy.times)
+    assert cramped.error_estimate() == pytest.approx(roomy.error_estimate(), rel=0.05)

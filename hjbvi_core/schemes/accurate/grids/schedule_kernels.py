@@ -42,12 +42,15 @@ def kept_slots(ages: Integers, watched: Integers, stages: int, thinning: float) 
     """Keep both ends of each segment, and every so many steps: a power of two, so that runs keep the same times.
 
     Many dates leave few slices for each segment. One that ends at a time of interest needs more, for the estimate.
+    That also compares the runs one coarsest step before the end, where a large grid would else have no slice.
     """
     slots, stride, count = np.empty(len(ages), np.int64), stages, 0
     while stride < thinning:
         stride *= 2
     for n, age in enumerate(ages):
         slots[n] = age % stride == 0 or n == len(ages) - 1 or ages[n + 1] == 0
+    for back in (stages, 2 * stages, 4 * stages):
+        slots[len(ages) - 1 - min(back, ages[-1])] = 1
     for last in watched:
         stride = stages
         while 2 * stride * WATCHED_SLICES <= ages[last]:
