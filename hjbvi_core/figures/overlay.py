@@ -18,6 +18,7 @@ from hjbvi_core.studies.overlay import common_spans, common_values, differing
 
 Named = Mapping[str, Solution]
 LONGEST_NAME = 44
+MAP, GLANCE = (121, 61), (21, 11)  # the columns and rows of a difference
 DIVERGING = [[0, style.VERMILION], [0.5, "#f4f4f4"], [1, style.BLUE]]
 
 
@@ -105,7 +106,7 @@ def difference_map(first: Solution, second: Solution, title: str) -> Figure:
         x, at, across = _line_of_view({"first": first, "second": second})
         difference = style.line(x, first.value(**at) - second.value(**at), title, style.BLUE)
         return style.figure([difference], "", xaxis=across, yaxis=axis(title), hovermode="x", showlegend=False)
-    plane = _common_plane(first, second, 121, 61)
+    plane = _common_plane(first, second, *MAP)
     gap = first.value(**plane.at) - second.value(**plane.at)
     most = float(abs(gap).max()) or 1.0
     heatmap = {
@@ -124,12 +125,15 @@ def difference_map(first: Solution, second: Solution, title: str) -> Figure:
 
 def difference_note(first: Solution, second: Solution) -> str:
     """The colours stretch over any difference, even one that is only the two solves' errors."""
-    is_line = is_curve(first) and is_curve(second)
-    at = _line_of_view({"first": first, "second": second})[1] if is_line else _common_plane(first, second, 21, 11).at
-    errors = [each.error_estimate(**at) for each in (first, second)]
-    if any(error is None for error in errors) or not (gaps := abs(first.value(**at) - second.value(**at))).any():
-        return ""
-    return "No larger than their errors" if (gaps <= errors[0] + errors[1]).all() else ""
+    if is_curve(first) and is_curve(second):
+        looks = [_line_of_view({"first": first, "second": second})[1]]
+    else:  # estimates are slow, and a few mostly show a real difference
+        looks = [_common_plane(first, second, *counts).at for counts in (GLANCE, MAP)]
+    for at in looks:
+        gaps, errors = abs(first.value(**at) - second.value(**at)), [s.error_estimate(**at) for s in (first, second)]
+        if any(error is None for error in errors) or not (gaps <= errors[0] + errors[1]).all():
+            return ""
+    return "No larger than their errors" if gaps.any() else ""
 
 
 def _common_plane(first: Solution, second: Solution, columns: int, rows: int) -> Plane:
