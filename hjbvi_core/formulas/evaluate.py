@@ -62,7 +62,8 @@ _ON_NUMBERS: dict[str, Callable[..., Any]] = {
     "min": lambda a, b: a if a < b or a != a else b,
     "max": lambda a, b: a if a > b or a != a else b,
 }
-Steps = tuple[list[Any], list[tuple[int, str]], list[tuple[int, str, list[int]]]]
+Operation = tuple[int, str, list[int]]  # the slot of its result, its name, and the slots of its arguments
+Steps = tuple[list[Any], list[tuple[int, str]], list[Operation]]
 
 
 @lru_cache(maxsize=4096)
@@ -85,14 +86,19 @@ def evaluate(formula: Expr, values: Mapping[str, Any]) -> Any:
         are_numbers &= type(slots[n]) is float
     if are_numbers:
         try:
-            for n, op, args in operations:
-                slots[n] = _ON_NUMBERS[op](*[slots[arg] for arg in args])
-            return slots[-1]
+            return _carry_out(operations, _ON_NUMBERS, slots)
         except (KeyError, ArithmeticError, ValueError):
             pass
     with np.errstate(all="ignore"):
-        for n, op, args in operations:
-            slots[n] = _OPERATIONS[op](*[slots[arg] for arg in args])
+        return _carry_out(operations, _OPERATIONS, slots)
+
+
+def _carry_out(operations: list[Operation], meanings: Mapping[str, Callable[..., Any]], slots: list[Any]) -> Any:
+    for n, op, args in operations:
+        if len(args) == 2:  # most are, and this spares them a list
+            slots[n] = meanings[op](slots[args[0]], slots[args[1]])
+        else:
+            slots[n] = meanings[op](*[slots[arg] for arg in args])
     return slots[-1]
 
 

@@ -6,12 +6,12 @@ These are first guesses, from a few samples of the formulas. The accurate scheme
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats
+from hjbvi_core.arrays import Floats, most_dimensions, weighted_sum
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.evaluate import evaluate
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr
@@ -34,6 +34,7 @@ _OUTWARDS = np.r_[0, np.geomspace(1e-2, 1e13, 90)]  # in widths of the view
 _INWARDS = np.geomspace(1, 1e-5, 40)  # of the distance to an open, finite end
 _EDGES = np.geomspace(1e-7, 100, 250)
 _MARKS, _WIDTHS = np.outer([-1, 1], np.sqrt(_EDGES[1:] * _EDGES[:-1])).ravel(), np.tile(np.diff(_EDGES), 2)
+_SQUARES = np.minimum(_MARKS**2, 1)
 
 
 @dataclass(frozen=True)
@@ -138,12 +139,20 @@ class Extent:
         model, known = self.model, self._controlled(known)
         variance, drift = evaluate(model.equation.variance(n), known), evaluate(model.equation.drift[n], known)
         if model.jumps and model.jumps.size[n] is not ZERO:
-            masses = np.nan_to_num(evaluate(model.jumps.density, {**known, "e": _MARKS}) * _WIDTHS, posinf=0.0)
-            matters = masses * np.minimum(_MARKS**2, 1) > 1e-6 * (masses * np.minimum(_MARKS**2, 1)).max()
-            marks = _MARKS[matters].reshape(-1, *[1] * max(map(np.ndim, known.values())))
+            marks, masses = self._jumps
+            marks = marks.reshape(-1, *[1] * most_dimensions(known.values()))
             sizes = np.fmin(abs(evaluate(model.jumps.size[n], {**known, "e": marks})), longest) + 0 * marks
-            variance = variance + np.tensordot(masses[matters], sizes**2, 1)
+            variance = variance + weighted_sum(masses, sizes**2)
         return variance, drift
+
+    @cached_property
+    def _jumps(self) -> tuple[Floats, Floats]:
+        """The marks that matter, and their masses."""
+        assert self.model.jumps
+        masses = evaluate(self.model.jumps.density, {**self.known, "e": _MARKS}) * _WIDTHS
+        activity = np.where(abs(masses) < math.inf, masses, 0.0) * _SQUARES
+        matters = activity > 1e-6 * activity.max()
+        return _MARKS[matters], masses[matters]
 
     def _controlled(self, known: Mapping[str, Any]) -> Mapping[str, Any]:
         """With the extremes of each control along a dimension of its own, after [other state, x]."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,10 +100,14 @@ class Problem:
         """Where a point of interest may lie."""
         return tuple(map(_short_of_open_ends, self.model.states.values(), self.limits))
 
-    def width(self, n: int) -> float:
-        """A state's range, as a measure of what is small. An open end is cut too far out to serve as one."""
-        (low, high), (first, last) = self.ranges[n], self.views[n]
-        return min(high - low, 100 * (last - first)) if self.limits[n] != self.ranges[n] else high - low
+    @cached_property
+    def widths(self) -> list[float]:
+        """Each state's range, as a measure of what is small. An open end is cut too far out to serve as one."""
+        spans = zip(self.ranges, self.views, self.limits, strict=True)
+        return [
+            high - low if limits == (low, high) else min(high - low, 100 * (last - first))
+            for (low, high), (first, last), limits in spans
+        ]
 
     def wrapped(self, n: int, x: Any) -> Any:
         """A periodic state, brought back into its range."""
@@ -156,9 +161,9 @@ class Problem:
 
     def as_points(self, at: Mapping[str, Any]) -> Floats:
         """Rows of t, x, y and the layer, from all the states and t, which must have one shape."""
-        points = np.zeros((4, np.size(at["t"])))
-        for row, name in enumerate(("t", *self.model.states)):
-            points[row] = np.ravel(at[name])
+        rows = np.array([at[name] for name in ("t", *self.model.states)], float)
+        points = np.zeros((4, rows.size // len(rows)))
+        points[: len(rows)] = rows.reshape(len(rows), -1)
         if self.layers.values:
             points[3] = np.ravel(self.layers.index(at))
         return points
@@ -167,13 +172,6 @@ class Problem:
         """The reverse."""
         discrete = {name: column[points[3].astype(int)] for name, column in self.layers.columns.items()}
         return dict(zip(("t", *self.model.states), points, strict=False)) | discrete
-
-    def held_ends(self, loose: Collection[tuple[int, int]] = ()) -> list[tuple[bool, ...]]:
-        """[state][side]: whether u is prescribed at the end itself, which it is not at the `loose` ones."""
-        return [
-            tuple(end.value is not None and (n, side) not in loose for side, end in enumerate(state.boundary))
-            for n, state in enumerate(self.model.states.values())
-        ]
 
     def bounds(self, axes: tuple[Floats, ...], t: float, loose: Collection[tuple[int, int]] = ()) -> Bounds:
         equation, shape = self.model.equation, self.shape(axes)

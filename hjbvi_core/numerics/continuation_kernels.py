@@ -1,9 +1,11 @@
 """Continuing a field across a free boundary, from the side on which one goes on."""
 
+from typing import Any
+
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
-from hjbvi_core.numerics.compiling.kernel import allocating, inner
+from hjbvi_core.numerics.compiling.kernel import allocating, inner, kernel
 
 STRAIGHT = 4  # cells; a continuation is flat beyond them
 
@@ -43,3 +45,16 @@ def continued(xs: Floats, ys: Floats, data: Floats, stop: Floats, keeps_sign: bo
         for i in range(nx if ny > 1 else 0):
             extend(ys, data[k, i, :], is_valid[i, :], distances[i, :], keeps_sign, out[k, i, :])
     return out
+
+
+@kernel
+def copy_to_ends(planes: Any, held: Flags) -> None:
+    """In planes[:, x, y], each end that is held[state, side] takes what is beside it."""
+    nx, ny = planes.shape[1:]
+    for plane in planes:
+        for side in range(2):
+            for j in range(ny if held[0, side] else 0):
+                plane[side * (nx - 1), j] = plane[1 + side * (nx - 3), j]
+        for side in range(2):
+            for i in range(nx if held[1, side] else 0):
+                plane[i, side * (ny - 1)] = plane[i, 1 + side * (ny - 3)]

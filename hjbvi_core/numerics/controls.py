@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import chain, product
 from typing import Any
@@ -29,6 +29,7 @@ class ControlSet:
     names: tuple[str, ...]
     values: Floats
     starts: Integers
+    _spread: dict[int, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -51,8 +52,11 @@ class ControlSet:
         """At most about this many rows, the extremes of each control among them."""
         if len(self) <= most:
             return self.values
-        evenly = (k * (len(self) - 1) // (most - 1) for k in range(most))
-        return self.values[sorted({*evenly, *self.values.argmin(0).tolist(), *self.values.argmax(0).tolist()})]
+        if most not in self._spread:
+            evenly = (k * (len(self) - 1) // (most - 1) for k in range(most))
+            extremes = (*self.values.argmin(0).tolist(), *self.values.argmax(0).tolist())
+            self._spread[most] = self.values[sorted({*evenly, *extremes})]
+        return self._spread[most]
 
 
 NO_CONTROLS = ControlSet((), np.zeros((1, 0)), np.array([0, 1]))

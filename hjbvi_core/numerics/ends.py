@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.arrays import Flags, Floats, most_dimensions, weighted_sum
 from hjbvi_core.errors import InputError
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name
 from hjbvi_core.model.problem import Problem
@@ -29,6 +29,15 @@ _DRIFT, _WIDTH = name("#drift"), name("#width")
 @lru_cache(maxsize=256)
 def ends_of(model: Model) -> dict[End, Boundary]:
     return {(n, side): end for n, state in enumerate(model.states.values()) for side, end in enumerate(state.boundary)}
+
+
+@lru_cache(maxsize=256)
+def held_ends(model: Model, loose: frozenset[End]) -> Flags:
+    """[state, side]: whether u is prescribed at the end itself, which it is not at the `loose` ones."""
+    held = np.zeros((2, 2), bool)
+    for end, boundary in ends_of(model).items():
+        held[end] = boundary.value is not None and end not in loose
+    return held
 
 
 def name_of(problem: Problem, end: End) -> str:
@@ -74,7 +83,7 @@ class Ends:
         model = self.problem.model
         for end in (end for end, boundary in ends_of(model).items() if boundary.kind == "constraint"):
             (n, side), place = end, self.problem.ranges[end[0]][end[1]]
-            variables, hair = self._at(n, place), HAIR * self.problem.width(n)
+            variables, hair = self._at(n, place), HAIR * self.problem.widths[n]
             for what, formula in (
                 ("noise", model.equation.variance(n) / hair),
                 ("drift", model.equation.drift[n] * (2 * side - 1)),
@@ -160,7 +169,7 @@ class Ends:
         problem, (n, side) = self.problem, end
         place, variance = {list(problem.model.states)[n]: problem.ranges[n][side]}, problem.model.equation.variance(n)
         is_plain = variance.names <= {*problem.constants, *place}
-        return is_plain and problem.evaluate(variance, place) * problem.horizon > (NOISY * problem.width(n)) ** 2
+        return is_plain and problem.evaluate(variance, place) * problem.horizon > (NOISY * problem.widths[n]) ** 2
 
     def _pushes_in(self, end: End) -> Flags:
         problem, (n, side) = self.problem, end
@@ -170,7 +179,7 @@ class Ends:
             return np.zeros(1, bool)
         known = {
             _DRIFT.leaf: self._drift(n, variables, sizes),
-            _WIDTH.leaf: problem.width(n),
+            _WIDTH.leaf: problem.widths[n],
         }
         return np.asarray(problem.evaluate(is_pushed_in(problem.model, end, _DRIFT, _WIDTH), variables | known)) > 0
 
@@ -194,13 +203,13 @@ class Ends:
         jumps = self.problem.model.jumps
         if jumps is None or jumps.size[n] is ZERO:
             return np.zeros(0)
-        marks = self.jumps.marks.reshape(-1, *[1] * max(map(np.ndim, variables.values())))
+        marks = self.jumps.marks.reshape(-1, *[1] * most_dimensions(variables.values()))
         return self.problem.evaluate(jumps.size[n], {**variables, "e": marks}) + 0 * marks
 
     def _drift(self, n: int, variables: dict[str, Any], sizes: Floats) -> Any:
         """Between jumps: the file's drift is that of the compensated process."""
         drift = self.problem.evaluate(self.problem.model.equation.drift[n], variables)
-        return drift - np.tensordot(self.jumps.weights, sizes, 1) if sizes.size else drift
+        return drift - weighted_sum(self.jumps.weights, sizes) if sizes.size else drift
 
 
 def leak_warning(problem: Problem, end: End, way_out: str) -> str:

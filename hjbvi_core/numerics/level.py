@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.model.calendar import SAME_DATE, Calendar
-from hjbvi_core.numerics.continuation_kernels import continued
+from hjbvi_core.numerics.continuation_kernels import continued, copy_to_ends
 from hjbvi_core.numerics.interpolation_kernels import LAYER, T, X, Y, interpolate, resample
 
 MAX_SLICES, MIN_SLICES, SLICE_BUDGET = 161, 11, 3_000_000
@@ -196,8 +196,8 @@ class Level:
         return np.ascontiguousarray(np.moveaxis(whole, -1, self.dimension(state)))
 
 
-def fill_edges(level: Level, fixed: list[tuple[bool, ...]], dated: Flags | None = None) -> None:
-    """No decision is made at the start of a segment or on a prescribed boundary; show the one next to it there.
+def fill_starts(level: Level, dated: Flags | None = None) -> None:
+    """No decision is made at the start of a segment; show the next one there.
 
     At the starts that `dated` flags, stopping and free events are decided, and those decisions stay.
     """
@@ -209,10 +209,10 @@ def fill_edges(level: Level, fixed: list[tuple[bool, ...]], dated: Flags | None 
             decisions[undated] = decisions[undated + 1]
             if dated is not None and dated[-1] and level.is_today(level.starts[-1]):
                 decisions[-1] = decisions[level.starts[-1]]
-    for state, (low, high) in enumerate(fixed):
-        for data in (level.controls, level.stop) if low or high else ():
-            along = data.swapaxes(level.dimension(state), 0)
-            if low:
-                along[0] = along[1]
-            if high:
-                along[-1] = along[-2]
+
+
+def fill_ends(level: Level, held: Flags) -> None:
+    """Nor is one made at an end where u is prescribed, [state, side]; show the one beside it."""
+    x, y = as_plane(level.axes)
+    for data in (level.controls, level.stop):
+        copy_to_ends(data.reshape(-1, len(x), len(y)), held)

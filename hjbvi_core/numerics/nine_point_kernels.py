@@ -22,7 +22,7 @@ MOST_PASSES = 400  # past these, Newton's next iteration restarts the method, wh
 
 
 class Krylov(Block):
-    """Room for the solver. Rows are twice as long as the grid: the first four fields start with a margin of ny + 1."""
+    """Room for the solver. Rows are longer than the grid: the first four fields lie between margins of ny + 1."""
 
     factors = rows(NEIGHBOURS)  # minus the entries of L and U, whose diagonals are 1
     inverse_pivot = rows()

@@ -52,7 +52,7 @@ class Unseen:
             margins = margins._replace(last=max(margins.last, BETWEEN_NODES))
         if self.is_singular:
             margins = margins._replace(disagreement=1.0, last=max(margins.last, SINGULAR_EDGE))
-        return Margins(*margins[:-1], smearing=SMEARING_MARGIN * self.smearing)
+        return Margins(*margins[:-1], SMEARING_MARGIN * self.smearing)
 
     def widened(self, errors: Floats, values: Floats) -> Floats:
         absolute, relative = self.tolerances

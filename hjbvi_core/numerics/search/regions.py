@@ -15,7 +15,6 @@ from hjbvi_core.formulas.expression import Expr
 from hjbvi_core.model.problem import Interval
 from hjbvi_core.numerics.controls import MAX_SCAN
 from hjbvi_core.numerics.search.layout import Climb, Cursor, Player
-from hjbvi_core.numerics.search.line_kernels import WIDEST
 
 # By a player's number of continuous controls, for each effort: the parts and the scanned points of each range.
 # No count divides the next, so that an auditor looks where its search did not.
@@ -90,15 +89,12 @@ class Regions:
     highest: Floats
     scan: Floats  # [row, control], region by region
     starts: Integers  # the first row of each region, and the end
-    middles: Floats  # [region, control]: where each search starts
     directions: int
     corners: Integers
 
     def player(self, nodes: int) -> Player:
-        count, controls = self.middles.shape
-        peaks, steps = np.empty((count, controls, nodes)), np.empty((count, self.directions, nodes))
-        climb = Climb.zeros(nodes, controls)
-        peaks[:], steps[:], climb.bar[:] = self.middles[..., None], WIDEST, -np.inf
+        """A kernel must `set_out` with it."""
+        count, controls = self.lowest.shape
         return Player(
             sign=self.sign,
             own=self.own,
@@ -108,16 +104,16 @@ class Regions:
             scan=self.scan,
             starts=self.starts,
             corners=self.corners,
-            peaks=peaks,
-            steps=steps,
-            climb=climb,
+            peaks=np.empty((count, controls, nodes)),
+            steps=np.empty((count, self.directions, nodes)),
+            climb=Climb.zeros(nodes, controls),
             cursor=Cursor.zeros(),
             is_better=np.zeros(nodes, bool),
         )
 
 
 NO_PLAYER = Regions(
-    1.0, _NO_INDICES, _NO_INDICES, _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(1, np.int64), _NO_ROWS, 0, _NO_INDICES
+    1.0, _NO_INDICES, _NO_INDICES, _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(1, np.int64), 0, _NO_INDICES
 ).player(0)
 
 
@@ -147,7 +143,6 @@ def regions_of(sign: float, axes: tuple[Axis | None, ...], effort: int, conditio
         highest=np.array([region.highest for region in regions]),
         scan=np.array([row for region in regions for row in region.rows]),
         starts=np.array([0, *accumulate(len(region.rows) for region in regions)], np.int64),
-        middles=np.array([region.rows[len(region.rows) // 2] for region in regions]),
         directions=len(free) + (len(free) - 1 if free and condition else 0),
         corners=np.array([] if corners is None else [len(corners & {*each.rows}) for each in regions], np.int64),
     )

@@ -33,6 +33,18 @@ def begin(player: Player, scans: bool, most_rounds: int, follows: bool) -> None:
 
 
 @inner
+def set_out(player: Player) -> None:
+    """Before its first search: from the middle of each region's scan, and with the widest steps."""
+    fill(player.climb.bar, -np.inf)
+    for region in range(len(player.peaks)):
+        middle = player.scan[(player.starts[region] + player.starts[region + 1]) // 2]
+        for control in range(len(middle)):
+            fill(player.peaks[region, control], middle[control])
+        for direction in range(player.steps.shape[1]):
+            fill(player.steps[region, direction], WIDEST)
+
+
+@inner
 def start_near(player: Player, controls: Floats) -> None:
     """As near to these controls as each region allows."""
     for region in range(len(player.peaks)):

@@ -24,7 +24,7 @@ from hjbvi_core.numerics.search.search import Search, first_effort
 from hjbvi_core.schemes.accurate.errand import Errand
 from hjbvi_core.schemes.accurate.ghosts import steps_at_seam
 from hjbvi_core.schemes.accurate.grids.motion import Motion
-from hjbvi_core.schemes.accurate.grids.schedule import Timeline, schedule_for
+from hjbvi_core.schemes.accurate.grids.schedule import Steps, Timeline, schedule_for
 from hjbvi_core.schemes.accurate.grids.stretching import Stretch, stretch, survey
 from hjbvi_core.schemes.accurate.happenings import bytes_at_node
 from hjbvi_core.schemes.accurate.layout import Table
@@ -150,28 +150,30 @@ class Ladder:
         """The run at this resolution, after those that are a quarter and half as fine."""
         return [self.run(coarser(resolution, part)) for part in (4, 2, 1)]
 
-    def setup(self, resolution: Resolution) -> Setup:
+    def setup(self, resolution: Resolution, audits: int = 0, tightness: float = 1.0) -> Setup:
         axes, jumps, dense = self._space(resolution[1:])
         wanted = max(MAX_SLICES, SLICES_TO_STEP * self.unrefined[0])
         slices = max(MIN_SLICES, min(wanted, SLICE_BUDGET // math.prod(self.problem.shape(axes))))
-        steps = self.schedule.steps(1 if self.problem.model.is_stationary else resolution[0])
         return Setup(
             problem=self.problem,
             axes=axes,
-            steps=steps,
+            steps=self._steps(resolution),
             slices=slices,
             jumps=jumps,
             dense_jumps=dense,
             search=self.search,
-            audits=0,
+            audits=audits,
             loose=self.loose,
-            tolerance=self.tolerance,
+            tolerance=tightness * self.tolerance,
             scale=self.scale,
             engine=self.engine,
-            fineness=max(resolution[1:], default=round(4 * resolution[0] ** 0.5)),
+            fineness=max(resolution[1:]) if axes else round(4 * resolution[0] ** 0.5),
             guess=self.guess,
             most_work=2 * self.budget.limit,
         )
+
+    def _steps(self, resolution: Resolution) -> Steps:
+        return self.schedule.steps(1 if self.problem.model.is_stationary else resolution[0])
 
     def _space(self, factors: Resolution) -> tuple[tuple[Floats, ...], Rule, Rule]:
         """The axes, and the two rules for the jumps."""
@@ -179,7 +181,8 @@ class Ladder:
             axes = tuple(each.axis(factor) for each, factor in zip(self.stretches, factors, strict=True))
             jumps = dense = NO_JUMPS
             if self.quadrature:
-                cells = np.array([np.median(np.diff(axis)) for axis in axes]) / np.diff(self.problem.views).ravel()
+                views = zip(axes, self.problem.views, strict=True)
+                cells = np.array([_median_cell(axis) / (high - low) for axis, (low, high) in views])
                 panels = 2 + 0.6 * max(factors)
                 jumps = self.quadrature.whole(cells, panels)
                 if stepped_ends(self.problem.model, self.loose):
@@ -197,12 +200,10 @@ class Ladder:
 
     def _own_setup(self, resolution: Resolution, earlier: int) -> Setup:
         """For one of the `runs`, after so many earlier ones."""
-        setup = self.setup(resolution)
         is_tight = self.problem.model.is_stationary and len(self.stretches) < 2 and resolution > coarser(self.first, 4)
-        audits = AUDITS[earlier] if earlier < len(AUDITS) else min(setup.steps.count // STEPS_TO_AUDIT, AUDITS[0])
-        return setup._replace(
-            tolerance=setup.tolerance * (STEADY_SHARE if is_tight else 1), audits=0 if self.search.is_exact else audits
-        )
+        later = min(self._steps(resolution).count // STEPS_TO_AUDIT, AUDITS[0])
+        audits = 0 if self.search.is_exact else AUDITS[earlier] if earlier < len(AUDITS) else later
+        return self.setup(resolution, audits, STEADY_SHARE if is_tight else 1.0)
 
     def _lay_out(self, timeline: Timeline, in_detail: bool) -> bool:
         """Make the families of grids. Says whether they have every feature of the states."""
@@ -290,6 +291,11 @@ class Ladder:
 @lru_cache(maxsize=256)
 def coarser(resolution: Resolution, part: int) -> Resolution:
     return tuple(factor // part for factor in resolution)
+
+
+def _median_cell(axis: Floats) -> float:
+    cells = sorted((axis[1:] - axis[:-1]).tolist())
+    return (cells[len(cells) // 2] + cells[(len(cells) - 1) // 2]) / 2
 
 
 def _payoff_size(problem: Problem) -> float:

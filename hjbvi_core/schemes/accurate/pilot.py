@@ -96,11 +96,12 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     if len(edges):
         ladder.gather_at(edges)
     level = ladder.run(pilot).level
+    sizes = abs(level.sample(level.values, where, 2)).tolist() if options.rtol else [0.0]
     if problem.model.is_stationary:
-        _tighten(ladder, options, abs(level.sample(level.values, where, 2)))
-    elif options.rtol and (sizes := abs(level.sample(level.values, where, 2))).max() > 0:
+        _tighten(ladder, options, min(sizes))
+    elif max(sizes) > 0:
         ladder.scale = min(ladder.scale, float(abs(level.values[-1]).max()))
-        _tighten(ladder, options, sizes)
+        _tighten(ladder, options, min(sizes))
     return ladder
 
 
@@ -125,13 +126,13 @@ def _thresholds(problem: Problem, level: Level) -> Wishes:
 
 def _size_in_view(ladder: Ladder, level: Level) -> float:
     axes = tuple(low + (high - low) * _ACROSS for low, high in ladder.problem.views)
-    values = np.concatenate((level.last_on(level.values, axes, 2), level.sample(level.values, ladder.where, 2)))
-    return float(abs(values).max())
+    values = (*level.last_on(level.values, axes, 2).tolist(), *level.sample(level.values, ladder.where, 2).tolist())
+    return max(map(abs, values))
 
 
-def _tighten(ladder: Ladder, options: Accurate, sizes: Floats) -> None:
-    """Set the iteration's tolerance, for these sizes of u at the points."""
-    wanted = ITERATION_SHARE * min(tolerance_for(options, sizes).min(), LOOSEST * ladder.scale)
+def _tighten(ladder: Ladder, options: Accurate, size: float) -> None:
+    """Set the iteration's tolerance, for the least size of u at the points."""
+    wanted = ITERATION_SHARE * min(tolerance_for(options, size), LOOSEST * ladder.scale)
     if wanted < ladder.tolerance / 2:
         ladder.forget()
     ladder.tolerance = max(wanted, 1e-30 * ladder.scale)

@@ -12,10 +12,12 @@ from hjbvi_core.formulas.lookup import pack
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.searching import is_steered_freely
 from hjbvi_core.model.spec import Model
-from hjbvi_core.numerics.ends import End, ends_of
+from hjbvi_core.numerics.array_kernels import is_finite
+from hjbvi_core.numerics.ends import End, ends_of, held_ends
 from hjbvi_core.numerics.events.engine import NO_EVENTS, Engine
+from hjbvi_core.numerics.events.layout import Events
 from hjbvi_core.numerics.features import HAIR
-from hjbvi_core.numerics.level import Level, as_plane, fill_edges
+from hjbvi_core.numerics.level import Level, as_plane, fill_ends, fill_starts
 from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov
 from hjbvi_core.numerics.quadrature import Rule
 from hjbvi_core.numerics.search.layout import Slack
@@ -44,7 +46,6 @@ from hjbvi_core.schemes.accurate.programs import Compiled, compile_model
 from hjbvi_core.schemes.accurate.steady import covers, start_from
 from hjbvi_core.schemes.accurate.stepping.march_kernels import advance
 from hjbvi_core.schemes.accurate.stepping.steady_kernels import GOING_ON, RESTLESS, UNDEFINED, settle_down
-from hjbvi_core.schemes.accurate.terms.total import moving_states
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
@@ -104,9 +105,9 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     if problem.model.is_periodic:
         setup = setup._replace(axes=with_ghosts(problem, plain_axes))
     compiled = compile_model(problem.model, setup.loose, setup.tolled)
-    nodes = math.prod(problem.shape(setup.axes))
+    nodes = math.prod(shape := problem.shape(setup.axes))
     (grid, gains), traits = _grid(setup, compiled, nodes), _traits(setup, compiled)
-    step, march, landings = _step(len(grid.strides), nodes), _march(setup, nodes), _landings(setup, compiled, nodes)
+    step, march, landings = _step(grid, nodes), _march(setup, nodes), _landings(setup, compiled, nodes)
     auditors = setup.search.auditor.players(nodes) if setup.audits else (NO_PLAYER, NO_PLAYER)
     players, dates = Players(*setup.search.players(nodes), *auditors), dates_for(problem, setup.axes, nodes)
     events = NO_EVENTS
@@ -117,14 +118,14 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     def check(is_defined: bool) -> None:
         if setup.engine:
             setup.engine.check(events)
-        if not (is_defined and np.count_nonzero(np.isfinite(step.history.last)) == nodes):
+        if not (is_defined and is_finite(step.history.last)):
             raise explain(problem, setup.axes, setup.search.coarse, grid, step)
         report(grid.tally.work)
 
     if problem.model.is_stationary:
-        course, memory = Course.zeros(), Memory.zeros(nodes)
+        course, memory = Course.zeros(), Memory(np.empty((Memory.height, nodes)))
         course.is_guessed, course.is_cautious = bool(setup.guess), setup.is_cautious
-        course.is_braked = not (setup.guess and covers(setup.guess, plain_axes))
+        course.is_braked = traits.keeps_pace and not (setup.guess and covers(setup.guess, plain_axes))
         if setup.guess:
             start_from(setup.guess, setup.axes, grid, step, happenings)
         while course.outcome == GOING_ON:
@@ -139,9 +140,9 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
         while done < len(march.times) - 1:
             done = advance(grid, landings, happenings, dates, players, step, march, traits, done)
             check(done >= 0)
-    megabytes = _megabytes(grid, landings, march) + nodes * bytes_at_node(problem.model, events) / 1e6
-    level = without_ghosts(problem, _level(setup, march), plain_axes)
-    return Run(level, march.iterations[march.ages > 0], grid.tally, megabytes)
+    level = without_ghosts(problem, _level(setup, march, shape), plain_axes)
+    iterations = march.iterations[setup.steps.proper]
+    return Run(level, iterations, grid.tally, _megabytes(problem.model, grid, landings, events, march))
 
 
 def _choice_precision(setup: Setup) -> float:
@@ -152,13 +153,12 @@ def _choice_precision(setup: Setup) -> float:
     return CHOICE_TOLERANCE * setup.tolerance / max(times, 1)
 
 
-def _megabytes(grid: Grid, landings: Landings, march: March) -> float:
+def _megabytes(model: Model, grid: Grid, landings: Landings, events: Events, march: March) -> float:
     """The step's arrays take about as much as the table."""
-    for_jumps = (
-        landings.cells.nbytes + landings.offsets.nbytes + landings.bends.nbytes + landings.gathered.matrix.nbytes
-    )
-    kept = march.values.nbytes + march.controls.nbytes + march.slack.nbytes
-    return (2 * grid.table.array.nbytes + for_jumps + kept) / 1e6
+    total = 2 * grid.table.array.nbytes + march.values.nbytes + march.controls.nbytes + march.slack.nbytes
+    if model.jumps:
+        total += landings.cells.nbytes + 2 * landings.offsets.nbytes + landings.gathered.matrix.nbytes
+    return (total + march.values.shape[1] * bytes_at_node(model, events)) / 1e6
 
 
 def _grid(setup: Setup, compiled: Compiled, nodes: int) -> tuple[Grid, Floats]:
@@ -174,10 +174,10 @@ def _grid(setup: Setup, compiled: Compiled, nodes: int) -> tuple[Grid, Floats]:
     if controls.names:
         table.controls[:] = controls.values[len(controls) // 2, :, None]
     changing = [0.0] * len(layout.CHANGING)
-    widths = [*map(problem.width, range(len(setup.axes))), 0.0, 0.0][:2]
+    widths = [*problem.widths, 0.0, 0.0][:2]
     grid = Grid(
         axes=(x, y),
-        strides=np.array([len(y), 1][: moving_states(problem.model)], np.int64),
+        strides=np.array([len(y), 1][: compiled.moving_states], np.int64),
         ends=compiled.ends,
         twins=twins_on(problem, setup.axes),
         programs=compiled.programs,
@@ -196,13 +196,14 @@ def stepped_ends(model: Model, loose: frozenset[End]) -> frozenset[End]:
     return loose | overridden
 
 
-def _step(states: int, nodes: int) -> Step:
+def _step(grid: Grid, nodes: int) -> Step:
+    states, margins = len(grid.strides), 2 * (len(grid.axes[1]) + 1)
     return Step(
         history=layout.History.zeros(nodes),
         bounds=layout.Bounds.zeros(nodes),
         linearised=layout.Linearised.zeros(nodes, 2 if states < 2 else NEIGHBOURS),
         system=layout.System.zeros(nodes),
-        krylov=_NO_KRYLOV if states < 2 else Krylov.zeros(2 * nodes),
+        krylov=_NO_KRYLOV if states < 2 else Krylov.zeros(nodes + margins),
         active=np.zeros(nodes, np.int8),
     )
 
@@ -267,8 +268,8 @@ def _march(setup: Setup, nodes: int) -> March:
     )
 
 
-def _level(setup: Setup, march: March) -> Level:
-    shape, kept = (len(march.values), *setup.problem.shape(setup.axes)), setup.steps.kept(setup.slices)
+def _level(setup: Setup, march: March, of_slice: tuple[int, ...]) -> Level:
+    shape, kept = (len(march.values), *of_slice), setup.steps.kept(setup.slices)
     level = Level(
         times=kept.times.copy(),
         axes=setup.axes,
@@ -279,9 +280,11 @@ def _level(setup: Setup, march: March) -> Level:
         taken=march.taken.reshape(shape) if march.taken.size else None,
         slack=march.slack.reshape(shape) if march.taken.size else None,
     )
-    if setup.problem.model.controls or setup.problem.model.constraints:
-        dated = march.dates[setup.steps.crossings] >= 0 if len(setup.problem.calendar) else None
-        fill_edges(level, setup.problem.held_ends(setup.loose), dated)
+    model = setup.problem.model
+    if model.controls or model.constraints:
+        if not model.is_stationary:
+            fill_starts(level, march.dates[setup.steps.crossings] >= 0 if model.dated_events else None)
+        fill_ends(level, held_ends(model, setup.loose))
     return level
 
 
@@ -314,9 +317,9 @@ def _marks(rule: Rule, horizon: float, steps: int) -> Marks:
 
     That only steers the iteration. Which marks smooth u changes the scheme, so it does not depend on the step.
     """
-    marks, order = Marks.zeros(len(rule)), np.argsort(-abs(rule.marks))
+    marks, order = Marks.zeros(len(rule)), (-abs(rule.marks)).argsort()
     marks.e, marks.weight = rule.marks[order], rule.weights[order]
-    rates, longest_step = np.cumsum(marks.weight), 2 * horizon / steps
-    marks.is_frequent = rates * longest_step > FREQUENT
-    marks.smoothing_share = np.clip((rates - SMOOTHING_JUMPS / horizon) / marks.weight, 0, 1)
+    rates, longest_step = marks.weight.cumsum(), 2 * horizon / steps
+    marks.is_frequent = rates > FREQUENT / longest_step
+    marks.smoothing_share = np.minimum(np.maximum(rates - SMOOTHING_JUMPS / horizon, 0) / marks.weight, 1)
     return marks

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from hjbvi_core import settings
-from hjbvi_core.numerics.level import fill_edges
+from hjbvi_core.numerics.ends import held_ends
+from hjbvi_core.numerics.level import fill_ends
 from hjbvi_core.numerics.steadiness import infinite, unsettled
 from hjbvi_core.schemes.monotone.conditions import Rates, measure
 from hjbvi_core.schemes.monotone.operator import Operator
@@ -62,5 +63,5 @@ def _run(stepper: Stepper) -> Run:
     level = empty_level(plan, np.array([0, plan.problem.horizon]), np.zeros(1, np.int64))
     for slot in range(2):
         stepper.record(level, slot)
-    fill_edges(level, plan.problem.held_ends(plan.loose))
+    fill_ends(level, held_ends(plan.problem.model, plan.loose))
     return stepper.run(level)

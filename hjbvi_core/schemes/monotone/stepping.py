@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.numerics.level import Level, fill_edges, slice_count
+from hjbvi_core.numerics.ends import held_ends
+from hjbvi_core.numerics.level import Level, fill_ends, fill_starts, slice_count
 from hjbvi_core.schemes.monotone.events import EventTerms
 from hjbvi_core.schemes.monotone.free_events import FreeEvents
 from hjbvi_core.schemes.monotone.operator import Operator
@@ -44,7 +45,8 @@ def march(operator: Operator, progress: Progress) -> Run:
             if timetable.is_kept[n]:
                 stepper.record(level, slots[n])
             progress(n / (len(slots) - 1))
-    fill_edges(level, plan.problem.held_ends(plan.loose), timetable.dates[timetable.is_kept][level.starts] >= 0)
+    fill_starts(level, timetable.dates[timetable.is_kept][level.starts] >= 0)
+    fill_ends(level, held_ends(plan.problem.model, plan.loose))
     return stepper.run(level)
 
 

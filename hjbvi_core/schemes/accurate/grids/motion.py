@@ -24,6 +24,7 @@ EVENT_SAMPLES = 24
 FREQUENT = 12  # with this many jumps expected, hardly a path has none
 
 _ALL_THE_TIME = np.ones(1)
+_AT_AND_BESIDE = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -130,8 +131,8 @@ class Motion:
         variables |= {name: row[:, None] for name, row in circumstances(problem, self.controls, 6).items()}
         for m, (name, (low, high)) in enumerate(zip(problem.model.states, problem.views, strict=True)):
             # The other state may be idle just at the point, as a variance of zero is, so look beside it as well.
-            beside = np.array([0, (0.25 if problem.model.is_stationary else 0.1) * (high - low)])
-            variables[name] = x if m == n else self.point[name] + beside[:, None, None, None]
+            beside = (0.25 if problem.model.is_stationary else 0.1) * (high - low)
+            variables[name] = x if m == n else self.point[name] + beside * _AT_AND_BESIDE
         return variables
 
     def _over_horizon(self, rate: Any, count: int) -> Floats:

@@ -60,7 +60,7 @@ class Steps:
         if count not in self._audited:
             audited = np.zeros(len(self.times), bool)
             lasts = [*(crossing - 1 for crossing in self.crossings.tolist()[1:]), len(self.times) - 1]
-            for indices in (self.ages.nonzero()[0], lasts)[:count]:
+            for indices in (self.proper, lasts)[:count]:
                 audited[indices[::-1][:: -(-len(indices) // count)]] = True
             self._audited[count] = audited
         return self._audited[count]
@@ -70,9 +70,13 @@ class Steps:
         return (self.ages == 0).nonzero()[0]
 
     @cached_property
+    def proper(self) -> Integers:
+        """The entries that are no crossings."""
+        return self.ages.nonzero()[0]
+
+    @cached_property
     def count(self) -> int:
-        """Without the crossings."""
-        return len(self.ages) - len(self.crossings)
+        return len(self.proper)
 
 
 @dataclass(frozen=True)

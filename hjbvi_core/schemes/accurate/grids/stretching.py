@@ -178,11 +178,9 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
     """`where` holds the points of interest, as rows of t and the states."""
     problem, pins, state = motion.problem, landscape.pins, list(motion.problem.model.states.values())[n]
     view, foci = problem.views[n], _foci(motion.problem, n, landscape)
-    interest = np.array(sorted(set(where[1 + n].tolist())))
-    x = probe_points(
-        np.concatenate((pins[[0, -1]], foci, interest[:: len(interest) // 8 + 1], view)),
-        view[1] - view[0],
-    )
+    interest = sorted(set(where[1 + n].tolist()))
+    anchors = [*problem.ranges[n], *foci.tolist(), *interest[:: len(interest) // 8 + 1], *view]
+    x = probe_points(np.array(anchors), view[1] - view[0])
     for limit, cut, inner in zip(problem.limits[n], problem.ranges[n], view, strict=True):
         if limit != cut and math.isfinite(limit):
             x = np.union1d(x, (limit + np.geomspace(cut - limit, inner - limit, 200))[1:-1])
@@ -200,7 +198,7 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
         if end.kind == "constraint":
             cores[: len(foci)][foci == place] = min(CONSTRAINT_CORE, cores[0])
     weights = np.array([1.0] * len(foci) + [1 / len(interest)] * len(interest))
-    centres = np.concatenate((foci, interest))
+    centres = np.array([*foci.tolist(), *interest])
     sides = np.ones((2, len(centres)))
     if not (problem.model.constraints or state.is_periodic):  # an obstacle holds its kink in place
         set_sides(x, travel.variance, travel.fall, travel.rise, travel.shift, centres, len(foci), sides)

@@ -5,6 +5,7 @@ from hjbvi_core.numerics.array_kernels import copy, fill
 from hjbvi_core.numerics.compiling.apart import apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.layout import NO_FAULT
+from hjbvi_core.numerics.search.search_kernels import set_out
 from hjbvi_core.schemes.accurate.layout import (
     FREE,
     PACE,
@@ -56,6 +57,8 @@ def advance(
 ) -> int:
     """Take further steps after the first `done`. Returns how many are done, or minus the step that failed."""
     if done == 0:
+        for player in (players.player, players.opponent, players.auditor, players.opposing_auditor):
+            set_out(player)
         begin(grid, happenings, dates, step, march, traits)
     tally, cursor = grid.tally, happenings.events.cursor
     pause = tally.work + cursor.work + PAUSE_WORK

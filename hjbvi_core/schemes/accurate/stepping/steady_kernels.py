@@ -8,11 +8,11 @@ which a long horizon would lead.
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import copy
+from hjbvi_core.numerics.array_kernels import clear, copy, fill
 from hjbvi_core.numerics.compiling.apart import apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.layout import NO_FAULT
-from hjbvi_core.numerics.search.search_kernels import start_near
+from hjbvi_core.numerics.search.search_kernels import set_out, start_near
 from hjbvi_core.schemes.accurate.layout import (
     PACE,
     SMOOTHING,
@@ -94,14 +94,14 @@ def settle_down(
     tally, cursor, time_scale = grid.tally, happenings.events.cursor, march.times[-1]
     if course.count == 0:
         begin(grid, landings, step, traits, time_scale, course.is_guessed)
-        if course.is_guessed:
-            for player in (players.player, players.opponent, players.auditor, players.opposing_auditor):
+        clear(memory.limiter.array)
+        fill(memory.haste, 0.0)
+        for player in (players.player, players.opponent, players.auditor, players.opposing_auditor):
+            set_out(player)
+            if course.is_guessed:
                 start_near(player, grid.table.controls)
         course.dt = time_scale * (CAUTIOUS_DT if course.is_cautious else GUESSED_DT if course.is_guessed else FIRST_DT)
-        course.weight, course.pace = (
-            1.0,
-            (FIRST_PACE if course.is_braked and traits.keeps_pace else LAST_PACE) / time_scale,
-        )
+        course.weight, course.pace = 1.0, (FIRST_PACE if course.is_braked else LAST_PACE) / time_scale
         course.change = course.before = course.earlier = np.inf
     pause = tally.work + cursor.work + PAUSE_WORK
     while course.outcome == GOING_ON and tally.work + cursor.work < pause and cursor.fault == NO_FAULT:

@@ -24,7 +24,7 @@ from hjbvi_core.schemes.accurate.layout import Bounds
 from hjbvi_core.schemes.accurate.terms.total import Total
 
 SCALE = name("#scale")  # the size of u
-WIDTHS = ("#width1", "#width2")  # as in `Problem.width`
+WIDTHS = ("#width1", "#width2")  # as in `Problem.widths`
 
 
 def add_to(total: Total, loose: frozenset[End], tolled: frozenset[End]) -> None:

@@ -116,7 +116,7 @@ def meet_obstacles(grid: Grid, bounds: Bounds, u: Floats, kinks: Floats) -> None
     for sign in (1.0, -1.0):
         obstacle = bounds.lower if sign > 0 else bounds.upper
         for node in range(len(u)):
-            if np.isfinite(obstacle[node]) and not is_prescribed(bounds, node):
+            if np.isfinite(obstacle[node]) and obstacle[node] != u[node] and not is_prescribed(bounds, node):
                 excess = 0.0
                 for state, stride in enumerate(grid.strides):
                     excess = max(excess, kink_excess(grid.axes[state], stride, u, obstacle, node))
