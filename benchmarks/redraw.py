@@ -85,7 +85,7 @@ def _sliders(page: Page) -> Iterator[Result]:
 def first_plot(page: Page, n: int) -> float:
     """The seconds from typing the paper's example, with a drift and a driver that have never been compiled."""
     text = load_model("ambiguity-best").text.replace("alpha*b*x", f"alpha*b*x/1.0{n}").replace('*k"', f'*k/1.0{n}"')
-    page.wait_for_selector(IDLE)
+    page.wait_for_selector(IDLE, state="attached")  # an empty status has no size
     page.click(".cm-content")
     page.keyboard.press("Control+a")
     page.evaluate(
