@@ -6,7 +6,7 @@ from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.array_kernels import clear
 from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner, kernel
 
-POINTS = 3
+GAUSS_POINTS = 3  # to a panel
 LEAST_MASS, LEAST_NORM = 1e-200, 1e-30
 SWEEPS = 6  # of rotations; each squares what is left off the diagonal
 
@@ -20,9 +20,11 @@ def largest_small_mark(marks: Floats, sizes: Floats) -> float:
     for first, end, way in ((middle, len(marks), 1), (middle - 1, -1, -1)):
         for n in range(first, end, way):
             if sizes[n] > 1:
+                if n == first:
+                    return 0.0
                 inside = n - way
-                share = 0.0 if n == first else (1 - sizes[inside]) / (sizes[n] - sizes[inside])
-                radius = min(radius, 0.0 if n == first else abs(marks[inside] + share * (marks[n] - marks[inside])))
+                share = (1 - sizes[inside]) / (sizes[n] - sizes[inside])
+                radius = min(radius, abs(marks[inside] + share * (marks[n] - marks[inside])))
                 break
     return radius
 
@@ -53,8 +55,8 @@ def gauss_rules(marks: Floats, masses: Floats, starts: Integers) -> tuple[Floats
 
     A point that a panel has no use for has no weight.
     """
-    nodes, weights = np.zeros((POINTS, len(starts) - 1)), np.zeros((POINTS, len(starts) - 1))
-    matrix, first_row = np.empty((POINTS, POINTS)), np.empty(POINTS)
+    nodes, weights = np.zeros((GAUSS_POINTS, len(starts) - 1)), np.zeros((GAUSS_POINTS, len(starts) - 1))
+    matrix, first_row = np.empty((GAUSS_POINTS, GAUSS_POINTS)), np.empty(GAUSS_POINTS)
     for panel in range(len(starts) - 1):
         own, own_masses = marks[starts[panel] : starts[panel + 1]], masses[starts[panel] : starts[panel + 1]]
         total = mean = 0.0
@@ -63,7 +65,7 @@ def gauss_rules(marks: Floats, masses: Floats, starts: Integers) -> tuple[Floats
         if total > LEAST_MASS:
             set_recurrence(own, own_masses, total, mean / total, matrix)
             diagonalise(matrix, first_row)
-            for point in range(POINTS):
+            for point in range(GAUSS_POINTS):
                 weight, rank = total * first_row[point] ** 2, rank_on_diagonal(matrix, point)
                 nodes[rank, panel] = mean / total + (matrix[point, point] if weight > LEAST_MASS else 0.0)
                 weights[rank, panel] = weight if weight > LEAST_MASS else 0.0
@@ -77,7 +79,7 @@ def set_recurrence(marks: Floats, masses: Floats, total: float, mean: float, mat
     b[n] p[n + 1] = (x - a[n]) p[n] - b[n - 1] p[n - 1].
     """
     clear(matrix)
-    for degree in range(POINTS):
+    for degree in range(GAUSS_POINTS):
         square = moment = 0.0
         for k in range(len(marks)):
             x = marks[k] - mean

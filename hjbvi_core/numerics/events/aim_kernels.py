@@ -10,7 +10,6 @@ from hjbvi_core.numerics.events.field_kernels import landed, set_second_differen
 from hjbvi_core.numerics.events.layout import (
     BRANCH,
     CONTROLS,
-    GAUSS_POINTS,
     MARK,
     MOST_SPLITS,
     NOWHERE,
@@ -22,6 +21,7 @@ from hjbvi_core.numerics.events.layout import (
 )
 from hjbvi_core.numerics.events.outcome_kernels import outcome, visit
 from hjbvi_core.numerics.interpolation_kernels import cell_of
+from hjbvi_core.numerics.quadrature_kernels import GAUSS_POINTS
 
 HALVINGS = 24  # of a panel, to find the mark at which the outcome switches
 SHARES, WEIGHTS = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5), (5 / 18, 8 / 18, 5 / 18)  # Gauss's rule on [0, 1]

@@ -16,6 +16,7 @@ from hjbvi_core.numerics.events.marks import PARTS, Marks
 from hjbvi_core.numerics.events.programs import compile_events, search_order
 from hjbvi_core.numerics.events.singular import is_singular
 from hjbvi_core.numerics.level import as_plane
+from hjbvi_core.numerics.quadrature_kernels import GAUSS_POINTS
 
 SCRATCH = 2048  # landings that are aimed at once, if none are kept
 FEWEST_PARTS = 4  # of a choice's range
@@ -106,9 +107,7 @@ class Engine:
             rules, first, most = _copy(self.compiled.rules), 0, 1
             panels, quantiles = self._panels(rules, 2 + 0.6 * fineness)
             for rule, event in zip(rules, self.problem.model.events.values(), strict=True):
-                rows = (
-                    int(layout.GAUSS_POINTS * (rule.panels + layout.MOST_SPLITS * rule.splits)) if event.density else 1
-                )
+                rows = int(GAUSS_POINTS * (rule.panels + layout.MOST_SPLITS * rule.splits)) if event.density else 1
                 rule.rows, rule.first_row, rule.is_singular = rows, first, event.name in self.singular
                 rule.is_guessed &= not rule.is_singular  # its moves tie, so neighbours' choices have nothing in common
                 first, most = first + rows * (event.dates is None), max(most, rows)

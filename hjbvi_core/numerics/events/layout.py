@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.numerics.compiling.blocks import Block, Record, rows
+from hjbvi_core.numerics.quadrature_kernels import GAUSS_POINTS
 
 MOST_DISCRETE, MOST_CHOICES, MOST_CONTROLS = 6, 4, 6
 
@@ -25,7 +26,6 @@ LISTED, WHOLE, RANGE = range(3)  # the kinds of choice
 NOWHERE, ENDED = -1, -2  # in place of a cell: the event cannot happen; or nothing follows but the reward
 NO_FAULT, OFF_VALUES, UNDEFINED, NEGATIVE_RATE, PAYS_FOR_EVER, TOO_MANY = range(6)
 
-GAUSS_POINTS = 3  # to a panel of marks
 FINER, SPARE_PLACES = 8, 200  # a date may be taken again on a grid of so many times the nodes, and so many more
 MOST_SPLITS = 4  # panels that one site may cut in two
 
