@@ -213,6 +213,6 @@ def fill_starts(level: Level, dated: Flags | None = None) -> None:
 
 def fill_ends(level: Level, held: Flags) -> None:
     """Nor is one made at an end where u is prescribed, [state, side]; show the one beside it."""
-    x, y = as_plane(level.axes)
+    x, y = level.plane
     for data in (level.controls, level.stop):
         copy_to_ends(data.reshape(-1, len(x), len(y)), held)

@@ -111,9 +111,9 @@ class Marks:
         for formula in (event.reward, *event.to.values()):
             if "e" in formula.names:
                 values = np.where(is_offered, problem.evaluate(formula, samples), np.nan) + np.zeros((SAMPLES, 1))
-                usual = _bounded(abs(values[:, -3:])).max() or 1.0
-                with np.errstate(over="ignore"):
-                    effects.append(_bounded(values[:, :-3] / usual))
+                usual = np.nan_to_num(abs(values[:, -3:])).max() or 1.0
+                with np.errstate(over="ignore", invalid="ignore"):
+                    effects.append(np.nan_to_num(values[:, :-3] / usual, posinf=1e300, neginf=-1e300))
         return np.concatenate(effects)
 
     def _support(self, edges: Floats, masses: Floats, effects: Floats) -> tuple[int, int]:
@@ -129,8 +129,3 @@ class Marks:
             )
         matters = np.flatnonzero(weights > NEGLIGIBLE * mean)
         return matters[0], matters[-1] + 1
-
-
-def _bounded(values: Floats) -> Floats:
-    """What is undefined counts as 0."""
-    return np.where(values == values, np.minimum(np.maximum(values, -1e300), 1e300), 0.0)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -182,7 +183,7 @@ class Ladder:
             jumps = dense = NO_JUMPS
             if self.quadrature:
                 views = zip(axes, self.problem.views, strict=True)
-                cells = np.array([_median_cell(axis) / (high - low) for axis, (low, high) in views])
+                cells = np.array([median(np.diff(axis).tolist()) / (high - low) for axis, (low, high) in views])
                 panels = 2 + 0.6 * max(factors)
                 jumps = self.quadrature.whole(cells, panels)
                 if stepped_ends(self.problem.model, self.loose):
@@ -291,11 +292,6 @@ class Ladder:
 @lru_cache(maxsize=256)
 def coarser(resolution: Resolution, part: int) -> Resolution:
     return tuple(factor // part for factor in resolution)
-
-
-def _median_cell(axis: Floats) -> float:
-    cells = sorted((axis[1:] - axis[:-1]).tolist())
-    return (cells[len(cells) // 2] + cells[(len(cells) - 1) // 2]) / 2
 
 
 def _payoff_size(problem: Problem) -> float:
