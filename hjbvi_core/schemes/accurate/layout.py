@@ -50,7 +50,7 @@ class JumpMoments(Block):
     mean = rows(STATES)  # of the large jumps
     variance = rows(STATES)  # of the small jumps
     covariance = rows()
-    frequent_rate = rows()  # the same three, of the large jumps that come about once a step or more
+    frequent_rate = rows()  # the same three, of the large jumps that come often, for the length of a step
     frequent_mean = rows(STATES)
     frequent_variance = rows(STATES)
     skew = rows(STATES)  # the weight of the third derivative that the sums miss

@@ -43,7 +43,6 @@ class Compiled:
     jumps_move: bool
     ends: Integers  # as in `Grid`
     further_rows: int  # behind the table
-    moving_states: int
 
 
 @lru_cache(maxsize=128)
@@ -144,8 +143,7 @@ def _compiled(formulas: Formulas, total: Total, is_static: bool) -> Compiled:
         routine.address, routine.cost = program.address, cost(formulas[key], set(constants))
     kinds = np.array([_KINDS.get(end.kind, PRESCRIBED) for end in ends_of(total.model).values()], np.int64)
     jumps_move, further_rows = _uses_time(formulas.get("sizes", ())), len(rows) - len(total.row.array)
-    machine_code, states = tuple(code.values()), len(total.states)
-    return Compiled(programs, machine_code, is_static, jumps_move, kinds.reshape(-1, 2), further_rows, states)
+    return Compiled(programs, tuple(code.values()), is_static, jumps_move, kinds.reshape(-1, 2), further_rows)
 
 
 def _uses_time(formulas: tuple[Expr, ...]) -> bool:

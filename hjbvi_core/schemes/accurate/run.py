@@ -46,6 +46,7 @@ from hjbvi_core.schemes.accurate.programs import Compiled, compile_model
 from hjbvi_core.schemes.accurate.steady import covers, start_from
 from hjbvi_core.schemes.accurate.stepping.march_kernels import advance
 from hjbvi_core.schemes.accurate.stepping.steady_kernels import GOING_ON, RESTLESS, UNDEFINED, settle_down
+from hjbvi_core.schemes.accurate.terms.total import moving_states
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
@@ -177,7 +178,7 @@ def _grid(setup: Setup, compiled: Compiled, nodes: int) -> tuple[Grid, Floats]:
     widths = [*problem.widths, 0.0, 0.0][:2]
     grid = Grid(
         axes=(x, y),
-        strides=np.array([len(y), 1][: compiled.moving_states], np.int64),
+        strides=np.array([len(y), 1][: moving_states(problem.model)], np.int64),
         ends=compiled.ends,
         twins=twins_on(problem, setup.axes),
         programs=compiled.programs,
@@ -313,7 +314,7 @@ def _landings(setup: Setup, compiled: Compiled, nodes: int) -> Landings:
 
 
 def _marks(rule: Rule, horizon: float, steps: int) -> Marks:
-    """A mark is frequent if the marks at least as far from zero come about once a step, or more.
+    """A mark is frequent if the marks at least as far from zero come more than FREQUENT times a step.
 
     That only steers the iteration. Which marks smooth u changes the scheme, so it does not depend on the step.
     """
