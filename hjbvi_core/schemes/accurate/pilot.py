@@ -23,7 +23,7 @@ LOOSEST_CUT = 1e-2  # the same, for the cut of an open end
 RETRIES = 2  # of a coarsest run that breaks down, each with four times the steps
 WIDENINGS = 3
 MOST_THRESHOLDS = 8
-SETTLED = 3  # time scales, after which they hardly move
+SETTLED = 3  # time scales, after which thresholds hardly move
 
 _ACROSS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
@@ -86,7 +86,7 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     ladder.tolerance = ITERATION_SHARE * min(tolerance_for(options, ladder.scale), LOOSEST * ladder.scale)
     pilot_widely(ladder, pilot)
     level = ladder.run(pilot).level
-    zoomed, edges = None if ladder.search.is_exact else ladder.search.zoomed(level), _thresholds(problem, level)
+    zoomed, edges = None if ladder.search.is_exact else ladder.search.zoomed(level), _thresholds(ladder, level)
     if problem.model.is_stationary:  # the first guess says nothing of the size of u
         ladder.scale = _size_in_view(ladder, level) or ladder.scale
     if zoomed:
@@ -95,6 +95,7 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
         ladder.guess, ladder.scale = before.guess, before.scale
     if len(edges):
         ladder.gather_at(edges)
+        pilot_widely(ladder, pilot)
     level = ladder.run(pilot).level
     sizes = abs(level.sample(level.values, where, 2)).tolist() if options.rtol else [0.0]
     if problem.model.is_stationary:
@@ -105,23 +106,28 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     return ladder
 
 
-def _thresholds(problem: Problem, level: Level) -> Wishes:
+def _thresholds(ladder: Ladder, level: Level) -> Wishes:
     """Those that stand still on a line, with no horizon or a long one. Nodes gather there, as their place in a cell
     costs accuracy in the same way at every step.
     """
+    problem = ladder.problem
     if not (len(level.axes) == 1 and problem.model.constraints):
         return NO_WISHES
     x, history = level.axes[0], level.stop + (0 if level.taken is None else 3 * level.taken.astype(int))
     decisions, earlier = history[-1], history[np.searchsorted(level.times, level.times[-1] / 2)]
-    if not problem.model.is_stationary and (
-        (decisions != earlier).any() or problem.horizon < SETTLED * problem.extent().time_scale()
-    ):
+    if not problem.model.is_stationary and ((decisions != earlier).any() or not _has_time_to_settle(ladder)):
         return NO_WISHES
     lines = decisions.reshape(-1, len(x))
     cells = 1 + (lines[:, 2:-1] != lines[:, 1:-2]).any(axis=0).nonzero()[0]
     return (
         Wishes((x[cells] + x[cells + 1]) / 2, x[cells + 1] - x[cells]) if len(cells) <= MOST_THRESHOLDS else NO_WISHES
     )
+
+
+def _has_time_to_settle(ladder: Ladder) -> bool:
+    """Discounting sets one time scale. A drift sets another, variance / drift^2, as it holds u in a layer."""
+    problem = ladder.problem
+    return ladder.stretches[0].courant ** 2 >= SETTLED or problem.horizon >= SETTLED * problem.extent().time_scale()
 
 
 def _size_in_view(ladder: Ladder, level: Level) -> float:
