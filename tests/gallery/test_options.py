@@ -23,6 +23,14 @@ def test_an_exchange_is_a_call_on_the_ratio_of_the_prices(parameters):
         assert abs(error) <= solution.error_estimate(X=x, Y=y) < 1e-3
 
 
+def test_a_threshold_that_the_drift_holds_still_needs_no_fine_grid():
+    """With no nodes gathered there, it takes twice as many."""
+    solution = solve(load_model("american-call"))
+    error = solution.value() - peers.american(solution.parameters, solution.point["S"], call=True)
+    assert abs(error) <= solution.error_estimate() <= 1e-4
+    assert len(solution.levels[-1].axes[0]) < 600
+
+
 def test_with_no_interest_the_barrier_put_is_the_european_one():
     solution = solve(load_model("barrier-put"), {"r": 0, "q": 0.03}, Accurate(1e-6))
     p, today = solution.parameters, ql.Date(1, 1, 2020)
