@@ -294,8 +294,9 @@ class Players(NamedTuple):
 
 class History(Block):
     last = rows()  # u at the end of the last step
-    before = rows()  # and at its start
-    base = rows()  # what this step starts from: in BDF2, a combination of the two
+    before = rows()  # at its start
+    earlier = rows()  # and one step before that
+    base = rows()  # what this step starts from: in BDF2, a combination of the first two
 
 
 class System(Block):

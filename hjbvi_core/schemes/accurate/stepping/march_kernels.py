@@ -1,7 +1,7 @@
 """BDF2 on graded steps, or steps in two stages."""
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import copy, fill
+from hjbvi_core.numerics.array_kernels import copy, either, fill
 from hjbvi_core.numerics.compiling.apart import apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.layout import NO_FAULT
@@ -30,7 +30,7 @@ from hjbvi_core.schemes.accurate.stepping.linear_kernels import linear_step, pre
 from hjbvi_core.schemes.accurate.stepping.newton_kernels import CONVERGED, UNCONVERGED, UNDEFINED, newton
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed, set_leaving, tie
 from hjbvi_core.schemes.accurate.terms.event_kernels import keep_free_events, set_event_time, update_gains
-from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
+from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate_along_states
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import close_gaps
 from hjbvi_core.schemes.accurate.terms.overshoot_kernels import limit_base
 from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import meet_obstacles, restore_linked_fit, restore_smooth_fit
@@ -41,6 +41,7 @@ PAUSE_WORK = 2e7  # after about this much, return to Python, which reports progr
 FASTEST = 100  # times its own size: how far a control with an infinite range may move the state in one step
 LEAST_COST = 1e-9  # of the size of u, over the horizon
 EULER_STEPS = 2  # after each restart; they damp the kinks
+ROUGH_STEPS = 4  # likewise; after these, a parabola in time foretells u better than a line does
 
 
 @apart
@@ -90,6 +91,8 @@ def advance(
                 linear_step(grid, step, dt)
                 outcome = CONVERGED
                 break
+            if order == 2 and march.ages[n] > ROUGH_STEPS and not traits.is_staged:
+                bend_prediction(grid.table.u, step, march.times, n)
             if traits.keeps_extremes:
                 limit_base(grid, step, dt)
             if traits.has_loose_end:
@@ -202,7 +205,7 @@ def set_bounds(grid: Grid, bounds: Bounds) -> None:
 @inner
 def take_off_upwinding(grid: Grid, step: Step, length: float) -> None:
     """Set the old differences for a step of this length, and tally the damping that stays."""
-    differentiate(grid.table, grid.strides)
+    differentiate_along_states(grid.table, grid.strides)
     grid.tally.smeared += length * remember(grid, step.linearised) / len(grid.table.u)
     grid.tally.upwinded = max(grid.tally.upwinded, upwinded_share(step.linearised))
 
@@ -228,6 +231,17 @@ def predict(u: Floats, step: Step, times: Floats, n: int, order: int, is_staged:
 
 
 @inlined
+def bend_prediction(u: Floats, step: Step, times: Floats, n: int) -> None:
+    """Move the first iterate from the line through the last two values of u to the parabola through the last three."""
+    history, last_step, step_before = step.history, times[n - 1] - times[n - 2], times[n - 2] - times[n - 3]
+    reach = (times[n] - times[n - 1]) * (times[n] - times[n - 2]) / (last_step + step_before)
+    on_last, on_before = reach / last_step, reach / step_before
+    for i in range(len(u)):
+        bend = on_last * (history.last[i] - history.before[i]) - on_before * (history.before[i] - history.earlier[i])
+        u[i] += either(is_prescribed(step.bounds, i), 0.0, bend)
+
+
+@inlined
 def finish(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: float) -> None:
     """Settle u on the obstacles, and shift the history."""
     if len(grid.strides) == len(grid.axes[1]) == 1 and (traits.has_obstacle or happenings.has_free):
@@ -238,6 +252,7 @@ def finish(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: f
     if traits.has_obstacle:
         close_gaps(grid.table.u, step)
     tie(grid.twins, grid.table.u, step.bounds)
+    copy(step.history.before, step.history.earlier)
     copy(step.history.last, step.history.before)
     copy(grid.table.u, step.history.last)
 

@@ -10,14 +10,19 @@ from hjbvi_core.schemes.accurate.layout import QUADRANTS, Table
 def differentiate(table: Table, strides: Integers) -> None:
     """du, d2u and mixed, from u."""
     weights = table.weights
-    for state, stride in enumerate(strides):
-        three_point(weights.first[state], table.u, stride, table.du[state])
-        three_point(weights.second[state], table.u, stride, table.d2u[state])
+    differentiate_along_states(table, strides)
     if len(strides) > 1:
         clear(table.mixed)
         for n, (right, up) in enumerate(QUADRANTS):
             diagonal = table.mixed[n // 2]
             add_mixed_differences(weights.quadrant[n], table.u, right * strides[0], up, right * up, diagonal)
+
+
+@inner
+def differentiate_along_states(table: Table, strides: Integers) -> None:
+    for state, stride in enumerate(strides):
+        three_point(table.weights.first[state], table.u, stride, table.du[state])
+        three_point(table.weights.second[state], table.u, stride, table.d2u[state])
 
 
 @inner
