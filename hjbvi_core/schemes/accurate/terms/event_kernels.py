@@ -18,7 +18,8 @@ def update_gains(table: Table, happenings: Happenings, aims: bool, hold: bool) -
     """After a change in u. Unless it `aims`, the choices stay; with `hold`, the max player's do."""
     events, field, policy = happenings.events, happenings.field, happenings.policy
     copy(table.u, field.nodal.u)
-    prepare(events, field, happenings.moves_place)
+    if len(events.rules) > 1 or happenings.gathered_event < 0:  # a gathered event has its curvature in its matrix
+        prepare(events, field, happenings.moves_place)
     for n in range(len(events.rules)):
         rule = events.rules[n]
         if (rule.is_free or rule.has_rate) and not rule.controls:
