@@ -128,7 +128,7 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         lost=lost_signal(ladder, levels) if ladder.is_carried else None,
         is_rough=ladder.is_rough,
         is_singular=bool(ladder.engine and ladder.engine.singular),
-        smearing=abs(4 * runs[2].tally.smeared - runs[1].tally.smeared) / 3,
+        smearing=max(4 * runs[2].tally.smeared - runs[1].tally.smeared, 0.0) / 3,
         is_uneven=bool(runs[0].tally.upwinded > MOSTLY) or _has_kinks_off_the_grid(ladder),
         tolerances=tolerances_of(options),
     )
