@@ -15,6 +15,7 @@ from hjbvi_core.solution.error_kernels import departure_from_line, surroundings
 
 FURTHER, STAGES = 6, 3  # while an end is felt, each further widening is this much longer
 WORTH_WIDENING = 0.05  # of the tolerance, at an open end
+FEW_NODES, FADING = 12, 0.25  # along a state with fewer, an effect that shrinks to this share in each finer run is none
 FELT, MATTERS = 0.02, 0.5  # shares of the tolerance: worth a second look, and worth a warning
 CLEARANCE = 2.5  # distances travelled: there and back from so far away, the state hardly ever gets
 SETTLED = 0.2  # a further widening that changes the effect by less than this share of it is the last
@@ -99,10 +100,25 @@ def felt_ends(ladder: Ladder, tolerances: Floats) -> tuple[list[End], float]:
     if not ends or ladder.is_straight_beyond:
         return [], 0.0
     probe = _Probe(ladder, ladder.first, tolerances)
-    if (strain := probe.effect(cuts)) > WORTH_WIDENING and len(cuts) > 1:
+    strain = probe.effect(cuts)
+    if min(map(len, probe.narrow.axes)) < FEW_NODES and _fades(ladder, cuts, tolerances, strain):
+        return [], 0.0
+    if strain > WORTH_WIDENING and len(cuts) > 1:
         strains = {end: probe.effect([end]) for end in ends}
         return [end for end in ends if strains[end] > WORTH_WIDENING / 2], max(strains.values())
     return ends if strain > WORTH_WIDENING else [], strain
+
+
+def _fades(ladder: Ladder, cuts: list[End], tolerances: Floats, strain: float) -> bool:
+    """Whether finer runs show a strain to be the long cells' own error, which a wider domain would only make worse."""
+    for times in (2, 4):
+        if strain <= WORTH_WIDENING:
+            break
+        finer = _Probe(ladder, tuple(times * factor for factor in ladder.first), tolerances).effect(cuts)
+        if not 0 < finer < FADING * strain:
+            return False
+        strain = finer
+    return strain <= WORTH_WIDENING
 
 
 def _cuts(ladder: Ladder) -> list[End]:
