@@ -31,6 +31,16 @@ def test_a_threshold_that_the_drift_holds_still_needs_no_fine_grid():
     assert len(solution.levels[-1].axes[0]) < 600
 
 
+def test_a_tight_tolerance_does_not_push_out_a_cut_that_only_coarse_cells_feel():
+    """With no interest, the put is the European one."""
+    model, parameters = load_model("heston-put"), {"r": 0, "rho": -0.5}
+    loose, tight = (solve(model, parameters, Accurate(tol)) for tol in (1e-2, 3e-6))
+    error = tight.value() - peers.european_heston_put(tight.parameters, 10, 0.0625)
+    assert abs(error) <= tight.error_estimate() <= 3e-6
+    assert tight.ranges == loose.ranges
+    assert not tight.warnings
+
+
 def test_with_no_interest_the_barrier_put_is_the_european_one():
     solution = solve(load_model("barrier-put"), {"r": 0, "q": 0.03}, Accurate(1e-6))
     p, today = solution.parameters, ql.Date(1, 1, 2020)
