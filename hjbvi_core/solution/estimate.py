@@ -1,5 +1,6 @@
 """The error of a quantity, from three runs and from what three runs cannot see. docs/method.md has the list."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -69,3 +70,13 @@ class Unseen:
         if self.lost:
             errors += self.lost[1] * (points[0] >= self.lost[0])
         return errors
+
+
+def unwidened(excess: float) -> float:
+    """An error over its tolerance, as it was before `Unseen.widened`: the x with x (1 + UNCONFIRMED (x - 1)) = excess.
+
+    From x = 2 on, the factor stays as it is.
+    """
+    linear = 1 - UNCONFIRMED
+    root = (math.sqrt(linear**2 + 4 * UNCONFIRMED * excess) - linear) / (2 * UNCONFIRMED)
+    return min(max(root, excess / (1 + UNCONFIRMED)), excess)

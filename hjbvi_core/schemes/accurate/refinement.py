@@ -10,11 +10,13 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.level import Level, lattice
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution, coarser
 from hjbvi_core.solution.error_kernels import surroundings
+from hjbvi_core.solution.estimate import unwidened
 
 # Below this much work, doubling everything is cheaper than finding out what needs it. The second limit is for an
 # estimate that is FAR_OFF the tolerance: that often means an order not yet seen, and says little of what is needed.
 WORTH_PROBING, WORTH_A_LEAP, FAR_OFF = 5e7, 1.9e8, 2
 ORDER, HEADROOM = 2.2, 1.6  # the estimate is taken to shrink at this order, and is aimed this far below the tolerance
+NEAR, NEAR_ORDER = 8, 3  # with two states, overshooting is so costly that a near miss counts on a higher order
 LEAST_GROWTH = 1.25
 LONGEST_LEAP = (2.5, 2.5, 5)  # by the number of states: with fewer than two, a further round costs little
 MOST_LOPSIDED = 2  # one leap refines no direction more than this times another: a small share may be chance
@@ -34,7 +36,7 @@ def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> R
         return doubled
     if not is_affordable(ladder, resolution, _grown(resolution, np.r_[LEAST_GROWTH, np.ones(len(resolution) - 1)])):
         return None
-    needed = max((HEADROOM * min(excess.max(), 1e6)) ** (1 / ORDER), LEAST_GROWTH)
+    needed = _needed_growth(min(float(excess.max()), 1e6), len(resolution) - 1)
     shares = _shares(ladder, resolution, int(excess.argmax()))
     is_too_coarse = np.multiply(ladder.unrefined, coarser(resolution, 4)) < FEWEST
     if shares.min() > 0.8:  # doubling again and again then wastes little, and may show that less is needed
@@ -50,6 +52,11 @@ def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> R
         if is_affordable(ladder, resolution, finer):
             return finer
     return None
+
+
+def _needed_growth(excess: float, states: int) -> float:
+    order = NEAR_ORDER if states == 2 and excess < NEAR else ORDER
+    return max((HEADROOM * unwidened(excess)) ** (1 / order), LEAST_GROWTH)
 
 
 def _grown(resolution: Resolution, factors: Floats) -> Resolution:

@@ -1,0 +1,13 @@
+"""The widening of an estimate that misses its tolerance."""
+
+import numpy as np
+import pytest
+
+from hjbvi_core.solution.estimate import Unseen, unwidened
+
+
+def test_refinement_can_undo_the_widening():
+    tolerance, errors = 1e-4, np.array([0, 0.3, 1, 1.2, 1.9, 2, 2.1, 500])
+    widened = Unseen(tolerances=(tolerance, 0.0)).widened(tolerance * errors, np.ones(len(errors))) / tolerance
+    assert widened[-1] == pytest.approx(750)
+    assert [unwidened(each) for each in widened] == pytest.approx(errors)
