@@ -1,5 +1,6 @@
 """What cutting the domain does to the answer: the coarsest run again, with nodes beyond each end that is not exact."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,6 +71,18 @@ def measure_cuts(ladder: Ladder, resolution: Resolution, tolerances: Floats) -> 
             "be infinite. If it is not, give the state a finite range."
         )
     return Cut(None if wide is None else (probe.narrow, wide), is_bounded, tuple(warnings))
+
+
+def early_widening(ladder: Ladder, resolution: Resolution) -> Callable[[], None] | None:
+    """Makes the run that `measure_cuts` will start with, if this resolution is the last. Open ends seldom need one."""
+    if ladder.is_straight_beyond or ladder.problem.model.has_open_end or not (cuts := _cuts(ladder)):
+        return None
+
+    def widen() -> None:
+        extensions = Extensions(ladder, coarser(resolution, 4))
+        extensions.anticipate([end for end in cuts if extensions.beyond(end, 0, 1.0).size])
+
+    return widen
 
 
 def pilot_widely(ladder: Ladder, resolution: Resolution) -> None:

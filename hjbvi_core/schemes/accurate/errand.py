@@ -16,6 +16,10 @@ class Errand:
         self._setup, self._work, self._is_abandoned = setup, 0.0, False
         self._future = in_background(run_level, setup, self._note)
 
+    @property
+    def is_running(self) -> bool:
+        return self._future.running()
+
     def result(self, report: Callable[[float], None]) -> Run:
         if self._future.cancel():  # all threads were busy
             return run_level(self._setup, report)

@@ -1,6 +1,7 @@
 """Runs with further nodes beyond some ends of the domain."""
 
 import math
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +13,7 @@ from hjbvi_core.model.extent import further
 from hjbvi_core.model.spec import SLOPES, Model
 from hjbvi_core.numerics.ends import End, ends_of
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution
-from hjbvi_core.schemes.accurate.run import Run
+from hjbvi_core.schemes.accurate.run import Run, Setup, run_level
 
 REACHES = 4  # the first widening adds this many times the distance that the state travels, or else the range's width
 GROWTH, SLOW_GROWTH = 1.3, 1.12  # from cell to cell beyond an end, at a refinement of 4; less if there may be waves
@@ -31,10 +32,23 @@ class Extensions:
         """And where the usual nodes lie among its own. None if it breaks down."""
         key = (self.resolution, tuple(ends), rung, reach)
         if key not in self.ladder.wide_runs:
-            self.ladder.wide_runs[key] = self._run(ends, rung, reach)
+            setup, inside = self._wide_setup(ends, rung, reach)
+            try:
+                if run := self.ladder.spare_runs.pop(key, None):
+                    self.ladder.budget.meter()(run.tally.work)
+                self.ladder.wide_runs[key] = run or self.ladder.run_setup(setup), inside
+            except SolveError:
+                self.ladder.wide_runs[key] = None
         return self.ladder.wide_runs[key]
 
-    def _run(self, ends: list[End], rung: int, reach: float) -> tuple[Run, list[slice]] | None:
+    def anticipate(self, ends: list[End]) -> None:
+        """Make the first `run` early. Nothing else changes, so the result is the same whether or not this is called."""
+        key = (self.resolution, tuple(ends), 0, 1.0)
+        if ends and key not in self.ladder.wide_runs:
+            with suppress(SolveError):
+                self.ladder.spare_runs[key] = run_level(self._wide_setup(ends, 0, 1.0)[0], lambda work: None)
+
+    def _wide_setup(self, ends: list[End], rung: int, reach: float) -> tuple[Setup, list[slice]]:
         resolution = tuple(factor << rung for factor in self.resolution)
         setup = self.ladder.setup(resolution) if rung else self.setup
         guess = self.ladder.runs[resolution].level if resolution in self.ladder.runs else None
@@ -43,10 +57,7 @@ class Extensions:
             nodes = self.beyond((n, side), rung, reach)
             axes[n] = np.concatenate((axes[n], nodes) if side else (nodes[::-1], axes[n]))
             inside[n] = inside[n] if side else slice(len(nodes), len(nodes) + len(setup.axes[n]))
-        try:
-            return self.ladder.run_setup(setup._replace(axes=tuple(axes), guess=guess)), inside
-        except SolveError:
-            return None
+        return setup._replace(axes=tuple(axes), guess=guess), inside
 
     def beyond(self, end: End, rung: int, reach: float) -> Floats:
         if (end, rung, reach) not in self._nodes:

@@ -97,7 +97,8 @@ class Ladder:
         self.scale = _payoff_size(problem)
         self.tolerance = 2e-6 * self.scale
         self.runs: dict[Resolution, Run] = {}
-        self._errand: tuple[Resolution, Errand] | None = None
+        self._errand: tuple[Resolution, Errand, Callable[[], None] | None] | None = None
+        self.spare_runs: dict[Any, Run] = {}  # made while waiting, and not counted as work unless they are used
         self.wide_runs: dict[Any, tuple[Run, list[slice]] | None] = {}  # those that `Extensions` has made
         self.guess: Level | None = None  # with no horizon: the finest run so far
         self.is_straight_beyond = False  # u was seen to go on beyond all cuts as they assume
@@ -116,7 +117,10 @@ class Ladder:
 
     def run(self, resolution: Resolution) -> Run:
         if self._errand and self._errand[0] == resolution:
-            self.runs[resolution] = self._errand[1].result(self.budget.meter())
+            _, errand, meanwhile = self._errand
+            if meanwhile and errand.is_running:
+                meanwhile()
+            self.runs[resolution] = errand.result(self.budget.meter())
             self._errand = None
         if resolution not in self.runs:
             self.runs[resolution] = self.run_setup(self._own_setup(resolution, len(self.runs)))
@@ -125,17 +129,18 @@ class Ladder:
         return self.runs[resolution]
 
     @contextmanager
-    def ahead(self, resolution: Resolution) -> Iterator[None]:
+    def ahead(self, resolution: Resolution, meanwhile: Callable[[], None] | None) -> Iterator[None]:
         """Start the triple's finest run on a second thread, if the others are long enough to be made beside it.
 
-        With no horizon, each run starts from the one before.
+        `meanwhile` is called in place of waiting for it. With no horizon, each run starts from the one before.
         """
         missing = [each for part in (4, 2) if (each := coarser(resolution, part)) not in self.runs]
         if missing and self.runs and resolution not in self.runs and not self.problem.model.is_stationary:
             known, run = next(iter(self.runs.items()))
             work = run.tally.work * sum(map(math.prod, missing)) / math.prod(known)
             if share(work) > 1:
-                self._errand = resolution, Errand(self._own_setup(resolution, len(self.runs) + len(missing)))
+                setup = self._own_setup(resolution, len(self.runs) + len(missing))
+                self._errand = resolution, Errand(setup), meanwhile
         try:
             yield
         finally:
@@ -145,7 +150,8 @@ class Ladder:
 
     def forget(self) -> None:
         """The runs so far were made with other settings."""
-        self.runs, self.wide_runs, self.is_straight_beyond, self.departure = {}, {}, False, 0.0
+        self.runs, self.wide_runs, self.spare_runs = {}, {}, {}
+        self.is_straight_beyond, self.departure = False, 0.0
 
     def triple(self, resolution: Resolution) -> list[Run]:
         """The run at this resolution, after those that are a quarter and half as fine."""

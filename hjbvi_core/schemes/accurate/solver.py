@@ -12,7 +12,7 @@ from hjbvi_core.numerics.controls import applied
 from hjbvi_core.numerics.features import has_moving_switch
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.accurate import ANY_ERROR, Accurate, in_force, tolerance_for, tolerances_of
-from hjbvi_core.schemes.accurate.cuts import Cut, measure_cuts
+from hjbvi_core.schemes.accurate.cuts import Cut, early_widening, measure_cuts
 from hjbvi_core.schemes.accurate.happenings import leaves_rough_kinks
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
 from hjbvi_core.schemes.accurate.pilot import LOOSEST, around, first_ladder
@@ -79,7 +79,7 @@ def _refine(
 ) -> tuple[Resolution, Readings, Floats]:
     """The last resolution, its readings, and their errors over the tolerance, of which a share is `taken`."""
     while True:
-        with ladder.ahead(resolution):
+        with ladder.ahead(resolution, early_widening(ladder, resolution)):
             if _search_harder(ladder, options, resolution):
                 continue
             readings = _readings(ladder, ladder.triple(resolution), options)

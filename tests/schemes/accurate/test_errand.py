@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hjbvi_core import SolveError, load_model, solve
-from hjbvi_core.schemes.accurate import errand
+from hjbvi_core.schemes.accurate import errand, extensions, ladder
 from hjbvi_core.schemes.accurate.run import run_level
 
 
@@ -44,6 +44,33 @@ def test_two_threads_give_what_one_does_to_the_bit(name, errands, monkeypatch):
     assert not errands
     assert (two.value(), two.error_estimate(), shares[-2]) == (one.value(), one.error_estimate(), own_shares[-2])
     assert np.array_equal(two.levels[-1].values, one.levels[-1].values)
+
+
+def test_the_cut_is_measured_while_the_finest_run_is_under_way(monkeypatch):
+    monkeypatch.setenv("HJBVI_THREADS", "1")
+    model, started, widened, grids = load_model("epstein-zin"), threading.Event(), threading.Event(), []
+    alone = solve(model)
+
+    def finest(setup, report):
+        started.set()
+        assert widened.wait(20)
+        return run_level(setup, report)
+
+    def noted(setup, report):
+        assert not grids or started.wait(20)  # only the coarsest run comes before the errand
+        grids.append(tuple(map(len, setup.axes)))
+        return run_level(setup, report)
+
+    def wide(setup, report):
+        widened.set()
+        return noted(setup, report)
+
+    for module, replacement in ((errand, finest), (extensions, wide), (ladder, noted)):
+        monkeypatch.setattr(module, "run_level", replacement)
+    monkeypatch.setenv("HJBVI_THREADS", "2")
+    assert solve(model).error_estimate() == alone.error_estimate()
+    assert widened.is_set()
+    assert len(set(grids)) == len(grids)
 
 
 def test_abandoning_a_solve_ends_the_other_threads_run(monkeypatch):
