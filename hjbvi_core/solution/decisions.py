@@ -126,12 +126,27 @@ class Decisions:
         for t, own in _by_time(points):
             if self._look_at(events, field, event, t):
                 if event.is_free and settles_ties:
-                    field.nodal.u[:] -= SETTLES_TIES * self._scale * level.slice_at(self._acting_sign, t).ravel()
+                    field.nodal.u[:] -= SETTLES_TIES * self._scale * self._reluctance(event, t).ravel()
                 out = np.full((FIRST_CHOICE + len(event.choices), len(own)), np.nan)
                 places, chosen = (np.ascontiguousarray(rows[:, own]) for rows in (points, controls))
                 decide_at(events, field, n, places, chosen, np.zeros(0) if marks is None else marks[own], out)
                 found[:, own] = out
         return found
+
+    def _reluctance(self, event: Event, t: float) -> Floats:
+        """To land where a free event follows, with its player's sign.
+
+        With no fixed cost, all moves up to the edge of that region tie. So the reluctance grows with the distance from
+        the edge, which leads a search there.
+        """
+        signs = self.level.slice_at(self._acting_sign, t)
+        if event.choices and self.level.axes:
+            from scipy.ndimage import distance_transform_edt  # slow to import
+
+            for layer in signs.reshape(-1, *map(len, self.level.axes)):
+                if not layer.all():
+                    layer *= 1 + distance_transform_edt(layer != 0) / max(layer.shape)
+        return signs
 
     def _controls(self, event: Event, points: Floats) -> Floats:
         """[control, point], of those that the event uses."""
