@@ -33,7 +33,7 @@ class Unseen:
     scale: float = 1.0  # the size of u in view
     iteration: float = 0.0  # the residuals of all steps
     search: float = 0.0  # how much better controls could add to u in unit time, over scale + |u|
-    smearing: float = 0.0  # the part of the upwinding's effect that is of less than second order
+    smearing: float = 0.0  # the part of the upwinding's effect that is not of second order
     lost: tuple[float, float] | None = None  # from this time on, the runs do not converge; they differ by this much
     cut: tuple[Level, Level] | None = None  # the coarsest run, and the same as on an uncut domain, with a margin
     tolerances: tuple[float, float] = (1e300, 0.0)  # absolute and relative

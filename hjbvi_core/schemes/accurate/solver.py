@@ -128,11 +128,20 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         lost=lost_signal(ladder, levels) if ladder.is_carried else None,
         is_rough=ladder.is_rough,
         is_singular=bool(ladder.engine and ladder.engine.singular),
-        smearing=max(4 * runs[2].tally.smeared - runs[1].tally.smeared, 0.0) / 3,
+        smearing=_smearing(runs),
         is_uneven=bool(runs[0].tally.upwinded > MOSTLY) or _has_kinks_off_the_grid(ladder),
         tolerances=tolerances_of(options),
     )
     return Readings(ladder.problem, levels, unseen)
+
+
+def _smearing(runs: list[Run]) -> float:
+    """What extrapolation leaves of the damping that the limiter lets through.
+
+    Where few nodes are upwinded, damping that shrinks faster than at second order shows only that they get fewer.
+    """
+    left = (4 * runs[2].tally.smeared - runs[1].tally.smeared) / 3
+    return abs(left) if runs[0].tally.upwinded > MOSTLY else max(left, 0.0)
 
 
 def _has_kinks_off_the_grid(ladder: Ladder) -> bool:
