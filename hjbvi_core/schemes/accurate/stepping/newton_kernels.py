@@ -27,6 +27,7 @@ RETREATS = 2  # to the last step's u; if H is undefined even there, nothing will
 ROUNDING = 1e-13  # of u: a residual this small cannot be lowered
 ROUNDING_OF_CORRECTION = 100 * ROUNDING  # the linear solve magnifies it
 NEGLIGIBLE = 0.01  # of the tolerance: after so small a correction, the residual needs no second look
+STEEP = 1e3  # unless dt |H_u| is above this somewhere, as at the edge of the driver's domain
 LINEAR_GOAL = 0.2  # of the tolerance, for the residual of a linear solve
 INEXACT = 1e-3  # how far a linear solve lowers the residual, if the system will change anyway
 HASTY = 1e-2  # the same, if the stopping region is still on the move
@@ -88,7 +89,7 @@ def newton(
                 solve_system(grid, step, dt, goal, EXACT if is_linear else HASTY if traits.has_obstacle else INEXACT)
             change = max(correct(grid.table.u, step, dt, count >= PLAIN_ITERATIONS), unsolved)
             tally.iterations += 1
-            is_settled = change <= NEGLIGIBLE * traits.tolerance and not failures
+            is_settled = change <= NEGLIGIBLE * traits.tolerance and not (failures or is_steep(step, dt))
             residual = min(residual, change)
         if is_settled and not hold:
             tally.residuals += residual
@@ -165,6 +166,14 @@ def largest_error(errors: Floats, u: Floats) -> float:
         excess = errors[i] - ROUNDING * abs(u[i])
         largest = max(largest, size_bits(0.0 if excess <= 0 else excess))
     return from_bits(largest) if from_bits(largest) < np.inf else np.nan
+
+
+@inner
+def is_steep(step: Step, dt: float) -> bool:
+    count = 0
+    for slope in step.linearised.in_u:
+        count += dt * abs(slope) > STEEP
+    return count > 0
 
 
 @inner
