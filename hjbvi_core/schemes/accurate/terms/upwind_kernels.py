@@ -21,6 +21,7 @@ def remember(grid: Grid, linearised: Linearised) -> float:
     for state, stride in enumerate(grid.strides):
         damping += limit(table, linearised, state, stride)
         smooth_ends(grid, state)
+        keep_upwinding_beside_ends(grid, linearised, state)
     return damping
 
 
@@ -34,6 +35,18 @@ def smooth_ends(grid: Grid, state: int) -> None:
             inwards = -stride if side else stride
             smooth = minmod(d2u[end + inwards], d2u[end + 2 * inwards])
             grid.table.old_d2u[state, end] = 0.0 if grid.ends[state, side] == LINEAR else smooth
+
+
+@inner
+def keep_upwinding_beside_ends(grid: Grid, linearised: Linearised, state: int) -> None:
+    """Where the drift leaves through a "linear" end, a central difference beside it makes the last slope grow."""
+    smooth, count, stride = grid.table.old_d2u[state], len(grid.axes[state]), grid.strides[state]
+    for side in range(2):
+        outwards, inwards = linearised.rates[2 * state + side], linearised.rates[2 * state + 1 - side]
+        for line in range(len(smooth) // count if grid.ends[state, side] == LINEAR else 0):
+            node = line_start(line, count, stride) + (count - 2 if side else 1) * stride
+            if outwards[node] > inwards[node]:
+                smooth[node] = 0.0
 
 
 @reordering
