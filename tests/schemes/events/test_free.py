@@ -108,11 +108,12 @@ def test_a_follower_with_no_fixed_cost(choose):
     solution = assert_accurate(model, truth, doubt=3e-5)
     assert solution.actions(x=1.5)["push"]["taken"]
     assert solution.actions(x=1.5)["push"]["d"] < 0
+    assert_monotone_converges(model, truth, 0.08, 2e-3)
 
 
 @pytest.mark.parametrize("cost", [0.2, 0.3, 0.4])
 def test_a_push_with_no_fixed_cost_ends_at_the_edge(cost):
-    """Any shorter push is as good, even none. For ever, u = a cosh(kx) - x^2 - 0.64 has u' = -cost and u'' = 0 there."""
+    """Any shorter push is as good. For ever, u = a cosh(kx) - x^2 - 0.64 has u' = -cost and u'' = 0 there."""
     push = {"choose": {"d": {"range": [-2, 2]}}, "to": {"x": "x + d"}, "reward": f"-{cost}*abs(d)"}
     equation = {"diffusion": 0.8, "driver": "-x^2 - u", "initial": 0}
     model = make_model(states={"x": mirrored(-2, 2, 0.2)}, horizon=10, events={"push": push}, **equation)
@@ -122,7 +123,6 @@ def test_a_push_with_no_fixed_cost_ends_at_the_edge(cost):
         action = solve(model).actions(x=side * x)["push"]
         assert action["taken"].all()
         assert side * x + action["d"] == pytest.approx(side * edge, abs=0.02)
-    assert_monotone_converges(model, truth, 0.08, 2e-3)
 
 
 def test_an_impulse_leads_to_where_the_slope_is_its_cost():
