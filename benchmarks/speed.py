@@ -1,5 +1,6 @@
 """The accurate scheme against the last release, at a tight tolerance, on two threads, and as a process."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -63,6 +64,8 @@ def start() -> Iterator[Result]:
     def process(*command: str) -> Callable[[], float]:
         return lap(partial(subprocess.check_output, command))
 
+    # As pip has done for Numba. Under PYTHONDONTWRITEBYTECODE, each start would compile our sources again.
+    compileall.compile_dir(release.ROOT / "hjbvi_core", quiet=1)
     hjbvi, numba = str(Path(sys.executable).with_name("hjbvi")), process(sys.executable, "-c", "import numba")
     for arguments, most in ((("solve", "american-put"), 2), (("models",), 2), (("--help",), 1)):
         ours, peer = in_turns(process(hjbvi, *arguments), numba, 7)
