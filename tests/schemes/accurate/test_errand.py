@@ -2,14 +2,33 @@
 
 import threading
 import time
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 
 import numpy as np
 import pytest
 
 from hjbvi_core import SolveError, load_model, solve
+from hjbvi_core.numerics.compiling.kernel import in_background
 from hjbvi_core.schemes.accurate import errand, extensions, ladder
 from hjbvi_core.schemes.accurate.run import run_level
+
+
+@pytest.fixture(autouse=True)
+def prompt_start(monkeypatch):
+    """Wait for the other thread to begin: on a busy machine it can wake so late that the caller takes the run back."""
+
+    def once_begun(function, *args):
+        begun = threading.Event()
+
+        def announced():
+            begun.set()
+            return function(*args)
+
+        future = in_background(announced)
+        assert begun.wait(20)
+        return future
+
+    monkeypatch.setattr(errand, "in_background", once_begun)
 
 
 @pytest.fixture
@@ -44,6 +63,21 @@ def test_two_threads_give_what_one_does_to_the_bit(name, errands, monkeypatch):
     assert not errands
     assert (two.value(), two.error_estimate(), shares[-2]) == (one.value(), one.error_estimate(), own_shares[-2])
     assert np.array_equal(two.levels[-1].values, one.levels[-1].values)
+
+
+def test_a_run_that_no_thread_takes_up_is_made_by_the_caller(errands, monkeypatch):
+    model, queued = load_model("heston-put"), []
+    shared = solve(model)
+
+    def never_begun(function, *args):
+        queued.append(Future())
+        return queued[-1]
+
+    monkeypatch.setattr(errand, "in_background", never_begun)
+    alone = solve(model)
+    assert queued
+    assert all(future.cancelled() for future in queued)
+    assert (alone.value(), alone.error_estimate()) == (shared.value(), shared.error_estimate())
 
 
 def test_the_cut_is_measured_while_the_finest_run_is_under_way(monkeypatch):
