@@ -119,8 +119,9 @@ def test_a_push_with_no_fixed_cost_ends_at_the_edge(cost):
     model = make_model(states={"x": mirrored(-2, 2, 0.2)}, horizon=10, events={"push": push}, **equation)
     k, x = 0.32**-0.5, np.linspace(0.9, 1.9, 11)
     edge = brentq(lambda b: 2 * np.tanh(k * b) / k - 2 * b + cost, 0.1, 2)
+    solution = solve(model)
     for side in (-1, 1):
-        action = solve(model).actions(x=side * x)["push"]
+        action = solution.actions(x=side * x)["push"]
         assert action["taken"].all()
         assert side * x + action["d"] == pytest.approx(side * edge, abs=0.02)
 
