@@ -37,14 +37,13 @@ def locate(axis: Floats, own: int, guess: int, target: float, low: bool, high: b
     """
     if target == axis[own]:
         return own, 0.0, 0.0
-    last = len(axis) - 1
     cell = cell_from(axis, guess, target)
     h = axis[cell + 1] - axis[cell]
     offset = (target - axis[cell]) / h
     if offset < 0:
         return cell, offset if low else 0.0, 0.0
-    if offset >= 1:
-        return (cell, offset, 0.0) if high and offset > 1 else (last, 0.0, 0.0)
+    if offset >= 1:  # beyond the last node, or by rounding just short of any
+        return (cell, offset, 0.0) if high and offset > 1 else (cell + 1, 0.0, 0.0)
     return cell, offset, 0.5 * h * h * offset * (offset - 1)
 
 
