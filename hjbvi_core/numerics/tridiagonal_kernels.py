@@ -1,7 +1,30 @@
 """Policy evaluation with one moving state."""
 
+from typing import Any, NamedTuple
+
+import numpy as np
+
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.compiling.kernel import inner, kernel
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, kernel
+
+
+class Sweep(NamedTuple):
+    """An elimination from one end. It leaves each row as w[i] = value + ratio w[next], in `w` and in `diagonal`."""
+
+    behind: Floats  # the rates towards that end
+    ahead: Floats
+    diagonal: Floats
+    rhs: Floats
+    dt: float
+    w: Floats
+
+
+class Row(NamedTuple):
+    """The last that a sweep has done. Its ratio is forth * inverse."""
+
+    forth: float
+    inverse: float  # of its pivot
+    value: float
 
 
 @kernel
@@ -13,23 +36,49 @@ def solve_tridiagonal(down: Floats, up: Floats, diagonal: Floats, rhs: Floats, d
     """
     last = len(w) - 1
     middle = last // 2
-    ratio_low = value_low = ratio_high = value_high = 0.0
-    for i in range(last - middle):
-        j = last - i
-        pivot = 1 / (diagonal[j] + dt * (down[j] + up[j]) - dt * up[j] * ratio_high)
-        ratio_high = diagonal[j] = dt * down[j] * pivot
-        value_high = w[j] = (rhs[j] + dt * up[j] * value_high) * pivot
-        if i < middle:
-            pivot = 1 / (diagonal[i] + dt * (down[i] + up[i]) - dt * down[i] * ratio_low)
-            ratio_low = diagonal[i] = dt * up[i] * pivot
-            value_low = w[i] = (rhs[i] + dt * down[i] * value_low) * pivot
+    rising, falling = Sweep(down, up, diagonal, rhs, dt, w), Sweep(up, down, diagonal, rhs, dt, w)
+    low = high = Row(0.0, 0.0, 0.0)
+    for i in range(0, middle - 1, 2):  # unsigned indices need no test for wrapping around
+        low = eliminate_two(rising, np.uint64(i), np.uint64(i + 1), low)
+        high = eliminate_two(falling, np.uint64(last - i), np.uint64(last - i - 1), high)
+    if middle % 2:
+        low = eliminate(rising, middle - 1, low)
+    for i in range(last - middle // 2 * 2, middle, -1):
+        high = eliminate(falling, i, high)
     below, above = dt * down[middle], dt * up[middle]
-    pivot = diagonal[middle] + below * (1 - ratio_low) + above * (1 - ratio_high)
-    value_low = value_high = w[middle] = (rhs[middle] + below * value_low + above * value_high) / pivot
+    pivot = diagonal[middle] + below * (1 - low.forth * low.inverse) + above * (1 - high.forth * high.inverse)
+    value_low = value_high = w[middle] = (rhs[middle] + below * low.value + above * high.value) / pivot
     for n in range(1, last - middle + 1):
-        value_high = w[middle + n] = w[middle + n] + diagonal[middle + n] * value_high
+        higher, lower = np.uint64(middle + n), np.uint64(middle - n)
+        value_high = w[higher] = w[higher] + diagonal[higher] * value_high
         if n <= middle:
-            value_low = w[middle - n] = w[middle - n] + diagonal[middle - n] * value_low
+            value_low = w[lower] = w[lower] + diagonal[lower] * value_low
+
+
+@inlined
+def eliminate(sweep: Sweep, i: Any, before: Row) -> Row:
+    return close_row(sweep, i, 1 / pivot_after(sweep, i, before), before)
+
+
+@inlined
+def eliminate_two(sweep: Sweep, i: Any, j: Any, before: Row) -> Row:
+    """Row i and the next, j. With 1 / (a - b / pivot) = pivot / (a pivot - b), the second division need not wait."""
+    pivot, back, forth = pivot_after(sweep, i, before), sweep.dt * sweep.behind[j], sweep.dt * sweep.ahead[j]
+    second = pivot / ((sweep.diagonal[j] + (back + forth)) * pivot - back * (sweep.dt * sweep.ahead[i]))
+    return close_row(sweep, j, second, close_row(sweep, i, 1 / pivot, before))
+
+
+@inlined
+def pivot_after(sweep: Sweep, i: Any, before: Row) -> float:
+    back, forth = sweep.dt * sweep.behind[i], sweep.dt * sweep.ahead[i]
+    return sweep.diagonal[i] + (back + forth) - back * before.forth * before.inverse
+
+
+@inlined
+def close_row(sweep: Sweep, i: Any, inverse: float, before: Row) -> Row:
+    forth, value = sweep.dt * sweep.ahead[i], (sweep.rhs[i] + sweep.dt * sweep.behind[i] * before.value) * inverse
+    sweep.diagonal[i], sweep.w[i] = forth * inverse, value
+    return Row(forth, inverse, value)
 
 
 @inner
