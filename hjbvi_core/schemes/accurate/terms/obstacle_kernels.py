@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import either
+from hjbvi_core.numerics.array_kernels import either, from_bits, size_bits
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import AT_LOWER, AT_UPPER, FREE, Step
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed
@@ -18,17 +18,18 @@ def penalise(u: Floats, step: Step, stiffness: float, hold: bool) -> float:
 
     The rhs so far is the imbalance of the equation without obstacles. Returns the largest at a node where one binds.
     """
-    largest = 0.0
+    largest = 0
     for first in range(0, len(u), BATCH):
-        last = min(first + BATCH, len(u))
-        if not is_clear(u[first:last], step.bounds.lower[first:], step.bounds.upper[first:], step.active[first:]):
-            largest = max(largest, penalise_nodes(u, step, stiffness, hold, first, last))
-    return largest
+        own = u[first : first + BATCH]
+        if not is_clear(own, step.bounds.lower[first:], step.bounds.upper[first:], step.active[first:]):
+            choose_obstacles(own, step, first, hold)
+            largest = max(largest, add_penalties(own, step, first, stiffness))
+    return from_bits(largest)
 
 
 @inlined
 def is_clear(u: Floats, lower: Floats, upper: Floats, active: NDArray[np.int8]) -> bool:
-    """Whether no obstacle binds or is passed. The processor looks at several nodes at a time."""
+    """Whether no obstacle binds or is passed. Here and below, the processor looks at several nodes at a time."""
     count = 0
     for i in range(len(u)):
         count += (active[i] == FREE) & (lower[i] <= u[i]) & (u[i] <= upper[i])
@@ -36,37 +37,34 @@ def is_clear(u: Floats, lower: Floats, upper: Floats, active: NDArray[np.int8]) 
 
 
 @inlined
-def penalise_nodes(u: Floats, step: Step, stiffness: float, hold: bool, first: int, last: int) -> float:
-    system, bounds, active, largest = step.system, step.bounds, step.active, 0.0
-    for i in range(np.uint64(first), np.uint64(last)):  # unsigned indices need no test for wrapping around
-        lower, upper = bounds.lower[i], bounds.upper[i]
-        if active[i] == FREE and lower <= u[i] <= upper:
-            continue
-        imbalance = system.rhs[i]
-        if not is_prescribed(bounds, i):
-            active[i] = binding(active[i], imbalance, u[i], lower, upper, hold)
-        if active[i] != FREE:
-            gap = (lower if active[i] == AT_LOWER else upper) - u[i]
-            system.rhs[i], system.error[i] = imbalance + stiffness * gap, abs(gap + imbalance * (1 / stiffness))
-            system.diagonal[i] += stiffness
-            largest = max(largest, abs(imbalance))
-        if np.isnan(lower) or np.isnan(upper):
-            system.error[i] = np.nan
-    return largest
-
-
-@inlined
-def binding(before: int, imbalance: float, u: float, lower: float, upper: float, hold: bool) -> int:
-    """Which obstacle binds now. Stopping at the lower one is the max player's move, so `hold` keeps it as it was.
+def choose_obstacles(u: Floats, step: Step, first: int, hold: bool) -> None:
+    """Which binds now, from node `first` on. Stopping at the lower one is the max player's move, which `hold` keeps.
 
     A node is released when the equation alone would lift it off the obstacle. That is the usual test, u > obstacle,
     free of the rounding that a huge penalty would bring to it.
     """
-    if before == AT_LOWER:
-        return AT_LOWER if imbalance < 0 or hold else FREE
-    if before == AT_UPPER:
-        return AT_UPPER if imbalance > 0 else FREE
-    return AT_LOWER if u < lower and not hold else AT_UPPER if u > upper else FREE
+    lower, upper, prescribed = step.bounds.lower[first:], step.bounds.upper[first:], step.bounds.prescribed[first:]
+    active, imbalance = step.active[first:], step.system.rhs[first:]
+    for i in range(len(u)):
+        may_start = (active[i] == FREE) & np.isnan(prescribed[i])
+        at_lower = (active[i] == AT_LOWER) & ((imbalance[i] < 0) | hold) | may_start & (u[i] < lower[i]) & (not hold)
+        at_upper = (active[i] == AT_UPPER) & (imbalance[i] > 0) | may_start & (u[i] > upper[i]) & (not at_lower)
+        active[i] = AT_LOWER * at_lower + AT_UPPER * at_upper
+
+
+@inlined
+def add_penalties(u: Floats, step: Step, first: int, stiffness: float) -> int:
+    """Returns the `size_bits` of the largest imbalance where an obstacle binds."""
+    lower, upper, active, largest = step.bounds.lower[first:], step.bounds.upper[first:], step.active[first:], 0
+    rhs, error, diagonal = step.system.rhs[first:], step.system.error[first:], step.system.diagonal[first:]
+    for i in range(len(u)):
+        low, high, binds, imbalance = lower[i], upper[i], active[i] != FREE, rhs[i]
+        gap = either(binds, either(active[i] == AT_LOWER, low, high) - u[i], 0.0)
+        rhs[i], diagonal[i] = imbalance + stiffness * gap, diagonal[i] + either(binds, stiffness, 0.0)
+        size = either(binds, abs(gap + imbalance * (1 / stiffness)), error[i])
+        error[i] = either(np.isnan(low) | np.isnan(high), np.nan, size)
+        largest = max(largest, size_bits(either(binds, imbalance, 0.0)))
+    return largest
 
 
 @inner

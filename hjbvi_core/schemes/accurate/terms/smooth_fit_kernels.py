@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.array_kernels import either, fill
 from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.layout import NOWHERE
-from hjbvi_core.schemes.accurate.layout import AT_LOWER, Bounds, Grid, Happenings, Step
+from hjbvi_core.schemes.accurate.layout import AT_LOWER, FREE, Bounds, Grid, Happenings, Step
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed
 from hjbvi_core.schemes.accurate.terms.link_kernels import solve_with_links
 from hjbvi_core.schemes.accurate.terms.system_kernels import diagonal_for, solve_on_line
@@ -65,14 +66,17 @@ def obstacle_drop(x: Floats, u: Floats, step: Step, node: int) -> float:
 def restore_smooth_fit(grid: Grid, step: Step, dt: float) -> None:
     """Add to the free nodes this step's response to raising each edge of the stopping region by its drop."""
     x, u, active, system, edges = grid.axes[0], grid.table.u, step.active, step.system, 0
-    for i in range(len(u)):
-        system.diagonal[i] = RIGID if active[i] else diagonal_for(step.linearised.in_u[i], dt)
-        system.rhs[i] = RIGID * obstacle_drop(x, u, step, i) if active[i] else 0.0
-        edges += system.rhs[i] != 0
+    fill(system.rhs, 0.0)
+    for i in range(len(u) - 2):
+        if active[i] != active[i + 2]:
+            system.rhs[i + 1] = RIGID * obstacle_drop(x, u, step, i + 1)
+            edges += system.rhs[i + 1] != 0
     if edges:
+        for i in range(len(u)):
+            system.diagonal[i] = either(active[i] != FREE, RIGID, diagonal_for(step.linearised.in_u[i], dt))
         solve_on_line(step, dt, grid.tally)
         for i in range(len(u)):
-            u[i] += 0.0 if active[i] else system.correction[i]
+            u[i] += either(active[i] != FREE, 0.0, system.correction[i])
 
 
 @inner_apart
