@@ -160,3 +160,8 @@ def test_simulated_paths_earn_the_value(name):
     solution = solve(load_model(name))
     payoffs = simulate(solution, 1500, seed=2).outcomes["payoff"]
     assert abs(payoffs.mean() - solution.value()) < 4 * payoffs.sem() + 0.02 * abs(solution.value())
+
+
+@pytest.mark.parametrize("sigma", 0.25 + 2.5e-4 * np.arange(6))
+def test_a_tail_that_fades_onto_the_obstacle_does_not_keep_the_iteration_going(sigma):
+    assert solve(load_model("perpetual-put"), {"sigma": sigma}).iterations.max() < 6

@@ -7,6 +7,7 @@ from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.numerics.search.search_kernels import set_out
 from hjbvi_core.schemes.accurate.layout import (
+    AT_LOWER,
     FREE,
     PACE,
     STAGE,
@@ -259,14 +260,25 @@ def finish(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: f
 
 @inlined
 def keep(table: Table, stride: int, step: Step, march: March, slot: int, traits: Traits) -> None:
-    """Keep u and the policy. Where u fades to nothing from above, only rounding touches the obstacle: no stop.
-
-    But one does stop for nothing where going on would cost something.
-    """
+    """Keep u and the policy. Where u fades to nothing from above, only rounding touches the obstacle: no stop."""
     u, stop, least_cost = table.u, march.stop[slot], LEAST_COST * traits.scale / march.times[-1]
     copy(u, march.values[slot])
     for control in range(len(table.controls)):
         copy(table.controls[control], march.controls[control, slot])
-    for i in range(len(u) if traits.has_obstacle else 0):
+    if not traits.has_obstacle:
+        return
+    at_zero = 0
+    for i in range(len(u)):
+        stop[i] = step.active[i]
+        at_zero += (u[i] == 0) & (stop[i] != FREE)
+    for i in range(len(u) if at_zero else 0):
         has_faded = u[i] == 0 and not min(u[max(i - stride, 0)], u[min(i + stride, len(u) - 1)]) < 0
-        stop[i] = FREE if has_faded and step.active[i] * step.linearised.source[i] > -least_cost else step.active[i]
+        if has_faded and is_idle(step, i, least_cost):
+            stop[i] = FREE
+
+
+@inlined
+def is_idle(step: Step, i: int, least_cost: float) -> bool:
+    """Whether a node stops for nothing, although going on would cost nothing either."""
+    obstacle = step.bounds.lower[i] if step.active[i] == AT_LOWER else step.bounds.upper[i]
+    return obstacle == 0 and step.active[i] * step.linearised.source[i] > -least_cost

@@ -31,7 +31,15 @@ from hjbvi_core.schemes.accurate.layout import (
 from hjbvi_core.schemes.accurate.stepping.anderson_kernels import accelerate
 from hjbvi_core.schemes.accurate.stepping.audit_kernels import audit
 from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, USUAL_ROUNDS
-from hjbvi_core.schemes.accurate.stepping.march_kernels import PAUSE_WORK, finish, keep, set_bounds, set_time
+from hjbvi_core.schemes.accurate.stepping.march_kernels import (
+    LEAST_COST,
+    PAUSE_WORK,
+    finish,
+    is_idle,
+    keep,
+    set_bounds,
+    set_time,
+)
 from hjbvi_core.schemes.accurate.stepping.newton_kernels import (
     INEXACT,
     LINKED,
@@ -111,7 +119,7 @@ def settle_down(
             retreat(grid, step, course)
             continue
         left = judge(course, traits, is_solved, time_scale, len(landings.cells) > 0)
-        policy, course.policy = course.policy, checksum(step, happenings)
+        policy, course.policy = course.policy, checksum(step, happenings, LEAST_COST * traits.scale / time_scale)
         course.is_lurching = traits.keeps_pace and has_lurched(step, memory.haste, time_scale) and course.count > 1
         is_moving = policy != course.policy or course.is_lurching
         course.dithers += left <= traits.tolerance and is_moving
@@ -262,11 +270,15 @@ def has_lurched(step: Step, haste: Floats, time_scale: float) -> bool:
 
 
 @inner
-def checksum(step: Step, happenings: Happenings) -> int:
-    """A threshold may still move when u hardly does, since u is smooth across it."""
+def checksum(step: Step, happenings: Happenings, least_cost: float) -> int:
+    """A threshold may still move when u hardly does, since u is smooth across it.
+
+    Where u fades to nothing there is no threshold, and nodes may touch the obstacle and leave it for ever.
+    """
     total, taken = 0, happenings.policy.taken
     for i in range(len(step.active)):
-        total += (i + 1) * (int(step.active[i]) + (3 * int(taken[i]) if len(taken) else 0))
+        stop = 0 if is_idle(step, i, least_cost) else int(step.active[i])
+        total += (i + 1) * (stop + (3 * int(taken[i]) if len(taken) else 0))
     return total
 
 
