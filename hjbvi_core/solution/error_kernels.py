@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner, kernel
 from hjbvi_core.numerics.interpolation_kernels import LAYER, T, X, Y, cell_of, segment_of, stencil
 
@@ -20,6 +20,8 @@ SECOND_ORDER = 3  # a ratio of the differences from which on they are taken to s
 SLOW_MARGIN = 1.1  # on what remains at a lower ratio, as that ratio is itself uncertain
 STALLED = 10  # differences that do not shrink count this many times; from this many times the noise, without bound
 ROUNDING = 1e-12  # of the quantity, over all steps
+ON_MISS_ACROSS, ON_NEXT_IN_TIME = 0.5, 3  # the value's margins on those `interpolation_doubts`
+UNCONFIRMED = 0.5  # what is added to an estimate of twice the tolerance or more, which no refinement has confirmed
 MISS_ACROSS, NEXT_IN_TIME, MISS_IN_TIME = range(3)  # the rows of `interpolation_doubts`
 
 
@@ -113,6 +115,31 @@ def ladder_errors(values: Floats, which: Integers, ages: Integers, margins: Marg
             error = np.inf if last > STALLED * NOISE * magnitude else STALLED * last
         errors[n] = error + ROUNDING * abs(fine[n])
     return errors
+
+
+@allocating
+def value_errors(
+    values: Floats,
+    is_stopped: Flags,
+    which: Integers,
+    ages: Integers,
+    doubts: Floats,
+    margins: Margins,
+    absolute: float,
+    relative: float,
+) -> Floats:
+    """The `ladder_errors` of u and what interpolation may miss, widened where they are past the tolerances."""
+    errors = ladder_errors(values, which, ages, margins)
+    for n in range(len(errors)):
+        between = ON_MISS_ACROSS * doubts[MISS_ACROSS, n] + ON_NEXT_IN_TIME * doubts[NEXT_IN_TIME, n]
+        error = errors[n] + (0.0 if is_stopped[n] else between)
+        errors[n] = widened(error, max(absolute, relative * abs(values[-1, n])))
+    return errors
+
+
+@kernel
+def widened(error: float, tolerance: float) -> float:
+    return error * (1 + UNCONFIRMED * max(min(error, 2 * tolerance) / tolerance - 1, 0.0))
 
 
 @inner

@@ -9,7 +9,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.level import Level
-from hjbvi_core.solution.error_kernels import Margins
+from hjbvi_core.solution.error_kernels import UNCONFIRMED, Margins
 
 Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
 
@@ -23,7 +23,6 @@ STEADY_WITH_IMPULSES = STEADY._replace(last=0.01)  # their edges and targets fal
 BETWEEN_NODES = 0.04  # of the last difference: what a free boundary's place in its cell leaves of the error
 SINGULAR_EDGE = 0.15  # the same, for an event with no fixed cost
 SMEARING_MARGIN = 6  # it is a mean over all nodes, of which a kink has few
-UNCONFIRMED = 0.5  # what is added to an estimate of twice the tolerance or more, which no refinement has confirmed
 
 
 @dataclass(frozen=True)
@@ -55,11 +54,6 @@ class Unseen:
             margins = margins._replace(disagreement=1.0, last=max(margins.last, SINGULAR_EDGE))
         return Margins(*margins[:-1], SMEARING_MARGIN * self.smearing)
 
-    def widened(self, errors: Floats, values: Floats) -> Floats:
-        absolute, relative = self.tolerances
-        tolerance = np.maximum(relative * abs(values), absolute) if relative else absolute
-        return errors * (1 + UNCONFIRMED * np.maximum(np.minimum(errors, 2 * tolerance) / tolerance - 1, 0))
-
     def of_cut(self, field: Field, points: Floats) -> Floats | float:
         return 0.0 if self.cut is None else self.cut[0].sample(abs(field(self.cut[1]) - field(self.cut[0])), points, 2)
 
@@ -73,7 +67,7 @@ class Unseen:
 
 
 def unwidened(excess: float) -> float:
-    """An error over its tolerance, as it was before `Unseen.widened`: the x with x (1 + UNCONFIRMED (x - 1)) = excess.
+    """An error over its tolerance, before it was `widened`: the x with x (1 + UNCONFIRMED (x - 1)) = excess.
 
     From x = 2 on, the factor stays as it is.
     """

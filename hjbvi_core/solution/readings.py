@@ -1,7 +1,7 @@
 """The value, the derivatives and the controls of the accurate scheme at given points, each with its error."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.level import Level
-from hjbvi_core.solution.error_kernels import Margins, interpolation_doubts, ladder_errors, surroundings
+from hjbvi_core.solution.error_kernels import Margins, interpolation_doubts, ladder_errors, surroundings, value_errors
 from hjbvi_core.solution.estimate import Field, Unseen
 from hjbvi_core.solution.richardson import extrapolate, is_payoff, stages_for, values_and_stops
 
 Order = tuple[int, ...]  # the states in which to differentiate
 
-VALUE_MARGINS, FIELD_DOUBTS = np.array([0.5, 3, 0]), np.array([1.0, 0, 1])  # on the `interpolation_doubts`
+FIELD_DOUBTS = np.array([1.0, 0, 1])  # the margins on the `interpolation_doubts`
 FIELD_MARGINS = Margins(disagreement=0.6, last=0.0, size=1.0, smearing=0.0)  # at second order, a third would do
 ALONG_RIDGE = 5e-4  # of a control: the search for several stops this near, as moving along a ridge gains so little
 AGELESS = 10_000  # steps
@@ -25,8 +25,7 @@ FAR_MARGINS = 1.5, 6  # on the effect of a cut from there on, with one state and
 SWITCH = 0.05  # of a control's range: neighbouring nodes that differ by twice this have a switch between them
 
 
-@dataclass(frozen=True)
-class Readings:
+class Readings(NamedTuple):
     """`stops` is 1 or -1 for each point at which the lower or the upper obstacle binds, and else 0."""
 
     problem: Problem
@@ -39,14 +38,12 @@ class Readings:
     def value_error(self, points: Floats) -> Floats:
         around, which, ages = self._surroundings(points)
         values, is_stopped = values_and_stops(self.problem, self.levels, around)
-        own, doubts = values[-1, : len(ages)], self._doubts(_values, points)
-        between = (VALUE_MARGINS @ doubts) * ~is_stopped[: len(ages)]
-        margins = self.unseen.margins(self.problem.model)
-        errors = self.unseen.widened(ladder_errors(values, which, ages, margins) + between, own)
-        errors += self._of_cut(_values, points) + self.unseen.of_value(own, points)
-        errors[np.isnan(errors)] = np.inf
+        unseen, doubts = self.unseen, self._doubts(_values, points)
+        margins = unseen.margins(self.problem.model)
+        errors = value_errors(values, is_stopped, which, ages, doubts, margins, *unseen.tolerances)
+        errors += self._of_cut(_values, points) + unseen.of_value(values[-1, : len(ages)], points)
         errors[is_payoff(self.problem, points)] = 0.0
-        return errors
+        return np.fmin(errors, np.inf)  # for NaN
 
     def derivative(self, order: Order, points: Floats, stops: Floats) -> Floats:
         """From the side on which one goes on; where one stops, the obstacle's own."""

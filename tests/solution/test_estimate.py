@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from hjbvi_core.solution.estimate import Unseen, unwidened
+from hjbvi_core.solution.error_kernels import widened
+from hjbvi_core.solution.estimate import unwidened
 
 
 def test_refinement_can_undo_the_widening():
     tolerance, errors = 1e-4, np.array([0, 0.3, 1, 1.2, 1.9, 2, 2.1, 500])
-    widened = Unseen(tolerances=(tolerance, 0.0)).widened(tolerance * errors, np.ones(len(errors))) / tolerance
-    assert widened[-1] == pytest.approx(750)
-    assert [unwidened(each) for each in widened] == pytest.approx(errors)
+    excesses = [widened(tolerance * error, tolerance) / tolerance for error in errors]
+    assert excesses[-1] == pytest.approx(750)
+    assert [unwidened(each) for each in excesses] == pytest.approx(errors)

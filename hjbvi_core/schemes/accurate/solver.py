@@ -41,8 +41,10 @@ def solve_accurate(
         if excess.max() <= 1 < (excess + taken).max():
             resolution, readings, excess = _refine(ladder, options, resolution, taken)
         excess = excess + taken * (not cut.warnings)
-    unseen = replace(readings.unseen, cut=cut.levels, is_bounded=ladder.sees_all and cut.is_bounded)
-    readings = replace(readings, unseen=unseen)
+    unseen, is_bounded = readings.unseen, ladder.sees_all and cut.is_bounded
+    if cut.levels or not is_bounded:
+        unseen = replace(unseen, cut=cut.levels, is_bounded=is_bounded)
+        readings = readings._replace(unseen=unseen)
     runs = ladder.triple(resolution)
     doubts = _doubts(ladder, readings, runs, excess, points, options)
     progress(1.0)
