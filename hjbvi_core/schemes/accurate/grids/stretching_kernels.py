@@ -142,18 +142,24 @@ def cumulative_density(
             distance /= sides[int(distance > 0), n]
             total += (y[i] - y[i - 1]) / (np.sqrt(cores[n] ** 2 + distance**2) * (1 + distance**2 / TAIL**2))
             share[i] += weights[n] * total
-    whole = share[-1]
+    even = evenly(x, low, high)
+    on_share, on_even = (1 - EVEN_SHARE) / share[-1], EVEN_SHARE / even[-1]
     for i in range(len(x)):
-        share[i] = (1 - EVEN_SHARE) * share[i] / whole + EVEN_SHARE * evenly(x[i], x[0], x[-1], low, high)
+        share[i] = on_share * share[i] + on_even * even[i]
     return share
 
 
-@inner
-def evenly(x: float, first: float, last: float, low: float, high: float) -> float:
-    """A share that rises about linearly across the view, and tails off smoothly beyond it."""
-    middle, half = 0.5 * (low + high), EVEN_WIDTH * (high - low)
-    start = np.arctan((first - middle) / half)
-    return (np.arctan((x - middle) / half) - start) / (np.arctan((last - middle) / half) - start)
+@allocating
+def evenly(x: Floats, low: float, high: float) -> Floats:
+    """arctan(z) from the first x on, which rises about linearly across the view and tails off smoothly beyond it.
+
+    From one probe point to the next it rises by the arctan of a small (z - z') / (1 + z z'), which is quick to take.
+    """
+    middle, unit, rises = 0.5 * (low + high), 1 / (EVEN_WIDTH * (high - low)), np.zeros(len(x))
+    for i in range(1, len(x)):
+        tangent = (x[i] - x[i - 1]) * unit / (1 + (x[i] - middle) * unit * ((x[i - 1] - middle) * unit))
+        rises[i] = rises[i - 1] + tangent * (1 - tangent**2 * (1 / 3 - tangent**2 * (1 / 5)))
+    return rises
 
 
 @allocating
