@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from hjbvi_core.numerics.compiling.dispatch import direct
+from hjbvi_core.numerics.compiling.dispatch import Direct
 from hjbvi_core.numerics.compiling.kernel import compiled
 from hjbvi_core.numerics.compiling.whole import Uncopied
 
@@ -45,11 +45,13 @@ def _by_address(function: F, dispatcher: Any) -> F:
     name, result = f"{function.__module__}.{function.__name__}", _RESULTS[function.__annotations__["return"]]
     KERNELS[name] = dispatcher
 
-    from_python = direct(dispatcher)
+    direct = Direct(dispatcher)
 
     @wraps(function)
     def entry(*args: Any) -> Any:
-        return from_python(*args)
+        return direct(*args)
+
+    entry.direct = direct  # type: ignore[attr-defined]
 
     class Typing(AbstractTemplate):
         key = entry

@@ -78,7 +78,7 @@ class _Region(NamedTuple):
     rows: list[Row]  # that are scanned
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Regions:
     """One player's part of the control set. Each combination of its discrete controls has regions of its own."""
 

@@ -17,8 +17,7 @@ from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Control, Model
 from hjbvi_core.numerics.controls import ControlSet, control_values, fixed_condition
 from hjbvi_core.numerics.level import Level
-from hjbvi_core.numerics.search.layout import Player
-from hjbvi_core.numerics.search.regions import NO_PLAYER, Axis, Condition, Regions, efforts_for, regions_of
+from hjbvi_core.numerics.search.regions import Axis, Condition, Regions, efforts_for, regions_of
 
 MOST_LANDMARKS = 8
 ZOOM = 4  # the stretch around the controls in use, over their size; and the least by which that must narrow a range
@@ -39,10 +38,6 @@ class Search:
         """Discrete controls are all tried."""
         return all(control.discrete for control in self.problem.model.controls.values())
 
-    def players(self, nodes: int) -> tuple[Player, ...]:
-        """The max and the min player."""
-        return tuple(regions.player(nodes) if regions else NO_PLAYER for regions in self._regions)
-
     @cached_property
     def auditor(self) -> "Search":
         return Search(self.problem, self.coarse, self.effort + 1, self.in_use, self.axes)
@@ -51,7 +46,7 @@ class Search:
     def can_try_harder(self) -> bool:
         """The last effort is kept for the auditor."""
         return any(
-            self.effort + 2 < len(efforts_for(len(each.free))) for each in self._regions if each and len(each.free)
+            self.effort + 2 < len(efforts_for(len(each.free))) for each in self.regions if each and len(each.free)
         )
 
     def zoomed(self, level: Level) -> "tuple[Search, ControlSet] | None":
@@ -82,14 +77,15 @@ class Search:
         )
 
     @cached_property
-    def _regions(self) -> tuple[Regions | None, ...]:
+    def regions(self) -> tuple[Regions | None, ...]:
+        """The max and the min player's."""
         return self._of_player("max"), self._of_player("min")
 
     def _of_player(self, which: str) -> Regions | None:
         controls = self.problem.model.controls.values()
-        axes = tuple(self._axis(n, each) if each.player == which else None for n, each in enumerate(controls))
-        if not any(axes):
+        if which not in [each.player for each in controls]:
             return None
+        axes = tuple(self._axis(n, each) if each.player == which else None for n, each in enumerate(controls))
         return regions_of(1.0 if which == "max" else -1.0, axes, self.effort, self._condition(axes))
 
     def _axis(self, n: int, control: Control) -> Axis:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, wait
 
 from hjbvi_core.numerics.compiling.kernel import in_background
-from hjbvi_core.schemes.accurate.run import Run, Setup, run_level
+from hjbvi_core.schemes.accurate.run import Run, run_level
+from hjbvi_core.schemes.accurate.setup import Setup
 
 REPORT_SECONDS = 0.02
 

@@ -13,7 +13,8 @@ from hjbvi_core.model.extent import further
 from hjbvi_core.model.spec import SLOPES, Model
 from hjbvi_core.numerics.ends import End, ends_of
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution
-from hjbvi_core.schemes.accurate.run import Run, Setup, run_level
+from hjbvi_core.schemes.accurate.run import Run, run_level
+from hjbvi_core.schemes.accurate.setup import Setup
 
 REACHES = 4  # the first widening adds this many times the distance that the state travels, or else the range's width
 GROWTH, SLOW_GROWTH = 1.3, 1.12  # from cell to cell beyond an end, at a refinement of 4; less if there may be waves

@@ -28,8 +28,10 @@ from hjbvi_core.schemes.accurate.grids.motion import Motion
 from hjbvi_core.schemes.accurate.grids.schedule import Steps, Timeline, schedule_for
 from hjbvi_core.schemes.accurate.grids.stretching import Stretch, stretch, survey
 from hjbvi_core.schemes.accurate.happenings import bytes_at_node
+from hjbvi_core.schemes.accurate.landings import stepped_ends
 from hjbvi_core.schemes.accurate.layout import Table
-from hjbvi_core.schemes.accurate.run import Run, Setup, run_level, stepped_ends
+from hjbvi_core.schemes.accurate.run import Run, run_level
+from hjbvi_core.schemes.accurate.setup import Setup
 from hjbvi_core.schemes.accurate.terms.events import paid_as_income
 from hjbvi_core.solution.richardson import stages_for
 
@@ -108,9 +110,9 @@ class Ladder:
         varies = any("t" in formula.names for formula in problem.model.coefficients)
         self.motion = Motion(problem, point, controls, self.ends.jumps, timeline.samples if varies else None, marks)
         self.sees_all = self._lay_out(timeline, in_detail=True) and timeline.is_complete
-        if (work := self._first_work()) > budget.limit:
+        if (work := self.first_work()) > budget.limit:
             self.sees_all = self._lay_out(Timeline.plain(problem), in_detail=False)
-            if work < WORTH_DETAIL * self._first_work():
+            if work < WORTH_DETAIL * self.first_work():
                 self.sees_all = self._lay_out(timeline, in_detail=True) and timeline.is_complete
         if self.engine or problem.layers.values:
             self._admit()
@@ -208,9 +210,13 @@ class Ladder:
     def _own_setup(self, resolution: Resolution, earlier: int) -> Setup:
         """For one of the `runs`, after so many earlier ones."""
         is_tight = self.problem.model.is_stationary and len(self.stretches) < 2 and resolution > coarser(self.first, 4)
-        later = min(self._steps(resolution).count // STEPS_TO_AUDIT, AUDITS[0])
-        audits = 0 if self.search.is_exact else AUDITS[earlier] if earlier < len(AUDITS) else later
+        audits = 0 if self.search.is_exact else self._audits(resolution, earlier)
         return self.setup(resolution, audits, STEADY_SHARE if is_tight else 1.0)
+
+    def _audits(self, resolution: Resolution, earlier: int) -> int:
+        if earlier < len(AUDITS):
+            return AUDITS[earlier]
+        return min(self._steps(resolution).count // STEPS_TO_AUDIT, AUDITS[0])
 
     def _lay_out(self, timeline: Timeline, in_detail: bool) -> bool:
         """Make the families of grids. Says whether they have every feature of the states."""
@@ -266,7 +272,7 @@ class Ladder:
         self.first = coarser(self.first, 2)
         self._refuse_past(work * growth, HOPELESS * self.budget.limit, "operations", "HJBVI_ACCURATE_WORK")
 
-    def _first_work(self) -> float:
+    def first_work(self) -> float:
         counts = self.unrefined
         marks = 10 if self.quadrature else 1
         nodes_and_steps = math.prod(counts) * math.prod(self.first) * self.problem.layers.count * self.stages
@@ -280,7 +286,7 @@ class Ladder:
             at_node += bytes_at_node(problem.model, self.engine.at_fineness(self.first[-1]))
         at_node += 3 * dates * 8 * (1 + len(problem.model.controls) + bool(problem.model.free_events))
         megabytes = at_node * nodes * problem.layers.count / 1e6
-        self._refuse_past(self._first_work(), HOPELESS * self.budget.limit, "operations", "HJBVI_ACCURATE_WORK")
+        self._refuse_past(self.first_work(), HOPELESS * self.budget.limit, "operations", "HJBVI_ACCURATE_WORK")
         self._refuse_past(megabytes, settings.limit("HJBVI_MAX_MEMORY_MB"), "MB", "HJBVI_MAX_MEMORY_MB")
 
     def _refuse_past(self, need: float, limit: float, unit: str, setting: str) -> None:

@@ -35,7 +35,7 @@ Formulas = dict[str, tuple[Expr, ...]]  # by their program's name in `Programs`
 _KINDS = {"neumann": NEUMANN, "linear": LINEAR, "equation": EQUATION, "constraint": EQUATION, "periodic": PERIODIC}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Compiled:
     programs: Programs
     machine_code: tuple[Program, ...]  # keeps their addresses valid

@@ -1,6 +1,5 @@
 """One run of the accurate scheme, on one grid."""
 
-import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -8,89 +7,38 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.formulas.lookup import pack
-from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.searching import is_steered_freely
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.array_kernels import is_finite
-from hjbvi_core.numerics.ends import End, ends_of, held_ends
-from hjbvi_core.numerics.events.engine import NO_EVENTS, Engine
+from hjbvi_core.numerics.ends import held_ends
+from hjbvi_core.numerics.events.engine import NO_EVENTS
 from hjbvi_core.numerics.events.layout import Events
 from hjbvi_core.numerics.features import HAIR
-from hjbvi_core.numerics.level import Level, as_plane, fill_ends, fill_starts
-from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov
-from hjbvi_core.numerics.quadrature import Rule
-from hjbvi_core.numerics.search.layout import Slack
-from hjbvi_core.numerics.search.regions import NO_PLAYER
-from hjbvi_core.numerics.search.search import Search
+from hjbvi_core.numerics.level import Level, fill_ends, fill_starts
 from hjbvi_core.schemes.accurate import layout
 from hjbvi_core.schemes.accurate.failures import explain, restless
-from hjbvi_core.schemes.accurate.gathering import NOT_GATHERED, is_worth_gathering, room_to_gather
-from hjbvi_core.schemes.accurate.ghosts import twins_on, with_ghosts, without_ghosts
+from hjbvi_core.schemes.accurate.ghosts import with_ghosts, without_ghosts
 from hjbvi_core.schemes.accurate.grids.payoff import has_steps, smoothing
-from hjbvi_core.schemes.accurate.grids.schedule import Steps
 from hjbvi_core.schemes.accurate.happenings import bytes_at_node, dates_for, happenings_for
+from hjbvi_core.schemes.accurate.landings import landings_for
 from hjbvi_core.schemes.accurate.layout import (
-    DEPTH,
     Course,
     Grid,
     Landings,
     March,
-    Marks,
-    Memory,
-    Players,
-    Step,
     Traits,
 )
 from hjbvi_core.schemes.accurate.programs import Compiled, compile_model
+from hjbvi_core.schemes.accurate.setup import Setup
 from hjbvi_core.schemes.accurate.steady import covers, start_from
-from hjbvi_core.schemes.accurate.stepping.march_kernels import advance
-from hjbvi_core.schemes.accurate.stepping.steady_kernels import GOING_ON, RESTLESS, UNDEFINED, settle_down
-from hjbvi_core.schemes.accurate.terms.total import moving_states
+from hjbvi_core.schemes.accurate.stepping.steady_kernels import GOING_ON, RESTLESS, UNDEFINED
+from hjbvi_core.schemes.accurate.workspace import workspace_for
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
 AIM_TOLERANCE = 900  # the same for the choices of events; but with no horizon, a stale one counts without end
 CHOICE_TOLERANCE = 0.1  # the same, for what a search of the choices may miss
 AIMS_FOR_EVER = 1000  # with no horizon, so many misses are taken to add up; a threshold is sensitive to them
-SMOOTHING_JUMPS = 3  # all but the largest so many on a path come often enough to damp wiggles
-FREQUENT = 0.15  # jumps a step, from which on Newton's system should know of them
-_NO_KRYLOV, _NO_SLACK = Krylov.zeros(0), Slack.zeros(0)
-_NO_LANDINGS = Landings(
-    marks=Marks.zeros(0),
-    dense=Marks.zeros(0),
-    is_stepped=np.zeros((0, 2), bool),
-    cells=np.zeros((0, 0), np.int32),
-    offsets=np.zeros((0, 0, 0)),
-    bends=np.zeros((0, 0, 0)),
-    controlled=np.zeros(0, np.int64),
-    aimed_at=np.zeros((0, 0)),
-    freshness=layout.Freshness.zeros(),
-    gathered=NOT_GATHERED,
-    extrapolates=True,
-)
-
-
-class Setup(NamedTuple):
-    """All that determines a run."""
-
-    problem: Problem
-    axes: tuple[Floats, ...]
-    steps: Steps
-    slices: int  # about the most to keep
-    jumps: Rule
-    dense_jumps: Rule  # for the `stepped_ends`, if any
-    search: Search
-    audits: int  # how many steps the auditor repeats
-    loose: frozenset[End]  # prescribed ends at which the state may be pushed inwards
-    tolerance: float  # what iteration may add to the error over all steps
-    scale: float  # the size of u in view
-    engine: Engine | None  # if there are events
-    fineness: int  # of their quadrature and their scans
-    tolled: frozenset[End] = frozenset()  # ends at which leaving is made to cost, to see whether it matters
-    guess: Level | None = None  # with no horizon: another run, to start from
-    is_cautious: bool = False  # as in `Course`
-    most_work: float = math.inf  # with no horizon, the iterations are not known beforehand
 
 
 class Run(NamedTuple):
@@ -102,48 +50,50 @@ class Run(NamedTuple):
 
 def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     """`report` hears of the work done."""
-    problem, plain_axes = setup.problem, setup.axes
+    problem, plain_axes, search = setup.problem, setup.axes, setup.search
     if problem.model.is_periodic:
         setup = setup._replace(axes=with_ghosts(problem, plain_axes))
     compiled = compile_model(problem.model, setup.loose, setup.tolled)
-    nodes = math.prod(shape := problem.shape(setup.axes))
-    (grid, gains), traits = _grid(setup, compiled, nodes), _traits(setup, compiled)
-    step, march, landings = _step(grid, nodes), _march(setup, nodes), _landings(setup, compiled, nodes)
-    auditors = setup.search.auditor.players(nodes) if setup.audits else (NO_PLAYER, NO_PLAYER)
-    players, dates = Players(*setup.search.players(nodes), *auditors), dates_for(problem, setup.axes, nodes)
+    space = workspace_for(setup, compiled)
+    grid, step, players, nodes = space.grid, space.step, space.players, space.nodes
+    march, landings, traits = _march(setup, nodes), landings_for(setup, compiled, nodes), _traits(setup, compiled)
     events = NO_EVENTS
     if setup.engine:
         events = setup.engine.on(setup.axes, setup.fineness, setup.scale, _choice_precision(setup))
-    happenings = happenings_for(problem.model, events, setup.axes, gains)
+    happenings = happenings_for(problem.model, events, setup.axes, space.gains)
 
     def check(is_defined: bool) -> None:
         if setup.engine:
             setup.engine.check(events)
         if not (is_defined and is_finite(step.history.last)):
-            raise explain(problem, setup.axes, setup.search.coarse, grid, step)
+            raise explain(problem, setup.axes, search.coarse, grid, step)
         report(grid.tally.work)
 
     if problem.model.is_stationary:
-        course, memory = Course.zeros(), Memory(np.empty((Memory.height, nodes)))
-        course.is_guessed, course.is_cautious = bool(setup.guess), setup.is_cautious
-        course.is_braked = traits.keeps_pace and not (setup.guess and covers(setup.guess, plain_axes))
+        course, outcome = _course(setup, traits, plain_axes), GOING_ON
         if setup.guess:
             start_from(setup.guess, setup.axes, grid, step, happenings)
-        while course.outcome == GOING_ON:
-            settle_down(
-                grid, landings, happenings, players, step, march, traits, course, memory, np.empty((DEPTH, DEPTH + 1))
-            )
-            check(course.outcome != UNDEFINED)
-            if course.outcome == RESTLESS or (course.outcome == GOING_ON and grid.tally.work > setup.most_work):
+        while outcome == GOING_ON:
+            space.kernel(grid, landings, happenings, players, step, march, traits, course, *space.steady)
+            check((outcome := int(course.outcome)) != UNDEFINED)
+            if outcome == RESTLESS or (outcome == GOING_ON and grid.tally.work > setup.most_work):
                 raise restless(grid, step, setup.scale, course.count)
     else:
-        done = 0
+        done, dates = 0, dates_for(problem, setup.axes, nodes)
         while done < len(march.times) - 1:
-            done = advance(grid, landings, happenings, dates, players, step, march, traits, done)
+            done = space.kernel(grid, landings, happenings, dates, players, step, march, traits, done)
             check(done >= 0)
-    level = without_ghosts(problem, _level(setup, march, shape), plain_axes)
-    iterations = march.iterations[setup.steps.proper]
-    return Run(level, iterations, grid.tally, _megabytes(problem.model, grid, landings, events, march))
+    level = without_ghosts(problem, _level(setup, march, space.kind.shape), plain_axes)
+    megabytes = _megabytes(problem.model, grid, landings, events, march)
+    return Run(level, march.iterations[setup.steps.proper], space.release(), megabytes)
+
+
+def _course(setup: Setup, traits: Traits, plain_axes: tuple[Floats, ...]) -> Course:
+    course = Course.zeros()
+    course.is_guessed, course.is_cautious = bool(setup.guess), setup.is_cautious
+    if traits.keeps_pace:
+        course.is_braked = not (setup.guess and covers(setup.guess, plain_axes))
+    return course
 
 
 def _choice_precision(setup: Setup) -> float:
@@ -160,53 +110,6 @@ def _megabytes(model: Model, grid: Grid, landings: Landings, events: Events, mar
     if model.jumps:
         total += landings.cells.nbytes + 2 * landings.offsets.nbytes + landings.gathered.matrix.nbytes
     return (total + march.values.shape[1] * bytes_at_node(model, events)) / 1e6
-
-
-def _grid(setup: Setup, compiled: Compiled, nodes: int) -> tuple[Grid, Floats]:
-    """And the rows behind its table from which programs read the events' gains."""
-    problem, (x, y), controls = setup.problem, as_plane(setup.axes), setup.search.coarse
-    height, columns = layout.Table.height + len(controls.names), problem.layers.columns.values()
-    rows = np.zeros((height + compiled.further_rows, nodes))
-    table = layout.Table(rows[:height])
-    for row, column in enumerate(columns, height):
-        rows[row].reshape(len(column), -1)[:] = column[:, None]
-    if len(y) > 1:
-        table.place[1].reshape(-1, len(y))[:] = y
-    if controls.names:
-        table.controls[:] = controls.values[len(controls) // 2, :, None]
-    changing = [0.0] * len(layout.CHANGING)
-    widths = [*problem.widths, 0.0, 0.0][:2]
-    grid = Grid(
-        axes=(x, y),
-        strides=np.array([len(y), 1][: moving_states(problem.model)], np.int64),
-        ends=compiled.ends,
-        twins=twins_on(problem, setup.axes),
-        programs=compiled.programs,
-        constants=pack([*changing, x[0], x[-1], y[0], y[-1], *widths, setup.scale, *problem.constants.values()]),
-        table=table,
-        results=layout.Results.zeros(nodes),
-        slack=_NO_SLACK if problem.model.equation.admissible is None else Slack.zeros(nodes, len(controls.names)),
-        tally=layout.Tally.zeros(),
-    )
-    return grid, rows[height + len(columns) :]
-
-
-def stepped_ends(model: Model, loose: frozenset[End]) -> frozenset[End]:
-    """Those at which u may differ from the value just outside: loose ends, and those that an obstacle may override."""
-    overridden = {end for end, each in ends_of(model).items() if each.value and set(model.obstacles) - {each.value}}
-    return loose | overridden
-
-
-def _step(grid: Grid, nodes: int) -> Step:
-    states, margins = len(grid.strides), 2 * (len(grid.axes[1]) + 1)
-    return Step(
-        history=layout.History.zeros(nodes),
-        bounds=layout.Bounds.zeros(nodes),
-        linearised=layout.Linearised.zeros(nodes, 2 if states < 2 else NEIGHBOURS),
-        system=layout.System.zeros(nodes),
-        krylov=_NO_KRYLOV if states < 2 else Krylov.zeros(nodes + margins),
-        active=np.zeros(nodes, np.int8),
-    )
 
 
 def _traits(setup: Setup, compiled: Compiled) -> Traits:
@@ -285,42 +188,6 @@ def _level(setup: Setup, march: March, of_slice: tuple[int, ...]) -> Level:
     if model.controls or model.constraints:
         if not model.is_stationary:
             fill_starts(level, march.dates[setup.steps.crossings] >= 0 if model.dated_events else None)
-        fill_ends(level, held_ends(model, setup.loose))
+        if model.boundary_values:
+            fill_ends(level, held_ends(model, setup.loose))
     return level
-
-
-def _landings(setup: Setup, compiled: Compiled, nodes: int) -> Landings:
-    model, count, states = setup.problem.model, len(setup.jumps), len(setup.axes)
-    if model.jumps is None or not count:
-        return _NO_LANDINGS
-    dense = Marks.zeros(len(setup.dense_jumps))
-    dense.e, dense.weight = setup.dense_jumps.marks, setup.dense_jumps.weights
-    stepped = stepped_ends(model, setup.loose)
-    controlled = [n for n, name in enumerate(model.controls) if name in model.jumps.names]
-    changes = controlled or compiled.jumps_move or compiled.programs.integrand.address
-    return Landings(
-        marks=_marks(setup.jumps, setup.problem.horizon, setup.steps.count),
-        dense=dense,
-        is_stepped=np.array([end in stepped for end in ends_of(model)]).reshape(-1, 2),
-        cells=np.zeros((count, nodes), np.int32),
-        offsets=np.zeros((states, count, nodes)),
-        bends=np.zeros((states, count, nodes)),
-        controlled=np.array(controlled, np.int64),
-        aimed_at=np.zeros((len(controlled), nodes)),
-        freshness=layout.Freshness.zeros(),
-        gathered=room_to_gather(nodes) if not changes and is_worth_gathering(model, nodes, count) else NOT_GATHERED,
-        extrapolates=not model.is_stationary,
-    )
-
-
-def _marks(rule: Rule, horizon: float, steps: int) -> Marks:
-    """A mark is frequent if the marks at least as far from zero come more than FREQUENT times a step.
-
-    That only steers the iteration. Which marks smooth u changes the scheme, so it does not depend on the step.
-    """
-    marks, order = Marks.zeros(len(rule)), (-abs(rule.marks)).argsort()
-    marks.e, marks.weight = rule.marks[order], rule.weights[order]
-    rates, longest_step = marks.weight.cumsum(), 2 * horizon / steps
-    marks.is_frequent = rates > FREQUENT / longest_step
-    marks.smoothing_share = np.minimum(np.maximum(rates - SMOOTHING_JUMPS / horizon, 0) / marks.weight, 1)
-    return marks
