@@ -20,6 +20,8 @@ from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, coarser
 ITERATION_SHARE = 0.02  # of the tolerance
 LOOSEST = 1e-4  # of the size of u: iterations go at least this far, whatever the tolerance
 LOOSEST_CUT = 1e-2  # the same, for the cut of an open end
+DEMANDING = 5e-6  # of the size of u: on a line, nine in ten models need more than the first three runs for this
+CHEAP = 0.003  # of the work limit
 RETRIES = 2  # of a coarsest run that breaks down, each with four times the steps
 WIDENINGS = 3
 MOST_THRESHOLDS = 8
@@ -46,6 +48,8 @@ def first_ladder(problem: Problem, where: Floats, budget: Budget, options: Accur
     while True:
         ladder = Ladder(problem, where, budget)
         ladder.guess = guess
+        if _is_demanding(ladder, options):
+            ladder.first = tuple(2 * factor for factor in ladder.first)
         ladder = _started(ladder, options)
         if problem.model.events:
             ladder.fit_to_pilot()
@@ -62,6 +66,14 @@ def first_ladder(problem: Problem, where: Floats, budget: Budget, options: Accur
         if not ends or len(effects) > WIDENINGS:
             return ladder
         problem, guess = _widened(problem, ends), ladder.guess
+
+
+def _is_demanding(ladder: Ladder, options: Accurate) -> bool:
+    """Whether the first runs would most likely just be doubled. What events cost is not known before a run."""
+    model = ladder.problem.model
+    is_plain = len(model.states) == 1 and not (model.is_stationary or model.events)
+    is_tight = tolerance_for(options, ladder.scale) < DEMANDING * ladder.scale
+    return is_plain and is_tight and ladder.first_work() < CHEAP * ladder.budget.limit
 
 
 def _widened(problem: Problem, ends: list[End]) -> Problem:
