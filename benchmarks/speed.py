@@ -16,6 +16,7 @@ from hjbvi_core import Accurate, load_model, solve
 
 WITH_JUMPS = ("cgmy-put", "merton-put", "harvesting")
 COMPARED = ("ambiguity-best", *WITH_JUMPS, "uncertain-volatility", "heston-put", "epstein-zin")
+SMALL_OPTIONS = ("american-put", "american-call", "game-put", "unequal-rates")  # their ranges were finite then
 IN_TWO_STATES = (("heston-put", 1e-4), ("monthly-asian", 2e-3))
 TIGHT = 1e-6
 
@@ -28,14 +29,15 @@ def run() -> Iterator[Result]:
 
 
 def against_release() -> Iterator[Result]:
-    ratios = []
+    ratios = {}
     with release.stopwatch(release.ROOT) as new, release.stopwatch(release.folder()) as old:
-        for name in COMPARED:
-            ours, before = in_turns(partial(new, name, 1e-4), partial(old, name, 1e-4), 11)
-            ratios.append(before / ours)
+        for name in (*SMALL_OPTIONS, *COMPARED):
+            turns = 11 if name in COMPARED else 101
+            ours, before = in_turns(partial(new, name, 1e-4), partial(old, name, 1e-4), turns)
+            ratios[name] = before / ours
             yield speedup(f"{name} to 0.0001, against the release", ours, before, 1)
-    mean = statistics.geometric_mean(ratios)
-    yield Result("  their geometric mean", f"{mean:.2f}x", "at least 3x", mean >= 3)
+    mean = statistics.geometric_mean(ratios[name] for name in COMPARED)
+    yield Result(f"  the geometric mean of the last {len(COMPARED)}", f"{mean:.2f}x", "at least 3x", mean >= 3)
 
 
 def tight() -> Iterator[Result]:
