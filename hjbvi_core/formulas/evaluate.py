@@ -89,8 +89,7 @@ def evaluate(formula: Expr, values: Mapping[str, Any]) -> Any:
             return _carry_out(operations, _ON_NUMBERS, slots)
         except (KeyError, ArithmeticError, ValueError):
             pass
-    with np.errstate(all="ignore"):
-        return _carry_out(operations, _OPERATIONS, slots)
+    return _carry_out_quietly(operations, _OPERATIONS, slots)
 
 
 def _carry_out(operations: list[Operation], meanings: Mapping[str, Callable[..., Any]], slots: list[Any]) -> Any:
@@ -100,6 +99,9 @@ def _carry_out(operations: list[Operation], meanings: Mapping[str, Callable[...,
         else:
             slots[n] = meanings[op](*[slots[arg] for arg in args])
     return slots[-1]
+
+
+_carry_out_quietly = np.errstate(all="ignore")(_carry_out)
 
 
 @lru_cache(maxsize=256)

@@ -89,8 +89,9 @@ _LOCK = Lock()
 
 
 def _intern(op: str, args: tuple[Expr, ...], leaf: Any) -> Expr:
+    key = op, tuple(map(id, args)), leaf
     with _LOCK:
-        return _TREES.setdefault((op, tuple(map(id, args)), leaf), Expr(op, args, leaf))
+        return _TREES.get(key) or _TREES.setdefault(key, Expr(op, args, leaf))
 
 
 def _tree(value: Expr | float) -> Expr:

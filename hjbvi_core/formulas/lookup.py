@@ -137,12 +137,14 @@ def _pieces(points: Floats, values: Floats, slopes: Floats, degree: int) -> Floa
 def pack(constants: Iterable[float | Lookup]) -> Floats:
     """The constants of a compiled formula. Each table's counts, points and pieces follow after them all."""
     head, tail = list(constants), []
+    if Lookup not in map(type, head):
+        return np.array(head, float)
     start = len(head)
     for n, each in enumerate(head):
         if isinstance(each, Lookup):
             tail.append(np.concatenate(([*map(len, each.points)], *each.points, each.pieces.ravel())))
             head[n], start = start, start + len(tail[-1])
-    return np.concatenate((np.array(head, float), *tail)) if tail else np.array(head, float)
+    return np.concatenate((np.array(head, float), *tail))
 
 
 def spelt_out(formula: Expr) -> Expr:

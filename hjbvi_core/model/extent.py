@@ -129,7 +129,7 @@ class Extent:
     def _spread(self, n: int, horizon: float) -> float:
         """A pull towards the middle shortens the time in which the state spreads."""
         variance, drift = self._motion(n, self.known, self._distance(n) or 1.0)
-        pull = self._largest(-derivative(self.model.equation.drift[n], self._state(n).name), self.known)
+        pull = self._largest(_pull(self.model, n), self.known)
         time = min(horizon, 1 / pull) if pull > 0 else horizon
         spread = IN_VIEW * math.sqrt(_largest_size(variance) * time) + _largest_size(drift) * time
         return spread if spread < math.inf else 0.0
@@ -204,6 +204,12 @@ def discount_of(model: Model) -> Expr:
     """Minus the driver's slope in u, and the rates of the events that end the problem."""
     endings = (event.rate for event in model.rate_events if event.ends and not event.optional and event.where is ONE)
     return sum(filter(None, endings), -derivative(model.equation.driver, "u"))
+
+
+@lru_cache(maxsize=256)
+def _pull(model: Model, n: int) -> Expr:
+    """Minus the slope of a state's drift in that state."""
+    return -derivative(model.equation.drift[n], list(model.states)[n])
 
 
 def _at_rest(model: Model) -> dict[str, float]:

@@ -28,12 +28,10 @@ class Layers:
     labels: dict[str, tuple[str, ...]]
 
     @classmethod
-    def none(cls) -> Layers:
-        return cls({}, {})
-
-    @classmethod
     def of(cls, model: Model, constants: Mapping[str, Any]) -> Layers:
-        layers = cls.none()
+        if not model.discrete:
+            return NO_LAYERS
+        layers = cls({}, {})
         for name, state in model.discrete.items():
             values = _values(state, constants)
             layers.values[name] = np.sort(values)
@@ -112,6 +110,9 @@ class Layers:
     def listed(self, name: str) -> str:
         words = [f"{value:.10g}" for value in self.values[name]]
         return "from " + ", ".join(words if len(words) <= _LISTED else [*words[:3], "…", *words[-2:]])
+
+
+NO_LAYERS = Layers({}, {})
 
 
 def _values(state: DiscreteState, constants: Mapping[str, Any]) -> Floats:

@@ -18,7 +18,7 @@ from hjbvi_core.formulas.lookup import Lookup
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.calendar import Calendar
 from hjbvi_core.model.extent import Extent
-from hjbvi_core.model.layers import Layers
+from hjbvi_core.model.layers import NO_LAYERS, Layers
 from hjbvi_core.model.lookups import lookup_from, lookup_of
 from hjbvi_core.model.searching import searched
 from hjbvi_core.model.spec import Event, Model, State, is_infinite
@@ -125,7 +125,7 @@ class Problem:
     def within(self, layer: int) -> Problem:
         """The problem of one layer between events: its discrete states are constants."""
         values = {name: float(column[layer]) for name, column in self.layers.columns.items()}
-        return replace(self, constants={**self.constants, **values}, layers=Layers.none())
+        return replace(self, constants={**self.constants, **values}, layers=NO_LAYERS)
 
     def number(self, formula: Expr) -> float:
         """A formula in the parameters alone."""

@@ -54,11 +54,11 @@ class State:
     even_range: tuple[Expr, ...] | None = None  # these take the place of `range` and `view` on an even grid
     even_view: tuple[Expr, ...] | None = None
 
-    @property
+    @cached_property
     def is_open(self) -> bool:
         return self.boundary[0].is_open or self.boundary[1].is_open
 
-    @property
+    @cached_property
     def is_periodic(self) -> bool:
         return self.boundary[0].kind == "periodic"
 
@@ -94,7 +94,7 @@ class Control:
     varies: bool = False  # its range depends on t or the states
     usual: tuple[float, ...] = ()  # if it stands for one with an infinite range: the values to sample
 
-    @property
+    @cached_property
     def is_infinite(self) -> bool:
         return any(map(is_infinite, self.values))
 

@@ -64,6 +64,10 @@ class Level:
     starts: Integers = field(default_factory=lambda: np.zeros(1, np.int64))
     taken: NDArray[np.int8] | None = None
     slack: Floats | None = None
+    plane: tuple[Floats, Floats] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "plane", as_plane(self.axes))
 
     def sample(self, data: NDArray[Any], points: Floats, width: int) -> Floats:
         """Data shaped like `values` at the points, through `width` nodes an axis (1 is the nearest)."""
@@ -127,14 +131,15 @@ class Level:
         """The arrays, by name, at an index of their last dimensions."""
         return {key: array[index] for key in ARRAYS if (array := getattr(self, key)) is not None}
 
+    def cut_to(self, axes: tuple[Floats, ...], index: Any) -> "Level":
+        """On the nodes at such an index, which make these axes."""
+        arrays: dict[str, Any] = {key: np.ascontiguousarray(array) for key, array in self.part(index).items()}
+        return Level(self.times, axes, starts=self.starts, **arrays)
+
     def cell_at(self, state: int, places: Floats) -> Floats:
         """The width of the cell around each place."""
         axis = self.axes[state]
         return np.diff(axis)[np.clip(np.searchsorted(axis, places) - 1, 0, len(axis) - 2)]
-
-    @cached_property
-    def plane(self) -> tuple[Floats, Floats]:
-        return as_plane(self.axes)
 
     def ends(self) -> "Level":
         """The first and the last slice alone."""
@@ -203,7 +208,8 @@ def fill_starts(level: Level, dated: Flags | None = None) -> None:
     """
     starts: Any = level.starts if len(level.starts) > 1 else 0  # a plain index is far quicker
     undated = starts if dated is None else level.starts[~dated]
-    level.controls[:, starts] = level.controls[:, starts + 1]
+    if len(level.controls):
+        level.controls[:, starts] = level.controls[:, starts + 1]
     for decisions in (level.stop, level.taken, level.slack):
         if decisions is not None:
             decisions[undated] = decisions[undated + 1]
@@ -215,4 +221,5 @@ def fill_ends(level: Level, held: Flags) -> None:
     """Nor is one made at an end where u is prescribed, [state, side]; show the one beside it."""
     x, y = level.plane
     for data in (level.controls, level.stop):
-        copy_to_ends(data.reshape(-1, len(x), len(y)), held)
+        if data.size:
+            copy_to_ends(data.reshape(-1, len(x), len(y)), held)

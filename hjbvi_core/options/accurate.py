@@ -1,6 +1,7 @@
 """The accurate scheme's settings."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -33,6 +34,7 @@ class Accurate:
                     raise InputError(f"{key} must be positive, not {value:g}.", key)
 
 
+@lru_cache(maxsize=16)
 def in_force(options: Accurate) -> Accurate:
     """With the default filled in."""
     return options if options.rtol else Accurate(options.tol or DEFAULT_TOLERANCE)

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from numba.core import event
@@ -21,6 +20,7 @@ from hjbvi_core.solution.solution import Solution
 
 Point = Mapping[str, Any]
 
+_DEFAULT = SCHEMES[DEFAULT_SCHEME]()
 _COMPILING = event.TimingListener()
 event.register("numba:compiler_lock", _COMPILING)
 
@@ -40,7 +40,7 @@ def solve(
     share done, and may raise to abandon the solve. Raises InputError for bad input, before any work, and SolveError
     if the numbers break down.
     """
-    scheme = SCHEMES[DEFAULT_SCHEME]() if scheme is None else scheme
+    scheme = _DEFAULT if scheme is None else scheme
     _check_kinds(model, parameters, scheme)
     if isinstance(scheme, Monotone):  # it needs SciPy, which is slow to import
         from hjbvi_core.schemes.monotone.solver import solve_monotone
@@ -55,7 +55,8 @@ def solve(
         solution = solve_monotone(problem, scheme, points, report)
     else:
         solution = solve_accurate(problem, scheme, points, report)
-    return replace(solution, seconds=max(_clock() - started, 0.0))
+    object.__setattr__(solution, "seconds", max(_clock() - started, 0.0))  # it is not yet anybody's
+    return solution
 
 
 def domain_of(problem: Problem, scheme: Scheme) -> tuple[Interval, ...]:

@@ -129,7 +129,7 @@ def in_background(function: Callable[..., T], *args: Any) -> Future[T]:
 
 def share(work: float) -> int:
     """How many threads a kernel call of this many operations deserves."""
-    return max(1, min(settings.threads(), 1 + int(work / THREAD_WORK)))
+    return 1 if work < THREAD_WORK else min(settings.threads(), 1 + int(work / THREAD_WORK))
 
 
 def in_parallel(function: Callable[..., None], count: int, threads: int, *args: Any) -> None:

@@ -1,7 +1,8 @@
 """What cutting the domain does to the answer: the coarsest run again, with nodes beyond each end that is not exact."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,7 @@ STRAIGHT = 2  # of the iteration's tolerance: so small a departure from a line j
 OVERDRAFT = 1.2  # of the work limit, for measuring the effect more finely
 
 
-@dataclass(frozen=True)
-class Cut:
+class Cut(NamedTuple):
     levels: tuple[Level, Level] | None = None  # as in `Unseen.cut`
     is_bounded: bool = True
     warnings: tuple[str, ...] = ()
@@ -101,8 +101,7 @@ def pilot_widely(ladder: Ladder, resolution: Resolution) -> None:
         departure = departure_from_line(x, values, inside.start, inside.stop - 1)
         if departure <= STRAIGHT * ladder.tolerance:
             ladder.departure = departure
-            arrays = {key: np.ascontiguousarray(array) for key, array in run.level.part((..., inside)).items()}
-            level = replace(run.level, axes=extensions.setup.axes, **arrays)
+            level = run.level.cut_to(extensions.setup.axes, (..., inside))
             ladder.runs[resolution], ladder.is_straight_beyond = run._replace(level=level), True
 
 

@@ -1,6 +1,5 @@
 """A periodic state's grid, with ghost nodes beyond each end that repeat those inside the other."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,8 +37,7 @@ def without_ghosts(problem: Problem, level: Level, axes: tuple[Floats, ...]) -> 
         repeated[GHOSTS : GHOSTS + len(x)] if len(repeated) > len(x) else repeated
         for repeated, x in zip(_repeated(problem, level.axes), axes, strict=True)
     ]
-    arrays = {key: np.ascontiguousarray(array) for key, array in level.part((..., *np.ix_(*kept))).items()}
-    return replace(level, axes=axes, **arrays)
+    return level.cut_to(axes, (..., *np.ix_(*kept)))
 
 
 def _repeated(problem: Problem, axes: tuple[Floats, ...]) -> list[Integers]:

@@ -1,8 +1,7 @@
 """How far and how fast the state moves, from samples of the coefficients. Grids and the check of the ends use it."""
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,8 +26,7 @@ _ALL_THE_TIME = np.ones(1)
 _AT_AND_BESIDE = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
 
 
-@dataclass(frozen=True)
-class Travel:
+class Travel(NamedTuple):
     """By the horizon and under the liveliest control, at each of some places along one state."""
 
     variance: Floats
@@ -36,14 +34,10 @@ class Travel:
     rise: Floats  # the distance that drift covers upwards
     fall: Floats
     shift: Floats  # how far events take the state on average, upwards; its square is part of the variance
-
-    @cached_property
-    def drift(self) -> Floats:
-        return np.maximum(self.rise, self.fall)
+    drift: Floats  # the longer of `rise` and `fall`
 
 
-@dataclass(frozen=True)
-class Motion:
+class Motion(NamedTuple):
     problem: Problem
     point: dict[str, float]
     controls: ControlSet
@@ -78,7 +72,7 @@ class Motion:
             if list(model.states)[n] in event.to:
                 distance, leaning = self._distance(event, n, x)
                 spread, shift = spread + distance**2, shift + distance * leaning
-        return Travel(spread, smoothed, rise, fall, shift)
+        return Travel(spread, smoothed, rise, fall, shift, np.maximum(rise, fall))
 
     def _distance(self, event: Event, n: int, x: Floats) -> tuple[Floats, Floats]:
         """How far an event takes the state by the horizon; no further than the view is wide, or than x is from it.

@@ -7,8 +7,8 @@ formulas have finer features than that, more nodes are added.
 """
 
 import math
-from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,8 +42,7 @@ MOST_FOCI = 12
 CELL_TO_GAP = 3  # an unrefined cell beside two pins, over the gap between them
 
 
-@dataclass(frozen=True)
-class Landscape:
+class Landscape(NamedTuple):
     """What the formulas do along one state."""
 
     pins: Floats  # the ends and the kinks, which are nodes
@@ -54,8 +53,7 @@ class Landscape:
     is_rough: bool  # a coefficient or an obstacle steps where no node can follow
 
 
-@dataclass(frozen=True)
-class Stretch:
+class Stretch(NamedTuple):
     """One state's family of grids."""
 
     x: Floats
@@ -71,7 +69,7 @@ class Stretch:
     def gathered_at(self, thresholds: Wishes) -> "Stretch":
         """With more nodes around these. Their `sizes` are the doubts about their places."""
         x, share = gathered(self.x, self.share, thresholds.places, thresholds.sizes)
-        return replace(self, x=x, share=share, cells=cells_between(self.pins, x, share))
+        return self._replace(x=x, share=share, cells=cells_between(self.pins, x, share))
 
     def axis(self, refinement: int) -> Floats:
         nodes = nodes_at(self.x, self.share, self.pins, self.cells * refinement)
