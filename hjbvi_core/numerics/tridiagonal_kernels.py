@@ -49,9 +49,10 @@ def solve_tridiagonal(down: Floats, up: Floats, diagonal: Floats, rhs: Floats, d
     pivot = diagonal[middle] + below * (1 - low.forth * low.inverse) + above * (1 - high.forth * high.inverse)
     value_low = value_high = w[middle] = (rhs[middle] + below * low.value + above * high.value) / pivot
     for n in range(1, last - middle + 1):
-        higher, lower = np.uint64(middle + n), np.uint64(middle - n)
+        higher = np.uint64(middle + n)
         value_high = w[higher] = w[higher] + diagonal[higher] * value_high
         if n <= middle:
+            lower = np.uint64(middle - n)
             value_low = w[lower] = w[lower] + diagonal[lower] * value_low
 
 
