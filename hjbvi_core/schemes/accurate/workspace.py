@@ -90,7 +90,7 @@ class Workspace:
 
     def release(self) -> layout.Tally:
         """The tally is all that a run may keep of it."""
-        tally = self._tallies.copy()[0]
+        tally = np.frombuffer(self._tallies.tobytes(), self._tallies.dtype)[0]  # a record's own copy is slow
         if self.nodes <= MOST_NODES:
             with _LOCK:
                 _IDLE[self.kind] = self
