@@ -20,7 +20,9 @@ from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, coarser
 ITERATION_SHARE = 0.02  # of the tolerance
 LOOSEST = 1e-4  # of the size of u: iterations go at least this far, whatever the tolerance
 LOOSEST_CUT = 1e-2  # the same, for the cut of an open end
-DEMANDING = 5e-6  # of the size of u: on a line, nine in ten models need more than the first three runs for this
+# Of the size of u: on a line, most models need more than the first three runs for this. The second is for those with
+# controls or jumps, where a run that was not needed costs more.
+DEMANDING, DEMANDING_IF_COSTLY = 1.5e-5, 5e-6
 CHEAP = 0.003  # of the work limit
 RETRIES = 2  # of a coarsest run that breaks down, each with four times the steps
 WIDENINGS = 3
@@ -72,7 +74,8 @@ def _is_demanding(ladder: Ladder, options: Accurate) -> bool:
     """Whether the first runs would most likely just be doubled. What events cost is not known before a run."""
     model = ladder.problem.model
     is_plain = len(model.states) == 1 and not (model.is_stationary or model.events)
-    is_tight = tolerance_for(options, ladder.scale) < DEMANDING * ladder.scale
+    share = DEMANDING_IF_COSTLY if model.controls or model.jumps else DEMANDING
+    is_tight = tolerance_for(options, ladder.scale) < share * ladder.scale
     return is_plain and is_tight and ladder.first_work() < CHEAP * ladder.budget.limit
 
 
