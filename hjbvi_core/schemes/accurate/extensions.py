@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -26,8 +26,10 @@ class Extensions:
 
     def __init__(self, ladder: Ladder, resolution: Resolution) -> None:
         self.ladder, self.problem, self.resolution = ladder, ladder.problem, resolution
-        self.setup = ladder.setup(resolution)
-        self._nodes: dict[tuple[End, int, float], Floats] = {}
+
+    @cached_property
+    def setup(self) -> Setup:
+        return self.ladder.setup(self.resolution)
 
     def run(self, ends: list[End], rung: int, reach: float) -> tuple[Run, list[slice]] | None:
         """And where the usual nodes lie among its own. None if it breaks down."""
@@ -61,9 +63,10 @@ class Extensions:
         return setup._replace(axes=tuple(axes), guess=guess), inside
 
     def beyond(self, end: End, rung: int, reach: float) -> Floats:
-        if (end, rung, reach) not in self._nodes:
-            self._nodes[end, rung, reach] = self._extension(end, rung, reach)
-        return self._nodes[end, rung, reach]
+        key = (self.resolution, end, rung, reach)
+        if key not in self.ladder.wide_nodes:
+            self.ladder.wide_nodes[key] = self._extension(end, rung, reach)
+        return self.ladder.wide_nodes[key]
 
     def _extension(self, end: End, rung: int, reach: float) -> Floats:
         """Nodes outwards from an end, as far as the model is defined."""

@@ -102,6 +102,7 @@ class Ladder:
         self._errand: tuple[Resolution, Errand, Callable[[], None] | None] | None = None
         self.spare_runs: dict[Any, Run] = {}  # made while waiting, and not counted as work unless they are used
         self.wide_runs: dict[Any, tuple[Run, list[slice]] | None] = {}  # those that `Extensions` has made
+        self.wide_nodes: dict[Any, Floats] = {}  # and the nodes that it has laid beyond the ends
         self.guess: Level | None = None  # with no horizon: the finest run so far
         self.is_straight_beyond = False  # u was seen to go on beyond all cuts as they assume
         self.departure = 0.0  # but for this much
@@ -152,7 +153,7 @@ class Ladder:
 
     def forget(self) -> None:
         """The runs so far were made with other settings."""
-        self.runs, self.wide_runs, self.spare_runs = {}, {}, {}
+        self.runs, self.wide_runs, self.spare_runs, self.wide_nodes = {}, {}, {}, {}
         self.is_straight_beyond, self.departure = False, 0.0
 
     def triple(self, resolution: Resolution) -> list[Run]:
