@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -117,18 +118,25 @@ def lost_signal(ladder: Ladder, levels: Sequence[Level]) -> tuple[float, float] 
     as the finer runs keep it for longer.
     """
     coarse, views = levels[0], ladder.problem.views
-    ages = np.arange(len(coarse.times)) - np.repeat(coarse.starts, np.diff(np.append(coarse.starts, len(coarse.times))))
-    slots = np.flatnonzero(ages > 1)
-    slots = slots[np.unique(np.linspace(0, len(slots) - 1, MOST_TIMES).astype(int))] if slots.size else slots
-    axes = [axis[(axis >= low) & (axis <= high)] for axis, (low, high) in zip(coarse.axes, views, strict=True)]
+    slots = _compared_slots(coarse)
+    axes = [axis[inside] for axis, inside in zip(coarse.axes, coarse.within(views)[1:], strict=True)]
     points = lattice(coarse.times[slots], np.arange(0, coarse.layers, coarse.layers // MOST_TIMES + 1), axes)
     if not points.size:
         return None
     values = np.array([level.sample(level.values, points, 4) for level in levels]).reshape(3, len(slots), -1)
-    before, last = abs(np.diff(values, axis=0))
-    is_noticeable = last.max(axis=1) > NOTICEABLE * np.ptp(values[2])
-    diverges = is_noticeable & (before.mean(axis=1) < last.mean(axis=1))
-    stalled = np.flatnonzero(diverges[:-1] & diverges[1:])  # twice in a row, or it may be chance
+    before, last = abs(values[1:] - values[:-1])
+    is_noticeable = last.max(axis=1) > NOTICEABLE * (values[2].max() - values[2].min())
+    diverges = is_noticeable & (before.sum(axis=1) < last.sum(axis=1))
+    stalled = (diverges[:-1] & diverges[1:]).nonzero()[0]  # twice in a row, or it may be chance
     if not stalled.size:
         return None
     return float(coarse.times[slots[stalled[0] - 1]] * (stalled[0] > 0)), float(3 * last[diverges].max())
+
+
+def _compared_slots(level: Level) -> list[int]:
+    """Evenly chosen, from all but the first two of each segment."""
+    ends = [*level.starts.tolist(), len(level.times)]
+    slots = [slot for start, end in pairwise(ends) for slot in range(start + 2, end)]
+    if len(slots) <= MOST_TIMES:
+        return slots
+    return [slots[n * (len(slots) - 1) // (MOST_TIMES - 1)] for n in range(MOST_TIMES)]

@@ -67,7 +67,7 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
             setup.engine.check(events)
         if not (is_defined and is_finite(step.history.last)):
             raise explain(problem, setup.axes, search.coarse, grid, step)
-        report(grid.tally.work)
+        report(float(grid.tally.work))
 
     if problem.model.is_stationary:
         course, outcome = _course(setup, traits, plain_axes), GOING_ON
