@@ -47,6 +47,7 @@ class Record:
 
     queries: dict[str, list[Query]] = field(default_factory=dict)
     silently_wrong: list[Query] = field(default_factory=list)  # beyond both tolerance and estimate, with no warning
+    own: list[Query] = field(default_factory=list)  # of the value at each point of interest
     warned: list[str] = field(default_factory=list)
     solves: int = 0
 
@@ -104,9 +105,10 @@ def judge(found: Iterable[tuple[Case, np.random.Generator]], queries: int = QUER
         solution = solve(model, scheme=Accurate(tol))
         record.solves += 1
         record.warned += [case.family] * bool(solution.warnings)
-        for at in places(solution, random, queries):
+        for n, at in enumerate(places(solution, random, queries)):
             _query(record, case, solution, at)
             last = record.queries["value"][-1]
+            record.own += [last] * (n == 0)
             record.silently_wrong += [last] * (not (last.is_covered or last.error <= tol or solution.warnings))
         _free_boundary(record, case, solution, random)
     return record
@@ -146,6 +148,8 @@ def results(record: Record) -> Iterator[Result]:
         yield Result(
             f"{quantity}: median of estimate over error", f"{excess:.1f}", target, quantity != "value" or excess <= 10
         )
+    covered = statistics.mean(query.is_covered for query in record.own)
+    yield Result("value: errors covered at the points of interest", f"{covered:.1%}", "no target", True)
     wrong, warned = len(record.silently_wrong), len(record.warned) / record.solves
     yield Result("Values beyond tolerance and estimate, with no warning", str(wrong), "none", not wrong)
     yield Result(f"Solves that warn, of {record.solves}", f"{warned:.1%}", "at most 5%", warned <= 0.05)
