@@ -1,10 +1,11 @@
 """Problems with no horizon."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_continuous_are
-from scipy.optimize import fsolve
+from scipy.optimize import brentq, fsolve
 
 from benchmarks.truth.case import Case
 from benchmarks.truth.formulas import Formula
@@ -135,6 +136,24 @@ def mean_exit_time(random: np.random.Generator) -> Case:
     return Formula(text, u).case(min(p["L"] / p["b"], (p["L"] / p["sigma"]) ** 2) / 4)
 
 
+def quickest_exit(random: np.random.Generator) -> Case:
+    """One steers away from the `top` of u, so the control jumps there, and the drift is constant on each side."""
+    p = draw(random, speed=(0.8, 1.6), wind=(-0.6, 0.6), sigma=(0.4, 1))
+    state = {"range": [-1, 1], "at": rounded(random.uniform(-0.5, 0.5)), "exact": [True, True]}
+    controls = {"a": {"range": ["-speed", "speed"], "player": "min"}}
+    terms = {"drift": ["wind + a"], "diffusion": [["sigma"]], "driver": 1}
+    text = model(p, {"x": state | {"boundary": [{"value": 0}] * 2}}, controls=controls, **terms)
+
+    def fall(way: str, drift: str) -> str:
+        return f"(({way}) + sigma^2/(2*({drift}))*(exp(-2*({drift})*({way})/sigma^2) - 1))/({drift})"
+
+    left, right = (partial(fall, drift=drift) for drift in ("speed - wind", "speed + wind"))
+    mismatch = Formula(text, f"{left('x + 1')} - {right('1 - x')}")
+    top = f"({brentq(lambda x: mismatch.value(1, np.array([x])), -1, 1, xtol=1e-15)!r})"
+    u = f"{right(f'1 - {top}')} - where(x < {top}, {left(f'{top} - x')}, {right(f'x - {top}')})"
+    return Formula(text, u).case(0.5)
+
+
 def eventual_ruin(random: np.random.Generator) -> Case:
     """Lundberg's formula for exponential claims, which come as an event."""
     p = draw(random, rate=(1, 5), mean=(0.3, 1), loading=(0.2, 0.6))
@@ -192,6 +211,7 @@ FAMILIES = (
     regulator_for_ever,
     steered_oscillator_for_ever,
     mean_exit_time,
+    quickest_exit,
     eventual_ruin,
     regulated_stock,
     seasons_for_ever,
