@@ -13,15 +13,17 @@ from hjbvi_core.solution.error_kernels import UNCONFIRMED, Margins
 
 Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
 
-# Fitted on the families in benchmarks/honesty.py, its own draws included, to cover the errors without inflating them.
+# Fitted on benchmarks/honesty.py, its own draws included, and on the gallery: to cover errors, and not inflate them.
 EVEN = Margins(disagreement=0.43, last=0.033, size=0.0, smearing=0.0)
 UNEVEN = Margins(disagreement=0.53, last=0.067, size=0.0, smearing=0.0)
 ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5, smearing=0.0)
 STEADY = Margins(disagreement=0.5, last=0.003, size=0.0, smearing=0.0)  # with no steps in time, even or not
-STEADY_WITH_MARKS = STEADY._replace(last=0.1)  # an event's panels do not refine in step with the cells
-STEADY_WITH_IMPULSES = STEADY._replace(last=0.01)  # their edges and targets fall between the nodes
-BETWEEN_NODES = 0.04  # of the last difference: what a free boundary's place in its cell leaves of the error
-SINGULAR_EDGE = 0.15  # the same, for an event with no fixed cost
+# Each of these raises them to at least its own.
+STEADY_MARKS = Margins(0.0, 0.1, 0.0, 0.0)  # an event's panels do not refine in step with the cells
+EDGE = Margins(0.0, 0.04, 0.0, 0.0)  # for what a free boundary's place in its cell leaves of the error
+GATHERED_EDGE = Margins(1.5, 0.01, 0.0, 0.0)  # nodes gather at a still one, but nothing averages over its place
+SINGULAR_EDGE = Margins(1.0, 0.15, 0.0, 0.0)
+STILL_SWITCH = Margins(0.0, 0.2, 0.0, 0.0)
 SMEARING_MARGIN = 6  # it is a mean over all nodes, of which a kink has few
 
 
@@ -37,22 +39,24 @@ class Unseen:
     cut: tuple[Level, Level] | None = None  # the coarsest run, and the same as on an uncut domain, with a margin
     tolerances: tuple[float, float] = (1e300, 0.0)  # absolute and relative
     is_uneven: bool = True  # there is upwinding, or a kink between the nodes
-    is_rough: bool = False  # a formula steps between the nodes, so the errors do not shrink steadily at all
+    is_rough: bool = False  # a formula steps between the nodes, or an obstacle binds late: errors shrink unsteadily
     is_singular: bool = False  # an event has no fixed cost, so the place of its edge in a cell is not made up for
+    has_switch: bool = False  # nor is that of a control's jump, which stands still
     is_bounded: bool = True  # or is something beyond measuring?
 
     def margins(self, model: Model) -> Margins:
-        margins = ROUGH if self.is_rough else UNEVEN if self.is_uneven else EVEN
-        if model.is_stationary and not self.is_rough:
-            margins = STEADY_WITH_IMPULSES if model.free_events else STEADY
-            margins = STEADY_WITH_MARKS if any(event.density for event in model.events.values()) else margins
-        if model.constraints and not (
-            model.is_stationary and len(model.states) < 2
-        ):  # there, nodes gather at the edges
-            margins = margins._replace(last=max(margins.last, BETWEEN_NODES))
+        is_steady = model.is_stationary and not self.is_rough
+        needs = [ROUGH if self.is_rough else STEADY if is_steady else UNEVEN if self.is_uneven else EVEN]
+        if is_steady and any(event.density for event in model.events.values()):
+            needs.append(STEADY_MARKS)
+        if model.constraints:
+            needs.append(GATHERED_EDGE if model.is_stationary and len(model.states) < 2 else EDGE)
         if self.is_singular:
-            margins = margins._replace(disagreement=1.0, last=max(margins.last, SINGULAR_EDGE))
-        return Margins(*margins[:-1], SMEARING_MARGIN * self.smearing)
+            needs.append(SINGULAR_EDGE)
+        if self.has_switch:
+            needs.append(STILL_SWITCH)
+        disagreement, last, size, _ = map(max, zip(*needs, strict=True))
+        return Margins(disagreement, last, size, SMEARING_MARGIN * self.smearing)
 
     def of_cut(self, field: Field, points: Floats) -> Floats | float:
         return 0.0 if self.cut is None else self.cut[0].sample(abs(field(self.cut[1]) - field(self.cut[0])), points, 2)

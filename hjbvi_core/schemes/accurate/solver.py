@@ -9,11 +9,10 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
 from hjbvi_core.numerics.controls import applied
-from hjbvi_core.numerics.features import has_moving_switch
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.accurate import ANY_ERROR, Accurate, in_force, tolerance_for, tolerances_of
 from hjbvi_core.schemes.accurate.cuts import Cut, early_widening, measure_cuts
-from hjbvi_core.schemes.accurate.happenings import leaves_rough_kinks
+from hjbvi_core.schemes.accurate.irregularities import binds_late, has_kinks_off_the_grid, has_still_switch
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
 from hjbvi_core.schemes.accurate.pilot import LOOSEST, around, first_ladder
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
@@ -128,10 +127,11 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         iteration=(4 * runs[2].tally.residuals + runs[1].tally.residuals) / 3 + ladder.departure,
         search=2 * max(run.tally.missed_gain for run in ladder.runs.values()),
         lost=lost_signal(ladder, levels) if ladder.is_carried else None,
-        is_rough=ladder.is_rough,
+        is_rough=ladder.is_rough or binds_late(ladder, levels[-1]),
         is_singular=bool(ladder.engine and ladder.engine.singular),
         smearing=_smearing(runs),
-        is_uneven=bool(runs[0].tally.upwinded > MOSTLY) or _has_kinks_off_the_grid(ladder),
+        is_uneven=bool(runs[0].tally.upwinded > MOSTLY) or has_kinks_off_the_grid(ladder),
+        has_switch=has_still_switch(ladder, levels[-1]),
         tolerances=tolerances_of(options),
     )
     return Readings(ladder.problem, levels, unseen)
@@ -144,20 +144,6 @@ def _smearing(runs: list[Run]) -> float:
     """
     left = (4 * runs[2].tally.smeared - runs[1].tally.smeared) / 3
     return abs(left) if runs[0].tally.upwinded > MOSTLY else max(left, 0.0)
-
-
-def _has_kinks_off_the_grid(ladder: Ladder) -> bool:
-    """Where a formula's switch moves; when a control or a decision jumps; and when a moving obstacle lets go."""
-    model = ladder.problem.model
-    controls_jump = ladder.search.effort > 0 or any(control.discrete for control in model.controls.values())
-    is_decided = any(event.is_decided and event.dates is None for event in model.events.values())
-    return (
-        controls_jump
-        or is_decided
-        or leaves_rough_kinks(model)
-        or any("t" in each.names for each in model.obstacles)
-        or has_moving_switch(ladder.problem)
-    )
 
 
 def _runaway_control(ladder: Ladder, level: Level) -> str | None:

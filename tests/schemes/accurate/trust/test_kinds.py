@@ -5,7 +5,8 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import ndtr
 
-from hjbvi_core import Accurate, InputError, Monotone, load_model, simulate, solve
+from benchmarks.truth import FAMILIES
+from hjbvi_core import Accurate, InputError, Monotone, load_model, parse_model, simulate, solve
 from tests.schemes.accurate.trust.test_cases import FOLDER
 from tests.support import make_model, two_states
 
@@ -268,3 +269,28 @@ def test_errors_are_shaped_like_their_quantities():
     plain = solve(load_model("american-put"), scheme=Monotone(h=4))
     assert plain.gradient_error() is plain.hessian_error() is plain.controls_error() is None
     assert plain.free_boundary.branches[0].error is None
+
+
+def test_a_control_that_jumps_at_a_fixed_place_may_make_three_runs_agree_by_chance():
+    random, missed = np.random.default_rng(0), 0
+    for _ in range(40):
+        case = FAMILIES["quickest exit"](random)
+        solution = solve(parse_model(case.text))
+        missed += abs(solution.value() - case.value(1, [solution.point["x"]])) > solution.error_estimate()
+    assert missed <= 1
+
+
+def test_an_obstacle_that_first_binds_just_before_the_horizon():
+    """Against a trinomial lattice in the log price, with the strike and the spot on nodes. It is good to 5e-4."""
+    p = {"K": 137, "r": 0.06, "sigma": 0.691, "delta": 22.4, "T": 0.5}
+    h, half = -np.log(0.9) / 21, 500
+    steps = int(3 * p["sigma"] ** 2 * p["T"] / h**2)
+    dt, payoff = p["T"] / steps, p["K"] * np.maximum(1 - np.exp(h * np.arange(-half, half + 1)), 0)
+    spread, lean = p["sigma"] ** 2 * dt / (2 * h**2), (p["r"] - p["sigma"] ** 2 / 2) * dt / (2 * h)
+    weights = np.exp(-p["r"] * dt) * np.array([spread - lean, 1 - 2 * spread, spread + lean])
+    u = payoff
+    for _ in range(steps):
+        u = np.clip(np.correlate(u, weights, "same"), payoff, payoff + p["delta"])
+    solution = solve(load_model("game-put"), p, Accurate(2.6e-3))
+    assert abs(solution.value() - u[half - 21]) <= solution.error_estimate() + 5e-4
+    assert not solution.warnings
