@@ -7,9 +7,10 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
-from threading import Lock, Semaphore
+from threading import Lock
 
 from hjbvi_core.jobs.interface import Jobs
+from pages.frame.desk import Desk
 
 
 class Strain(IntEnum):
@@ -24,12 +25,11 @@ MOST_INSIDE = 32  # requests; fewer than the server has threads, so that the res
 BUSY_SHARE, WINDOW = 0.3, 1.0  # of a core, that this process has used over so many seconds
 CROWD = 8  # tabs in that time: fewer never count as a strain, however fast they drag
 LINGER = 1.5  # seconds for which a strain outlasts its cause, or it would come and go with each request
-AT_WORK = 1  # requests that compute at once: handing the GIL to and fro would double the cost of each
 
 
 class Door:
     def __init__(self, jobs: Jobs) -> None:
-        self._jobs, self._lock, self._desks = jobs, Lock(), Semaphore(AT_WORK)
+        self._jobs, self._lock, self._desk = jobs, Lock(), Desk()
         self._inside = 0
         self._felt = dict.fromkeys(Strain, -LINGER)  # when each strain was last met
         self._window = time.monotonic(), time.process_time()
@@ -47,23 +47,22 @@ class Door:
             self._felt[Strain.BRISK] = time.monotonic()  # a rough answer would cost this process just as much
             yield False
             return
-        is_seated = self._desks.acquire(timeout=1)  # a long export must not hold up everyone
+        self._desk.take()
         try:
             yield True
         finally:
-            if is_seated:
-                self._desks.release()
+            self._desk.leave()
             with self._lock:
                 self._inside -= 1
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
         """Lets another request compute meanwhile."""
-        self._desks.release()
+        self._desk.leave()
         try:
             yield
         finally:
-            self._desks.acquire()
+            self._desk.take(is_back=True)
 
     def strain(self) -> Strain:
         now, backlog = time.monotonic(), self._jobs.backlog()

@@ -2,6 +2,7 @@
 
 import gzip
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
@@ -12,6 +13,7 @@ from hjbvi_core.jobs.interface import Jobs
 from hjbvi_core.jobs.task import Status, Task
 from hjbvi_core.options.accurate import ROUGH, Accurate
 from hjbvi_core.studies.scenario import Scenario
+from pages.frame import desk as desks
 from pages.frame import door as doors
 from pages.frame.channel import Reply
 from pages.frame.delivery import compress_static_files
@@ -79,6 +81,52 @@ def test_a_full_house_turns_visitors_away_until_one_leaves(monkeypatch):
         assert [inside.enter_context(door.admitted(tab)) for tab in "abc"] == [True, True, False]
     with door.admitted("c") as has_room:
         assert has_room
+
+
+def test_requests_compute_one_at_a_time_even_if_their_queue_outlasts_a_turn():
+    door, at_work = Door(Queue(0)), set()
+
+    def request(tab):
+        with door.admitted(tab):
+            at_work.add(tab)
+            time.sleep(0.1)
+            together = len(at_work)
+            at_work.remove(tab)
+        return together
+
+    with ThreadPoolExecutor(15) as pool:
+        assert set(pool.map(request, "abcdefghijklmno")) == {1}
+
+
+def test_a_long_request_does_not_hold_up_the_rest(monkeypatch):
+    monkeypatch.setattr(desks, "LONGEST_TURN", 0.05)
+    door = Door(Queue(0))
+
+    def request(tab):
+        with door.admitted(tab), door.waiting():
+            return tab
+
+    with ThreadPoolExecutor(3) as pool, door.admitted("export"):
+        assert list(pool.map(request, "abc", timeout=20)) == list("abc")
+
+
+def test_turns_come_in_order_but_first_to_one_that_is_back(monkeypatch):
+    monkeypatch.setattr(desks, "LONGEST_TURN", 20)
+    desk, served = desks.Desk(), []
+
+    def request(name):
+        desk.take(is_back=name == "back")
+        served.append(name)
+        desk.leave()
+
+    desk.take()
+    with ThreadPoolExecutor(3) as pool:
+        for count, name in enumerate(["first", "second", "back"], 1):
+            asked = pool.submit(request, name)
+            while len(desk._queue) < count and not asked.done():
+                time.sleep(0.001)
+        desk.leave()
+    assert served == ["back", "first", "second"]
 
 
 def test_an_array_that_the_tab_has_goes_by_its_name():
