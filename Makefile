@@ -14,9 +14,10 @@ check: lint kernels
 test: kernels browser
 	$(PYTEST) $(ARGS)
 
-# Once, and not in each of the tests' processes.
+# Once, and not in each of the tests' processes: first those that all models share, then the events' beside the rest.
 kernels: .venv/run-ready
-	$(BIN)/python -m hjbvi_core.jobs.warm > /dev/null
+	$(BIN)/hjbvi solve harvesting > /dev/null
+	$(BIN)/hjbvi solve exchange-rate > /dev/null & $(BIN)/python -m hjbvi_core.jobs.warm > /dev/null && wait $$!
 
 lint: .venv/dev-ready .venv/eslint-ready
 	$(BIN)/ruff check .
