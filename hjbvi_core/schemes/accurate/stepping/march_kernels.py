@@ -34,7 +34,7 @@ from hjbvi_core.schemes.accurate.terms.event_kernels import keep_free_events, se
 from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate_along_states
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import close_gaps
 from hjbvi_core.schemes.accurate.terms.overshoot_kernels import limit_base
-from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import meet_obstacles, restore_linked_fit, restore_smooth_fit
+from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import meet_obstacles, restore_fit
 from hjbvi_core.schemes.accurate.terms.upwind_kernels import has_upwinding, keep_slopes, remember, upwinded_share
 from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
 
@@ -108,7 +108,8 @@ def advance(
         tally.c0 = max(tally.c0, tally.pressure)
         if march.audited[n]:
             audit(grid, landings, happenings, players, step, march, traits, dt)
-        finish(grid, happenings, step, traits, dt)
+        restore_fit(grid, happenings, step, traits, dt, False)
+        finish(grid, step, traits)
         if march.slots[n] >= 0:
             keep(grid.table, len(grid.axes[1]), step, march, march.slots[n], traits)
             if happenings.has_free:
@@ -243,13 +244,8 @@ def bend_prediction(u: Floats, step: Step, times: Floats, n: int) -> None:
 
 
 @inlined
-def finish(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: float) -> None:
+def finish(grid: Grid, step: Step, traits: Traits) -> None:
     """Settle u on the obstacles, and shift the history."""
-    if len(grid.strides) == len(grid.axes[1]) == 1 and (traits.has_obstacle or happenings.has_free):
-        if len(happenings.policy.taken):
-            restore_linked_fit(grid, happenings, step, dt)
-        else:
-            restore_smooth_fit(grid, step, dt)
     if traits.has_obstacle:
         close_gaps(grid.table.u, step)
     tie(grid.twins, grid.table.u, step.bounds)

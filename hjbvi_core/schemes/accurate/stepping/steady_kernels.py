@@ -52,6 +52,7 @@ from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed, set_lea
 from hjbvi_core.schemes.accurate.terms.event_kernels import keep_free_events
 from hjbvi_core.schemes.accurate.terms.link_kernels import solve_with_links
 from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
+from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import restore_fit
 from hjbvi_core.schemes.accurate.terms.steady_upwind_kernels import remember_steadily
 from hjbvi_core.schemes.accurate.terms.system_kernels import solve_system
 from hjbvi_core.schemes.accurate.terms.upwind_kernels import keep_slopes, remember, upwinded_share
@@ -341,7 +342,9 @@ def conclude(
     grid.tally.c0 = grid.tally.pressure
     if march.audited[-1]:
         audit(grid, landings, happenings, players, step, march, traits, dt)
-    finish(grid, happenings, step, traits, dt)
+    for again in (False, True):
+        restore_fit(grid, happenings, step, traits, dt, again)
+    finish(grid, step, traits)
     for slot in range(2):
         keep(grid.table, len(grid.axes[1]), step, march, slot, traits)
         if happenings.has_free:

@@ -4,6 +4,9 @@ With one state and smooth fit, u - obstacle = c (x - x*)^2 beside the boundary x
 parabola lowered until it meets the obstacle at a node. The drop is of order h^2, but depends on where x* falls in its
 cell, so extrapolation cannot remove it, and nested grids can share it unnoticed. So it is measured, and put back.
 The same goes for the kink that an obstacle leaves when it steps in time.
+
+What is left is of order h^3, and just as irregular. A march averages over it. A steady state does not, so there a
+second pass measures the drop again, with a cubic.
 """
 
 from typing import Any
@@ -15,30 +18,52 @@ from hjbvi_core.numerics.array_kernels import either, fill
 from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.layout import NOWHERE
-from hjbvi_core.schemes.accurate.layout import AT_LOWER, FREE, Bounds, Grid, Happenings, Step
+from hjbvi_core.schemes.accurate.layout import AT_LOWER, FREE, Bounds, Grid, Happenings, Step, Traits
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed
+from hjbvi_core.schemes.accurate.terms.event_kernels import update_gains
 from hjbvi_core.schemes.accurate.terms.link_kernels import solve_with_links
 from hjbvi_core.schemes.accurate.terms.system_kernels import diagonal_for, solve_on_line
 
 RIGID = 1e30  # a diagonal that outweighs all neighbours
 FURTHEST_VERTEX = 0.55  # of a cell: with smooth fit, the vertex is within half a cell of the last stopped node
+MOST_TWIST = 0.5  # the cubic changes the curvature by at most this share: more would be a kink among its nodes
 RESPONSE_SHARE = 1e-3  # of the drops: how precisely the response to them is wanted
 FADING = 4  # the drop fades over the last quarter of the cell, so that it depends on u continuously
 
 
+@inlined
+def restore_fit(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: float, again: bool) -> None:
+    """On a line. `again` is for the second pass, which reads the first one's drops in `last_correction`."""
+    if len(grid.strides) == len(grid.axes[1]) == 1 and (traits.has_obstacle or happenings.has_free):
+        if len(happenings.policy.taken):
+            restore_linked_fit(grid, happenings, step, dt, again)
+        else:
+            restore_smooth_fit(grid, step, dt, again)
+
+
 @inner
-def drop(x: Floats, u: Floats, obstacle: Floats, side: int, i: int, way: int) -> float:
-    """How far the parabola through u - obstacle at the stopped node i and the next two dips past zero."""
+def drop(x: Floats, u: Floats, obstacle: Floats, side: int, i: int, way: int, count: int, raised: float) -> float:
+    """How far the polynomial through u - obstacle dips past its value at the stopped node i, which is `raised`.
+
+    It passes through the next `count` nodes too: two or three.
+    """
     near, far = abs(x[i + way] - x[i]), abs(x[i + 2 * way] - x[i])
-    first = (u[i + way] - obstacle[i + way]) / near
-    second = (u[i + 2 * way] - obstacle[i + 2 * way]) / far
-    bend = (second - first) / (far - near)
-    slope = first - bend * near
+    first = (u[i + way] - obstacle[i + way] - raised) / near
+    second = (u[i + 2 * way] - obstacle[i + 2 * way] - raised) / far
+    bend, twist = (second - first) / (far - near), 0.0
+    if count > 2:
+        furthest = abs(x[i + 3 * way] - x[i])
+        third = (u[i + 3 * way] - obstacle[i + 3 * way] - raised) / furthest
+        most = MOST_TWIST * abs(bend) / (near + far)
+        twist = min(max(((third - second) / (furthest - far) - bend) / (furthest - near), -most), most)
+    # The polynomial is now slope s + bend s^2 + twist s^3, at the distance s from node i.
+    slope, bend = first - bend * near + twist * near * far, bend - twist * (near + far)
     # A vertex more than a cell away means that u meets the obstacle at an angle, as at a kink.
     if side * bend <= 0 or abs(slope) >= 2 * abs(bend) * near:
         return 0.0
-    distance = abs(slope / (2 * bend))
-    return bend * min(distance, FURTHEST_VERTEX * near) ** 2 * min(1.0, FADING * (1 - distance / near))
+    vertex = -slope / (2 * bend)
+    within = min(max(vertex, -FURTHEST_VERTEX * near), FURTHEST_VERTEX * near)
+    return (bend - twist * within) * within**2 * min(1.0, FADING * (1 - abs(vertex) / near))
 
 
 @inlined
@@ -53,24 +78,33 @@ def way_out(region: Any, node: int, count: int) -> int:
 
 
 @inlined
-def obstacle_drop(x: Floats, u: Floats, step: Step, node: int) -> float:
+def nodes_to_fit(region: Any, node: int, count: int, way: int, again: bool) -> int:
+    """The second pass takes a third, if that is outside the region too."""
+    return 3 if again and 0 <= node % count + 3 * way < count and not region[node + 3 * way] else 2
+
+
+@inlined
+def obstacle_drop(x: Floats, u: Floats, step: Step, node: int, raised: float, again: bool) -> float:
     way = way_out(step.active, node, len(x))
     if not way:
         return 0.0
     side, first = step.active[node], node - node % len(x)
     obstacle = step.bounds.lower if side == AT_LOWER else step.bounds.upper
-    return drop(x, u[first:], obstacle[first:], side, node - first, way)
+    count = nodes_to_fit(step.active, node, len(x), way, again)
+    return drop(x, u[first:], obstacle[first:], side, node - first, way, count, raised)
 
 
 @inner
-def restore_smooth_fit(grid: Grid, step: Step, dt: float) -> None:
+def restore_smooth_fit(grid: Grid, step: Step, dt: float, again: bool) -> None:
     """Add to the free nodes this step's response to raising each edge of the stopping region by its drop."""
     x, u, active, system, edges = grid.axes[0], grid.table.u, step.active, step.system, 0
     fill(system.rhs, 0.0)
-    for i in range(len(u) - 2):
-        if active[i] != active[i + 2]:
-            system.rhs[i + 1] = RIGID * obstacle_drop(x, u, step, i + 1)
-            edges += system.rhs[i + 1] != 0
+    for i in range(1, len(u) - 1):
+        if active[i - 1] != active[i + 1]:
+            raised = system.last_correction[i] if again else 0.0
+            system.last_correction[i] = obstacle_drop(x, u, step, i, raised, again) - raised
+            system.rhs[i] = RIGID * system.last_correction[i]
+            edges += system.rhs[i] != 0
     if edges:
         for i in range(len(u)):
             system.diagonal[i] = either(active[i] != FREE, RIGID, diagonal_for(step.linearised.in_u[i], dt))
@@ -80,11 +114,17 @@ def restore_smooth_fit(grid: Grid, step: Step, dt: float) -> None:
 
 
 @inner_apart
-def restore_linked_fit(grid: Grid, happenings: Happenings, step: Step, dt: float) -> None:
+def restore_linked_fit(grid: Grid, happenings: Happenings, step: Step, dt: float, again: bool) -> None:
     """The same with Newton's last system and its links. A free event's Mu is an obstacle too."""
     x, u, system, drops, edges = grid.axes[0], grid.table.u, step.system, step.system.last_correction, 0
+    if again and happenings.has_free:
+        update_gains(grid.table, happenings, False, False)
     for i in range(len(u)):
-        drops[i] = obstacle_drop(x, u, step, i) if step.active[i] else event_drop(x, u, happenings, system.spare, i)
+        raised = drops[i] if again else 0.0
+        if step.active[i]:
+            drops[i] = obstacle_drop(x, u, step, i, raised, again) - raised
+        else:
+            drops[i] = event_drop(x, u, happenings, system.spare, i, raised, again) - raised
         system.rhs[i] = drops[i] / happenings.links.room.scaling[i]
         edges += drops[i] != 0
     if edges:
@@ -94,15 +134,17 @@ def restore_linked_fit(grid: Grid, happenings: Happenings, step: Step, dt: float
 
 
 @inlined
-def event_drop(x: Floats, u: Floats, happenings: Happenings, obstacle: Floats, node: int) -> float:
+def event_drop(
+    x: Floats, u: Floats, happenings: Happenings, obstacle: Floats, node: int, raised: float, again: bool
+) -> float:
     """None for a move within a cell, which bounds the slope and not u. `obstacle` is room for Mu."""
     policy = happenings.policy
     way = way_out(policy.taken, node, len(x))
     if not way:
         return 0.0
     n, first = policy.taken[node] - 1, node - node % len(x)
-    rule = happenings.events.rules[n]
-    for k in range(node, node + 3 * way, way):
+    rule, count = happenings.events.rules[n], nodes_to_fit(policy.taken, node, len(x), way, again)
+    for k in range(node, node + (count + 1) * way, way):
         landing = policy.landings[k, rule.first_row]
         if (
             rule.is_singular
@@ -111,7 +153,7 @@ def event_drop(x: Floats, u: Floats, happenings: Happenings, obstacle: Floats, n
         ):
             return 0.0
         obstacle[k] = u[k] + policy.gains[n, k]
-    return drop(x, u[first:], obstacle[first:], int(rule.sign), node - first, way)
+    return drop(x, u[first:], obstacle[first:], int(rule.sign), node - first, way, count, raised)
 
 
 @inner
