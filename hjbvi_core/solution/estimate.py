@@ -21,9 +21,9 @@ STEADY = Margins(disagreement=0.5, last=0.003, size=0.0, smearing=0.0)  # with n
 # Each of these raises them to at least its own.
 STEADY_MARKS = Margins(0.0, 0.1, 0.0, 0.0)  # an event's panels do not refine in step with the cells
 EDGE = Margins(0.0, 0.04, 0.0, 0.0)  # for what a free boundary's place in its cell leaves of the error
-GATHERED_EDGE = Margins(1.5, 0.01, 0.0, 0.0)  # nodes gather at a still one, but nothing averages over its place
+GATHERED_EDGE = Margins(1.5, 0.0, 0.0, 0.0)  # nodes gather at a still one, but nothing averages over its place
 SINGULAR_EDGE = Margins(1.0, 0.15, 0.0, 0.0)
-STILL_SWITCH = Margins(0.0, 0.2, 0.0, 0.0)
+STILL_SWITCH = Margins(1.5, 0.02, 0.0, 0.0)
 SMEARING_MARGIN = 6  # it is a mean over all nodes, of which a kink has few
 
 
@@ -41,7 +41,7 @@ class Unseen:
     is_uneven: bool = True  # there is upwinding, or a kink between the nodes
     is_rough: bool = False  # a formula steps between the nodes, or an obstacle binds late: errors shrink unsteadily
     is_singular: bool = False  # an event has no fixed cost, so the place of its edge in a cell is not made up for
-    has_switch: bool = False  # nor is that of a control's jump, which stands still
+    has_switch: bool = False  # nor is that of a control's jump, which stands still; nodes only gather there
     is_bounded: bool = True  # or is something beyond measuring?
 
     def margins(self, model: Model) -> Margins:

@@ -5,8 +5,6 @@ from hjbvi_core.numerics.level import Level
 from hjbvi_core.schemes.accurate.happenings import leaves_rough_kinks
 from hjbvi_core.schemes.accurate.ladder import Ladder
 
-JUMP = 0.1  # of a control's range, from one node to the next
-
 
 def has_kinks_off_the_grid(ladder: Ladder) -> bool:
     """Where a formula's switch moves; when a control or a decision jumps; and when a moving obstacle lets go."""
@@ -20,18 +18,6 @@ def has_kinks_off_the_grid(ladder: Ladder) -> bool:
         or any("t" in each.names for each in model.obstacles)
         or has_moving_switch(ladder.problem)
     )
-
-
-def has_still_switch(ladder: Ladder, level: Level) -> bool:
-    """Whether a control jumps in view, on a line with no horizon. Nothing then averages over its place in the cell."""
-    problem = ladder.problem
-    if not (problem.model.is_stationary and problem.model.controls and len(level.axes) == 1):
-        return False
-    policy, inside = level.controls[:, -1], level.within(problem.views)
-    for chosen, offered in zip(policy[inside], ladder.search.coarse.values.T.tolist(), strict=True):
-        if abs(chosen[..., 1:] - chosen[..., :-1]).max(initial=0) > JUMP * (max(offered) - min(offered)):
-            return True
-    return False
 
 
 def binds_late(ladder: Ladder, level: Level) -> bool:

@@ -106,6 +106,7 @@ class Ladder:
         self.guess: Level | None = None  # with no horizon: the finest run so far
         self.is_straight_beyond = False  # u was seen to go on beyond all cuts as they assume
         self.departure = 0.0  # but for this much
+        self.has_switch = False  # nodes gather at a jump of a control
         timeline = Timeline.of(problem)
         point = dict(zip(problem.model.states, where[1:, 0].tolist(), strict=False))
         varies = any("t" in formula.names for formula in problem.model.coefficients)

@@ -10,12 +10,12 @@ from hjbvi_core.errors import SolveError
 from hjbvi_core.model.extent import further
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.ends import End, name_of
-from hjbvi_core.numerics.features import NO_WISHES, Wishes
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.numerics.steadiness import infinite
 from hjbvi_core.options.accurate import Accurate, tolerance_for
 from hjbvi_core.schemes.accurate.cuts import felt_ends, pilot_widely
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, coarser
+from hjbvi_core.schemes.accurate.thresholds import still_thresholds
 
 ITERATION_SHARE = 0.02  # of the tolerance
 LOOSEST = 1e-4  # of the size of u: iterations go at least this far, whatever the tolerance
@@ -26,8 +26,6 @@ DEMANDING, DEMANDING_IF_COSTLY = 1.5e-5, 5e-6
 CHEAP = 0.003  # of the work limit
 RETRIES = 2  # of a coarsest run that breaks down, each with four times the steps
 WIDENINGS = 3
-MOST_THRESHOLDS = 8
-SETTLED = 3  # time scales, after which thresholds hardly move
 
 _ACROSS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
@@ -101,15 +99,17 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     ladder.tolerance = ITERATION_SHARE * min(tolerance_for(options, ladder.scale), LOOSEST * ladder.scale)
     pilot_widely(ladder, pilot)
     level = ladder.run(pilot).level
-    zoomed, edges = None if ladder.search.is_exact else ladder.search.zoomed(level), _thresholds(ladder, level)
+    zoomed = None if ladder.search.is_exact else ladder.search.zoomed(level)
+    thresholds = still_thresholds(ladder, level)
     if problem.model.is_stationary:  # the first guess says nothing of the size of u
         ladder.scale = _size_in_view(ladder, level) or ladder.scale
     if zoomed:
         before, ladder = ladder, Ladder(problem, where, ladder.budget, *zoomed, ladder.engine)
         ladder.tolerance, ladder.first = before.tolerance, before.first
         ladder.guess, ladder.scale = before.guess, before.scale
-    if len(edges):
-        ladder.gather_at(edges)
+    if len(thresholds.cells):
+        ladder.gather_at(thresholds.cells)
+        ladder.has_switch = thresholds.has_switch
         pilot_widely(ladder, pilot)
     level = ladder.run(pilot).level
     sizes = abs(level.sample(level.values, where, 2)).tolist() if options.rtol else [0.0]
@@ -119,30 +119,6 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
         ladder.scale = min(ladder.scale, float(abs(level.values[-1]).max()))
         _tighten(ladder, options, min(sizes))
     return ladder
-
-
-def _thresholds(ladder: Ladder, level: Level) -> Wishes:
-    """Those that stand still on a line, with no horizon or a long one. Nodes gather there, as their place in a cell
-    costs accuracy in the same way at every step.
-    """
-    problem = ladder.problem
-    if not (len(level.axes) == 1 and problem.model.constraints):
-        return NO_WISHES
-    x, history = level.axes[0], level.stop + (0 if level.taken is None else 3 * level.taken.astype(int))
-    decisions, earlier = history[-1], history[np.searchsorted(level.times, level.times[-1] / 2)]
-    if not problem.model.is_stationary and ((decisions != earlier).any() or not _has_time_to_settle(ladder)):
-        return NO_WISHES
-    lines = decisions.reshape(-1, len(x))
-    cells = 1 + (lines[:, 2:-1] != lines[:, 1:-2]).any(axis=0).nonzero()[0]
-    return (
-        Wishes((x[cells] + x[cells + 1]) / 2, x[cells + 1] - x[cells]) if len(cells) <= MOST_THRESHOLDS else NO_WISHES
-    )
-
-
-def _has_time_to_settle(ladder: Ladder) -> bool:
-    """Discounting sets one time scale. A drift sets another, variance / drift^2, as it holds u in a layer."""
-    problem = ladder.problem
-    return ladder.stretches[0].courant ** 2 >= SETTLED or problem.horizon >= SETTLED * problem.extent().time_scale()
 
 
 def _size_in_view(ladder: Ladder, level: Level) -> float:

@@ -12,7 +12,7 @@ from hjbvi_core.numerics.controls import applied
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.accurate import ANY_ERROR, Accurate, in_force, tolerance_for, tolerances_of
 from hjbvi_core.schemes.accurate.cuts import Cut, early_widening, measure_cuts
-from hjbvi_core.schemes.accurate.irregularities import binds_late, has_kinks_off_the_grid, has_still_switch
+from hjbvi_core.schemes.accurate.irregularities import binds_late, has_kinks_off_the_grid
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
 from hjbvi_core.schemes.accurate.pilot import LOOSEST, around, first_ladder
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
@@ -131,7 +131,7 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         is_singular=bool(ladder.engine and ladder.engine.singular),
         smearing=_smearing(runs),
         is_uneven=bool(runs[0].tally.upwinded > MOSTLY) or has_kinks_off_the_grid(ladder),
-        has_switch=has_still_switch(ladder, levels[-1]),
+        has_switch=ladder.has_switch,
         tolerances=tolerances_of(options),
     )
     return Readings(ladder.problem, levels, unseen)

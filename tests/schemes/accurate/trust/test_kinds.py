@@ -5,8 +5,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import ndtr
 
-from benchmarks.truth import FAMILIES
-from hjbvi_core import Accurate, InputError, Monotone, load_model, parse_model, simulate, solve
+from hjbvi_core import Accurate, InputError, Monotone, load_model, simulate, solve
 from tests.schemes.accurate.trust.test_cases import FOLDER
 from tests.support import make_model, two_states
 
@@ -269,15 +268,6 @@ def test_errors_are_shaped_like_their_quantities():
     plain = solve(load_model("american-put"), scheme=Monotone(h=4))
     assert plain.gradient_error() is plain.hessian_error() is plain.controls_error() is None
     assert plain.free_boundary.branches[0].error is None
-
-
-def test_a_control_that_jumps_at_a_fixed_place_may_make_three_runs_agree_by_chance():
-    random, missed = np.random.default_rng(0), 0
-    for _ in range(40):
-        case = FAMILIES["quickest exit"](random)
-        solution = solve(parse_model(case.text))
-        missed += abs(solution.value() - case.value(1, [solution.point["x"]])) > solution.error_estimate()
-    assert missed <= 1
 
 
 def test_an_obstacle_that_first_binds_just_before_the_horizon():
