@@ -1,9 +1,10 @@
 """Who wants which job, and which job runs next."""
 
 import time
-from collections.abc import Sequence
+from collections import OrderedDict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from threading import Condition
+from threading import Condition, RLock
 
 from hjbvi_core import settings
 from hjbvi_core.jobs.interface import LEASE_SECONDS
@@ -16,6 +17,8 @@ class Job:
     urgent: bool
     status: Status = field(default_factory=lambda: Status("queued"))
     wanted: bool = True
+    claims: int = 0
+    waiters: set[Condition] = field(default_factory=set)
 
 
 @dataclass
@@ -28,56 +31,60 @@ class _Claim:
 class Board:
     """An owner, such as one tab's slider, claims a set of jobs at a time. A job that nobody claims is cancelled.
 
-    A failure stays with the claims that saw it, so that any new request tries again.
+    A failure stays with the claims that saw it, so that any new request tries again. Every request comes here, so
+    none goes through the other owners' claims, or wakes a thread that it has no news for.
     """
 
     def __init__(self) -> None:
-        self.changed = Condition()
         self.closed = False
-        self._claims: dict[str, _Claim] = {}
+        self._lock = RLock()
+        self._claims: OrderedDict[str, _Claim] = OrderedDict()  # the longest silent first
         self._live: dict[str, Job] = {}
         self._idle: dict[bool, set[int]] = {True: set(), False: set()}  # workers, by urgency
+        self._news = {urgent: Condition(self._lock) for urgent in self._idle}  # for those
 
     def claim(self, owner: str, serial: int, tasks: Sequence[Task], urgent: bool) -> dict[str, Job] | None:
         """Replace the owner's claim, or return None if a later one stands. Tasks with no room are left out."""
-        with self.changed:
+        with self._lock:
             before = self._claims.get(owner)
             if before and before.serial > serial:
                 return None
-            if not tasks and not (before and any(job.wanted for job in before.jobs.values())):
-                self._claims[owner] = _Claim(serial, {}, time.monotonic())  # most calls: nothing starts or ends
-                return {}
             ongoing = before.jobs if before and before.serial == serial else {}
-            self._claims[owner] = _Claim(
-                serial, {t.key: self._live[t.key] for t in tasks if t.key in self._live}, time.monotonic()
-            )
+            failed = {key: job for key, job in ongoing.items() if job.status.state == "failed"}
+            jobs = {t.key: job for t in tasks if (job := failed.get(t.key) or self._live.get(t.key))}
+            self._replace(owner, _Claim(serial, jobs, time.monotonic()))
             self.sweep()
-            jobs, room = {}, settings.limit("HJBVI_QUEUE") - sum(job.urgent == urgent for job in self._live.values())
-            for task in tasks:
-                job = ongoing.get(task.key)
-                if job is None or job.status.state != "failed":
-                    room -= task.key not in self._live
-                    if room < 0 and task.key not in self._live:
-                        continue
-                    job = self._live.setdefault(task.key, Job(task, urgent))
+            if new := [task for task in dict.fromkeys(tasks) if task.key not in jobs]:
+                room = int(settings.limit("HJBVI_QUEUE")) - sum(job.urgent == urgent for job in self._live.values())
+                for task in new[: max(room, 0)]:
+                    jobs[task.key] = self._live[task.key] = Job(task, urgent, claims=1)
+            for job in jobs.values():
                 job.urgent |= urgent
-                jobs[task.key] = job
-            self._claims[owner] = _Claim(serial, jobs, time.monotonic())
-            self.changed.notify_all()
+            if jobs:
+                self._news[urgent].notify_all()
             return jobs
 
+    def wait(self, jobs: Collection[Job], seconds: float) -> None:
+        """Until one of those that are pending ends."""
+        waiter = Condition(self._lock)
+        with self._lock:
+            pending = [job for job in jobs if job.status.pending]
+            for job in pending:
+                job.waiters.add(waiter)
+            if pending:
+                waiter.wait(seconds)
+            for job in pending:
+                job.waiters.remove(waiter)
+
     def sweep(self) -> None:
-        """Forget owners that have gone silent, and cancel what nobody claims."""
-        with self.changed:
+        """Forget owners that have gone silent, and cancel what they alone claimed."""
+        with self._lock:
             oldest = time.monotonic() - LEASE_SECONDS
-            self._claims = {owner: claim for owner, claim in self._claims.items() if claim.seen > oldest}
-            claimed = {key for claim in self._claims.values() for key in claim.jobs}
-            for key in self._live.keys() - claimed:
-                job = self._live.pop(key)
-                job.wanted, job.status = False, CANCELLED
+            while self._claims and next(iter(self._claims.values())).seen <= oldest:
+                self._drop(self._claims.popitem(last=False)[1])
 
     def queued(self, urgent: bool) -> int:
-        with self.changed:
+        with self._lock:
             return sum(job.urgent == urgent and job.status.state == "queued" for job in self._live.values())
 
     def take(self, urgent: bool, worker: int) -> Job | None:
@@ -85,7 +92,7 @@ class Board:
 
         Of the idle workers the first gets it, so that one slider's jobs find their formulas compiled.
         """
-        with self.changed:
+        with self._lock:
             idle = self._idle[urgent]
             idle.add(worker)
             while not self.closed:
@@ -93,25 +100,39 @@ class Board:
                     if job.urgent == urgent and job.status.state == "queued":
                         job.status = Status("running")
                         idle.remove(worker)
-                        if idle:
-                            self.changed.notify_all()
+                        self._news[urgent].notify_all()
                         return job
-                self.changed.wait()
+                self._news[urgent].wait()
         return None
 
     def report(self, job: Job, status: Status) -> None:
-        with self.changed:
+        with self._lock:
             if not job.wanted:
                 return
             job.status = status
             if not status.pending:
                 del self._live[job.task.key]
                 job.wanted = False
-                self.changed.notify_all()
+                for waiter in job.waiters:
+                    waiter.notify()
 
     def close(self) -> None:
-        with self.changed:
+        with self._lock:
             self.closed = True
-            self._claims.clear()
-            self.sweep()
-            self.changed.notify_all()
+            while self._claims:
+                self._drop(self._claims.popitem()[1])
+            for news in self._news.values():
+                news.notify_all()
+
+    def _replace(self, owner: str, claim: _Claim) -> None:
+        for job in claim.jobs.values():
+            job.claims += 1
+        if before := self._claims.pop(owner, None):
+            self._drop(before)
+        self._claims[owner] = claim
+
+    def _drop(self, claim: _Claim) -> None:
+        for job in claim.jobs.values():
+            job.claims -= 1
+            if not job.claims:
+                self.report(job, CANCELLED)

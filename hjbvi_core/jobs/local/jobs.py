@@ -38,9 +38,7 @@ class LocalJobs(Jobs):
         jobs = self.board.claim(owner, serial, missing, urgent)
         if jobs is None:
             return [CANCELLED] * len(tasks)
-        with self.board.changed:
-            if pending := [job for job in jobs.values() if job.status.pending]:
-                self.board.changed.wait_for(lambda: not all(job.status.pending for job in pending), wait)
+        self.board.wait(jobs.values(), wait)
         found = {task.key: BUSY for task in missing} | {key: job.status for key, job in jobs.items()}
         statuses = [found.get(task.key, DONE) for task in tasks]
         return [STARTING if status.pending and not self.warm.is_set() else status for status in statuses]
