@@ -1,5 +1,6 @@
 """Results by key, on disk and in memory. A damaged entry or an unusable folder is a miss, never an error."""
 
+import io
 import logging
 import sqlite3
 from collections import OrderedDict
@@ -73,7 +74,9 @@ class ResultCache:
         if self._disk is None or len(content) > self._limit / 4:  # it would evict too much else
             return
         try:
-            self._disk.set(key, seal(key, content))
+            # diskcache would write bytes to a file line by line, and hand the GIL to and fro for each.
+            sealed, is_file = seal(key, content), len(content) > self._disk.disk_min_file_size
+            self._disk.set(key, io.BytesIO(sealed) if is_file else sealed, read=is_file)
             _trim(self._disk)
             self._damaged.discard(key)
         except _DISK_ERRORS as error:
@@ -87,10 +90,10 @@ class ResultCache:
 
 def _trim(disk: diskcache.Cache) -> None:
     """Drop the oldest entries until the rest fit. diskcache itself drops ten a write, whatever their size."""
-    for key in disk:
+    for key in disk if disk.volume() > disk.size_limit else ():
+        disk.delete(key)
         if disk.volume() <= disk.size_limit:
             break
-        disk.delete(key)
 
 
 def _open(folder: Path, limit: int) -> diskcache.Cache | None:

@@ -77,7 +77,8 @@ class LocalJobs(Jobs):
             return job.wanted
 
         key = job.task.key
-        outcome = DONE if self.cache.get(key) is not None else process.run(job.task, watch)  # it may have come in since
+        has_come_in = self.cache.has(key) and self.cache.get(key) is not None
+        outcome = DONE if has_come_in else process.run(job.task, watch)
         if isinstance(outcome, Status):
             self.board.report(job, outcome)
         else:
