@@ -18,7 +18,7 @@ from hjbvi_core.numerics.events.programs import forgiven, search_order
 from hjbvi_core.numerics.events.query_kernels import FIRST_CHOICE, GAIN, decide_at
 from hjbvi_core.numerics.interpolation_kernels import T
 from hjbvi_core.numerics.level import Level, lattice
-from hjbvi_core.solution.margins import margin
+from hjbvi_core.solution.margins import margin, margins_of
 
 INDIFFERENT = 1e-8  # of the size of u: a smaller gain is no reason to act
 SETTLES_TIES = 1e-6  # of the size of u: a free event would rather land where it is not taken again
@@ -113,6 +113,10 @@ class Decisions:
         nodes = lattice(self.problem.calendar.snapped(level.times[slots]), np.arange(level.layers), level.axes)
         losses = INDIFFERENT * self._scale - event.sign * self._decide(event, nodes, None)[GAIN]
         return np.nan_to_num(losses, nan=self._scale).reshape(len(slots), *level.values.shape[1:])
+
+    @cached_property
+    def obstacle_margins(self) -> dict[str, Floats]:
+        return margins_of(self.problem, self.level, self.is_accurate)
 
     @cached_property
     def engine(self) -> Engine:

@@ -12,7 +12,6 @@ from hjbvi_core.model.spec import Event
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.solution.decisions import Decisions
 from hjbvi_core.solution.estimate import Unseen
-from hjbvi_core.solution.margins import margins_of
 
 CELL_SHARE = 0.3  # how well smooth fit places a boundary within its cell
 SLIVER = 8  # cells from an end, at most
@@ -86,7 +85,7 @@ def regions_of(decisions: Decisions) -> list[Region]:
         found.append(Region(name, event, problem.calendar.snapped(level.times[slots]), stacked))
 
     slots = level.deciding_slots(problem.calendar)
-    for which, margins in margins_of(problem, level, decisions.is_accurate).items():
+    for which, margins in decisions.obstacle_margins.items():
         add(which, None, slots, margins[slots])
     for event in problem.model.bounded_events:
         add(event.name, event, decisions.slots(event), decisions.margins(event))

@@ -5,6 +5,7 @@ import numpy as np
 from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.level import Level
+from hjbvi_core.solution.margin_kernels import continue_inwards
 
 
 def margins_of(problem: Problem, level: Level, between_nodes: bool) -> dict[str, Floats]:
@@ -25,17 +26,10 @@ def margin(problem: Problem, level: Level, gap: Floats, stopped: Flags, between_
     On a date, u leaves it at an angle, and the gap itself is linear.
     With `between_nodes`, the boundary may lie a little behind the last stopped node.
     """
-    root, axes = np.sqrt(np.maximum(gap, 1e-200)), level.axes
-    root[problem.calendar.date_at(level.times) >= 0] **= 2
-    inner = np.full(gap.shape, -np.inf)
-    for state, axis in enumerate(axes):
-        for way in (slice(None), slice(None, None, -1)):
-            r, stop, out = (np.moveaxis(a, state - len(axes), -1)[..., way] for a in (root, stopped, inner))
-            *line, i = np.nonzero(stop[..., :-2] & ~stop[..., 1:-1])
-            x, near, behind = axis[way], r[*line, i + 1], np.maximum(i - 1, 0)
-            slope = (r[*line, i + 2] - near) / (x[i + 2] - x[i + 1])
-            edge, deeper = near + slope * (x[i] - x[i + 1]), near + slope * (x[behind] - x[i + 1])
-            is_smooth = between_nodes & (edge < 0.4 * near) & (deeper < 0) & stop[*line, behind] & (i > 0)
-            out[*line, behind] = np.maximum(out[*line, behind], np.where(is_smooth, deeper, -np.inf))
-            out[*line, i] = np.maximum(out[*line, i], np.where(is_smooth, edge, np.minimum(edge, -1e-3 * near)))
+    root = np.sqrt(np.maximum(gap, 1e-200), order="C")
+    if len(problem.calendar):
+        root[problem.calendar.date_at(level.times) >= 0] **= 2
+    inner, stopped, (x, y) = np.full(gap.shape, -np.inf), np.ascontiguousarray(stopped), level.plane
+    for axis, shape in zip(level.axes, ((-1, len(x), len(y)), (-1, len(y), 1)), strict=False):
+        continue_inwards(axis, root.reshape(shape), stopped.reshape(shape), between_nodes, inner.reshape(shape))
     return np.where(stopped, np.where(np.isfinite(inner), inner, -root.max()), root)

@@ -22,7 +22,6 @@ from hjbvi_core.options.schemes import Scheme
 from hjbvi_core.solution.decisions import Decisions
 from hjbvi_core.solution.estimate import Unseen
 from hjbvi_core.solution.free_boundary import Branch, FreeBoundary, Tracer
-from hjbvi_core.solution.margins import margins_of
 from hjbvi_core.solution.readings import Order, Readings
 
 
@@ -153,10 +152,10 @@ class ValueFunction:
     def _tracer(self) -> Tracer:
         return Tracer(self.decisions, self.levels, self.unseen)
 
-    @cached_property
+    @property
     def margins(self) -> dict[str, Floats]:
         """For each obstacle, a field on the grid that is negative where it binds."""
-        return margins_of(self.problem, self.levels[-1], between_nodes=len(self.levels) > 1)
+        return self.decisions.obstacle_margins
 
     @cached_property
     def _readings(self) -> Readings | None:

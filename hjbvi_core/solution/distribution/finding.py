@@ -23,7 +23,6 @@ from hjbvi_core.solution.distribution.grid import ESCAPED, SINKS, STOPPED, Grid,
 from hjbvi_core.solution.distribution.law import Law
 from hjbvi_core.solution.distribution.marching import GONE, Outcome, in_long_run, in_time, timetable
 from hjbvi_core.solution.distribution.policy import Policy
-from hjbvi_core.solution.margins import margins_of
 from hjbvi_core.solution.value_function import ValueFunction
 
 # Cells along each state, by the number of states: in the long run, and over a time; each without and with marks.
@@ -120,16 +119,12 @@ class _Look:
         return policy.stands_still(end, policy.known)
 
     def _chain(self, t: float) -> Chain:
-        return Chain(Policy(self.grid, self._decisions, self._margins, t), *self._jumps, self._marks)
+        return Chain(Policy(self.grid, self._decisions, self._decisions.obstacle_margins, t), *self._jumps, self._marks)
 
     @cached_property
     def _decisions(self) -> Decisions:
         decisions = self.solution.decisions
         return decisions if self.fineness == 1 else replace(decisions, level=self.solution.levels[-2:][0])
-
-    @cached_property
-    def _margins(self) -> dict[str, Floats]:
-        return margins_of(self.solution.problem, self._decisions.level, self._decisions.is_accurate)
 
     @property
     def _panels(self) -> float:
