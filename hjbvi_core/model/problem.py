@@ -159,14 +159,14 @@ class Problem:
         """Of the grid: the layers, if there are discrete states, and then the nodes of each continuous one."""
         return (*[self.layers.count] * bool(self.layers.values), *map(len, axes))
 
-    def as_points(self, at: Mapping[str, Any]) -> Floats:
-        """Rows of t, x, y and the layer, from all the states and t, which must have one shape."""
-        rows = np.array([at[name] for name in ("t", *self.model.states)], float)
-        points = np.zeros((4, rows.size // len(rows)))
-        points[: len(rows)] = rows.reshape(len(rows), -1)
+    def as_points(self, at: Mapping[str, Any], shape: tuple[int, ...] | None = None) -> Floats:
+        """Rows of t, x, y and the layer, from all the states and t. They broadcast to `shape`, by default t's."""
+        points = np.zeros((4, *(np.shape(at["t"]) if shape is None else shape)))
+        for row, name in enumerate(("t", *self.model.states)):
+            points[row] = at[name]
         if self.layers.values:
-            points[3] = np.ravel(self.layers.index(at))
-        return points
+            points[3] = self.layers.index(at)
+        return points.reshape(4, -1)
 
     def at_points(self, points: Floats) -> dict[str, Floats]:
         """The reverse."""
@@ -250,6 +250,8 @@ def describe(values: Mapping[str, Any]) -> str:
 def check_inside(name: str, values: Any, span: Interval, field: str | None = None, further: str = "") -> None:
     low, high = span
     slack = [1e-12 * min(high - low, 1e6 * (abs(end) + 1)) if high - low < math.inf else 0.0 for end in span]
+    if isinstance(values, np.ndarray) and values.size == 1:  # a plain number is compared many times as fast
+        values = values.item()
     inside = (values >= low - slack[0]) & (values <= high + slack[1])
     if inside is not True and np.count_nonzero(inside) < np.size(inside):
         outlier = np.extract(np.logical_not(inside), values)[0]

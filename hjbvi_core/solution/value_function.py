@@ -218,17 +218,14 @@ class ValueFunction:
             raise InputError(
                 f"{' and '.join(at | (beside or {}))} must be numbers, or arrays whose shapes broadcast."
             ) from None
-        named = dict(zip(given, columns, strict=True))
+        named: dict[str, Any] = dict(zip(given, columns, strict=True))
         check_inside("t", named["t"], (0, self.horizon))
-        if self.model.is_stationary:
-            named["t"] = np.full(named["t"].shape, self.problem.horizon)
+        named["t"] = self.problem.horizon if self.model.is_stationary else self.problem.calendar.snapped(named["t"])
         for n, (state, span) in enumerate(zip(self.model.states.values(), self.ranges, strict=True)):
             if state.is_periodic:
                 named[state.name] = self.problem.wrapped(n, named[state.name])
             check_inside(state.name, named[state.name], span, further=" To go further, solve with at=." * state.is_open)
-        points = self.problem.as_points({name: np.full(shape, column) for name, column in named.items()})
-        points[0] = self.problem.calendar.snapped(points[0])
-        return points, shape
+        return self.problem.as_points(named, shape), shape
 
 
 def _shaped(values: Any, shape: tuple[int, ...]) -> Any:
