@@ -101,7 +101,8 @@ def _offer_heights(ask: Ask, reply: Reply, scenario: Scenario) -> bool:
     chosen = "gap" if ask.query.get("surface") == "gap" and scenario.model.obstacles else "value"
     reply.query |= {"surface": chosen} if chosen == "gap" else {}
     choices: dict[str, Any] = {"value": ("Value", {"surface": None}), "gap": ("Less the obstacle", {"surface": "gap"})}
-    reply.children("heights", tabs("What the surface shows", choices, chosen) if scenario.model.obstacles else [])
+    shown = chosen if scenario.model.obstacles else ""
+    reply.part("heights", shown, lambda: {"children": tabs("What the surface shows", choices, shown) if shown else []})
     return chosen == "gap"
 
 

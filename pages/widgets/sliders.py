@@ -10,7 +10,7 @@ from hjbvi_core.figures.plane import thinned
 from hjbvi_core.figures.style import letter
 from hjbvi_core.formulas.evaluate import evaluate
 from hjbvi_core.model.data_reader import MAX_VALUES
-from hjbvi_core.model.problem import parameter_bounds, parameter_values
+from hjbvi_core.model.problem import Interval, parameter_bounds, parameter_values
 from hjbvi_core.model.spec import DiscreteState, Model
 from hjbvi_core.options.accurate import in_force
 from hjbvi_core.options.monotone import Monotone
@@ -41,13 +41,18 @@ def parameter_stops(model: Model, name: str, values: Mapping[str, float]) -> tup
         low, high = (float(evaluate(end, values)) for end in parameter.slider)
     else:
         low, high = (least if math.isfinite(least) else low), (most if math.isfinite(most) else high)
-    low, high = max(low, least), min(high, most)
+    return _stops(parameter.whole, logarithmic, default, (max(low, least), min(high, most)), (least, most))
+
+
+@lru_cache(maxsize=1024)
+def _stops(is_whole: bool, logarithmic: bool, default: float, span: Interval, bounds: Interval) -> tuple[float, ...]:
+    (low, high), (least, most) = span, bounds
     if logarithmic and 0 < high < math.inf:
         stops = log_stops(low if low > 0 else min(default, high) / 100, high)
     else:
         stops = linear_stops(low, high)
-    finite = [float(round(stop)) if parameter.whole else stop for stop in stops if math.isfinite(stop)]
-    return sorted_stops([default, *(stop for stop in finite if least <= stop <= most or not parameter.whole)])
+    finite = [float(round(stop)) if is_whole else stop for stop in stops if math.isfinite(stop)]
+    return sorted_stops([default, *(stop for stop in finite if least <= stop <= most or not is_whole)])
 
 
 @lru_cache(maxsize=256)

@@ -105,7 +105,8 @@ def _panel(reply: Reply, scenario: Scenario, keep_text: bool) -> None:
             reply.fields[field.key] = field.state(group, reply.ask.query.get(field.key) if keep_text else None)
     blank = dict.fromkeys(links.SETTING_FLAGS)
     schemes = {name: (label, {"scheme": name, **blank}) for name, label in _SCHEMES.items()}
-    reply.children("discretization-extra", tabs("Scheme", schemes, scenario.scheme.name))
+    chosen = scenario.scheme.name
+    reply.part("discretization-extra", chosen, lambda: {"children": tabs("Scheme", schemes, chosen)})
     presets = _presets(scenario.model)
     current = _preset_value(scenario)
     reply.select("preset", current if current in presets and not keep_text else "", {"": "Custom", **presets})
