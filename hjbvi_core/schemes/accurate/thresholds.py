@@ -3,14 +3,14 @@
 Nodes gather there, as such a place's position in its cell costs accuracy in the same way at every step.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hjbvi_core.arrays import Flags
 from hjbvi_core.numerics.features import NO_WISHES, Wishes
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.schemes.accurate.ladder import Ladder
+from hjbvi_core.schemes.accurate.threshold_kernels import still_steps
 
 MOST_THRESHOLDS = 8
 SETTLED = 3  # time scales, after which thresholds hardly move
@@ -27,30 +27,24 @@ def still_thresholds(ladder: Ladder, level: Level) -> Thresholds:
     model = ladder.problem.model
     if len(level.axes) != 1 or not (model.constraints or model.controls):
         return Thresholds()
-    x, slots = level.axes[0], [-1] if model.is_stationary else [-1, level.times.searchsorted(level.times[-1] / 2)]
-    edges, switches = (_if_still([find(ladder, level, slot) for slot in slots]) for find in (_edges, _switches))
-    for is_wanted, has_switch in ((edges | switches, bool(switches.any())), (edges, False)):
-        cells = 1 + is_wanted[1:-1].nonzero()[0]
-        if 0 < len(cells) <= MOST_THRESHOLDS and (model.is_stationary or _has_time_to_settle(ladder)):
-            return Thresholds(Wishes((x[cells] + x[cells + 1]) / 2, x[cells + 1] - x[cells]), has_switch)
-    return Thresholds()
+    x, edges, switches = level.axes[0], set(), set()
+    slot = -1 if model.is_stationary else level.times.searchsorted(level.times[-1] / 2)
 
+    def cells_with_steps(history: Any, least: float) -> list[int]:
+        is_stepped = still_steps(history[-1].reshape(-1, len(x)), history[slot].reshape(-1, len(x)), least)
+        return [cell for cell in is_stepped.nonzero()[0].tolist() if 0 < cell < len(x) - 2]
 
-def _if_still(found: list[Flags]) -> Flags:
-    return found[0] if np.array_equal(found[0], found[-1]) else np.zeros_like(found[0])
-
-
-def _edges(ladder: Ladder, level: Level, slot: int) -> Flags:
-    decisions = level.stop[slot] if level.taken is None else level.stop[slot] + 3 * level.taken[slot].astype(int)
-    lines = decisions.reshape(-1, len(level.axes[0]))
-    return (lines[:, 1:] != lines[:, :-1]).any(axis=0)
-
-
-def _switches(ladder: Ladder, level: Level, slot: int) -> Flags:
-    x, (low, high), offered = level.axes[0], ladder.problem.views[0], ladder.search.coarse.values
-    lines = level.controls[:, slot].reshape(len(level.controls), level.layers, len(x))
-    jumps = abs(lines[..., 1:] - lines[..., :-1]) > JUMP * np.ptp(offered, axis=0)[:, None, None]
-    return jumps.any(axis=(0, 1)) & (x[1:] > low) & (x[:-1] < high)
+    if model.constraints:
+        edges.update(cells_with_steps(level.stop if level.taken is None else level.stop + 3.0 * level.taken, 0.0))
+    (low, high), offered = ladder.problem.views[0], ladder.search.coarse.values.T.tolist()
+    for chosen, values in zip(level.controls, offered, strict=True):
+        found = cells_with_steps(chosen, JUMP * (max(values) - min(values)))
+        switches.update(cell for cell in found if low < x[cell + 1] and x[cell] < high)
+    switches = switches if len(edges | switches) <= MOST_THRESHOLDS else set()
+    cells = np.array(sorted(edges | switches))
+    if not (0 < len(cells) <= MOST_THRESHOLDS and (model.is_stationary or _has_time_to_settle(ladder))):
+        return Thresholds()
+    return Thresholds(Wishes((x[cells] + x[cells + 1]) / 2, x[cells + 1] - x[cells]), bool(switches))
 
 
 def _has_time_to_settle(ladder: Ladder) -> bool:
