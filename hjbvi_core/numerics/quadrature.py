@@ -129,6 +129,8 @@ class Quadrature:
     def _merged(self, marks: Floats, weights: Floats) -> Rule:
         """One mark for all those that size and weight cannot tell apart, such as e and -e under abs."""
         seen = [self.problem.evaluate(part, {"e": marks}) for part in self._features] or [0 * marks]
+        if (seen[0][1:] > seen[0][:-1]).all():
+            return Rule(marks, weights)
         mantissas, exponents = np.frexp(seen)
         keys = np.ldexp(mantissas.round(8), exponents)
         order, is_new = np.lexsort(keys[::-1]), np.ones(len(marks), bool)
