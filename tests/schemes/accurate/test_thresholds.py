@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 from benchmarks.truth import FAMILIES
 from benchmarks.truth.forever import roots
-from hjbvi_core import Accurate, parse_model, solve
+from hjbvi_core import Accurate, load_model, parse_model, solve
 from tests.support import make_model
 
 LINE = {"x": {"range": ["-inf", "inf"], "at": 0}}
@@ -66,7 +66,24 @@ def test_an_edge_costs_no_accuracy(case):
         assert abs(solution.value() - truth) <= min(solution.error_estimate(), 1e-8 * abs(truth))
 
 
-def test_nor_does_the_jump_of_a_control():
+def settled_game_put(r, sigma, delta):
+    """Kyprianou 2004: from the edge to the strike, a S + b S^-g. It meets the payoff smoothly, and is delta at 100."""
+    g = 2 * r / sigma**2
+
+    def value(price, edge):
+        return 100 / (1 + g) * ((price / edge) ** -g + g * price / edge) - price
+
+    return value(90, brentq(lambda edge: value(100, edge) - delta, 1, 100, xtol=1e-13))
+
+
+def test_an_edge_that_comes_to_rest_in_a_march_is_within_the_estimate():
+    for delta in np.linspace(2.5, 4, 25).tolist():
+        p = {"r": 0.047, "sigma": 0.155, "delta": delta}
+        solution = solve(load_model("game-put"), p | {"T": 6})
+        assert abs(solution.value() - settled_game_put(**p)) <= solution.error_estimate()
+
+
+def test_the_jump_of_a_control_costs_no_accuracy():
     random = np.random.default_rng(0)
     for _ in range(40):
         case = FAMILIES["quickest exit"](random)

@@ -342,8 +342,7 @@ def conclude(
     grid.tally.c0 = grid.tally.pressure
     if march.audited[-1]:
         audit(grid, landings, happenings, players, step, march, traits, dt)
-    for again in (False, True):
-        restore_fit(grid, happenings, step, traits, dt, again)
+    restore_fit(grid, happenings, step, traits, dt, True)
     finish(grid, step, traits)
     for slot in range(2):
         keep(grid.table, len(grid.axes[1]), step, march, slot, traits)

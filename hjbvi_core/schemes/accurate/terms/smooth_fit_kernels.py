@@ -5,8 +5,8 @@ parabola lowered until it meets the obstacle at a node. The drop is of order h^2
 cell, so extrapolation cannot remove it, and nested grids can share it unnoticed. So it is measured, and put back.
 The same goes for the kink that an obstacle leaves when it steps in time.
 
-What is left is of order h^3, and just as irregular. A march averages over it. A steady state does not, so there a
-second pass measures the drop again, with a cubic.
+What is left is of order h^3, and just as irregular where the boundary stands still. So a second pass measures the drop
+`again`, with a cubic. It finds the first one's drops in `last_correction`.
 """
 
 from typing import Any
@@ -32,13 +32,15 @@ FADING = 4  # the drop fades over the last quarter of the cell, so that it depen
 
 
 @inlined
-def restore_fit(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: float, again: bool) -> None:
-    """On a line. `again` is for the second pass, which reads the first one's drops in `last_correction`."""
+def restore_fit(grid: Grid, happenings: Happenings, step: Step, traits: Traits, dt: float, is_steady: bool) -> None:
+    """On a line. With links, the second pass is too costly for each step of a march."""
     if len(grid.strides) == len(grid.axes[1]) == 1 and (traits.has_obstacle or happenings.has_free):
         if len(happenings.policy.taken):
-            restore_linked_fit(grid, happenings, step, dt, again)
+            restore_linked_fit(grid, happenings, step, dt, False)
+            if is_steady:
+                restore_linked_fit(grid, happenings, step, dt, True)
         else:
-            restore_smooth_fit(grid, step, dt, again)
+            restore_smooth_fit(grid, step, dt)
 
 
 @inner
@@ -95,27 +97,53 @@ def obstacle_drop(x: Floats, u: Floats, step: Step, node: int, raised: float, ag
 
 
 @inner
-def restore_smooth_fit(grid: Grid, step: Step, dt: float, again: bool) -> None:
+def restore_smooth_fit(grid: Grid, step: Step, dt: float) -> None:
     """Add to the free nodes this step's response to raising each edge of the stopping region by its drop."""
-    x, u, active, system, edges = grid.axes[0], grid.table.u, step.active, step.system, 0
-    fill(system.rhs, 0.0)
-    for i in range(1, len(u) - 1):
-        if active[i - 1] != active[i + 1]:
-            raised = system.last_correction[i] if again else 0.0
-            system.last_correction[i] = obstacle_drop(x, u, step, i, raised, again) - raised
-            system.rhs[i] = RIGID * system.last_correction[i]
-            edges += system.rhs[i] != 0
+    x, u = grid.axes[0], grid.table.u
+    edges, last = measure_drops(x, u, step, False)
     if edges:
-        for i in range(len(u)):
-            system.diagonal[i] = either(active[i] != FREE, RIGID, diagonal_for(step.linearised.in_u[i], dt))
-        solve_on_line(step, dt, grid.tally)
-        for i in range(len(u)):
-            u[i] += either(active[i] != FREE, 0.0, system.correction[i])
+        respond(grid, step, dt)
+    if edges == 1:  # the second response is then a multiple of the first
+        raised = step.system.last_correction[last]
+        add_response(u, step, obstacle_drop(x, u, step, last, raised, True) / raised - 1)
+    elif edges:
+        measure_drops(x, u, step, True)
+        respond(grid, step, dt)
+
+
+@inner
+def measure_drops(x: Floats, u: Floats, step: Step, again: bool) -> tuple[int, int]:
+    """Set the rhs to raise each edge by what it still lacks. Returns how many lack something, and the last of them."""
+    active, system, edges, last = step.active, step.system, 0, 0
+    fill(system.rhs, 0.0)
+    for i in range(len(u) - 2):
+        if active[i] != active[i + 2]:
+            raised = system.last_correction[i + 1] if again else 0.0
+            lack = system.last_correction[i + 1] = obstacle_drop(x, u, step, i + 1, raised, again) - raised
+            system.rhs[i + 1] = RIGID * lack
+            if lack != 0:
+                edges, last = edges + 1, i + 1
+    return edges, last
+
+
+@inner
+def respond(grid: Grid, step: Step, dt: float) -> None:
+    u = grid.table.u
+    for i in range(len(u)):
+        step.system.diagonal[i] = either(step.active[i] != FREE, RIGID, diagonal_for(step.linearised.in_u[i], dt))
+    solve_on_line(step, dt, grid.tally)
+    add_response(u, step, 1.0)
+
+
+@inlined
+def add_response(u: Floats, step: Step, factor: float) -> None:
+    for i in range(len(u)):
+        u[i] += either(step.active[i] != FREE, 0.0, factor * step.system.correction[i])
 
 
 @inner_apart
 def restore_linked_fit(grid: Grid, happenings: Happenings, step: Step, dt: float, again: bool) -> None:
-    """The same with Newton's last system and its links. A free event's Mu is an obstacle too."""
+    """One pass of the same, with Newton's last system and its links. A free event's Mu is an obstacle too."""
     x, u, system, drops, edges = grid.axes[0], grid.table.u, step.system, step.system.last_correction, 0
     if again and happenings.has_free:
         update_gains(grid.table, happenings, False, False)
