@@ -27,7 +27,7 @@ def still_thresholds(ladder: Ladder, level: Level) -> Thresholds:
     model = ladder.problem.model
     if len(level.axes) != 1 or not (model.constraints or model.controls):
         return Thresholds()
-    x, edges, switches = level.axes[0], set(), set()
+    x, edges, switches = level.axes[0], set[int](), set[int]()
     slot = -1 if model.is_stationary else level.times.searchsorted(level.times[-1] / 2)
 
     def cells_with_steps(history: Any, least: float) -> list[int]:
