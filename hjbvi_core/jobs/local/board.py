@@ -32,7 +32,7 @@ class Board:
     """An owner, such as one tab's slider, claims a set of jobs at a time. A job that nobody claims is cancelled.
 
     A failure stays with the claims that saw it, so that any new request tries again. Every request comes here, so
-    none goes through the other owners' claims, or wakes a thread that it has no news for.
+    none goes through the other owners' claims, or wakes a request whose own jobs are still pending.
     """
 
     def __init__(self) -> None:

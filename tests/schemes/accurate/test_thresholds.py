@@ -67,7 +67,7 @@ def test_an_edge_costs_no_accuracy(case):
 
 
 def settled_game_put(r, sigma, delta):
-    """Kyprianou 2004: from the edge to the strike, a S + b S^-g. It meets the payoff smoothly, and is delta at 100."""
+    """From the edge to the strike, a S + b S^-g. It meets the payoff smoothly, and is delta at 100."""
     g = 2 * r / sigma**2
 
     def value(price, edge):
