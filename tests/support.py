@@ -2,6 +2,8 @@
 
 import json
 
+from scipy.optimize import brentq
+
 from hjbvi_core import parse_model
 from hjbvi_core.model.typesetting import main_terms
 
@@ -54,6 +56,17 @@ def lognormal(r=0.05, sigma=0.25, top=2000, states=None, **entries):
     idle = sum("range" in state for state in (states or {}).values())
     terms = {"drift": [f"({r})*S", *[0] * idle], "diffusion": [[f"({sigma})*S"], *[[0]] * idle], "driver": f"-({r})*u"}
     return make_model(states={"S": price, **(states or {})}, **{**terms, "initial": "pos(100 - S)", **entries})
+
+
+def perpetual(r, sigma, K, end, at_end, S):
+    """a S + b S^-m, which meets K - S smoothly and has a given value at an upper end."""
+    m = 2 * r / sigma**2
+
+    def value(edge, S):
+        b = K * edge**m / (1 + m)
+        return (m * b / edge ** (m + 1) - 1) * S + b * S**-m
+
+    return value(brentq(lambda edge: value(edge, end) - at_end, 1, K), S)
 
 
 def main_equation(model):

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 import QuantLib as ql
-from scipy.optimize import brentq
 
 from benchmarks import peers
 from hjbvi_core import Accurate, load_model, solve
+from tests.support import perpetual
 
 
 @pytest.mark.parametrize("parameters", [{}, {"rho": -0.5}, {"rho": 0.7, "q1": 0.15, "T": 0.5}])
@@ -48,17 +48,6 @@ def test_with_no_interest_the_barrier_put_is_the_european_one():
     option = ql.BarrierOption(ql.Barrier.UpOut, p["B"], 0, payoff, expiry)
     option.setPricingEngine(ql.AnalyticBarrierEngine(peers.lognormal(p, 100)))
     assert solution.value() == pytest.approx(option.NPV(), abs=1e-6)
-
-
-def perpetual(r, sigma, K, end, at_end, S):
-    """a S + b S^-m, which meets K - S smoothly and has a given value at an upper end."""
-    m = 2 * r / sigma**2
-
-    def value(edge, S):
-        b = K * edge**m / (1 + m)
-        return (m * b / edge ** (m + 1) - 1) * S + b * S**-m
-
-    return value(brentq(lambda edge: value(edge, end) - at_end, 1, K), S)
 
 
 def test_a_long_barrier_put_tends_to_the_perpetual_one():

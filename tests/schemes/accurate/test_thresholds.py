@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from benchmarks.truth import FAMILIES
 from benchmarks.truth.forever import roots
 from hjbvi_core import Accurate, load_model, parse_model, solve
-from tests.support import make_model
+from tests.support import make_model, perpetual
 
 LINE = {"x": {"range": ["-inf", "inf"], "at": 0}}
 PRICE = {"x": {"range": [0, "inf"], "at": 1}}
@@ -66,23 +66,13 @@ def test_an_edge_costs_no_accuracy(case):
         assert abs(solution.value() - truth) <= min(solution.error_estimate(), 1e-8 * abs(truth))
 
 
-def settled_game_put(r, sigma, delta):
-    """From the edge to the strike, a S + b S^-g. It meets the payoff smoothly, and is delta at 100."""
-    g = 2 * r / sigma**2
-
-    def value(price, edge):
-        return 100 / (1 + g) * ((price / edge) ** -g + g * price / edge) - price
-
-    return value(90, brentq(lambda edge: value(100, edge) - delta, 1, 100, xtol=1e-13))
-
-
 def test_an_edge_that_comes_to_rest_in_a_march_seldom_passes_the_estimate():
     """Nodes do not gather at this one, so three runs may still agree by chance."""
     ratios = []
     for delta in np.linspace(2.5, 4, 25).tolist():
-        p = {"r": 0.047, "sigma": 0.155, "delta": delta}
-        solution = solve(load_model("game-put"), p | {"T": 6})
-        ratios.append(abs(solution.value() - settled_game_put(**p)) / solution.error_estimate())
+        solution = solve(load_model("game-put"), {"r": 0.047, "sigma": 0.155, "delta": delta, "T": 6})
+        truth = perpetual(0.047, 0.155, 100, 100, delta, 90)
+        ratios.append(abs(solution.value() - truth) / solution.error_estimate())
     *others, worst = sorted(ratios)
     assert max(others) <= 1 and worst < 1.5
 
