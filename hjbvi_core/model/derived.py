@@ -61,14 +61,6 @@ def distance_of_cut(model: Model, end: tuple[int, int]) -> Expr:
     return call("where", call("<>"[side], place, 0), call("abs", place), name(ENDS[2 * n + 1]) - name(ENDS[2 * n]))
 
 
-def growth_share(model: Model, n: int) -> float:
-    """With no horizon, a state grows at a cut by at most this share of the discount rate.
-
-    Just below 1, a straight u stays exact. But a player who steers the drift would make the most of that.
-    """
-    return 0.999 if model.equation.drift[n].names.isdisjoint(model.controls) else 0.5
-
-
 def undiscounted_cut(model: Model, end: Boundary) -> Expr | None:
     """With no horizon and no discounting, what a state that gets far out is worth never fades.
 

@@ -5,9 +5,11 @@ from functools import lru_cache
 
 from hjbvi_core.formulas.evaluate import forgiving
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
-from hjbvi_core.model.derived import ENDS, distance_of_cut, growth_share, in_slopes, is_at, is_pole, steers_to_pole
+from hjbvi_core.model.derived import ENDS, distance_of_cut, in_slopes, is_at, is_pole, steers_to_pole
 from hjbvi_core.model.spec import SLOPES, Equation, Model
 from hjbvi_core.numerics.ends import End, ends_of
+
+STEERED_GROWTH = 0.5  # of the discount rate: with no horizon, the fastest that a player makes a state grow at a cut
 
 # Constants of a run. Formulas take them by name, so that another mesh compiles nothing.
 RUN_CONSTANTS = ("#dt", "#k", "#time scale", "#h1", "#h2", *ENDS)
@@ -58,7 +60,7 @@ def _pull(model: Model, end: End) -> Expr:
     (n, side), equation, distance = end, model.equation, distance_of_cut(model, end)
     pull = _chosen_variance(model, n) / distance * 0.5
     if model.is_stationary and not equation.drift[n].names.isdisjoint(model.controls):
-        fastest = distance * growth_share(model, n) / name("#time scale")
+        fastest = distance * STEERED_GROWTH / name("#time scale")
         pull += call("pos", equation.drift[n] * (2 * side - 1) - pull - fastest)
     return pull
 

@@ -8,15 +8,7 @@ import math
 
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
-from hjbvi_core.model.derived import (
-    distance_of_cut,
-    growth_share,
-    in_slopes,
-    is_at,
-    is_pole,
-    steers_to_pole,
-    undiscounted_cut,
-)
+from hjbvi_core.model.derived import distance_of_cut, in_slopes, is_at, is_pole, steers_to_pole, undiscounted_cut
 from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.spec import SLOPES, Model
 from hjbvi_core.numerics.ends import End, ends_of, is_pushed_in
@@ -25,6 +17,7 @@ from hjbvi_core.schemes.accurate.terms.total import Total
 
 SCALE = name("#scale")  # the size of u
 WIDTHS = ("#width1", "#width2")  # as in `Problem.widths`
+GROWTH_AT_CUT = 0.999  # of the discount rate: just below 1, a straight u stays exact
 
 
 def add_to(total: Total, loose: frozenset[End], tolled: frozenset[End]) -> None:
@@ -79,6 +72,7 @@ def _pull(total: Total, end: End) -> Expr:
 
     Without noise at the cut, a control with an infinite range could take any risk: so risk costs what it would with
     a logarithmic u. With no horizon, a drift out that outgrows the discount would make any straight line a solution.
+    If a player steers, any drift out would make policy iteration cycle, as its weight at the cut is negative.
     """
     (n, side), model = end, total.model
     variance = model.equation.variance(n)
@@ -90,9 +84,9 @@ def _pull(total: Total, end: End) -> Expr:
     if model.is_stationary and not is_pole(model, end):
         old = {"u": total.row.old_u, **dict(zip(SLOPES, total.row.old_du, strict=True))}
         discount = in_slopes(discount_of(model), model.equation).substitute(old)
-        outward = 2 * side - 1
-        excess = (model.equation.drift[n] + pull) * outward - call("pos", discount) * distance * growth_share(model, n)
-        pull -= call("pos", excess) * outward
+        is_steered, outward = not model.equation.drift[n].names.isdisjoint(model.controls), 2 * side - 1
+        fastest = ZERO if is_steered else call("pos", discount) * distance * GROWTH_AT_CUT
+        pull -= call("pos", (model.equation.drift[n] + pull) * outward - fastest) * outward
     return pull
 
 
