@@ -179,13 +179,13 @@ class Extent:
         return list(self.model.states.values())[n]
 
 
-def further(limit: float, cut: float, view: Interval) -> float:
-    """About twice as far from the view, in the logarithm of the distance."""
+def further(limit: float, cut: float, view: Interval, widest: float = WIDEST) -> float:
+    """About twice as far from the view, in the logarithm of the distance; but hardly past so many of its widths."""
     middle, width = (view[0] + view[1]) / 2, view[1] - view[0]
     if math.isinf(limit):
         widths = abs(cut - middle) / width
-        return middle + math.copysign(width * min(max(4 * widths, widths**2), max(WIDEST, 4 * widths)), limit)
-    share, rounding = (cut - limit) / (middle - limit), 1e-12 * abs(limit) / width + 1 / WIDEST
+        return middle + math.copysign(width * min(max(4 * widths, widths**2), max(widest, 4 * widths)), limit)
+    share, rounding = (cut - limit) / (middle - limit), 1e-12 * abs(limit) / width + 1 / widest
     return limit + (middle - limit) * max(share * min(share, 0.1), min(share / 2, rounding))
 
 

@@ -129,6 +129,22 @@ def test_one_stops_for_nothing_where_going_on_would_cost(scheme):
     assert solution.stopped(x=[-1, 1]).tolist() == [True, False]
 
 
+@pytest.mark.parametrize("growth", [0.06, 0.15, 0.5, 2])
+def test_a_control_holds_a_state_that_would_outgrow_the_discount(growth):
+    """The regulator of an unstable system: u = -k (x^2 + sigma^2 / r), with k from Riccati's equation."""
+    terms = {"drift": f"{growth}*x + a", "diffusion": 0.5, "driver": "-x^2 - a^2 - 0.1*u"}
+    k = roots(2, 0.1 - 2 * growth, 1)[1]
+    assert_accurate(forever(states={"x": LINE}, controls={"a": {"range": ["-inf", "inf"]}}, **terms), -2.75 * k, 1e-4)
+
+
+def test_a_cut_that_can_go_no_further_out_has_its_whole_effect_in_the_estimate():
+    """The reward grows at 0.085 a year, so the state passes 1e36 before it has been discounted away."""
+    terms = {"drift": "a*x", "diffusion": "0.2*x", "driver": "sqrt(x) - 0.1*u"}
+    solution = solve(forever(states={"x": PRICE}, controls={"a": {"range": [0, 0.18]}}, **terms), None, Accurate(1e-2))
+    assert 1e-2 < abs(solution.value() - 1 / 0.015) <= solution.error_estimate() < 0.2
+    assert "cut as far out as can be" in solution.warnings[0]
+
+
 def test_a_barrier_holds_however_far_the_other_end_is_cut():
     states = {"x": {"range": [0, "inf"], "at": 1, "boundary": [{"value": 0}, "open"]}}
     model = forever(states=states, drift=0.5, diffusion=1, driver="1 - u")

@@ -19,6 +19,7 @@ from hjbvi_core.schemes.accurate.setup import Setup
 REACHES = 4  # the first widening adds this many times the distance that the state travels, or else the range's width
 GROWTH, SLOW_GROWTH = 1.3, 1.12  # from cell to cell beyond an end, at a refinement of 4; less if there may be waves
 WIDEST_RATIO, MOST_CELLS = 1.5, 60  # towards an open end: the logarithm of a cell's ratio, and how many there are
+FURTHEST = 1e45  # times the view: a probe just past the widest cut would show only a sliver of what that does
 
 
 class Extensions:
@@ -95,9 +96,9 @@ class Extensions:
         """Towards an open end at which u may go like a power: in the last cell's ratio, to the next cut."""
         (n, side), limit, view = end, self.problem.limits[end[0]][end[1]], self.problem.views[end[0]]
         axis, pole = self.setup.axes[n], limit if math.isfinite(limit) else (view[0] + view[1]) / 2
-        place, target = axis[-side], further(limit, axis[-side], view)
+        place, target = axis[-side], further(limit, axis[-side], view, FURTHEST)
         if reach > 1:
-            target = further(limit, target, view)
+            target = further(limit, target, view, FURTHEST)
         span = math.log((target - pole) / (place - pole)) * min(reach, 1)
         last = abs(math.log(abs(place - pole) / (abs(axis[1 - 3 * side] - pole) + 1e-300)))
         count = min(max(2, math.ceil(abs(span) / min(last, WIDEST_RATIO))), MOST_CELLS) << rung
