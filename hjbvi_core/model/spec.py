@@ -296,9 +296,11 @@ class Model:
 
     @cached_property
     def is_game(self) -> bool:
-        """Whether a min player acts between dates."""
-        players = (*(each.player for each in self.controls.values()), *(each.player for each in self.free_events))
-        return "min" in players or self.equation.upper_obstacle is not None
+        """Whether a min player acts between dates, and has a max player against it."""
+        players = [each.player for each in (*self.controls.values(), *self.free_events)]
+        at_ticks = [event.player for event in self.rate_events if event.is_decided]
+        has_max = "max" in players + at_ticks or self.equation.obstacle is not None
+        return has_max and ("min" in players or self.equation.upper_obstacle is not None)
 
     @cached_property
     def decided_events(self) -> tuple[Event, ...]:

@@ -78,8 +78,9 @@ class Search:
 
     @cached_property
     def regions(self) -> tuple[Regions | None, ...]:
-        """The max and the min player's."""
-        return self._of_player("max"), self._of_player("min")
+        """The max and the min player's in a game; or else the only player's, and none."""
+        of_max, of_min = self._of_player("max"), self._of_player("min")
+        return (of_max, of_min) if self.problem.model.is_game else (of_max or of_min, None)
 
     def _of_player(self, which: str) -> Regions | None:
         controls = self.problem.model.controls.values()

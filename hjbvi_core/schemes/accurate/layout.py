@@ -284,7 +284,7 @@ class Dates(NamedTuple):
 
 
 class Players(NamedTuple):
-    """The max and the min player, and the more thorough searches that check them."""
+    """A player, the min player if that is a game's max one, and the more thorough searches that check them."""
 
     player: Player
     opponent: Player

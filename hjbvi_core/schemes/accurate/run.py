@@ -35,7 +35,8 @@ from hjbvi_core.schemes.accurate.stepping.steady_kernels import GOING_ON, RESTLE
 from hjbvi_core.schemes.accurate.workspace import workspace_for
 
 PENALTY = 1e12  # times the horizon: large enough not to matter
-POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3  # over the iteration's: a policy's error costs only its square
+# Over the iteration's. A policy's error costs only its square; but at ten times this, a bang-bang one's would show.
+POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3
 AIM_TOLERANCE = 900  # the same for the choices of events; but with no horizon, a stale one counts without end
 CHOICE_TOLERANCE = 0.1  # the same, for what a search of the choices may miss
 AIMS_FOR_EVER = 1000  # with no horizon, so many misses are taken to add up; a threshold is sensitive to them

@@ -60,10 +60,11 @@ def audit(
 
     if len(players.auditor.own):
         improve(grid, landings, happenings, players.auditor, players.opponent, traits, True, MOST_ROUNDS)
+        sign = players.auditor.sign  # which is that of its own obstacle
         for i in range(len(gains)):
-            needed = (table.u[i] - base[i]) / dt if active[i] == AT_LOWER else -np.inf
-            if active[i] != AT_UPPER:
-                gains[i] = max(gains[i], players.auditor.climb.best_value[i] - max(usual[i], needed))
+            needed = sign * (table.u[i] - base[i]) / dt if active[i] == sign else -np.inf
+            if active[i] != -sign:
+                gains[i] = max(gains[i], players.auditor.climb.best_value[i] - max(sign * usual[i], needed))
     copy_rows(march.policy, table.controls)
     for i in range(len(happenings.policy.taken)):
         gains[i] = 0.0 if happenings.policy.taken[i] else gains[i]
