@@ -130,7 +130,7 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         is_rough=ladder.is_rough or binds_late(ladder, levels[-1]),
         is_singular=bool(ladder.engine and ladder.engine.singular),
         smearing=_smearing(runs),
-        is_uneven=bool(runs[0].tally.upwinded > MOSTLY) or has_kinks_off_the_grid(ladder),
+        is_uneven=bool(runs[0].tally.upwinded > MOSTLY) or has_kinks_off_the_grid(ladder, levels[-1]),
         has_switch=ladder.has_switch,
         tolerances=tolerances_of(options),
     )
