@@ -116,11 +116,13 @@ class Readings(NamedTuple):
         return np.where(is_far, FAR_MARGINS[1] * np.maximum(effects, nearby), effects)
 
     def _surroundings(self, points: Floats) -> tuple[Floats, Integers, Integers]:
-        """Steps in two stages have no Euler start, so only the first of a segment is young."""
+        """Ages are as after two Euler steps. Steps in two stages have none, so only a segment's first is young."""
         around, which, ages = surroundings(self.levels[0].times, self.levels[0].starts, *self.levels[0].plane, points)
         if self.problem.model.is_stationary:
             return around, which, ages + AGELESS
-        return around, which, ages if stages_for(self.problem) == 1 else np.where(ages > 1, 4 * ages**2, 1)
+        if stages_for(self.problem) > 1:
+            return around, which, np.where(ages > 1, 4 * ages**2, 1)
+        return around, which, ages + 1 if self.unseen.euler_steps == 1 else ages
 
     def _doubts(self, field: Field, points: Floats) -> Floats:
         fine = self.levels[-1]

@@ -405,5 +405,6 @@ class Traits(NamedTuple):
     keeps_slopes: bool  # a control with an infinite range acts on the drift
     keeps_pace: bool  # or on anything
     is_steered: tuple[bool, bool]  # [state]: its drift depends on a control or on u
+    euler_steps: int  # after each restart
     is_staged: bool  # two entries of the march make one step
     hair: float  # a negligible time

@@ -16,7 +16,7 @@ from hjbvi_core.schemes.accurate.irregularities import binds_late, has_kinks_off
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
 from hjbvi_core.schemes.accurate.pilot import LOOSEST, around, first_ladder
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
-from hjbvi_core.schemes.accurate.run import PENALTY, Run
+from hjbvi_core.schemes.accurate.run import EULER_STEPS, PENALTY, Run
 from hjbvi_core.solution.estimate import Unseen
 from hjbvi_core.solution.readings import Readings
 from hjbvi_core.solution.solution import Solution
@@ -132,6 +132,7 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         smearing=_smearing(runs),
         is_uneven=bool(runs[0].tally.upwinded > MOSTLY) or has_kinks_off_the_grid(ladder, levels[-1]),
         has_switch=ladder.has_switch,
+        euler_steps=EULER_STEPS[len(ladder.problem.ranges)],
         tolerances=tolerances_of(options),
     )
     return Readings(ladder.problem, levels, unseen)

@@ -41,8 +41,7 @@ from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
 PAUSE_WORK = 2e7  # after about this much, return to Python, which reports progress and may cancel
 FASTEST = 100  # times its own size: how far a control with an infinite range may move the state in one step
 LEAST_COST = 1e-9  # of the size of u, over the horizon
-EULER_STEPS = 2  # after each restart; they damp the kinks
-ROUGH_STEPS = 4  # likewise; after these, a parabola in time foretells u better than a line does
+ROUGH_STEPS = 4  # after each restart; after these, a parabola in time foretells u better than a line does
 
 
 @apart
@@ -84,7 +83,7 @@ def advance(
         tally.iterations = 0
         rounds = MOST_ROUNDS if march.ages[n] == 1 else BRIEF_ROUNDS if players.player.corners.size else USUAL_ROUNDS
         # BDF2 may extrapolate out of a driver's domain; backward Euler is then tried.
-        extrapolates = march.ages[n] % 2 == 0 if traits.is_staged else march.ages[n] > EULER_STEPS
+        extrapolates = march.ages[n] % 2 == 0 if traits.is_staged else march.ages[n] > traits.euler_steps
         for order in range(1 + extrapolates, 0, -1):
             dt = predict(grid.table.u, step, march.times, n, order, traits.is_staged)
             grid.constants[PACE] = FASTEST / dt
