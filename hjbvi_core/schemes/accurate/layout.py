@@ -189,6 +189,7 @@ class Marks(Block):
     weight = rows()
     is_frequent = rows()  # 1 or 0
     smoothing_share = rows()  # of the weight
+    is_small = rows()  # at every node, under the controls that were last aimed at; 1 or 0
 
 
 class Freshness(Record):

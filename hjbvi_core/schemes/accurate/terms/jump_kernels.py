@@ -64,6 +64,10 @@ def add_mark(table: Table, ny: int, landings: Landings, q: int, difference: Floa
     weight, cells = landings.marks.weight[q], landings.cells[q]
     along_x, along_y = landings.offsets[0, q], landings.offsets[-1, q]
     bend_x, bend_y = landings.bends[0, q], landings.bends[-1, q]
+    if landings.marks.is_small[q]:  # with no branch, the processor takes several nodes at a time
+        for i in range(len(difference)):
+            difference[i] = taylor(table, i, along_x[i], along_y[i] if ny > 1 else 0.0)
+        return
     for i in range(len(difference)):
         if cells[i] == SMALL:
             difference[i] = taylor(table, i, along_x[i], along_y[i] if ny > 1 else 0.0)

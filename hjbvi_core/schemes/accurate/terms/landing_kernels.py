@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import clear, either, line_start
+from hjbvi_core.numerics.array_kernels import clear, copy, either, line_start
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import (
     GHOSTS,
@@ -59,6 +59,11 @@ def aim(grid: Grid, landings: Landings) -> None:
             add_leaks(grid, landings, marks.weight[q], False)
         sort_out(grid, landings.cells[q])
         add_moments(grid, landings, q)
+        marks.is_small[q] = is_all_small(landings.cells[q])
+        if marks.is_small[q]:
+            for state in range(len(grid.strides)):
+                copy(grid.results.sizes.size[state], landings.offsets[state, q])
+            continue
         enter_layers(landings.cells[q], len(grid.axes[0]) * len(grid.axes[1]))
         for state in range(len(grid.strides)):
             land(grid, landings, q, state)
@@ -78,6 +83,14 @@ def sort_out(grid: Grid, cells: Cells) -> None:
             half_cell = either(size[i] > 0, ahead[i], back[i])
             is_adjacent = abs(size[i]) <= 2 * either(half_cell > 0, half_cell, back[i] + ahead[i])
             cells[i] *= is_adjacent | (cells[i] == OUTSIDE)
+
+
+@inlined
+def is_all_small(cells: Cells) -> bool:
+    count = 0
+    for i in range(len(cells)):
+        count += cells[i] == SMALL
+    return count == len(cells)
 
 
 @inlined
