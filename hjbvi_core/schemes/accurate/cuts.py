@@ -91,7 +91,7 @@ def pilot_widely(ladder: Ladder, resolution: Resolution) -> None:
     Where u goes on straight over all of them, a "linear" end changes nothing, and this is the usual run too.
     """
     model, cuts = ladder.problem.model, _cuts(ladder)
-    is_cheap = len(model.states) == 1 and ladder.search.is_exact and not (model.jumps or model.is_stationary)
+    is_cheap = len(model.states) == 1 and ladder.search.is_exact and not model.is_stationary
     if not (is_cheap and cuts and all(ends_of(model)[end].kind == "linear" for end in cuts)):
         return
     extensions = Extensions(ladder, resolution)
