@@ -41,11 +41,13 @@ def load_model(source: str | os.PathLike[str]) -> Model:
 
     Gives a UnicodeWarning if the file's encoding had to be guessed.
     """
-    if isinstance(source, str):
-        looks_like_a_path = any(mark in source for mark in "./\\") or os.path.exists(source)
-        if source in gallery_names() or not looks_like_a_path:
-            return gallery_model(source)
+    if isinstance(source, str) and (source in gallery_names() or not _looks_like_a_path(source)):
+        return gallery_model(source)
     return _read_file(Path(os.path.expanduser(source)))
+
+
+def _looks_like_a_path(source: str) -> bool:
+    return any(mark in source for mark in "./\\") or os.path.exists(source)
 
 
 def _read_file(path: Path) -> Model:
