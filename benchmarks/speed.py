@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -53,6 +54,8 @@ def threads() -> Iterator[Result]:
         two, one = in_turns(partial(_on_threads, 2, name, tol, values), partial(_on_threads, 1, name, tol, values), 3)
         yield speedup(f"{name} to {tol:g}, two threads against one", two, one, 1.6)
         yield Result("  different values", str(len(values)), "one", len(values) == 1)
+        both, each = in_turns(partial(_side_by_side, 2, name, tol), partial(_side_by_side, 1, name, tol), 7)
+        yield Result("  the most that the cores give: two solves at once", f"{each / both:.1f}x", "no target", True)
 
 
 def _on_threads(count: int, name: str, tol: float, values: set[float]) -> float:
@@ -60,6 +63,12 @@ def _on_threads(count: int, name: str, tol: float, values: set[float]) -> float:
         solution, seconds = timed(partial(solve, load_model(name), None, Accurate(tol)))
     values.add(solution.value())
     return seconds
+
+
+def _side_by_side(threads: int, name: str, tol: float) -> float:
+    """The seconds for two whole solves, which share nothing."""
+    with patch.dict(os.environ, HJBVI_THREADS="1"), ThreadPoolExecutor(threads) as pool:
+        return timed(lambda: [*pool.map(solve, [load_model(name)] * 2, [None] * 2, [Accurate(tol)] * 2)])[1]
 
 
 def start() -> Iterator[Result]:
