@@ -10,10 +10,11 @@ MOST_NODES = 2100  # the matrix then takes 35 MB
 NODES_TO_MARK = 25  # with fewer marks than that, their own sum is quicker
 
 
-def room_to_gather(nodes: int) -> Gathered:
+def room_to_gather(nodes: int, has_band: bool = False) -> Gathered:
+    """A band pays only where the rest may be kept for some iterations, although the whole may not."""
     constant, total, on_d2u, far, read = np.zeros((5, nodes))
     matrix, spans = np.empty((nodes, nodes)), np.zeros((nodes, 2), np.int64)
-    band, padded = np.empty((nodes, 2 * BAND)), np.zeros(nodes + 2 * BAND)
+    band, padded = np.empty((nodes * has_band, 2 * BAND)), np.zeros(nodes + 2 * BAND)
     return Gathered(matrix, band, padded, spans, constant, total, on_d2u, far, read + np.inf, Staleness.zeros())
 
 

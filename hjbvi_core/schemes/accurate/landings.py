@@ -9,6 +9,7 @@ from hjbvi_core.schemes.accurate.gathering import NOT_GATHERED, is_worth_gatheri
 from hjbvi_core.schemes.accurate.layout import Freshness, Landings, Marks
 from hjbvi_core.schemes.accurate.programs import Compiled
 from hjbvi_core.schemes.accurate.setup import Setup
+from hjbvi_core.schemes.accurate.stepping.newton_kernels import STALE
 
 SMOOTHING_JUMPS = 3  # all but the largest so many on a path come often enough to damp wiggles
 FREQUENT = 0.15  # jumps a step, from which on Newton's system should know of them
@@ -42,6 +43,10 @@ def landings_for(setup: Setup, compiled: Compiled, nodes: int) -> Landings:
     stepped = stepped_ends(model, setup.loose)
     controlled = [n for n, name in enumerate(model.controls) if name in model.jumps.names]
     changes = controlled or compiled.jumps_move or compiled.programs.integrand.address
+    gathered = NOT_GATHERED
+    if not changes and is_worth_gathering(model, nodes, count):
+        in_step = setup.jumps.weights.sum() * setup.problem.horizon / setup.steps.count
+        gathered = room_to_gather(nodes, has_band=in_step > STALE and not model.is_stationary)
     return Landings(
         marks=_marks(setup.jumps, setup.problem.horizon, setup.steps.count),
         dense=dense,
@@ -52,7 +57,7 @@ def landings_for(setup: Setup, compiled: Compiled, nodes: int) -> Landings:
         controlled=np.array(controlled, np.int64),
         aimed_at=np.zeros((len(controlled), nodes)),
         freshness=Freshness.zeros(),
-        gathered=room_to_gather(nodes) if not changes and is_worth_gathering(model, nodes, count) else NOT_GATHERED,
+        gathered=gathered,
         extrapolates=not model.is_stationary,
     )
 

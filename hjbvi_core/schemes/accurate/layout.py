@@ -203,16 +203,17 @@ class Staleness(Record):
     rate: float  # the largest sum of a row's far entries
     allowed: float  # the error that the iteration can bear at present
     error: float  # a bound on that of the last product
+    goes_back: bool  # the rows are read in turn upwards and downwards, so that the first are still in the cache
 
 
 class Gathered(NamedTuple):
-    """Landings on a line that never change: sum of weight (u[landing] - u) = (band + matrix) u + constant.
+    """Landings on a line that never change: sum of weight (u[landing] - u) = (band + matrix - total) u + constant.
 
     Many land in each cell, and the matrix is read in order: so it is several times as quick as they are.
     """
 
     matrix: Floats  # [node, node], without the band; empty if it is not used
-    band: Floats  # [node, from BAND columns before the diagonal]
+    band: Floats  # [node, from BAND columns before the diagonal]; empty if the matrix has that part too
     padded: Floats  # room for u between margins of BAND
     spans: Integers  # [node, (first, one past last)]: its columns that are not zero
     constant: Floats

@@ -23,7 +23,6 @@ def add_value(gathered: Gathered, i: int, weight: float, value: float) -> None:
     """Every landing has this part: what is paid, or the value beyond an end, less u."""
     gathered.constant[i] += weight * value
     gathered.total[i] += weight
-    gathered.matrix[i, i] -= weight
 
 
 @inlined
@@ -46,10 +45,11 @@ def close_row(gathered: Gathered, i: int, weights: Weights) -> None:
         row[k] += on_d2u[k + 1] * back[k + 1]
     for k in range(len(row) - 1):
         row[k + 1] += on_d2u[k] * ahead[k]
-    near = row[max(i - BAND, 0) : i + BAND]
-    fill(gathered.band[i], 0.0)
-    copy(near, gathered.band[i, max(BAND - i, 0) :])
-    fill(near, 0.0)
+    if len(gathered.band):
+        near = row[max(i - BAND, 0) : i + BAND]
+        fill(gathered.band[i], 0.0)
+        copy(near, gathered.band[i, max(BAND - i, 0) :])
+        fill(near, 0.0)
     first, end = 0, len(row)
     while first < end and row[first] == 0:
         first += 1
@@ -69,14 +69,16 @@ def total_size(values: Floats) -> float:
 
 @inner
 def add_product(gathered: Gathered, u: Floats, out: Floats) -> float:
-    """out += (band + matrix) u + constant. The far part is kept if u has hardly moved. Returns the work."""
-    staleness, moved, work = gathered.staleness, 0, 2 * BAND * WORK_OF_ENTRY * len(u)
+    """out += (band + matrix - total) u + constant. The far part is kept if u has hardly moved. Returns the work."""
+    staleness, moved, work = gathered.staleness, 0, WORK_OF_ENTRY * gathered.band.size
     for i in range(len(u)):
         moved = max(moved, size_bits(u[i] - gathered.read[i]))
     staleness.error = staleness.rate * from_bits(moved)
     if not staleness.error <= staleness.allowed:
         work += set_far(gathered, u) * (WORK_OF_ENTRY if len(u) <= CACHED else WORK_OUTSIDE_CACHE)
         staleness.error = 0.0
+    for i in range(len(u)):
+        out[i] += gathered.far[i] - gathered.total[i] * u[i]
     copy(u, gathered.padded[BAND:])
     add_band(gathered, out)
     return work
@@ -84,18 +86,20 @@ def add_product(gathered: Gathered, u: Floats, out: Floats) -> float:
 
 @reordering
 def add_band(gathered: Gathered, out: Floats) -> None:
-    for i in range(len(out)):
+    for i in range(len(gathered.band)):
         row, nearby, total = gathered.band[i], gathered.padded[i:], 0.0
         for k in range(2 * BAND):
             total += row[k] * nearby[k]
-        out[i] += total + gathered.far[i]
+        out[i] += total
 
 
 @inner
 def set_far(gathered: Gathered, u: Floats) -> int:
     """Returns the number of entries."""
-    entries = 0
-    for i in range(len(u)):
+    entries, goes_back = 0, gathered.staleness.goes_back
+    gathered.staleness.goes_back = not goes_back
+    for n in range(len(u)):
+        i = len(u) - 1 - n if goes_back else n
         first, end = gathered.spans[i, 0], gathered.spans[i, 1]
         gathered.far[i] = dot(gathered.matrix[i, first:], u[first:], end - first) + gathered.constant[i]
         entries += end - first
