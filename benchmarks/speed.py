@@ -18,7 +18,7 @@ from hjbvi_core import Accurate, load_model, solve
 WITH_JUMPS = ("cgmy-put", "merton-put", "harvesting")
 COMPARED = ("ambiguity-best", *WITH_JUMPS, "uncertain-volatility", "heston-put", "epstein-zin")
 SMALL_OPTIONS = ("american-put", "american-call", "game-put", "unequal-rates")  # their ranges were finite then
-IN_TWO_STATES = (("heston-put", 1e-4), ("monthly-asian", 2e-3))
+IN_TWO_STATES = (("heston-put", 5e-5), ("monthly-asian", 2e-3))  # each takes over 100 ms
 TIGHT = 1e-6
 
 

@@ -7,10 +7,12 @@ from concurrent.futures import CancelledError, Future
 import numpy as np
 import pytest
 
-from hjbvi_core import SolveError, load_model, solve
+from hjbvi_core import Accurate, SolveError, load_model, solve
 from hjbvi_core.numerics.compiling.kernel import in_background
 from hjbvi_core.schemes.accurate import errand, extensions, ladder
 from hjbvi_core.schemes.accurate.run import run_level
+
+IN_A_LEAP = Accurate(5e-5)  # Heston's put then needs three new runs at once, and so has some to make beside the finest
 
 
 @pytest.fixture(autouse=True)
@@ -46,11 +48,15 @@ def errands(monkeypatch):
     return setups
 
 
-@pytest.mark.parametrize("name", ["heston-put", "epstein-zin", "variable-annuity"])
-def test_two_threads_give_what_one_does_to_the_bit(name, errands, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "scheme"), [("heston-put", IN_A_LEAP), ("epstein-zin", None), ("variable-annuity", None)]
+)
+def test_two_threads_give_what_one_does_to_the_bit(name, scheme, errands, monkeypatch):
     def solved():
         shares = []
-        solution = solve(load_model(name), progress=lambda share: shares.append((share, threading.get_ident())))
+        solution = solve(
+            load_model(name), None, scheme, progress=lambda share: shares.append((share, threading.get_ident()))
+        )
         return solution, shares
 
     two, shares = solved()
@@ -67,14 +73,14 @@ def test_two_threads_give_what_one_does_to_the_bit(name, errands, monkeypatch):
 
 def test_a_run_that_no_thread_takes_up_is_made_by_the_caller(errands, monkeypatch):
     model, queued = load_model("heston-put"), []
-    shared = solve(model)
+    shared = solve(model, None, IN_A_LEAP)
 
     def never_begun(function, *args):
         queued.append(Future())
         return queued[-1]
 
     monkeypatch.setattr(errand, "in_background", never_begun)
-    alone = solve(model)
+    alone = solve(model, None, IN_A_LEAP)
     assert queued
     assert all(future.cancelled() for future in queued)
     assert (alone.value(), alone.error_estimate()) == (shared.value(), shared.error_estimate())
@@ -127,7 +133,7 @@ def test_abandoning_a_solve_ends_the_other_threads_run(monkeypatch):
     monkeypatch.setattr(errand, "run_level", endless)
     monkeypatch.setenv("HJBVI_THREADS", "2")
     with pytest.raises(KeyboardInterrupt):
-        solve(load_model("heston-put"), progress=progress)
+        solve(load_model("heston-put"), None, IN_A_LEAP, progress=progress)
     assert ended.wait(20)
 
 
@@ -138,4 +144,4 @@ def test_a_breakdown_on_the_other_thread_reaches_the_caller(monkeypatch):
     monkeypatch.setattr(errand, "run_level", breaks)
     monkeypatch.setenv("HJBVI_THREADS", "2")
     with pytest.raises(SolveError, match="broke down"):
-        solve(load_model("heston-put"))
+        solve(load_model("heston-put"), None, IN_A_LEAP)
