@@ -297,7 +297,7 @@ class Model:
     @cached_property
     def is_game(self) -> bool:
         """Whether a min player acts between dates, and has a max player against it."""
-        players = [each.player for each in (*self.controls.values(), *self.free_events)]
+        players = [each.player for each in self.controls.values()] + [event.player for event in self.free_events]
         at_ticks = [event.player for event in self.rate_events if event.is_decided]
         has_max = "max" in players + at_ticks or self.equation.obstacle is not None
         return has_max and ("min" in players or self.equation.upper_obstacle is not None)
