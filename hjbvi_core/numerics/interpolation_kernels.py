@@ -8,6 +8,7 @@ from hjbvi_core.numerics.compiling.kernel import allocating, inlined, inner
 T, X, Y, LAYER = range(4)  # the rows of `points`
 SMOOTHER = 4  # a shifted stencil is taken if it is this many times smoother
 KINKED = 0.3  # and if the change in u'' across the usual one is this share of u''; less, and u''' merely changes sign
+REACH_IN_TIME = 4  # slices to either side of the next, that an interpolant or a doubt about it may use
 ALL_STOP = 1 - 1e-9  # the interpolated decision, where all nodes around agree
 
 
@@ -110,6 +111,19 @@ def interpolate(
                 for c in range(len(wy)):
                     out[n] += wt[a] * wx[b] * wy[c] * data[t0 + a, layer, x0 + b, y0 + c]
     return out
+
+
+@allocating
+def slices_read(times: Floats, wanted: Floats) -> Flags:
+    """Those that have a weight at any of the wanted times. At its own time, a slice has all of it."""
+    is_read, t = np.zeros(len(times), np.bool_), np.nan
+    for n in range(len(wanted)):
+        if wanted[n] != t:
+            t, after = wanted[n], cell_of(times, wanted[n]) + 1
+            is_own = t in (times[after - 1], times[after])
+            for k in range(max(after - REACH_IN_TIME, 0), min(after + REACH_IN_TIME + 1, len(times))):
+                is_read[k] |= times[k] == t or not is_own
+    return is_read
 
 
 @allocating

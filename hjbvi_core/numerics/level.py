@@ -1,6 +1,6 @@
 """The result of one run on one grid, and what is read off it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.model.calendar import SAME_DATE, Calendar
 from hjbvi_core.numerics.continuation_kernels import continued, copy_to_ends
-from hjbvi_core.numerics.interpolation_kernels import LAYER, T, X, Y, interpolate, resample
+from hjbvi_core.numerics.interpolation_kernels import LAYER, T, X, Y, interpolate, resample, slices_read
 
 MAX_SLICES, MIN_SLICES, SLICE_BUDGET = 161, 11, 3_000_000
 ARRAYS = ("values", "controls", "stop", "taken", "slack")  # those of a level that run over its nodes
@@ -154,51 +154,58 @@ class Level:
         lowest = self.values.min()
         return bool(lowest >= 0 or lowest >= -1e-9 * np.median(self.values.max(axis=0)))
 
-    @cached_property
-    def gradient(self) -> list[Floats]:
-        return [self._slope(self.values, n) for n in range(len(self.axes))]
+    def derivative(self, order: tuple[int, ...], points: Floats, is_continued: bool = True) -> Floats:
+        """In these states, to be read at these points.
 
-    @cached_property
-    def hessian(self) -> list[list[Floats]]:
-        own = [self._curvature(n) for n in range(len(self.axes))]
-        if len(own) == 1:
-            return [own]
-        mixed = self._slope(self.gradient[0], 1)
-        return [[own[0], mixed], [mixed, own[1]]]
+        It `is_continued` from the side of a free boundary on which one goes on, as differences across it are wrong.
+        """
 
-    def derivative(self, order: tuple[int, ...]) -> Floats:
-        """In these states, from the side of a free boundary on which one goes on: differences across it are wrong."""
-        if order not in self._continued:
-            raw = self.gradient[order[0]] if len(order) == 1 else self.hessian[order[0]][order[1]]
-            self._continued[order] = self._continue(raw, keeps_sign=len(order) > 1)
-        return self._continued[order]
+        def derive(slots: Integers) -> Floats:
+            raw = self._differences(self.values[slots], order)
+            return self._continue(raw, self.stop[slots], keeps_sign=len(order) > 1) if is_continued else raw
 
-    def continued_control(self, n: int, span: tuple[float, float] | None) -> Floats:
+        return self._derived((order, is_continued), points, derive)
+
+    def continued_control(self, n: int, span: tuple[float, float] | None, points: Floats) -> Floats:
         """The same for a control within its span; a discrete one has none, and stays as it is."""
-        if span is not None and n not in self._continued:
-            self._continued[n] = np.clip(self._continue(self.controls[n]), *span)
-        return self._continued.get(n, self.controls[n])
+        if span is None:
+            return self.controls[n]
+        return self._derived(n, points, lambda k: np.clip(self._continue(self.controls[n, k], self.stop[k]), *span))
+
+    def _derived(self, key: Any, points: Floats, derive: Callable[[Integers], Floats]) -> Floats:
+        """A field whose slices are made as points come to need them: all at once may cost more than the solve."""
+        if key not in self._fields:
+            self._fields.setdefault(key, (np.zeros(self.values.shape), np.zeros(len(self.times), bool)))
+        data, is_made = self._fields[key]
+        if len(slots := np.flatnonzero(slices_read(self.times, points[T]) & ~is_made)):
+            data[slots] = derive(slots)
+            is_made[slots] = True
+        return data
 
     @cached_property
-    def _continued(self) -> dict[Any, Floats]:
+    def _fields(self) -> dict[Any, tuple[Floats, Flags]]:
         return {}
 
-    def _continue(self, data: Floats, keeps_sign: bool = False) -> Floats:
-        if not self.stop.any():
+    def _continue(self, data: Floats, stop: NDArray[np.int8], keeps_sign: bool = False) -> Floats:
+        if not stop.any():
             return data
-        planes, stops = (self.stacked(each).reshape(-1, *map(len, self.plane)) for each in (data, self.stop))
+        planes, stops = (np.ascontiguousarray(each).reshape(-1, *map(len, self.plane)) for each in (data, stop))
         return continued(*self.plane, planes, stops, keeps_sign).reshape(data.shape)
 
-    def _slope(self, data: Floats, state: int) -> Floats:
-        return np.gradient(data, self.axes[state], axis=self.dimension(state), edge_order=2)
+    def _differences(self, data: Floats, order: tuple[int, ...]) -> Floats:
+        if len(order) == 2 and order[0] == order[1]:
+            return self._curvature(data, order[0])
+        for state in order:
+            data = np.gradient(data, self.axes[state], axis=self.dimension(state), edge_order=2)
+        return data
 
-    def _curvature(self, state: int) -> Floats:
+    def _curvature(self, data: Floats, state: int) -> Floats:
         """Three-point second differences; the ends take their neighbours'."""
         x = self.axes[state]
-        slopes = np.diff(np.moveaxis(self.values, self.dimension(state), -1)) / np.diff(x)
+        slopes = np.diff(np.moveaxis(data, self.dimension(state), -1)) / np.diff(x)
         inner = 2 * np.diff(slopes) / (x[2:] - x[:-2])
         whole = np.concatenate([inner[..., :1], inner, inner[..., -1:]], axis=-1)
-        return np.ascontiguousarray(np.moveaxis(whole, -1, self.dimension(state)))
+        return np.moveaxis(whole, -1, self.dimension(state))
 
 
 def fill_starts(level: Level, dated: Flags | None = None) -> None:

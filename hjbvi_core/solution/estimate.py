@@ -11,7 +11,7 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.solution.error_kernels import UNCONFIRMED, Margins
 
-Field = Callable[[Level], Floats]  # a quantity at the nodes of a run
+Field = Callable[[Level, Floats], Floats]  # a quantity at the nodes of a run, to be read at these points only
 
 # Fitted on benchmarks/honesty.py, its own draws included, and on the gallery: to cover errors, and not inflate them.
 EVEN = Margins(disagreement=0.43, last=0.033, size=0.0, smearing=0.0)
@@ -60,7 +60,10 @@ class Unseen:
         return Margins(disagreement, last, size, SMEARING_MARGIN * self.smearing)
 
     def of_cut(self, field: Field, points: Floats) -> Floats | float:
-        return 0.0 if self.cut is None else self.cut[0].sample(abs(field(self.cut[1]) - field(self.cut[0])), points, 2)
+        if self.cut is None:
+            return 0.0
+        narrow, wide = self.cut
+        return narrow.sample(abs(field(wide, points) - field(narrow, points)), points, 2)
 
     def of_value(self, values: Floats, points: Floats) -> Floats | float:
         errors: Floats | float = self.iteration if self.is_bounded else np.inf
@@ -69,6 +72,11 @@ class Unseen:
         if self.lost:
             errors += self.lost[1] * (points[0] >= self.lost[0])
         return errors
+
+
+def values_of(level: Level, points: Floats) -> Floats:
+    """u as a `Field`."""
+    return level.values
 
 
 def unwidened(excess: float) -> float:

@@ -10,7 +10,7 @@ from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.solution.error_kernels import Margins, interpolation_doubts, ladder_errors, surroundings, value_errors
-from hjbvi_core.solution.estimate import Field, Unseen
+from hjbvi_core.solution.estimate import Field, Unseen, values_of
 from hjbvi_core.solution.richardson import extrapolate, is_payoff, stages_for, values_and_stops
 
 Order = tuple[int, ...]  # the states in which to differentiate
@@ -38,24 +38,24 @@ class Readings(NamedTuple):
     def value_error(self, points: Floats) -> Floats:
         around, which, ages = self._surroundings(points)
         values, is_stopped = values_and_stops(self.problem, self.levels, around)
-        unseen, doubts = self.unseen, self._doubts(_values, points)
+        unseen, doubts = self.unseen, self._doubts(values_of, points)
         margins = unseen.margins(self.problem.model)
         errors = value_errors(values, is_stopped, which, ages, doubts, margins, *unseen.tolerances)
-        errors += self._of_cut(_values, points) + unseen.of_value(values[-1, : len(ages)], points)
+        errors += self._of_cut(values_of, points) + unseen.of_value(values[-1, : len(ages)], points)
         errors[is_payoff(self.problem, points)] = 0.0
         return np.fmin(errors, np.inf)  # for NaN
 
     def derivative(self, order: Order, points: Floats, stops: Floats) -> Floats:
         """From the side on which one goes on; where one stops, the obstacle's own."""
-        going_on = self.levels[-1].sample(self.levels[-1].derivative(order), points, _width(order))
+        going_on = self.levels[-1].sample(self.levels[-1].derivative(order, points), points, _width(order))
         return np.where(stops == 0, going_on, self._of_obstacle(order, points, stops)) if stops.any() else going_on
 
     def derivative_error(self, order: Order, points: Floats, stops: Floats) -> Floats:
-        def field(level: Level) -> Floats:
-            return level.derivative(order)
+        def field(level: Level, places: Floats) -> Floats:
+            return level.derivative(order, places)
 
         def read(level: Level, places: Floats) -> Floats:
-            return level.sample(field(level), places, _width(order))
+            return level.sample(field(level, places), places, _width(order))
 
         errors = self._error(field, read, points) + self._from_value(order, points)
         if not self.problem.model.obstacles:
@@ -72,7 +72,7 @@ class Readings(NamedTuple):
     def control(self, n: int, points: Floats, stops: Floats) -> Floats:
         """Where one stops, what would be best if one went on."""
         fine = self.levels[-1]
-        going_on = self._control_on(fine, n, fine.continued_control(n, self._span(n)), points)
+        going_on = self._control_on(fine, n, fine.continued_control(n, self._span(n), points), points)
         return (
             np.where(stops == 0, going_on, self._control_on(fine, n, fine.controls[n], points))
             if stops.any()
@@ -81,12 +81,12 @@ class Readings(NamedTuple):
 
     def control_error(self, n: int, points: Floats, stops: Floats) -> Floats:
         def error(field: Field) -> Floats:
-            return self._error(field, lambda level, places: self._control_on(level, n, field(level), places), points)
+            return self._error(field, lambda level, at: self._control_on(level, n, field(level, at), at), points)
 
         span, control = self._span(n), list(self.problem.model.controls.values())[n]
-        errors = error(lambda level: level.continued_control(n, span))
+        errors = error(lambda level, at: level.continued_control(n, span, at))
         if stops.any():
-            errors = np.where(stops == 0, errors, error(lambda level: level.controls[n]))
+            errors = np.where(stops == 0, errors, error(lambda level, at: level.controls[n]))
         if control.is_infinite:
             errors += IN_MAGNITUDE * abs(self.control(n, points, stops))
         if span and sum(not each.discrete for each in self.problem.model.controls.values()) > 1:
@@ -98,7 +98,7 @@ class Readings(NamedTuple):
         """Of a quantity that is read from the finest run alone, and so has that run's own error too."""
         (around, which, ages), fine = self._surroundings(points), self.levels[-1]
         values = np.array([read(level, around) for level in self.levels])
-        between = abs(fine.sample(field(fine), points, 4) - values[-1, : len(ages)])
+        between = abs(fine.sample(field(fine, points), points, 4) - values[-1, : len(ages)])
         errors = ladder_errors(values, which, ages, FIELD_MARGINS) + 1.5 * between + self._of_cut(field, points)
         return np.nan_to_num(errors + FIELD_DOUBTS @ self._doubts(field, points), nan=np.inf, posinf=np.inf)
 
@@ -126,7 +126,7 @@ class Readings(NamedTuple):
 
     def _doubts(self, field: Field, points: Floats) -> Floats:
         fine = self.levels[-1]
-        return interpolation_doubts(fine.times, fine.starts, *fine.plane, fine.stacked(field(fine)), points)
+        return interpolation_doubts(fine.times, fine.starts, *fine.plane, fine.stacked(field(fine, points)), points)
 
     def _from_value(self, order: Order, points: Floats) -> Floats:
         """Rounding, over the cells; and the value's unseen errors, over the view."""
@@ -184,10 +184,6 @@ class Readings(NamedTuple):
                 moved[1 + n] = np.clip(moved[1 + n] + way * fine.cell_at(n, points[1 + n]), *fine.axes[n][[0, -1]])
                 found.append(fine.sample(fine.stop, moved, 2))
         return np.round(found, 9)
-
-
-def _values(level: Level) -> Floats:
-    return level.values
 
 
 def _width(order: Order) -> int:

@@ -184,9 +184,7 @@ class ValueFunction:
 
     def _plain_derivative(self, order: Order, points: Floats, stops: Floats) -> Floats:
         level = self.levels[-1]
-        return level.sample(
-            level.gradient[order[0]] if len(order) == 1 else level.hessian[order[0]][order[1]], points, 2
-        )
+        return level.sample(level.derivative(order, points, is_continued=False), points, 2)
 
     def _plain_control(self, n: int, points: Floats, stops: Floats) -> Floats:
         nearest, control = (

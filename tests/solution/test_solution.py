@@ -4,9 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from hjbvi_core import InputError, Monotone, load_model, load_solution, solve
+from hjbvi_core import Accurate, InputError, Monotone, load_model, load_solution, solve
 from hjbvi_core.numerics.compiling import kernel
 from hjbvi_core.solution.export import to_csv
+from hjbvi_core.solution.solution import from_bytes
+from hjbvi_core.solution.storage import to_bytes
 from tests.support import make_model
 
 
@@ -105,3 +107,24 @@ def test_threads_change_no_digit(best, monkeypatch):
     with ThreadPoolExecutor(2) as pool:
         values = list(pool.map(lambda _: solve(best.model, scheme=best.scheme).value(), range(2)))
     assert values == [best.value()] * 2
+
+
+@pytest.mark.parametrize("name", ["american-put", "bermudan-put", "ambiguity-best", "heston-put"])
+def test_a_derivative_is_the_same_whatever_was_asked_before(name):
+    """Slices are differentiated as they are needed, and asking at every kept time makes them all."""
+    solution = solve(load_model(name), scheme=Accurate(1e-2))
+    content, chance = to_bytes(solution), np.random.default_rng(0)
+
+    def readings(each, t):
+        return each.hessian_error(t=t), each.gradient(t=t), each.hessian(t=t), each.controls_error(t=t)
+
+    readings(solution, solution.times)
+    for t in (0.0, solution.horizon, *chance.choice(solution.times, 4), *solution.horizon * chance.random(12) ** 2):
+        np.testing.assert_equal(readings(from_bytes(content), t), readings(solution, t))
+
+
+def test_a_derivative_at_one_time_differentiates_few_slices():
+    fine = solve(load_model("american-put")).levels[-1]
+    for t, most in ((fine.times[20], 1), (fine.times[20:22].mean(), 9)):
+        slopes = fine.derivative((0,), np.array([[t], [100.0], [0], [0]]))
+        assert 0 < slopes.any(axis=1).sum() <= most < len(slopes)

@@ -17,7 +17,7 @@ from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coars
 from hjbvi_core.schemes.accurate.pilot import LOOSEST, around, first_ladder
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
 from hjbvi_core.schemes.accurate.run import EULER_STEPS, PENALTY, Run
-from hjbvi_core.solution.estimate import Unseen
+from hjbvi_core.solution.estimate import Unseen, values_of
 from hjbvi_core.solution.readings import Readings
 from hjbvi_core.solution.solution import Solution
 
@@ -35,7 +35,7 @@ def solve_accurate(
     tolerances = _tolerances(readings, where, options)
     cut = measure_cuts(ladder, resolution, tolerances) if ladder.sees_all else Cut()
     if cut.levels:
-        taken = Unseen(cut=cut.levels).of_cut(lambda level: level.values, where) / tolerances
+        taken = Unseen(cut=cut.levels).of_cut(values_of, where) / tolerances
         taken = np.where(taken < CUT_SHARE, taken, 0.0)
         if excess.max() <= 1 < (excess + taken).max():
             resolution, readings, excess = _refine(ladder, options, resolution, taken)
