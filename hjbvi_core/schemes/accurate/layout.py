@@ -286,7 +286,7 @@ class Dates(NamedTuple):
 
 
 class Players(NamedTuple):
-    """A player, the min player if that is a game's max one, and the more thorough searches that check them."""
+    """In a game the max and the min player, or else the only one; and the more thorough searches that check them."""
 
     player: Player
     opponent: Player
