@@ -186,10 +186,11 @@ class Level:
     def _fields(self) -> dict[Any, tuple[Floats, Flags]]:
         return {}
 
-    def _continue(self, data: Floats, stop: NDArray[np.int8], keeps_sign: bool = False) -> Floats:
+    def _continue(self, data: Floats, stop: NDArray[Any], keeps_sign: bool = False) -> Floats:
         if not stop.any():
             return data
-        planes, stops = (np.ascontiguousarray(each).reshape(-1, *map(len, self.plane)) for each in (data, stop))
+        shape = -1, *map(len, self.plane)
+        planes, stops = np.ascontiguousarray(data).reshape(shape), np.ascontiguousarray(stop).reshape(shape)
         return continued(*self.plane, planes, stops, keeps_sign).reshape(data.shape)
 
     def _differences(self, data: Floats, order: tuple[int, ...]) -> Floats:
