@@ -22,6 +22,7 @@ from pages.frame.messages import Answer, Ask
 from pages.frame.opened import opened
 
 WAIT_SECONDS = 0.25  # a quick solve comes back in the first reply
+GLANCES = 16  # at a preview, in that time
 POSTPONED, POSTPONED_EXTRAS = 3000, 8000  # milliseconds
 LONG_ARRAY = 400  # characters
 
@@ -109,6 +110,16 @@ class Reply(Answer):
         self.is_held = any(status.state == "held" for status in statuses)
         self.delay = max(self.delay, 300 * self.is_held)
         return statuses
+
+    def race(self, task: Task, preview: Task) -> None:
+        """Claim both, and wait until either ends. A task that cannot start, or has ended, has no use for a preview."""
+        want, tab, serial = self.jobs.want, self.ask.tab, self.ask.serial
+        with self._waiting():
+            for wait in (0, *[WAIT_SECONDS / GLANCES] * GLANCES):
+                is_under_way = want(f"{tab}/main", serial, [task], wait=wait)[0].state in ("queued", "running")
+                statuses = want(f"{tab}/preview", serial, [preview] * is_under_way, urgent=False)
+                if not any(status.pending for status in statuses):
+                    return
 
     def solutions(
         self,

@@ -125,17 +125,28 @@ def _best_at_hand(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Task, Sol
             return rough, solution
     reply.mark("claimed", task.key)
     has_preview = has_rough and not reply.strain
-    is_slow = has_preview and is_new and reply.shows("slow", scenario.model.text)
-    [solution] = reply.solutions([task], wait=0 if is_slow else WAIT_SECONDS)
+    is_slow = reply.shows("slow", scenario.model.text) if is_new else not (ask.cancelled or reply.jobs.has(task))
+    if is_racing := has_preview and is_slow and not reply.shows("previewed", task.key):
+        reply.race(task, Task.solving(scenario.with_scheme(ROUGH)))
+    [solution] = reply.solutions([task], wait=0 if is_racing else WAIT_SECONDS)
     if solution is not None:
         reply.mark("slow", scenario.model.text if solution.seconds > SLOW else "")
         exports.send(ask, reply, replace(solution, point=scenario.point))
     elif has_preview and reply.error is None and not reply.is_held:
-        task = Task.solving(scenario.with_scheme(ROUGH))
-        [solution] = reply.solutions([task], lane="preview", urgent=False, quiet=True)
-        if solution is not None:
-            reply.note = f"A rough answer. {reply.note.replace('Solving', 'Sharpening')}"
+        return _preview(reply, scenario, task)
     return task, solution
+
+
+def _preview(reply: Reply, scenario: Scenario, task: Task) -> tuple[Task, Solution | None]:
+    """One that has failed is waited for no longer either."""
+    rough = Task.solving(scenario.with_scheme(ROUGH))
+    [status] = reply.want([rough], lane="preview", urgent=False, wait=0)
+    if status.state not in ("queued", "running"):
+        reply.mark("previewed", task.key)
+    solution = reply.solution(rough) if status.state == "done" else None
+    if solution is not None:
+        reply.note = f"A rough answer. {reply.note.replace('Solving', 'Sharpening')}"
+    return rough, solution
 
 
 def _time(ask: Ask, reply: Reply, scenario: Scenario) -> float:

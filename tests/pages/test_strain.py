@@ -10,12 +10,13 @@ from flask import Flask
 
 from hjbvi_core import load_model
 from hjbvi_core.jobs.interface import Jobs
-from hjbvi_core.jobs.task import Status, Task
+from hjbvi_core.jobs.task import DONE, Status, Task
 from hjbvi_core.options.accurate import ROUGH, Accurate
+from hjbvi_core.solution.storage import to_parcel
 from hjbvi_core.studies.scenario import Scenario
 from pages.frame import desk as desks
 from pages.frame import door as doors
-from pages.frame.channel import Reply
+from pages.frame.channel import WAIT_SECONDS, Reply
 from pages.frame.delivery import compress_static_files
 from pages.frame.door import Door, Strain
 from pages.frame.messages import Ask
@@ -62,6 +63,46 @@ def test_previews_go_first_then_accuracy_and_then_the_answer(waiting, wanted, is
         reply = reply_to(jobs, door)
         results.show(reply.ask, reply, SCENARIO)
     assert (jobs.wanted, reply.note == results.BUSY, reply.done) == (wanted, is_refused, False)
+
+
+class Racing(Queue):
+    """One task ends once the jobs have been asked after a few times, and the other is queued and then runs."""
+
+    def __init__(self, winner, scenario):
+        super().__init__(0)
+        self.winner, self.content = winner, to_parcel(scenario.solve())
+        self.claims, self.waited = {}, 0.0
+
+    def _want(self, owner, serial, tasks, urgent, wait):
+        self.claims[owner], self.waited = [task.key for task in tasks], self.waited + wait
+        return [DONE if self.has(task) else Status("running" if self.waited else "queued") for task in tasks]
+
+    def has(self, task):
+        return task.key == self.winner and self.waited > 0.03
+
+    def result(self, task):
+        return self.content
+
+
+@pytest.mark.parametrize(
+    ("winner", "note", "previews"), [(FULL, "", []), (PREVIEW, "A rough answer. Sharpening… 0%", [PREVIEW])]
+)
+def test_the_first_of_an_answer_and_its_preview_goes_out_at_once(winner, note, previews):
+    before = reply_to(None)
+    before.mark("slow", SCENARIO.model.text)
+    reply = reply_to(jobs := Racing(winner, SCENARIO), shown={"slow": before.parts["slow"]["signature"]})
+    results.show(reply.ask, reply, SCENARIO)
+    assert (reply.stale, reply.note, jobs.claims["a/preview"]) == (False, note, previews)
+    assert jobs.waited < WAIT_SECONDS / 4
+
+
+def test_a_tab_that_has_its_preview_waits_for_the_answer():
+    jobs, shown = Racing(PREVIEW, SCENARIO), {}
+    for _ in range(2):
+        reply, waited = reply_to(jobs, shown=shown), jobs.waited
+        results.show(reply.ask, reply, SCENARIO)
+        shown |= {slot: part["signature"] for slot, part in reply.parts.items()}
+    assert jobs.waited - waited == pytest.approx(WAIT_SECONDS)
 
 
 def test_a_strain_passes_soon_after_its_cause(monkeypatch):
