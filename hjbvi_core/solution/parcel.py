@@ -12,7 +12,7 @@ MAGIC, LENGTH_BYTES, ALIGNMENT = b"HJBVI\0\0\0", 8, 8
 
 def wrap(arrays: Mapping[str, Any]) -> bytes:
     index = json.dumps([(name, array.dtype.str, array.shape) for name, array in arrays.items()]).encode()
-    pieces = [index, *(array.tobytes() for array in arrays.values())]
+    pieces = [index, *(array.ravel().view(np.uint8).data for array in arrays.values())]  # not copied until joined
     padded = (each for piece in pieces for each in (piece, bytes(-len(piece) % ALIGNMENT)))
     return b"".join([MAGIC, len(index).to_bytes(LENGTH_BYTES, "little"), *padded])
 
