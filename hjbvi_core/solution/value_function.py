@@ -80,6 +80,8 @@ class ValueFunction:
     def error_estimate(self, /, **at: Any) -> Any:
         """The estimated absolute error of `value`: infinite if unknown; None from a scheme that makes none."""
         points, shape = self._points(at)
+        if not shape and (known := self.known_errors.get(points.tobytes())) is not None:
+            return known
         return _shaped(self._readings.value_error(points), shape) if self._readings else None
 
     def gradient(self, /, **at: Any) -> Floats:
@@ -143,6 +145,11 @@ class ValueFunction:
     def branches_at(self, /, **at: Any) -> list[Branch]:
         """Those of the free boundary for one value of each discrete state."""
         return self._tracer.branches(int(self._points(at)[0][LAYER, 0]))
+
+    @cached_property
+    def known_errors(self) -> dict[bytes, float]:
+        """The estimates that the solver has made already, by point. A copy, whose runs may differ, has none."""
+        return {}
 
     @cached_property
     def decisions(self) -> Decisions:

@@ -1,5 +1,6 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -128,3 +129,18 @@ def test_a_derivative_at_one_time_differentiates_few_slices():
     for t, most in ((fine.times[20], 1), (fine.times[20:22].mean(), 9)):
         slopes = fine.derivative((0,), np.array([[t], [100.0], [0], [0]]))
         assert 0 < slopes.any(axis=1).sum() <= most < len(slopes)
+
+
+@pytest.mark.parametrize(
+    ("name", "at"),
+    [
+        ("american-put", None),
+        ("american-put", [{"S": 90, "t": 0.3}, {"S": 120}]),
+        ("dividends", None),
+        ("heston-put", None),
+    ],
+)
+def test_the_estimate_that_the_solver_hands_on_is_the_one_that_a_copy_makes(name, at):
+    solution = solve(load_model(name), scheme=Accurate(1e-3), at=at)
+    for query in ({}, {"t": solution.point_time}):
+        assert solution.error_estimate(**query) == replace(solution).error_estimate(**query)

@@ -31,17 +31,17 @@ def solve_accurate(
 ) -> Solution:
     ladder = ladder_for(problem, options, points, progress)
     given, problem, where = problem, ladder.problem, ladder.where
-    resolution, readings, excess = _refine(ladder, options, ladder.first, 0.0)
+    resolution, readings, errors, excess = _refine(ladder, options, ladder.first, 0.0)
     tolerances = _tolerances(readings, where, options)
     cut = measure_cuts(ladder, resolution, tolerances) if ladder.sees_all else Cut()
     if cut.levels:
         taken = Unseen(cut=cut.levels).of_cut(values_of, where) / tolerances
         taken = np.where(taken < CUT_SHARE, taken, 0.0)
         if excess.max() <= 1 < (excess + taken).max():
-            resolution, readings, excess = _refine(ladder, options, resolution, taken)
+            resolution, readings, errors, excess = _refine(ladder, options, resolution, taken)
         excess = excess + taken * (not cut.warnings)
     unseen, is_bounded = readings.unseen, ladder.sees_all and cut.is_bounded
-    if cut.levels or not is_bounded:
+    if is_changed := bool(cut.levels or not is_bounded):
         unseen = replace(unseen, cut=cut.levels, is_bounded=is_bounded)
         readings = readings._replace(unseen=unseen)
     runs = ladder.triple(resolution)
@@ -51,7 +51,7 @@ def solve_accurate(
     problem = ladder.problem if problem.model is given.model else replace(ladder.problem, model=given.model)
     if unseen.cut and problem.model.controls:
         unseen = replace(unseen, cut=(applied(problem, unseen.cut[0]), applied(problem, unseen.cut[1])))
-    return Solution(
+    solution = Solution(
         problem=problem,
         scheme=in_force(options),
         point={name: points[0][name] for name in problem.model.all_states},
@@ -63,6 +63,9 @@ def solve_accurate(
         penalty=penalty,
         overshoot=float(runs[-1].tally.c0 / penalty),
     )
+    if not is_changed:
+        solution.known_errors[where[:, 0].tobytes()] = float(errors[0])
+    return solution
 
 
 def ladder_for(
@@ -77,20 +80,21 @@ def ladder_for(
 
 def _refine(
     ladder: Ladder, options: Accurate, resolution: Resolution, taken: Floats | float
-) -> tuple[Resolution, Readings, Floats]:
-    """The last resolution, its readings, and their errors over the tolerance, of which a share is `taken`."""
+) -> tuple[Resolution, Readings, Floats, Floats]:
+    """The last resolution, its readings, their errors, and those over the tolerance, of which a share is `taken`."""
     while True:
         with ladder.ahead(resolution, early_widening(ladder, resolution)):
             if _search_harder(ladder, options, resolution):
                 continue
             readings = _readings(ladder, ladder.triple(resolution), options)
-        errors = np.minimum(readings.value_error(ladder.where), ANY_ERROR)
-        excess = errors / np.maximum(_tolerances(readings, ladder.where, options), errors / 1e100)
+        errors = readings.value_error(ladder.where)
+        finite = np.minimum(errors, ANY_ERROR)
+        excess = finite / np.maximum(_tolerances(readings, ladder.where, options), finite / 1e100)
         if (excess + taken).max() <= 1 or not ladder.sees_all:
-            return resolution, readings, excess
+            return resolution, readings, errors, excess
         finer = next_resolution(ladder, resolution, excess / (1 - taken))
         if finer is None or not _settles(ladder, finer):
-            return resolution, readings, excess
+            return resolution, readings, errors, excess
         resolution = finer
 
 
