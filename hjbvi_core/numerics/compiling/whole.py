@@ -21,6 +21,9 @@ class _Library(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = "internal"
+                # The loader would give this copy, with its fewer arguments, to later code that asks for the name.
+                if function.name.startswith("_Z"):
+                    function.name += ".private"
         # Each callee has an unused "environment", for which a load from the cache would import its module.
         for variable in self._final_module.global_variables:
             if variable.linkage == binding.Linkage.common and variable.name not in self._own:
