@@ -18,6 +18,7 @@ SMALLEST_PIVOT = 0.1  # outright; a row of an M-matrix, scaled to sum to one, ha
 STALE = 0.02  # a line's factors are kept until one of its rows has changed by this share
 WAKE = 2  # so many lines after a changed one are factorised again too; the change fades quickly
 SLOW = 12  # passes, after which no factors are kept
+PATIENCE, PROGRESS = 40, 0.01  # if so many passes leave more of the residual, negative rates have spoilt the factors
 MOST_PASSES = 400  # past these, Newton's next iteration restarts the method, which does more good
 
 
@@ -62,28 +63,66 @@ def solve_nine_point(
     Rows are scaled to sum to one. It stops at a residual of `goal`, or at a `share` of the first: the caller's own
     iteration sees to the rest. Each of the nodes twins[0] has the row w - w[twins[1]].
     """
-    count, largest = len(w), 0
-    for i in range(count):
-        inverse = 1 / diagonal[i]
-        work.residual[i] = work.shadow[i] = work.direction[i] = rhs[i] * inverse
-        w[i], work.scaling[i] = 0.0, dt * inverse
-        largest = max(largest, size_bits(rhs[i] * inverse))
-    if not from_bits(largest) > 0:
+    largest = start(diagonal, rhs, dt, work, w)
+    if not largest > 0:
         return 0
-    update_factors(rates, first, ny, count, work)
-    passes = iterate(rates, first, ny, max(goal, share * from_bits(largest)), twins, work, w)
+    goal = max(goal, share * largest)
+    update_factors(rates, first, ny, len(w), work)
+    passes = iterate(rates, first, ny, goal, twins, work, w, PATIENCE)
+    if passes == PATIENCE:
+        if is_stuck(work, len(w)) and has_negative_rates(rates, first, len(w)):
+            start(diagonal, rhs, dt, work, w)
+            for line in range(0, len(w), ny):
+                factorise(rates, first, ny, line, work, True)
+        passes += iterate(rates, first, ny, goal, twins, work, w, MOST_PASSES - PATIENCE)
     if passes > SLOW:
         fill(work.factored, 0.0)
     return passes
 
 
 @inner
-def iterate(rates: Floats, first: int, ny: int, goal: float, twins: Integers, work: Krylov, w: Floats) -> int:
-    """BiCGSTAB's passes."""
+def start(diagonal: Floats, rhs: Floats, dt: float, work: Krylov, w: Floats) -> float:
+    """From w = 0. Returns the largest residual."""
+    largest = 0
+    for i in range(len(w)):
+        inverse = 1 / diagonal[i]
+        work.residual[i] = work.shadow[i] = work.direction[i] = rhs[i] * inverse
+        w[i], work.scaling[i] = 0.0, dt * inverse
+        largest = max(largest, size_bits(rhs[i] * inverse))
+    return from_bits(largest)
+
+
+@inlined
+def is_stuck(work: Krylov, count: int) -> bool:
+    return not dot(work.residual, work.residual, count) < PROGRESS**2 * dot(work.shadow, work.shadow, count)
+
+
+@inner
+def has_negative_rates(rates: Floats, first: int, count: int) -> bool:
+    """A correlation brings them, on cells of the wrong shape; and so does an end through which the drift leaves."""
+    found = 0
+    for neighbour in range(NEIGHBOURS):
+        for rate in rates[neighbour, first : first + count]:
+            found += rate < 0
+    return found > 0
+
+
+@inlined
+def tamed(down: float, up: float) -> tuple[float, float]:
+    """Two opposite rates, with the least diffusion that makes them non-negative. An end has only one to raise."""
+    lack = max(-min(down, up), 0.0)
+    return down + lack * (down != 0), up + lack * (up != 0)
+
+
+@inner
+def iterate(
+    rates: Floats, first: int, ny: int, goal: float, twins: Integers, work: Krylov, w: Floats, most: int
+) -> int:
+    """BiCGSTAB's passes. Once it has made the `most`, a further call goes on from there."""
     count, y = len(w), work.y[ny + 1 :]
     r, shadow, p, v, t = work.residual, work.shadow, work.direction, work.image_of_direction, work.image_of_residual
-    rho = dot(r, r, count)
-    for passes in range(1, MOST_PASSES, 2):
+    rho = dot(shadow, r, count)
+    for passes in range(1, most, 2):
         precondition(work, ny, count, p)
         multiply(rates, first, ny, twins, work, v[:count])
         alpha = rho / dot(shadow, v, count)
@@ -93,12 +132,12 @@ def iterate(rates: Floats, first: int, ny: int, goal: float, twins: Integers, wo
         multiply(rates, first, ny, twins, work, t[:count])
         omega = dot(t, r, count) / dot(t, t, count)
         if not np.isfinite(omega) or move(w, r, omega, y, t) <= goal:
-            return passes + 1
+            return min(passes + 1, most - 1)
         rho_before, rho = rho, dot(shadow, r, count)
         beta = rho / rho_before * alpha / omega
         for i in range(count):
             p[i] = r[i] + beta * (p[i] - omega * v[i])
-    return MOST_PASSES
+    return most
 
 
 @inner
@@ -106,13 +145,13 @@ def update_factors(rates: Floats, first: int, ny: int, count: int, work: Krylov)
     """Between two iterations, mostly just a few rows change, at a free boundary. Other lines keep their factors."""
     new, old, due = work.image_of_direction, work.factored, 0
     set_signatures(rates, first, work.scaling, new[:count])
-    for start in range(0, count, ny):
-        own, before, changes = new[start : start + ny], old[start : start + ny], 0
+    for line in range(0, count, ny):
+        own, before, changes = new[line : line + ny], old[line : line + ny], 0
         for j in range(ny):
             changes += not abs(own[j] - before[j]) <= STALE * before[j]
         due = WAKE + 1 if changes else due - 1
         if due > 0:
-            factorise(rates, first, ny, start, work)
+            factorise(rates, first, ny, line, work, False)
             copy(own, before)
 
 
@@ -125,16 +164,17 @@ def set_signatures(rates: Floats, first: int, scaling: Floats, out: Floats) -> N
 
 
 @inner
-def factorise(rates: Floats, first: int, ny: int, start: int, work: Krylov) -> None:
-    """A = L pivots U, within the nine points, for the line of ny nodes from `start` on.
+def factorise(rates: Floats, first: int, ny: int, line: int, work: Krylov, is_tamed: bool) -> None:
+    """A = L pivots U, within the nine points, for the line of ny nodes from `line` on.
 
     Each node's row loses its lower neighbours in turn: the south-west, the west, the north-west and the south. That
     adds the neighbour's row of U times its entry, of which the part outside the nine points is `dropped`.
+    If A `is_tamed`, it is first rid of its negative rates.
     """
     f, inverse = work.factors, work.inverse_pivot
     width, one = np.uint64(ny), np.uint64(1)  # unsigned indices need no test for wrapping around
     share = last_e = last_north = last_ne = last_se = 0.0  # of the node to the south, whose division is the bottleneck
-    for n in range(start, start + ny):
+    for n in range(line, line + ny):
         node, scaling = np.uint64(first + n), work.scaling[n]
         at_sw = np.uint64(n)
         at_w, at_nw, here = at_sw + one, at_sw + one + one, at_sw + width + one
@@ -142,6 +182,9 @@ def factorise(rates: Floats, first: int, ny: int, start: int, work: Krylov) -> N
         s, north = scaling * rates[SOUTH, node], scaling * rates[NORTH, node]
         sw, ne = scaling * rates[SOUTH_WEST, node], scaling * rates[NORTH_EAST, node]
         nw, se = scaling * rates[NORTH_WEST, node], scaling * rates[SOUTH_EAST, node]
+        if is_tamed:
+            (w, e), (s, north) = tamed(w, e), tamed(s, north)
+            sw, ne, nw, se = max(sw, 0.0), max(ne, 0.0), max(nw, 0.0), max(se, 0.0)
         total = (w + e) + (s + north) + (sw + ne) + (nw + se)
         size = (abs(w) + abs(e)) + (abs(s) + abs(north)) + (abs(sw) + abs(ne)) + (abs(nw) + abs(se))
         pivot, twice_negative = 1 + total, size - total
