@@ -28,6 +28,7 @@ TO_THE_CUT, FOR_EVER = 5.5, 12  # standard deviations from the view; with no hor
 LEAST_CUT, LEAST_FOR_EVER = 40, 1e4  # times the point, where a range starts at 0 and the state moves in proportion
 MOST_FOR_EVER = 1e8  # times the view, at first: the liveliest control says little of the best one
 LINGERING = 8  # with no discount, an open end matters for so many times as long as the state takes to cross the view
+UPHILL = 30  # a place that a drift holds the state back from with a chance of 1 - exp(-this) is out of reach
 WIDEST = 1e36  # times the view
 
 _OUTWARDS = np.r_[0, np.geomspace(1e-2, 1e13, 90)]  # in widths of the view
@@ -117,6 +118,8 @@ class Extent:
             )
         progress = (abs(x[1:] - x[:-1]) / (lengths[1:] + 1e-9 * width)).cumsum()
         index = min(int(progress.searchsorted(1.0)) + 1, len(x) - 1)
+        if math.isinf(limit) and (held := self._held_back(n, x, variance, outflow)) < index:
+            return start + (2 * side - 1) * max(abs(x[held] - start), width)
         if math.isfinite(limit):
             return float(x[max(index, len(x) // 2 if self.model.is_stationary else len(x) // 8)])
         distance = max(abs(x[index] - start), width)
@@ -125,6 +128,20 @@ class Extent:
             least = LEAST_FOR_EVER if self.model.is_stationary else LEAST_CUT
             distance = max(distance, least * abs(self.known[state.name]))
         return start + (2 * side - 1) * distance
+
+    def _held_back(self, n: int, x: Floats, variance: Any, outflow: Any) -> int:
+        """The first of the places that a drift keeps the state from. Two states have no cells to spare beyond it.
+
+        The chance of getting to x is about exp(integral of 2 outflow / variance), unless the state may leap.
+        """
+        model = self.model
+        if not model.is_stationary or len(model.states) < 2 or model.jumps or is_steered_freely(model, n):
+            return len(x)
+        if any(self._state(n).name in event.to for event in model.events.values()):
+            return len(x)
+        slopes = (-2 * outflow / (variance + 1e-100) + np.zeros(len(x))).reshape(-1, len(x)).min(axis=0)
+        climb = (abs(np.diff(x)) * np.fmax(np.minimum(slopes[1:], slopes[:-1]), 0.0)).cumsum()
+        return int(climb.searchsorted(UPHILL)) + 1
 
     def _spread(self, n: int, horizon: float) -> float:
         """A pull towards the middle shortens the time in which the state spreads."""
