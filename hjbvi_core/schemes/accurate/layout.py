@@ -362,6 +362,7 @@ class Course(Record):
     retreats: int
     is_lurching: bool  # that rate has just changed several times over, somewhere
     is_ratcheted: bool  # the `Limiter`'s weights may only fall
+    has_risen: bool  # but they were let go once
     hold: bool
     is_guessed: bool  # it starts from the u in the table
     is_braked: bool  # that is far off, so controls with an infinite range are held back at first

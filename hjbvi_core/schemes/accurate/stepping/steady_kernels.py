@@ -68,19 +68,14 @@ FIRST_PACE, LAST_PACE, QUICKENING = 1.0, 1e12, 30  # over the time scale; it ris
 SETTLING = 0.03
 SLOW = 0.45  # a ratio of corrections from which on earlier iterates are used
 RELAXATION = 2 / 3  # with this weight, taking off the upwinding converges at the rate 1/3 on every wave
-RATCHET, RATCHET_FROM = (
-    3,
-    1e-3,
-)  # stalls, and a correction over the size of u: from then on the limiter's weights only fall
+RATCHET, RATCHET_FROM = 3, 1e-3  # stalls, and a correction over the size of u: then the limiter's weights only fall
+LET_GO = 100  # tolerances
 PATIENCE, FREEZING = 60, 0.7  # after so many stalls the limiter is taken to cycle, and its weight fades at this rate
 NEARLY = 1e-4  # of the size of u: while corrections are larger, it does not
 LURCH, HASTY = 1.5, 1e3  # a factor on the rate of leaving a node; and the least rate that counts, over the time scale
 LEAST_RATIO = 0.01
 SLOWEST = 0.999  # a ratio of corrections that is nearer to 1 is taken as this
-ACCELERATED = (
-    0.8,
-    0.97,
-)  # the least that it is taken as in a slow iteration, where it says little; the second with jumps
+ACCELERATED = 0.8, 0.97  # the least that it is taken as in a slow iteration, where it says little; second with jumps
 ROUGHLY = 0.02  # how far a linear solve lowers the residual in such an iteration
 REPLY_SHARE = 0.1  # of the max player's last change: how far the min player's reply converges
 HUGE = 1e100
@@ -163,16 +158,27 @@ def take_off_upwinding(grid: Grid, step: Step, limiter: Limiter, traits: Traits,
     if traits.keeps_slopes:  # only minmod keeps u concave, without which such a control runs away
         damping = remember(grid, step.linearised)
     else:
-        course.is_ratcheted |= course.stalls >= (
-            RATCHET if course.change < RATCHET_FROM * traits.scale else PATIENCE // 3
-        )
-        damping = remember_steadily(grid, step.linearised, limiter, traits.is_steered, not course.is_ratcheted)
+        may_rise = turn_ratchet(course, traits, len(grid.strides))
+        damping = remember_steadily(grid, step.linearised, limiter, traits.is_steered, may_rise)
     for i in range(len(table.u)):
         table.old_d2u[0, i] = weight * table.old_d2u[0, i] + (1 - weight) * before.before[i]
         table.old_d2u[1, i] = weight * table.old_d2u[1, i] + (1 - weight) * before.base[i]
     if traits.keeps_slopes:
         keep_slopes(grid)
     return damping
+
+
+@inlined
+def turn_ratchet(course: Course, traits: Traits, states: int) -> bool:
+    """Says whether the limiter's weights may rise.
+
+    With two states, a long struggle far out leaves them too low in view. So they are let go once, near its end.
+    """
+    is_late = course.stalls >= PATIENCE // 3
+    course.is_ratcheted |= is_late or (course.stalls >= RATCHET and course.change < RATCHET_FROM * traits.scale)
+    is_let_go = states > 1 and is_late and not course.has_risen and course.change < LET_GO * traits.tolerance
+    course.has_risen |= is_let_go
+    return is_let_go or not course.is_ratcheted
 
 
 @inner
