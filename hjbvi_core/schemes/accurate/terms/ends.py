@@ -4,6 +4,7 @@ At a *loose* end, the prescribed value holds only under controls with which the 
 out by the range's width costs the size of u: a run with that toll shows whether leaving matters.
 """
 
+import itertools
 import math
 
 from hjbvi_core.formulas.derivative import derivative
@@ -18,6 +19,7 @@ from hjbvi_core.schemes.accurate.terms.total import Total
 SCALE = name("#scale")  # the size of u
 WIDTHS = ("#width1", "#width2")  # as in `Problem.widths`
 GROWTH_AT_CUT = 0.999  # of the discount rate: just below 1, a straight u stays exact
+GROWTH_AT_CORNER = 0.5  # the same, for a product of two states that would pass that, and so is inexact anyway
 
 
 def add_to(total: Total, loose: frozenset[End], tolled: frozenset[End]) -> None:
@@ -26,11 +28,13 @@ def add_to(total: Total, loose: frozenset[End], tolled: frozenset[End]) -> None:
     for (n, side), end in ends_of(model).items():
         if end.slope and n in total.states:
             _impose_slope(total, (n, side), end.slope)
-        is_cut = end.kind == "linear" and not end.exact and n in total.states
+        is_cut = _is_cut(model, (n, side)) and n in total.states
         if is_cut and (player := steers_to_pole(model, (n, side))):
             _charge_outflow(total, (n, side), player)
         if is_cut and (pull := _pull(total, (n, side))) is not ZERO:
             total.drift[n] += call("where", is_at(model, n, side), pull, 0)
+    if model.is_stationary and len(total.states) > 1:
+        _limit_covariance(total)
     for n, side in sorted(loose | tolled):
         is_there, width = is_at(model, n, side), name(WIDTHS[n])
         if (n, side) in loose:
@@ -82,12 +86,54 @@ def _pull(total: Total, end: End) -> Expr:
             aversion = call("sign", total.row.old_du[n]) * variance / distance * 0.5
             pull = -aversion if control.player == "max" else aversion
     if model.is_stationary and not is_pole(model, end):
-        old = {"u": total.row.old_u, **dict(zip(SLOPES, total.row.old_du, strict=True))}
-        discount = in_slopes(discount_of(model), model.equation).substitute(old)
         is_steered, outward = not model.equation.drift[n].names.isdisjoint(model.controls), 2 * side - 1
-        fastest = ZERO if is_steered else call("pos", discount) * distance * GROWTH_AT_CUT
+        fastest = ZERO if is_steered or _is_shut(model, n) else _discount(total) * distance * GROWTH_AT_CUT
         pull -= call("pos", (model.equation.drift[n] + pull) * outward - fastest) * outward
     return pull
+
+
+def _is_cut(model: Model, end: End) -> bool:
+    return ends_of(model)[end].kind == "linear" and not ends_of(model)[end].exact
+
+
+def _limit_covariance(total: Total) -> None:
+    """At the cuts, with no horizon."""
+    model = total.model
+    cuts = [end for end in ends_of(model) if _is_cut(model, end) and not is_pole(model, end)]
+    for n, side in cuts:
+        if _is_shut(model, n) and total.covariance is not ZERO:
+            total.covariance = call("where", is_at(model, n, side), 0, total.covariance)
+    for corner in itertools.combinations(cuts, 2):
+        if corner[0][0] != corner[1][0]:
+            total.covariance -= _excess_at_corner(total, *corner)
+
+
+def _excess_at_corner(total: Total, *corner: End) -> Expr:
+    """Of the covariance where two cuts meet, with no horizon.
+
+    The product x y is straight along both. If it outgrew the discount, the solver might add any multiple of it to u.
+    """
+    model = total.model
+    x, y = (distance_of_cut(model, end) * (2 * end[1] - 1) for end in corner)
+    growth = total.drift[0] / x + total.drift[1] / y + total.covariance / (x * y)
+    is_there, discount = is_at(model, *corner[0]) * is_at(model, *corner[1]), _discount(total)
+    outgrows = call(">", growth, discount * GROWTH_AT_CUT)
+    return call("where", is_there * outgrows, (growth - discount * GROWTH_AT_CORNER) * x * y, 0)
+
+
+def _is_shut(model: Model, n: int) -> bool:
+    """Whether nothing moves out through a state's cuts: one may stop, and no running reward calls for a straight u.
+
+    With two states, a negative weight there would make the decision cycle, as it does a steering player's.
+    """
+    if not (model.is_stationary and len(model.states) > 1 and model.obstacles):
+        return False
+    return list(model.states)[n] not in model.equation.driver.substitute({"u": ZERO}).names
+
+
+def _discount(total: Total) -> Expr:
+    old = {"u": total.row.old_u, **dict(zip(SLOPES, total.row.old_du, strict=True))}
+    return call("pos", in_slopes(discount_of(total.model), total.model.equation).substitute(old))
 
 
 def set_bounds(bounds: Bounds, model: Model, loose: frozenset[End]) -> None:
