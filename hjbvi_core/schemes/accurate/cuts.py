@@ -39,8 +39,10 @@ def measure_cuts(ladder: Ladder, resolution: Resolution, tolerances: Floats) -> 
     if not leaks and (not cuts or ladder.is_straight_beyond):
         return Cut()
     probe = _Probe(ladder, resolution, tolerances)
-    if problem.model.has_open_end and not leaks and resolution > ladder.first:
-        # The runs that chose the cuts have measured them already.
+    # The runs that chose the cuts have measured them already. But with two states and no horizon, their outer cells
+    # may be too long to pass on what happens there.
+    is_trusted = not (problem.model.is_stationary and len(problem.ranges) > 1)
+    if problem.model.has_open_end and is_trusted and not leaks and resolution > ladder.first:
         first = _Probe(ladder, ladder.first, tolerances)
         probe = first if first.effect(cuts) <= (MATTERS / 4 if problem.model.is_stationary else FELT) else probe
     wide, is_bounded, moved = probe.widen([*cuts, *leaks])
