@@ -22,6 +22,7 @@ STEADY = Margins(disagreement=0.5, last=0.003, size=0.0, smearing=0.0)  # with n
 STEADY_MARKS = Margins(0.0, 0.1, 0.0, 0.0)  # an event's panels do not refine in step with the cells
 EDGE = Margins(0.0, 0.04, 0.0, 0.0)  # for what a free boundary's place in its cell leaves of the error
 GATHERED_EDGE = Margins(1.5, 0.0, 0.0, 0.0)  # nodes gather at a still one, but nothing averages over its place
+ENDLESS_EDGE = Margins(0.0, 0.25, 0.0, 0.0)  # with two states, it may run out to where cells are too long to follow it
 SINGULAR_EDGE = Margins(1.0, 0.15, 0.0, 0.0)
 STILL_SWITCH = Margins(1.5, 0.02, 0.0, 0.0)
 SMEARING_MARGIN = 6  # it is a mean over all nodes, of which a kink has few
@@ -52,6 +53,8 @@ class Unseen:
             needs.append(STEADY_MARKS)
         if model.constraints:
             needs.append(GATHERED_EDGE if model.is_stationary and len(model.states) < 2 else EDGE)
+        if model.constraints and model.is_stationary and model.has_open_end and len(model.states) > 1:
+            needs.append(ENDLESS_EDGE)
         if self.is_singular:
             needs.append(SINGULAR_EDGE)
         if self.has_switch:
