@@ -13,5 +13,6 @@ def infinite(symptom: str) -> SolveError:
 def unsettled(effort: str) -> SolveError:
     return SolveError(
         f"The stationary equation did not converge in {effort}. It may have no solution, as with growth above the "
-        "discount rate or with no discounting. If it has one, give `initial` as a first guess, or a horizon."
+        "discount rate or with no discounting. If it has one, give `initial` as a first guess, a finite range with a "
+        "value at its end, or a horizon."
     )
