@@ -132,12 +132,14 @@ class Extent:
     def _held_back(self, n: int, x: Floats, variance: Any, outflow: Any) -> int:
         """The first of the places that a drift keeps the state from. Two states have no cells to spare beyond it.
 
-        The chance of getting to x is about exp(integral of 2 outflow / variance), unless the state may leap.
+        The chance of getting to x is about exp(integral of 2 outflow / variance), unless the state may leap, or the
+        other state acts on it: that may itself be far out of view.
         """
         model = self.model
         if not model.is_stationary or len(model.states) < 2 or model.jumps or is_steered_freely(model, n):
             return len(x)
-        if any(self._state(n).name in event.to for event in model.events.values()):
+        is_coupled = self._state(1 - n).name in model.equation.drift[n].names | model.equation.variance(n).names
+        if is_coupled or any(self._state(n).name in event.to for event in model.events.values()):
             return len(x)
         slopes = (-2 * outflow / (variance + 1e-100) + np.zeros(len(x))).reshape(-1, len(x)).min(axis=0)
         climb = (abs(np.diff(x)) * np.fmax(np.minimum(slopes[1:], slopes[:-1]), 0.0)).cumsum()

@@ -95,12 +95,12 @@ def test_hestons_perpetual_put_is_the_limit_of_a_long_one():
     assert forever.value() == pytest.approx(long.value(), abs=forever.error_estimate() + long.error_estimate())
 
 
-def test_states_that_a_drift_holds_back_are_cut_near_the_view():
+def test_a_state_that_its_own_drift_holds_back_is_cut_near_the_view():
     line, pull, noise = {"range": ["-inf", "inf"], "at": 0}, np.array([[-0.5, 0.2], [0, -0.3]]), [[1, -0.9], [-0.9, 1]]
     solution = solve(plane(line, line, ["0.2*y - 0.5*x", "-0.3*y"], [1, 1], -0.9, driver="x^2 + y^2 - 0.1*u"))
     form = solve_continuous_lyapunov((pull - 0.05 * np.eye(2)).T, -np.eye(2))
     assert_covered(solution, np.trace(form @ noise) / 0.1)
-    assert np.abs(solution.ranges).max() < 20
+    assert solution.ranges[1][1] < 20 < solution.ranges[0][1]
 
 
 def test_a_wider_run_does_not_start_on_an_obstacle_that_is_not_there():
