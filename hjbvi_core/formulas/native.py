@@ -3,9 +3,9 @@
 The tree goes straight to LLVM, which takes hundredths of a second, so nothing is kept on disk. No source text is
 generated and none of the user's names reach the compiler: a name is only a position in an array.
 
-Every program fills a table, out[formula, row, column], and has the C signature
+Every program fills a table, out[formula, row, column], from the column `first` up to `end`. It has the C signature
 
-    void program(rows, columns, constants[name], by_row[row, name], by_column[name, column],
+    void program(rows, columns, first, end, constants[name], by_row[row, name], by_column[name, column],
                  by_cell[name, row, column], out)
 """
 
@@ -27,7 +27,7 @@ from hjbvi_core.formulas.lookup import spelt_out
 Names = tuple[str, ...]
 
 _REAL, _INDEX = elementary.REAL, elementary.INTEGER
-SIGNATURE = ir.FunctionType(ir.VoidType(), [_INDEX] * 2 + [_REAL.as_pointer()] * 5)
+SIGNATURE = ir.FunctionType(ir.VoidType(), [_INDEX] * 4 + [_REAL.as_pointer()] * 5)
 
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv", "negate": "fneg"}
 _LIBRARY = {
@@ -84,6 +84,7 @@ class _Writer:
     def __init__(self, function: ir.Function, formulas: tuple[Expr, ...]) -> None:
         self.function = function
         self.formulas = formulas
+        self.constants = function.args[4]
         self.code = ir.IRBuilder(function.append_basic_block())
         self.named: dict[str, ir.Value] = {}
         self.values: dict[Expr, ir.Value] = {}
@@ -92,16 +93,16 @@ class _Writer:
 
     def write(self, constants: Names, by_row: Names, by_column: Names, by_cell: Names, is_single: bool) -> None:
         code = self.code
-        rows, columns, *arrays = self.function.args
+        rows, columns, first, end, *arrays = self.function.args
         if is_single:
-            rows = columns = _INDEX(1)
+            rows, columns, first, end = map(_INDEX, (1, 1, 0, 1))
         for array in arrays:
             array.add_attribute("noalias")
         cells = code.mul(rows, columns)
         self.read(constants, arrays[0], _INDEX(0), _INDEX(1))
-        with self.loop(rows) as row:
+        with self.loop(_INDEX(0), rows) as row:
             self.read(by_row, arrays[1], code.mul(row, _INDEX(len(by_row))), _INDEX(1))
-            with self.loop(columns) as column:
+            with self.loop(first, end) as column:
                 self.innermost = True
                 cell = code.add(code.mul(row, columns), column)
                 self.read(by_column, arrays[2], column, columns)
@@ -111,14 +112,14 @@ class _Writer:
         code.ret_void()
 
     @contextmanager
-    def loop(self, count: ir.Value) -> Iterator[ir.Value]:
+    def loop(self, first: ir.Value, end: ir.Value) -> Iterator[ir.Value]:
         code, before = self.code, self.code.block
         test, body, after = (self.function.append_basic_block() for _ in range(3))
         code.branch(test)
         code.position_at_end(test)
         index = code.phi(_INDEX)
-        index.add_incoming(_INDEX(0), before)
-        code.cbranch(code.icmp_signed("<", index, count), body, after)
+        index.add_incoming(first, before)
+        code.cbranch(code.icmp_signed("<", index, end), body, after)
         code.position_at_end(body)
         yield index
         index.add_incoming(code.add(index, _INDEX(1), flags=["nsw"]), code.block)
@@ -156,8 +157,7 @@ class _Writer:
         if self.innermost:
             self.inner_ops.add(node.op)
         if node.op == "entry":
-            constants = self.function.args[2]
-            return self.code.load(self.code.gep(constants, [self.code.fptosi(args[0], _INDEX)], inbounds=True))
+            return self.code.load(self.code.gep(self.constants, [self.code.fptosi(args[0], _INDEX)], inbounds=True))
         if node.op in _VECTORIZED and self.innermost:
             return _VECTORIZED[node.op](self.code, *args)
         if node.op in _LIBRARY:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hjbvi_core.arrays import Flags, Floats
+from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.kernel import inlined, kernel, reordering
 
 
@@ -37,12 +37,6 @@ def either(condition: bool, then: float, otherwise: float) -> float:
     Adding zero, which turns -0 into 0, keeps the compiler from seeing that a[i] stays as it was.
     """
     return then if condition else otherwise + 0.0
-
-
-@inlined
-def copy_where(chosen: Flags, source: Floats, target: Floats) -> None:
-    for i in range(len(source)):
-        target[i] = either(chosen[i], source[i], target[i])
 
 
 @reordering

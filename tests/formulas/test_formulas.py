@@ -62,9 +62,9 @@ def test_anything_else_is_refused(text):
 def compiled(formula, a, b, c):
     """With a as a constant, b by row and c by column."""
     program = compile_formulas((formula,), ("a",), ("b",), ("c",))
-    function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 2, *[ctypes.c_void_p] * 5)(program.address)
+    function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4, *[ctypes.c_void_p] * 5)(program.address)
     constants, out = np.array([a]), np.empty((len(b), len(c)))
-    function(len(b), len(c), constants.ctypes.data, b.ctypes.data, c.ctypes.data, None, out.ctypes.data)
+    function(len(b), len(c), 0, len(c), constants.ctypes.data, b.ctypes.data, c.ctypes.data, None, out.ctypes.data)
     return out
 
 

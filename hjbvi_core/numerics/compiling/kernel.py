@@ -89,6 +89,8 @@ def _run(
     address: Any,
     rows: Any,
     columns: Any,
+    first: Any,
+    end: Any,
     constants: Any,
     by_row: Any,
     by_column: Any,
@@ -102,19 +104,27 @@ def _run(
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         data = [
-            context.make_array(kind)(context, builder, value).data for kind, value in zip(arrays, args[3:], strict=True)
+            context.make_array(kind)(context, builder, value).data for kind, value in zip(arrays, args[5:], strict=True)
         ]
-        builder.call(builder.inttoptr(args[0], SIGNATURE.as_pointer()), [*args[1:3], *data])
+        builder.call(builder.inttoptr(args[0], SIGNATURE.as_pointer()), [*args[1:5], *data])
 
-    return numba.void(numba.int64, numba.int64, numba.int64, *arrays), generate
-
-
-def _run_from_python(address: int, rows: int, columns: int, *arrays: Any) -> None:
-    program = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 2, *[ctypes.c_void_p] * len(arrays))(int(address))
-    program(rows, columns, *(array.ctypes.data for array in arrays))
+    return numba.void(*[numba.int64] * 5, *arrays), generate
 
 
-run: Callable[..., None] = _run_from_python if _IS_OFF else intrinsic(_run)
+def _run_from_python(address: int, rows: int, columns: int, first: int, end: int, *arrays: Any) -> None:
+    program = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4, *[ctypes.c_void_p] * len(arrays))(int(address))
+    program(rows, columns, first, end, *(array.ctypes.data for array in arrays))
+
+
+run_between: Callable[..., None] = _run_from_python if _IS_OFF else intrinsic(_run)
+
+
+@inlined
+def run(
+    address: int, rows: int, columns: int, constants: Any, by_row: Any, by_column: Any, by_cell: Any, out: Any
+) -> None:
+    """For all the columns."""
+    run_between(address, rows, columns, 0, columns, constants, by_row, by_column, by_cell, out)
 
 
 @lru_cache(maxsize=1)

@@ -48,8 +48,10 @@ class Climb(Block):
 
 
 class Cursor(Record):
-    """Where the search stands. All nodes go in step."""
+    """Where the search stands. All nodes of a batch go in step."""
 
+    first: int  # the batch's first node, and one past its last
+    end: int
     region: int
     stage: int
     round: int

@@ -9,6 +9,7 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import either
 from hjbvi_core.numerics.compiling.kernel import inlined, inner, reordering
 from hjbvi_core.numerics.search.admissible_kernels import measure_slack, project, set_steepness
+from hjbvi_core.numerics.search.batch_kernels import batch_of, in_batch
 from hjbvi_core.numerics.search.layout import FIRST_PROBE, SECOND_PROBE, VERTEX, Climb, Player, Trials
 
 # Steps are shares of a region's width.
@@ -41,7 +42,7 @@ def probe_line(trials: Trials, player: Player, direction: int, trial: int) -> No
     for control in player.own:
         origin, heading, tried = climb.origin[control], climb.heading[control], trials.controls[control]
         low, high = player.lowest[region, control], player.highest[region, control]
-        for i in range(len(offsets)):
+        for i in in_batch(player):
             tried[i] = min(max(origin[i] + offsets[i] * heading[i], low), high)
     for _ in range(PROJECTIONS if trials.slack_program else 0):
         if project(trials, player):
@@ -51,23 +52,23 @@ def probe_line(trials: Trials, player: Player, direction: int, trial: int) -> No
 @inner
 def set_line(trials: Trials, player: Player, direction: int) -> None:
     """Search along one control; in the further directions, along its part tangent to the admissible set's edge."""
-    climb, region, nodes = player.climb, player.cursor.region, len(trials.u)
+    climb, region = player.climb, player.cursor.region
     lowest, highest = player.lowest[region], player.highest[region]
     leading = player.free[direction % len(player.free)]
     width = highest[leading] - lowest[leading]
     for control in player.own:
-        for i in range(nodes):
+        for i in in_batch(player):
             climb.origin[control, i] = trials.controls[control, i] = player.peaks[region, control, i]
             climb.heading[control, i] = width if control == leading else 0.0
     if direction >= len(player.free):
-        measure_slack(trials)
+        measure_slack(trials, player)
         set_steepness(trials.slack, player)
         normal, steepness = trials.slack.gradient, trials.slack.steepness
         for control in player.free:
             square = (highest[control] - lowest[control]) ** 2
-            for i in range(nodes):
+            for i in in_batch(player):
                 climb.heading[control, i] -= normal[leading, i] * width / steepness[i] * normal[control, i] * square
-    for i in range(nodes):  # a probe to each side; or beside an end of the region, both to the other side
+    for i in in_batch(player):  # a probe to each side; or beside an end of the region, both to the other side
         step, place = player.steps[region, direction, i], (climb.origin[leading, i] - lowest[leading]) / width
         climb.offset[FIRST_PROBE, i] = step if place + step <= 1 else -2 * step
         climb.offset[SECOND_PROBE, i] = -step if place >= step else 2 * step
@@ -80,10 +81,10 @@ def set_valley(player: Player) -> None:
     """Search along the way that the last round took. One control at a time would zigzag along a slanting ridge."""
     peak, climb = player.peaks[player.cursor.region], player.climb
     for control in player.own:
-        for i in range(peak.shape[1]):
+        for i in in_batch(player):
             climb.heading[control, i] = peak[control, i] - climb.anchor[control, i]
             climb.origin[control, i] = climb.anchor[control, i] = peak[control, i]
-    for i in range(peak.shape[1]):
+    for i in in_batch(player):
         climb.offset[FIRST_PROBE, i], climb.offset[SECOND_PROBE, i] = 1.0, -1.0
         climb.at_origin[i] = climb.value[i]
         climb.accepted[i] = 0.0
@@ -103,7 +104,7 @@ def parabola(climb: Climb, i: int) -> tuple[float, float]:
 def set_vertex(player: Player, direction: int) -> None:
     """The top of the parabola; if it has none, a stride uphill; and if a probe is undefined, half way to the first."""
     climb, region, is_valley = player.climb, player.cursor.region, direction == player.steps.shape[1]
-    for i in range(len(climb.value)):
+    for i in in_batch(player):
         most = VALLEY_STRIDE if is_valley else STRIDE * player.steps[region, direction, i]
         slope, bend = parabola(climb, i)
         climb.sag[i] = abs(bend) * (most / STRIDE) ** 2
@@ -117,39 +118,42 @@ def close_line(u: Floats, player: Player, direction: int, enough: float, scale: 
     """Choose each node's next step, and note whether a further round might gain more than enough."""
     climb, is_brief = player.climb, player.cursor.is_brief
     gains, matters = climb.gain, climb.matters
-    for i in range(len(u)):
+    for i in in_batch(player):
         matters[i] = enough * (1 + abs(u[i]) * (1 / scale))
         gains[i] = climb.value[i] - climb.at_origin[i]
     if direction < player.steps.shape[1]:
         if is_brief and player.steps.shape[1] == 1:
-            discount_foretold(climb)
-        adapt_steps(climb, player.steps[player.cursor.region, direction])
+            discount_foretold(player)
+        adapt_steps(player, direction)
     if len(player.peaks) > 1:
-        discount_hopeless(climb, player.cursor.region > 0)
-    player.cursor.is_promising |= is_promising(gains, matters, is_brief)
+        discount_hopeless(player)
+    player.cursor.is_promising |= is_promising(gains[batch_of(player)], matters[batch_of(player)], is_brief)
 
 
 @inner
-def discount_foretold(climb: Climb) -> None:
+def discount_foretold(player: Player) -> None:
     """Where the parabola foretold the gain at its vertex, no more is to be had."""
-    for i in range(len(climb.gain)):
+    climb = player.climb
+    for i in in_batch(player):
         (slope, bend), gain, moved = parabola(climb, i), climb.gain[i], climb.accepted[i]
         surprise = min(gain, abs(gain - moved * (slope + bend * moved)))
         climb.gain[i] = either(moved == climb.offset[VERTEX, i], surprise, gain)
 
 
 @inner
-def discount_hopeless(climb: Climb, has_rival: bool) -> None:
+def discount_hopeless(player: Player) -> None:
     """A hill that is far lower than another, and on which the climb has all but ended, needs no exact top."""
-    for i in range(len(climb.gain)):
+    climb, has_rival = player.climb, player.cursor.region > 0
+    for i in in_batch(player):
         rival = either(has_rival & (climb.best_value[i] > climb.bar[i]), climb.best_value[i], climb.bar[i])
         climb.gain[i] = either(climb.gain[i] < HOPELESS * (rival - climb.value[i]), 0.0, climb.gain[i])
 
 
 @inner
-def adapt_steps(climb: Climb, steps: Floats) -> None:
+def adapt_steps(player: Player, direction: int) -> None:
     """And raise the gain where more may be hidden: beyond a whole stride, at a kink, or beside an edge."""
-    for i in range(len(steps)):
+    climb, steps = player.climb, player.steps[player.cursor.region, direction]
+    for i in in_batch(player):
         step, moved, sag = steps[i], abs(climb.accepted[i]), climb.sag[i]
         gain, matters = climb.gain[i], climb.matters[i]
         is_blurred = (not sag <= BLURRED * matters) & (abs(climb.value[i]) < np.inf)

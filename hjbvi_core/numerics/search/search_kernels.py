@@ -1,4 +1,4 @@
-"""Policy improvement over continuous controls, at all nodes at once.
+"""Policy improvement over continuous controls, at a batch of nodes at once.
 
 The control set is cut into regions, each of which remembers its best controls. In each, stage 0 tries those, the
 next stages scan for a better hill, and rounds of line searches then climb it. The best of the regions wins.
@@ -13,8 +13,9 @@ A search is driven from outside, since in a game each trial needs the other play
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import copy, copy_rows, copy_where, either, fill
+from hjbvi_core.numerics.array_kernels import copy, either, fill
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.search.batch_kernels import batch_of, in_batch
 from hjbvi_core.numerics.search.layout import TRIALS, VERTEX, Player, Trials
 from hjbvi_core.numerics.search.line_kernels import WIDEST, close_line, probe_line
 
@@ -22,9 +23,10 @@ NEAR = 2e-3  # of a region's width: the first step from controls that are nearly
 
 
 @inner
-def begin(player: Player, scans: bool, most_rounds: int, follows: bool) -> None:
+def begin(player: Player, first: int, end: int, scans: bool, most_rounds: int, follows: bool) -> None:
     """Controls that are all discrete are always scanned. If it `follows` the last step, a search may be brief."""
     cursor = player.cursor
+    cursor.first, cursor.end = first, end
     cursor.region = cursor.round = 0
     cursor.stage = first_stage(player)
     cursor.most_rounds = most_rounds
@@ -73,9 +75,10 @@ def phase_of(player: Player) -> int:
 @inner
 def propose(trials: Trials, player: Player) -> bool:
     """Set the next controls to try; or, when all are done, the best ones, and return False."""
-    region, stage = player.cursor.region, player.cursor.stage
+    region, stage, batch = player.cursor.region, player.cursor.stage, batch_of(player)
     if region == len(player.peaks):
-        copy_rows(player.climb.best, trials.controls)
+        for control in range(len(trials.controls)):
+            copy(player.climb.best[control, batch], trials.controls[control, batch])
         return False
     phase = phase_of(player)
     if phase >= 0:
@@ -83,9 +86,9 @@ def propose(trials: Trials, player: Player) -> bool:
         return True
     for control in player.own:
         if stage == 0:
-            copy(player.peaks[region, control], trials.controls[control])
+            copy(player.peaks[region, control, batch], trials.controls[control, batch])
         else:
-            fill(trials.controls[control], player.scan[player.starts[region] + stage - 1, control])
+            fill(trials.controls[control, batch], player.scan[player.starts[region] + stage - 1, control])
     return True
 
 
@@ -97,25 +100,25 @@ def accept(trials: Trials, player: Player, hamiltonian: Floats, enough: float, s
     """
     climb, region, is_better = player.climb, player.cursor.region, player.is_better
     is_first = player.cursor.stage == first_stage(player)
-    for i in range(len(hamiltonian)):
+    for i in in_batch(player):
         value, best = player.sign * hamiltonian[i], climb.value[i]
         wins = is_better[i] = is_first | (value > best) | (np.isnan(best) & (not np.isnan(value)))
         climb.value[i] = either(wins, value, best)
     for control in range(len(trials.controls)):
-        copy_where(is_better, trials.controls[control], player.peaks[region, control])
+        copy_better(player, trials.controls[control], player.peaks[region, control])
     phase = phase_of(player)
     if phase >= 0:
         trial = phase % TRIALS
-        copy_where(is_better, climb.offset[trial], climb.accepted)
+        copy_better(player, climb.offset[trial], climb.accepted)
         if trial == VERTEX:
             close_line(trials.u, player, phase // TRIALS, enough, scale)
         else:
-            for i in range(len(hamiltonian)):
+            for i in in_batch(player):
                 climb.probed[trial, i] = player.sign * hamiltonian[i]
     elif not is_first:  # the scan may have found another hill, of which the last steps know nothing
         for direction in range(player.steps.shape[1]):
             steps = player.steps[region, direction]
-            for i in range(len(steps)):
+            for i in in_batch(player):
                 steps[i] = either(is_better[i], WIDEST, steps[i])
     move_on(player)
 
@@ -130,8 +133,9 @@ def move_on(player: Player) -> None:
         return
     if cursor.is_promising and cursor.round + 1 < cursor.most_rounds:
         if cursor.round == 0:
+            batch = batch_of(player)
             for control in player.own:
-                copy(player.peaks[cursor.region, control], player.climb.anchor[control])
+                copy(player.peaks[cursor.region, control, batch], player.climb.anchor[control, batch])
         cursor.stage -= phase_of(player)
         cursor.round += 1
     else:
@@ -145,8 +149,14 @@ def move_on(player: Player) -> None:
 def keep_best(player: Player) -> None:
     """Keep this region's peak wherever it beats the earlier regions'."""
     climb, region = player.climb, player.cursor.region
-    for i in range(len(climb.value)):
+    for i in in_batch(player):
         player.is_better[i] = (region == 0) | (climb.value[i] > climb.best_value[i]) | np.isnan(climb.best_value[i])
-    copy_where(player.is_better, climb.value, climb.best_value)
+    copy_better(player, climb.value, climb.best_value)
     for control in range(len(climb.best)):
-        copy_where(player.is_better, player.peaks[region, control], climb.best[control])
+        copy_better(player, player.peaks[region, control], climb.best[control])
+
+
+@inlined
+def copy_better(player: Player, source: Floats, target: Floats) -> None:
+    for i in in_batch(player):
+        target[i] = either(player.is_better[i], source[i], target[i])

@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
 import pytest
 
-from hjbvi_core import solve
+from hjbvi_core import Accurate, solve
+from hjbvi_core.numerics.search.batch_kernels import BATCH
 from tests.support import make_model
 
 
@@ -39,3 +41,17 @@ def test_kept_regions_follow_a_parameter_in_the_admissible_set():
         **{"diffusion": 0.3, "initial": 0, "driver": "a", "admissible": "a <= most"},
     )
     assert [solve(model, {"most": most}).value() for most in (1, 3, 2)] == pytest.approx([1, 3, 2])
+
+
+def test_every_batch_of_nodes_finds_its_own_saddle_point():
+    """The state stands still, so u is the saddle value. Only nodes near x = 1 have a ridge that is slow to climb."""
+    controls = {"a": {"range": [-2, 2]}, "c": {"range": [-2, 2]}, "b": {"range": [-2, 2], "player": "min"}}
+    driver = "sin(3*x) - (a - x)^2 - 30*x^20*(a - x + c)^2 - c^2 + (b + x^2)^2"
+    model = make_model(span=(0, 1), controls=controls, drift=0, diffusion=0, initial=0, driver=driver)
+    solution = solve(model, None, Accurate(1e-7))
+    x = solution.levels[-1].axes[0]
+    assert len(x) > 1.5 * BATCH
+    assert solution.value(x=x) == pytest.approx(np.sin(3 * x), abs=1e-7)
+    best = solution.controls(x=x)
+    assert best["a"] == pytest.approx(x, abs=1e-2)
+    assert best["b"] == pytest.approx(-(x**2), abs=1e-2)

@@ -3,10 +3,11 @@
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.search.batch_kernels import end_of_batch, in_batch
 from hjbvi_core.numerics.search.layout import Player, Trials
 from hjbvi_core.numerics.search.search_kernels import accept, begin, propose
 from hjbvi_core.schemes.accurate.layout import Grid, Happenings, Landings, Routine, Traits
-from hjbvi_core.schemes.accurate.program_kernels import apply
+from hjbvi_core.schemes.accurate.program_kernels import apply, apply_between
 from hjbvi_core.schemes.accurate.terms.event_kernels import update_controlled_gains
 from hjbvi_core.schemes.accurate.terms.jump_kernels import gather_jumps, integrate
 from hjbvi_core.schemes.accurate.terms.landing_kernels import aim, controls_moved
@@ -30,12 +31,21 @@ def take_in(grid: Grid, landings: Landings) -> None:
 
 
 @inlined
-def evaluate(grid: Grid, landings: Landings, happenings: Happenings, program: Routine, out: Floats) -> None:
-    """Run a program for the controls in the table."""
-    if len(landings.cells) or happenings.has_controlled:
+def evaluate(
+    grid: Grid, landings: Landings, happenings: Happenings, program: Routine, first: int, end: int, out: Floats
+) -> None:
+    """Run a program for the controls in the table, from the node `first` up to `end`."""
+    is_fresh = landings.freshness.is_aimed and landings.freshness.is_summed
+    if is_steered(landings, happenings) or (len(landings.cells) and not is_fresh):
         follow_controls(grid, landings, happenings)
-    apply(grid, program, out)
-    grid.tally.work += max(LEAST_WORK, WORK_AROUND + program.cost) * len(grid.table.u)
+    apply_between(grid, program, first, end, out)
+    grid.tally.work += max(LEAST_WORK, WORK_AROUND + program.cost) * (end - first)
+
+
+@inlined
+def is_steered(landings: Landings, happenings: Happenings) -> bool:
+    """Whether jumps or events depend on the controls."""
+    return len(landings.controlled) > 0 or happenings.has_controlled
 
 
 @inner_apart
@@ -60,19 +70,36 @@ def trials_in(grid: Grid) -> Trials:
     return Trials(table.controls, table.u, grid.slack, grid.programs.slack.address, grid.constants, table.array)
 
 
+@inlined
+def end_of_search(grid: Grid, landings: Landings, happenings: Happenings, first: int) -> int:
+    """Of the batch from this node. Jumps and events that follow the controls do so at all nodes at once."""
+    nodes = len(grid.table.u)
+    return nodes if is_steered(landings, happenings) else end_of_batch(first, nodes)
+
+
 @inner
 def reply(grid: Grid, landings: Landings, happenings: Happenings, opponent: Player, traits: Traits) -> None:
     """Leave the min player's best reply in the table, and the Hamiltonian under it in the results."""
+    end = 0
+    while end < len(grid.table.u):
+        first, end = end, end_of_search(grid, landings, happenings, end)
+        reply_between(grid, landings, happenings, opponent, traits, first, end)
+
+
+@inner
+def reply_between(
+    grid: Grid, landings: Landings, happenings: Happenings, opponent: Player, traits: Traits, first: int, end: int
+) -> None:
     hamiltonian = grid.results.hamiltonian
     if not len(opponent.own):
-        evaluate(grid, landings, happenings, grid.programs.hamiltonian, hamiltonian.array)
+        evaluate(grid, landings, happenings, grid.programs.hamiltonian, first, end, hamiltonian.array)
         return
     trials = trials_in(grid)
-    begin(opponent, True, MOST_ROUNDS, False)
+    begin(opponent, first, end, True, MOST_ROUNDS, False)
     while propose(trials, opponent):
-        evaluate(grid, landings, happenings, grid.programs.hamiltonian, hamiltonian.array)
+        evaluate(grid, landings, happenings, grid.programs.hamiltonian, first, end, hamiltonian.array)
         accept(trials, opponent, hamiltonian.value, REPLY_PRECISION * traits.search_tolerance, traits.scale)
-    for i in range(len(hamiltonian.value)):
+    for i in in_batch(opponent):
         hamiltonian.value[i] = -opponent.climb.best_value[i]
 
 
@@ -88,11 +115,13 @@ def improve(
     rounds: int,
 ) -> None:
     """Leave the best controls of both players in the table."""
-    trials = trials_in(grid)
-    begin(player, scans, rounds, rounds == BRIEF_ROUNDS)
-    while propose(trials, player):
-        if len(opponent.own):
-            reply(grid, landings, happenings, opponent, traits)
-        else:  # as `reply` would, but passing it all those arrays takes as long as a short line's trial
-            evaluate(grid, landings, happenings, grid.programs.hamiltonian, grid.results.hamiltonian.array)
-        accept(trials, player, grid.results.hamiltonian.value, traits.search_tolerance, traits.scale)
+    trials, hamiltonian, end = trials_in(grid), grid.results.hamiltonian, 0
+    while end < len(grid.table.u):
+        first, end = end, end_of_search(grid, landings, happenings, end)
+        begin(player, first, end, scans, rounds, rounds == BRIEF_ROUNDS)
+        while propose(trials, player):
+            if len(opponent.own):
+                reply_between(grid, landings, happenings, opponent, traits, first, end)
+            else:  # as that would, but passing it all those arrays takes as long as a short line's trial
+                evaluate(grid, landings, happenings, grid.programs.hamiltonian, first, end, hamiltonian.array)
+            accept(trials, player, hamiltonian.value, traits.search_tolerance, traits.scale)

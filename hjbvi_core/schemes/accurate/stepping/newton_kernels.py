@@ -125,7 +125,7 @@ def linearise(
             improve(grid, landings, happenings, player, opponent, traits, scans, rounds)
         elif len(opponent.own):
             reply(grid, landings, happenings, opponent, traits)
-    evaluate(grid, landings, happenings, grid.programs.linearised, step.linearised.array)
+    evaluate(grid, landings, happenings, grid.programs.linearised, 0, len(grid.table.u), step.linearised.array)
 
 
 @inner
