@@ -114,7 +114,12 @@ class JumpSizes(Block):
     """Of one mark."""
 
     size = rows(STATES)
-    outside = rows()  # u where the jump lands beyond a prescribed end, and else infinity
+
+
+class Outside(Block):
+    """Of one mark."""
+
+    value = rows()  # u where the jump lands beyond a prescribed end, and else infinity
 
 
 class Integrand(Block):
@@ -129,6 +134,7 @@ class Results(Block):
 
     hamiltonian = part(Hamiltonian)
     sizes = part(JumpSizes)
+    outside = part(Outside)
     targets = rows()  # where one mark takes one state
     difference = rows()  # u[landing] - u for one mark, which the integrand reads
     integrand = part(Integrand)
@@ -148,6 +154,7 @@ class Programs(Record):
     hamiltonian: Routine
     linearised: Routine
     sizes: Routine
+    outside: Routine
     integrand: Routine
     slack: Routine
     event_rates: Routine

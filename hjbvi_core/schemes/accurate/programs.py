@@ -142,7 +142,8 @@ def _compiled(formulas: Formulas, total: Total, is_static: bool) -> Compiled:
         routine = getattr(programs, key)
         routine.address, routine.cost = program.address, cost(formulas[key], set(constants))
     kinds = np.array([_KINDS.get(end.kind, PRESCRIBED) for end in ends_of(total.model).values()], np.int64)
-    jumps_move, further_rows = _uses_time(formulas.get("sizes", ())), len(rows) - len(total.row.array)
+    jumps_move = _uses_time((*formulas.get("sizes", ()), *formulas.get("outside", ())))
+    further_rows = len(rows) - len(total.row.array)
     return Compiled(programs, tuple(code.values()), is_static, jumps_move, kinds.reshape(-1, 2), further_rows)
 
 

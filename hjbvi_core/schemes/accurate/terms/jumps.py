@@ -39,7 +39,11 @@ def formulas(model: Model) -> dict[str, tuple[Expr, ...]]:
         return {}
     sizes, integrand = JumpSizes.formulas(), Integrand.formulas()
     sizes.size[: len(model.states)] = model.jumps.size
-    sizes.outside = exterior_value(model, name("t"))
     integrand.value = model.jump_integrand(DIFFERENCE) * name(CHANGING[WEIGHT])
     integrand.slope = derivative(integrand.value, DIFFERENCE.leaf)
-    return {"sizes": tuple(sizes.array)} | ({} if integrand.value is ZERO else {"integrand": tuple(integrand.array)})
+    programs = {"sizes": tuple(sizes.array)}
+    if model.boundary_values:
+        programs["outside"] = (exterior_value(model, name("t")),)
+    if integrand.value is not ZERO:
+        programs["integrand"] = tuple(integrand.array)
+    return programs

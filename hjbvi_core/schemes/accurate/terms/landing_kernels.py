@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import clear, copy, either, line_start
+from hjbvi_core.numerics.array_kernels import clear, copy, either, fill, line_start
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import (
     GHOSTS,
@@ -18,7 +18,7 @@ from hjbvi_core.schemes.accurate.layout import (
     Marks,
     Table,
 )
-from hjbvi_core.schemes.accurate.program_kernels import apply
+from hjbvi_core.schemes.accurate.program_kernels import apply, apply_between
 
 SMALL, OUTSIDE = -1, -2  # in place of a cell: within the adjacent ones, or beyond a prescribed end
 WORK_TO_LAND, WORK_TO_LEAK = 7, 3  # operations for a mark at a node, the first for each state
@@ -57,6 +57,7 @@ def aim(grid: Grid, landings: Landings) -> None:
         apply(grid, sizes, grid.results.sizes.array)
         if len(dense.e):
             add_leaks(grid, landings, marks.weight[q], False)
+        set_outside(grid)
         sort_out(grid, landings.cells[q])
         add_moments(grid, landings, q)
         marks.is_small[q] = is_all_small(landings.cells[q])
@@ -72,17 +73,38 @@ def aim(grid: Grid, landings: Landings) -> None:
 
 
 @inner
+def set_outside(grid: Grid) -> None:
+    """Its formula may be costly, so it is run only from the first to the last node whose jump leaves the grid."""
+    outside, nodes = grid.results.outside, len(grid.table.u)
+    first, end = nodes, 0
+    for state in range(len(grid.strides) if grid.programs.outside.address else 0):
+        size, place, axis = grid.results.sizes.size[state], grid.table.place[state], grid.axes[state]
+        low, high = axis[0], axis[-1]
+        for i in range(nodes):
+            leaves = (place[i] + size[i] < low) | (place[i] + size[i] > high)
+            first, end = min(first, i if leaves else nodes), max(end, i + 1 if leaves else 0)
+    fill(outside.value, np.inf)
+    if first < end:
+        apply_between(grid, grid.programs.outside, first, end, outside.array)
+        grid.tally.work += grid.programs.outside.cost * (end - first)
+
+
+@inner
 def sort_out(grid: Grid, cells: Cells) -> None:
-    """Set each to SMALL, OUTSIDE, or else to 0. At an end, the cell inside it stands for the one beyond."""
-    sizes = grid.results.sizes
+    """Set each to SMALL, OUTSIDE, or else to 0."""
+    sizes, half_cell, outside = grid.results.sizes.size, grid.table.weights.half_cell, grid.results.outside.value
+    is_line = len(grid.strides) == 1
     for i in range(len(cells)):
-        cells[i] = SMALL if sizes.outside[i] == np.inf else OUTSIDE
-    for state in range(len(grid.strides)):
-        size, (back, ahead) = sizes.size[state], sides(grid.table.weights.half_cell[state])
-        for i in range(len(cells)):
-            half_cell = either(size[i] > 0, ahead[i], back[i])
-            is_adjacent = abs(size[i]) <= 2 * either(half_cell > 0, half_cell, back[i] + ahead[i])
-            cells[i] *= is_adjacent | (cells[i] == OUTSIDE)
+        is_small = is_adjacent(sizes[0, i], half_cell[0, 0, i], half_cell[0, 1, i])
+        is_small &= is_line or is_adjacent(sizes[1, i], half_cell[1, 0, i], half_cell[1, 1, i])
+        cells[i] = SMALL * is_small if outside[i] == np.inf else OUTSIDE
+
+
+@inlined
+def is_adjacent(size: float, back: float, ahead: float) -> bool:
+    """Within twice the half cell on its side. At an end, the cell inside it stands for the one beyond."""
+    half_cell = ahead if size > 0 else back
+    return abs(size) <= 2 * (half_cell if half_cell > 0 else back + ahead)
 
 
 @inlined
@@ -153,8 +175,8 @@ def add_frequent_moments(jumps: JumpMoments, state: int, cells: Cells, size: Flo
 @inner
 def land(grid: Grid, landings: Landings, q: int, state: int) -> None:
     """One mark's landings along one state. Only the search for the cells goes node by node."""
-    sizes, axis, ends, cells = grid.results.sizes, grid.axes[state], grid.ends[state], landings.cells[q]
-    size, place, targets = sizes.size[state], grid.table.place[state], grid.results.targets
+    outside, axis, ends, cells = grid.results.outside.value, grid.axes[state], grid.ends[state], landings.cells[q]
+    size, place, targets = grid.results.sizes.size[state], grid.table.place[state], grid.results.targets
     offsets, bends = landings.offsets[state, q], landings.bends[state, q]
     for i in range(len(targets)):
         targets[i] = place[i] + size[i]
@@ -165,7 +187,7 @@ def land(grid: Grid, landings: Landings, q: int, state: int) -> None:
     most = np.inf if landings.extrapolates and ends[1] == LINEAR else 1.0
     set_offsets(targets, least, most, offsets, bends)
     for i in range(len(cells)):
-        offsets[i] = either(cells[i] == SMALL, size[i], either(cells[i] == OUTSIDE, sizes.outside[i], offsets[i]))
+        offsets[i] = either(cells[i] == SMALL, size[i], either(cells[i] == OUTSIDE, outside[i], offsets[i]))
 
 
 @inlined
