@@ -16,7 +16,7 @@ def prepare_linear_steps(step: Step, longest: float) -> bool:
     linearised, is_safe = step.linearised, True
     for i in range(len(linearised.in_u)):
         if is_prescribed(step.bounds, i):
-            linearised.rates[0, i] = linearised.rates[1, i] = 0.0
+            linearised.rates[0, i] = linearised.rates[1, i] = linearised.source[i] = linearised.in_u[i] = 0.0
         else:
             is_safe &= longest * linearised.in_u[i] <= MOST_GROWTH
             is_safe &= np.isfinite(linearised.source[i] + linearised.rates[0, i] + linearised.rates[1, i])
@@ -30,9 +30,9 @@ def linear_step(grid: Grid, step: Step, dt: float) -> None:
     base, prescribed, source, in_u = step.history.base, step.bounds.prescribed, linearised.source, linearised.in_u
     down, up, rhs, diagonal = linearised.rates[0, stride:], linearised.rates[1], system.rhs, system.diagonal
     for i in range(len(u)):
-        is_free = np.isnan(prescribed[i])
-        rhs[i] = base[i] - u[i] + dt * (source[i] + in_u[i] * u[i]) if is_free else 0.0
-        diagonal[i] = 1 - dt * in_u[i] if is_free else 1.0
+        share = 1.0 if np.isnan(prescribed[i]) else 0.0
+        rhs[i] = share * (base[i] - u[i] + dt * (source[i] + in_u[i] * u[i]))
+        diagonal[i] = 1 - dt * in_u[i]
     above, rhs_above, rises = u[stride:], rhs[stride:], system.spare
     for i in range(len(above)):
         rises[i] = dt * (above[i] - u[i])
