@@ -122,15 +122,17 @@ def aim_along_lines(events: Events, field: Field, n: int, first: int, landings: 
 
 
 @apart
-def aim(events: Events, field: Field, n: int, controls: Floats, first: int, landings: Records, first_row: int) -> None:
-    """Aim event n at as many nodes from the `first` on as there is room for, under controls[control, node]."""
-    if events.rules[n].is_guessed and len(field.x) > 1:
+def aim(
+    events: Events, field: Field, n: int, controls: Floats, first: int, stride: int, landings: Records, first_row: int
+) -> None:
+    """Aim event n under controls[control, node]: from the `first` node on, in strides, while there is room."""
+    if events.rules[n].is_guessed and len(field.x) > 1 and stride == 1:
         aim_along_lines(events, field, n, first, landings, first_row)
         return
     for k in range(len(landings)):
-        visit(events, field, first + k)
+        visit(events, field, first + k * stride)
         for control in range(len(controls)):
-            events.site[CONTROLS + control] = controls[control, first + k]
+            events.site[CONTROLS + control] = controls[control, first + k * stride]
         if events.rules[n].is_singular and events.rules[n].is_aimed:
             aim_no_worse(events, field, n, landings[k, first_row:])
         else:
@@ -162,11 +164,14 @@ def gain_of(field: Field, rule: Rule, landings: Records, here: float) -> float:
 
 
 @apart
-def set_gains(events: Events, field: Field, n: int, first: int, landings: Records, first_row: int, out: Floats) -> None:
+def set_gains(
+    events: Events, field: Field, n: int, first: int, stride: int, landings: Records, first_row: int, out: Floats
+) -> None:
     """out[node] = Mu - u, at the nodes that `aim` took."""
     rule, u = events.rules[n], field.nodal.u
     for k in range(len(landings)):
-        out[first + k] = gain_of(field, rule, landings[k, first_row:], u[first + k])
+        node = first + k * stride
+        out[node] = gain_of(field, rule, landings[k, first_row:], u[node])
     events.cursor.work += WORK_TO_SUM * rule.rows * len(landings)
 
 
@@ -183,8 +188,8 @@ def gains_afresh(events: Events, field: Field, n: int, controls: Floats, out: Fl
     prepare(events, field, events.rules[n].moves_place)
     for first in range(0, len(out), len(events.scratch)):
         landings = events.scratch[: len(out) - first]
-        aim(events, field, n, controls, first, landings, 0)
-        set_gains(events, field, n, first, landings, 0, out)
+        aim(events, field, n, controls, first, 1, landings, 0)
+        set_gains(events, field, n, first, 1, landings, 0, out)
 
 
 @kernel

@@ -99,9 +99,9 @@ class FreeEvents:
         for n in np.flatnonzero(self.rules["is_free"]).tolist():
             rule = self.rules[n]
             if not rule.is_aimed or ((rule.follows_u or rule.follows_t) and not (hold and rule.sign > 0)):
-                aim(events, field, n, policy.gains[:0], 0, policy.landings, rule.first_row)
+                aim(events, field, n, policy.gains[:0], 0, 1, policy.landings, rule.first_row)
                 rule.is_aimed = True
-            set_gains(events, field, n, 0, policy.landings, rule.first_row, policy.gains[n])
+            set_gains(events, field, n, 0, 1, policy.landings, rule.first_row, policy.gains[n])
         self.terms.check()
 
     def _best(self, sign: int, hold: bool) -> tuple[Integers, Floats]:

@@ -63,10 +63,9 @@ def add_cell_means(
         for i in range(len(axis) - 1):
             first, last = dates.firsts[i], dates.firsts[i + 1]
             if last > first + 1 and is_rough(axis, dates.change.new[start:], stride, i, noise):
-                together = min(last + 1 - first, len(events.scratch)) if stride == 1 else 1
-                for k in range(first, last + 1, together):
-                    node, count = fine_start + k * stride, min(together, last + 1 - k)
-                    take_last_event(events, fine, due[-1], node, count, room, is_bounded)
+                for k in range(first, last + 1, len(events.scratch)):
+                    node, count = fine_start + k * stride, min(len(events.scratch), last + 1 - k)
+                    take_last_event(events, fine, due[-1], node, stride, count, room, is_bounded)
                 mass, share = missed(places[first : last + 1], room.spare[0, fine_start + first * stride :], stride)
                 give(axis, i, mass, share, stop[start:], kinks[start:], stride)
     events.cursor.is_cubic = True
@@ -74,13 +73,13 @@ def add_cell_means(
 
 @inner
 def take_last_event(
-    events: Events, fine: Field, n: int, first: int, count: int, room: Refined, is_bounded: bool
+    events: Events, fine: Field, n: int, first: int, stride: int, count: int, room: Refined, is_bounded: bool
 ) -> None:
     """Into the spare row. Nothing reads this event's result, so it is wanted in the rough cells alone."""
     landings, out = events.scratch[:count], room.spare[0]
-    aim(events, fine, n, room.spare[:0], first, landings, 0)
-    set_gains(events, fine, n, first, landings, 0, out)
-    for node in range(first, first + count):
+    aim(events, fine, n, room.spare[:0], first, stride, landings, 0)
+    set_gains(events, fine, n, first, stride, landings, 0, out)
+    for node in range(first, first + count * stride, stride):
         out[node] += fine.nodal.u[node]
         if is_bounded:
             out[node] = min(max(out[node], room.lower[node]), room.upper[node])

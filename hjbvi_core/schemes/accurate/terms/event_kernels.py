@@ -24,7 +24,7 @@ def update_gains(table: Table, happenings: Happenings, aims: bool, hold: bool) -
         rule = events.rules[n]
         if (rule.is_free or rule.has_rate) and not rule.controls:
             if not rule.is_aimed or (rule.follows_u and aims and not (hold and rule.sign > 0)):
-                aim(events, field, n, table.controls, 0, policy.landings, rule.first_row)
+                aim(events, field, n, table.controls, 0, 1, policy.landings, rule.first_row)
                 rule.is_aimed = True
                 if n == happenings.gathered_event:
                     gather_event(table, happenings)
@@ -32,7 +32,7 @@ def update_gains(table: Table, happenings: Happenings, aims: bool, hold: bool) -
                 fill(policy.gains[n], 0.0)
                 events.cursor.work += add_product(happenings.gathered, table.u, policy.gains[n])
             else:
-                set_gains(events, field, n, 0, policy.landings, rule.first_row, policy.gains[n])
+                set_gains(events, field, n, 0, 1, policy.landings, rule.first_row, policy.gains[n])
 
 
 @inner
@@ -59,8 +59,8 @@ def update_controlled_gains(table: Table, happenings: Happenings) -> None:
     for n in range(len(events.rules)):
         rule = events.rules[n]
         if rule.controls:
-            aim(events, field, n, table.controls, 0, policy.landings, rule.first_row)
-            set_gains(events, field, n, 0, policy.landings, rule.first_row, policy.gains[n])
+            aim(events, field, n, table.controls, 0, 1, policy.landings, rule.first_row)
+            set_gains(events, field, n, 0, 1, policy.landings, rule.first_row, policy.gains[n])
 
 
 @inlined
