@@ -77,6 +77,13 @@ def test_closed_forms(entries, exact):
     assert all("A boundary" in warning for warning in solution.warnings)
 
 
+def test_jumps_far_beyond_linear_ends_keep_a_straight_line_to_rounding():
+    """Extrapolating over many cells magnifies any loss of precision in the jumps' weights."""
+    jumps = {"density": "3*exp(-(e - 0.7)^2/2)/sqrt(2*pi)", "size": ["e"]}
+    for level in solve(make_model(diffusion=0.1, jumps=jumps)).levels:
+        assert level.values[-1] == pytest.approx(level.axes[0], abs=1e-9)
+
+
 @pytest.mark.parametrize("rho", [-1, 0.6])
 @pytest.mark.slow
 def test_two_states_at_any_correlation(rho):
