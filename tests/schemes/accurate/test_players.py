@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from hjbvi_core import load_model, parse_model, solve
+from hjbvi_core import Accurate, load_model, parse_model, solve
 from tests.support import make_model
 
 LINE = {"x": {"range": ["-inf", "inf"], "at": 0.5}}
@@ -45,6 +45,22 @@ def test_a_cost_is_minimised_as_its_negative_is_maximised(case):
         assert abs(sign * found[player].value() - truth) <= found[player].error_estimate() + 1e-12 < 1.01e-4
     assert found["min"].value() == pytest.approx(-found["max"].value(), abs=1e-12)
     assert found["min"].iterations.tolist() == found["max"].iterations.tolist()
+
+
+def robust_regulator(span, controls):
+    """u = -p x^2 - c, with p' = 1 - 3 p^2 / 4 and c' = 0.09 p. Returns the model, and u at x = 0.7."""
+    players = {"a": {"range": controls}, "b": {"range": controls, "player": "min"}}
+    state = {"range": span, "at": 0.7} | ({} if span is ANY else {"boundary": ["linear"] * 2})
+    terms = {"drift": "a + b", "diffusion": 0.3, "driver": "-x^2 - a^2 + 4*b^2", "initial": 0}
+    rate = math.sqrt(0.75)
+    truth = -0.49 * math.tanh(rate) / rate - 0.09 * math.log(math.cosh(rate)) / rate**2
+    return make_model(states={"x": state}, controls=players, **terms), truth
+
+
+def test_an_unbounded_player_cannot_force_the_other_to_cancel_its_move():
+    model, truth = robust_regulator(ANY, ANY)
+    solution = solve(model, None, Accurate(rtol=1e-3))
+    assert abs(solution.value() - truth) <= solution.error_estimate() < 1e-3 * abs(truth)
 
 
 def test_a_range_of_which_only_the_ends_are_used_is_trusted_no_more_than_a_list_of_them():

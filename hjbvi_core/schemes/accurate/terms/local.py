@@ -39,15 +39,24 @@ def _within_pace(total: Total, value: Expr) -> Expr:
     """Undefined where such a control moves a state much faster than a usual one, by the run's `PACE` times its size.
 
     An iterate that is flat or convex calls for infinite controls, from which the iteration would hardly come back.
+    Each player has a limit of its own: under a shared one, a huge move would force the other player to cancel it.
     """
     equation, row, pace = total.model.equation, total.row, name(CHANGING[PACE])
-    usual = {word: number(each.usual[-1]) for word, each in total.model.controls.items() if each.usual}
-    for n in total.states:
-        size = call("abs", row.place[n]) + (row.weights.half_cell[n, 0] + row.weights.half_cell[n, 1]) * CELLS
-        for speed, most in ((call("abs", equation.drift[n]), pace * size), (equation.variance(n), pace * size * size)):
-            if not speed.names.isdisjoint(usual):
-                value = call("where", call("<=", speed, speed.substitute(usual) + most), value, math.nan)
+    for own, other in (("max", "min"), ("min", "max")):
+        usual, unmoved = _usual_controls(total, own), _usual_controls(total, other)
+        for n in total.states:
+            size = call("abs", row.place[n]) + (row.weights.half_cell[n, 0] + row.weights.half_cell[n, 1]) * CELLS
+            drift, variance = (each.substitute(unmoved) for each in (equation.drift[n], equation.variance(n)))
+            for speed, most in ((call("abs", drift), pace * size), (variance, pace * size * size)):
+                if not speed.names.isdisjoint(usual):
+                    value = call("where", call("<=", speed, speed.substitute(usual) + most), value, math.nan)
     return value
+
+
+def _usual_controls(total: Total, player: str) -> dict[str, Expr]:
+    """Of those with an infinite range."""
+    controls = total.model.controls
+    return {word: number(each.usual[-1]) for word, each in controls.items() if each.usual and each.player == player}
 
 
 def hamiltonian(total: Total) -> Expr:
