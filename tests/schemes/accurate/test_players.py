@@ -63,6 +63,13 @@ def test_an_unbounded_player_cannot_force_the_other_to_cancel_its_move():
     assert abs(solution.value() - truth) <= solution.error_estimate() < 1e-3 * abs(truth)
 
 
+def test_players_who_differ_over_next_to_nothing_stop_taking_turns():
+    """On the coarsest grid, upwinding gives one node's reply two valleys."""
+    model, truth = robust_regulator([-6, 6], [-9, 9])
+    solution = solve(model, None, Accurate(1e-3))
+    assert abs(solution.value() - truth) <= solution.error_estimate() < 1e-3 and not solution.warnings
+
+
 def test_a_range_of_which_only_the_ends_are_used_is_trusted_no_more_than_a_list_of_them():
     listed = load_model("uncertain-volatility")
     ranged = parse_model(listed.text.replace('values = ["sigma_min"', 'range = ["sigma_min"'))

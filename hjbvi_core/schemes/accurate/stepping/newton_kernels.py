@@ -79,7 +79,9 @@ def newton(
             retreat(grid.table.u, step, change < np.inf)
             continue
         residual += dt * gathered.staleness.error
-        is_settled = tally.iterations > 0 and residual <= traits.tolerance
+        # Upwinding may give a reply two nearly equal valleys, between which the players would take turns for ever.
+        may_cycle = traits.is_game and not hold and count >= PLAIN_ITERATIONS
+        is_settled = tally.iterations > 0 and residual <= (traits.policy_tolerance if may_cycle else traits.tolerance)
         if not is_settled:
             is_linear = traits.is_static and not traits.has_obstacle
             goal, unsolved = LINEAR_GOAL * traits.tolerance, 0.0
