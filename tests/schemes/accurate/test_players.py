@@ -47,9 +47,9 @@ def test_a_cost_is_minimised_as_its_negative_is_maximised(case):
     assert found["min"].iterations.tolist() == found["max"].iterations.tolist()
 
 
-def robust_regulator(span, controls):
+def robust_regulator(span, moves, replies):
     """u = -p x^2 - c, with p' = 1 - 3 p^2 / 4 and c' = 0.09 p. Returns the model, and u at x = 0.7."""
-    players = {"a": {"range": controls}, "b": {"range": controls, "player": "min"}}
+    players = {"a": {"range": moves}, "b": {"range": replies, "player": "min"}}
     state = {"range": span, "at": 0.7} | ({} if span is ANY else {"boundary": ["linear"] * 2})
     terms = {"drift": "a + b", "diffusion": 0.3, "driver": "-x^2 - a^2 + 4*b^2", "initial": 0}
     rate = math.sqrt(0.75)
@@ -57,15 +57,16 @@ def robust_regulator(span, controls):
     return make_model(states={"x": state}, controls=players, **terms), truth
 
 
-def test_an_unbounded_player_cannot_force_the_other_to_cancel_its_move():
-    model, truth = robust_regulator(ANY, ANY)
+@pytest.mark.parametrize(("span", "replies"), [(ANY, ANY), ([-6, 6], [-1e6, 1e6])])
+def test_an_unbounded_player_cannot_force_the_other_to_cancel_its_move(span, replies):
+    model, truth = robust_regulator(span, ANY, replies)
     solution = solve(model, None, Accurate(rtol=1e-3))
     assert abs(solution.value() - truth) <= solution.error_estimate() < 1e-3 * abs(truth)
 
 
 def test_players_who_differ_over_next_to_nothing_stop_taking_turns():
     """On the coarsest grid, upwinding gives one node's reply two valleys."""
-    model, truth = robust_regulator([-6, 6], [-9, 9])
+    model, truth = robust_regulator([-6, 6], [-9, 9], [-9, 9])
     solution = solve(model, None, Accurate(1e-3))
     assert abs(solution.value() - truth) <= solution.error_estimate() < 1e-3 and not solution.warnings
 

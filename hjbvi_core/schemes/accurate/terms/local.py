@@ -10,6 +10,7 @@ With central differences du and d2u, and a = variance / 2:
 import math
 
 from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
+from hjbvi_core.model.spec import Control
 from hjbvi_core.schemes.accurate.layout import CHANGING, FALLING, PACE, RISING, Linearised
 from hjbvi_core.schemes.accurate.terms.total import Total
 
@@ -39,11 +40,13 @@ def _within_pace(total: Total, value: Expr) -> Expr:
     """Undefined where such a control moves a state much faster than a usual one, by the run's `PACE` times its size.
 
     An iterate that is flat or convex calls for infinite controls, from which the iteration would hardly come back.
-    Each player has a limit of its own: under a shared one, a huge move would force the other player to cancel it.
+    A player's limit ignores what the other does, or a huge move would force the other to cancel it.
     """
     equation, row, pace = total.model.equation, total.row, name(CHANGING[PACE])
-    for own, other in (("max", "min"), ("min", "max")):
-        usual, unmoved = _usual_controls(total, own), _usual_controls(total, other)
+    controls = total.model.controls.values()
+    for player in ("max", "min"):
+        usual = {each.name: _typical(each) for each in controls if each.player == player and each.usual}
+        unmoved = {each.name: _typical(each) for each in controls if each.player != player}
         for n in total.states:
             size = call("abs", row.place[n]) + (row.weights.half_cell[n, 0] + row.weights.half_cell[n, 1]) * CELLS
             drift, variance = (each.substitute(unmoved) for each in (equation.drift[n], equation.variance(n)))
@@ -53,10 +56,10 @@ def _within_pace(total: Total, value: Expr) -> Expr:
     return value
 
 
-def _usual_controls(total: Total, player: str) -> dict[str, Expr]:
-    """Of those with an infinite range."""
-    controls = total.model.controls
-    return {word: number(each.usual[-1]) for word, each in controls.items() if each.usual and each.player == player}
+def _typical(control: Control) -> Expr:
+    if control.usual:
+        return number(control.usual[-1])
+    return control.values[0] if control.discrete else (control.values[0] + control.values[1]) * 0.5
 
 
 def hamiltonian(total: Total) -> Expr:
