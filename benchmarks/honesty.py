@@ -146,7 +146,7 @@ def results(record: Record) -> Iterator[Result]:
         )
         target = "at most 10" if quantity == "value" else "no target"
         yield Result(
-            f"{quantity}: median of estimate over error", f"{excess:.1f}", target, quantity != "value" or excess <= 10
+            f"{quantity}: median of estimate over error", f"{excess:.2f}", target, quantity != "value" or excess <= 10
         )
     covered = statistics.mean(query.is_covered for query in record.own)
     yield Result("value: errors covered at the points of interest", f"{covered:.1%}", "no target", True)
