@@ -14,7 +14,7 @@ from numba.extending import intrinsic, typeof_impl
 from hjbvi_core import settings
 from hjbvi_core.formulas.native import SIGNATURE
 from hjbvi_core.numerics.compiling import block_types, cache  # noqa: F401 (importing it tells Numba of blocks)
-from hjbvi_core.numerics.compiling.whole import Whole
+from hjbvi_core.numerics.compiling.whole import Part, Whole
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -47,7 +47,7 @@ class _Deferred:
 
     @cached_property
     def _dispatcher(self) -> Any:
-        return compiled(self.py_func, _nrt=False, no_cpython_wrapper=True, **self._options)
+        return compiled(self.py_func, _nrt=False, no_cpython_wrapper=True, pipeline_class=Part, **self._options)
 
 
 @typeof_impl.register(_Deferred)

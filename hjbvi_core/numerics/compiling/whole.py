@@ -12,7 +12,19 @@ from llvmlite import binding, ir
 from numba.core import codegen, compiler
 
 
-class _Library(codegen.JITCodeLibrary):
+class _PartLibrary(codegen.JITCodeLibrary):
+    def add_ir_module(self, module: ir.Module) -> None:
+        """With a frame pointer, a kernel that hands on its arguments reads and writes them through different registers.
+
+        Through one, AMD's Zen 5 takes the two places for the same at some sizes of frame, and copies 50 times slower.
+        """
+        for function in module.functions:
+            if not function.is_declaration:
+                set.add(function.attributes, '"frame-pointer"="non-leaf"')  # llvmlite's own `add` does not know it
+        super().add_ir_module(module)
+
+
+class _Library(_PartLibrary):
     def finalize(self) -> None:
         self._own = {each.name for each in self._final_module.global_variables}
         super().finalize()
@@ -41,10 +53,10 @@ class _UncopiedLibrary(_Library):
         return binding.parse_assembly(str(names))
 
 
-class Whole(compiler.Compiler):
-    """A `pipeline_class`, for kernels that Python calls."""
+class Part(compiler.Compiler):
+    """A `pipeline_class`, for kernels that others take in."""
 
-    library: type = _Library
+    library: type = _PartLibrary
 
     def compile_extra(self, function: Any) -> Any:
         library = self.library(self.state.targetctx.codegen(), function.__qualname__)
@@ -52,6 +64,12 @@ class Whole(compiler.Compiler):
             library.enable_object_caching()
             self.state.library = library
         return super().compile_extra(function)
+
+
+class Whole(Part):
+    """The same, for kernels that Python calls."""
+
+    library: type = _Library
 
 
 class Uncopied(Whole):
