@@ -1,5 +1,7 @@
 """Array types and helpers used throughout."""
 
+import math
+import mmap
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,6 +12,8 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+WORTH_MAPPING = 500_000  # bytes
+
 
 def most_dimensions(values: Iterable[Any]) -> int:
     """Among numbers and arrays."""
@@ -19,3 +23,14 @@ def most_dimensions(values: Iterable[Any]) -> int:
 def weighted_sum(weights: Floats, table: Floats) -> Floats:
     """Over the table's first dimension. NumPy's `tensordot` takes far longer to set up."""
     return (table.T @ weights).T
+
+
+def sparse_zeros(shape: tuple[int, ...]) -> Floats:
+    """For an array of which little may be used: only those pages cost time and memory.
+
+    NumPy would clear all of it, or ask for pages of two megabytes.
+    """
+    size = 8 * math.prod(shape)
+    if size < WORTH_MAPPING:
+        return np.zeros(shape)
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY)).reshape(shape)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hjbvi_core.arrays import Flags, Floats, Integers
+from hjbvi_core.arrays import Flags, Floats, Integers, sparse_zeros
 from hjbvi_core.model.calendar import SAME_DATE, Calendar
 from hjbvi_core.numerics.continuation_kernels import continued, copy_to_ends
 from hjbvi_core.numerics.interpolation_kernels import LAYER, T, X, Y, interpolate, resample, slices_read
@@ -175,7 +175,7 @@ class Level:
     def _derived(self, key: Any, points: Floats, derive: Callable[[Integers], Floats]) -> Floats:
         """A field whose slices are made as points come to need them: all at once may cost more than the solve."""
         if key not in self._fields:
-            self._fields.setdefault(key, (np.zeros(self.values.shape), np.zeros(len(self.times), bool)))
+            self._fields.setdefault(key, (sparse_zeros(self.values.shape), np.zeros(len(self.times), bool)))
         data, is_made = self._fields[key]
         if len(slots := np.flatnonzero(slices_read(self.times, points[T]) & ~is_made)):
             data[slots] = derive(slots)
