@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Bytes = bytes | memoryview  # large ones are passed on without a copy
 
 WORTH_MAPPING = 500_000  # bytes
 

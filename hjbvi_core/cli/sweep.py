@@ -35,7 +35,7 @@ def run(options: Namespace) -> None:
     tasks = Task.probing(scenario, grid, options.means)
     with common.progress_bar("Sweeping") as progress:
         results = run_all(tasks, [1] * len(tasks), progress)
-    probes = [{"failure": r.message} if isinstance(r, Status) else json.loads(r) for r in results]
+    probes = [{"failure": r.message} if isinstance(r, Status) else json.loads(bytes(r)) for r in results]
     records = grids.sweep_records(scenario, grid, probes, options.means)
     sheet = grids.as_sheet(f"Sweep of {scenario.model.name} at {describe(scenario.located)}.", records)
     print(common.to_json(records) if options.json else sheet.to_text().rstrip())

@@ -2,8 +2,10 @@
 
 import hashlib
 
+from hjbvi_core.arrays import Bytes
 
-def seal(key: str, content: bytes) -> bytes:
+
+def seal(key: str, content: Bytes) -> bytes:
     """The content behind a checksum that also covers its key."""
     digest = hashlib.sha256(key.encode())
     digest.update(content)

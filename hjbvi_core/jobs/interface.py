@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from hjbvi_core import settings
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.jobs.task import Status, Task, failure
 
 LEASE_SECONDS = 150  # a claim lapses after this much silence; a hidden tab may poll only once a minute
@@ -38,7 +39,7 @@ class Jobs(ABC):
     def has(self, task: Task) -> bool: ...
 
     @abstractmethod
-    def result(self, task: Task) -> bytes | None:
+    def result(self, task: Task) -> Bytes | None:
         """None if it was evicted or damaged; wanting the task again then solves it again."""
 
     @abstractmethod

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.solution.storage import to_parcel
 from hjbvi_core.studies.convergence.runs import runs_of
 from hjbvi_core.studies.scenario import Scenario
@@ -18,11 +19,11 @@ Progress = Callable[[float], None]
 DRAWN_STEPS = 400  # of a path, at most
 
 
-def _solve(scenario: Scenario, progress: Progress) -> bytes:
+def _solve(scenario: Scenario, progress: Progress) -> memoryview:
     return to_parcel(scenario.solve(progress))
 
 
-def _final(scenario: Scenario, progress: Progress) -> bytes:
+def _final(scenario: Scenario, progress: Progress) -> memoryview:
     solution = scenario.solve(progress)
     return to_parcel(replace(solution, levels=tuple(level.ends() for level in solution.levels)))
 
@@ -77,7 +78,7 @@ def _iterates(scenario: Scenario, progress: Progress) -> bytes:
     return json.dumps(first_step(scenario)).encode()
 
 
-KINDS: dict[str, Callable[..., bytes]] = {
+KINDS: dict[str, Callable[..., Bytes]] = {
     "solve": _solve,
     "final": _final,
     "probe": _probe,

@@ -12,7 +12,9 @@ import psutil
 from pebble import ProcessExpired, ProcessPool
 
 from hjbvi_core import settings
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.jobs import worker
+from hjbvi_core.jobs.chute import Chute
 from hjbvi_core.jobs.task import CANCELLED, DONE, Status, Task, failure
 
 log = logging.getLogger("hjbvi")
@@ -32,12 +34,13 @@ class SolverProcess:
         self.context = multiprocessing.get_context("spawn")
         self.shared = self.context.RawArray("d", 3)
         self.pool: ProcessPool | None = None
+        self._chute: Chute  # a new one for each pool
 
     def prepare(self, function: Callable[[], None]) -> None:
         if not self.is_closing():
             self._call(function, (), None, lambda: None)
 
-    def run(self, task: Task, watch: Watch) -> bytes | Status:
+    def run(self, task: Task, watch: Watch) -> Bytes | Status:
         """The result, or the Status that says why there is none. Writes the job's line in the log."""
         started = last_wanted = time.monotonic()
         self.shared[worker.PROGRESS] = self.shared[worker.ABANDON] = 0
@@ -56,6 +59,8 @@ class SolverProcess:
             )
 
         outcome = self._call(worker.work, (task.request,), settings.limit("HJBVI_JOB_SECONDS"), verdict)
+        if outcome is None:
+            outcome = self._chute.arrivals.get()
         status = outcome if isinstance(outcome, Status) else DONE
         seconds = time.monotonic() - started
         log.info(
@@ -73,6 +78,7 @@ class SolverProcess:
             with suppress(RuntimeError):
                 self.pool.stop()
                 self.pool.join()
+            self._chute.close()
         self.pool, self.shared[worker.PROCESS] = None, 0
 
     def _call(
@@ -86,10 +92,11 @@ class SolverProcess:
                     return status
             return future.result()
         except TimeoutError:
+            self.stop()  # part of a result may be in the chute
             return failure(
                 f"The solve is too large: it was stopped after {seconds:g} s (HJBVI_JOB_SECONDS). Ask for less."
             )
-        except (ProcessExpired, BrokenExecutor):
+        except (ProcessExpired, BrokenExecutor, ConnectionError):
             self.stop()
             return CRASHED
         except Exception as error:
@@ -100,7 +107,8 @@ class SolverProcess:
         if self.pool is not None and not self.pool.active:
             self.stop()
         if self.pool is None:
-            self.pool = ProcessPool(1, 0, worker.start, (self.shared, self.urgent), self.context)
+            self._chute = Chute()
+            self.pool = ProcessPool(1, 0, worker.start, (self.shared, self._chute.entry, self.urgent), self.context)
         return self.pool
 
     def _megabytes(self) -> float:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.jobs.kinds import KINDS
 from hjbvi_core.options.monotone import Monotone
@@ -94,7 +95,7 @@ def failure(message: str, field: str | None = None) -> Status:
     return Status("failed", message=message, field=field)
 
 
-def perform(request: str, progress: Callable[[float], None]) -> bytes | Status:
+def perform(request: str, progress: Callable[[float], None]) -> Bytes | Status:
     """Do the task in this process. Anything but its result comes back as a Status."""
     details = json.loads(request)
     if details["solver"] != SOLVER_VERSION:

@@ -4,19 +4,22 @@ import logging
 import multiprocessing
 import os
 import signal
+import socket
 import threading
 from collections.abc import MutableSequence
 
+from hjbvi_core.jobs.chute import drop
 from hjbvi_core.jobs.task import Abandoned, Status, perform
 
 PROGRESS, ABANDON, PROCESS = 0, 1, 2  # places in the memory that a worker shares with the server
 
 _shared: MutableSequence[float] = [0.0, 0.0, 0.0]
+_entry: socket.socket  # of the server's chute
 
 
-def start(shared: MutableSequence[float], urgent: bool) -> None:
-    global _shared
-    _shared = shared
+def start(shared: MutableSequence[float], entry: socket.socket, urgent: bool) -> None:
+    global _shared, _entry
+    _shared, _entry = shared, entry
     shared[PROCESS] = os.getpid()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
     if hasattr(os, "nice"):
@@ -40,8 +43,13 @@ def _die_with_parent() -> None:
         os._exit(1)
 
 
-def work(request: str) -> bytes | Status:
-    return perform(request, _progress)
+def work(request: str) -> bytes | Status | None:
+    """None for a result that has gone down the chute."""
+    outcome = perform(request, _progress)
+    if not isinstance(outcome, memoryview):
+        return outcome
+    drop(_entry, outcome)
+    return None
 
 
 def _progress(share: float) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.errors import InputError
 from hjbvi_core.model.problem import describe
 from hjbvi_core.numerals import write_estimate
@@ -66,7 +67,7 @@ class Solution(ValueFunction):
         return "\n".join([headline, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
-def from_bytes(content: bytes) -> Solution:
+def from_bytes(content: Bytes) -> Solution:
     """For bytes that we wrote and checksummed ourselves."""
     return Solution(**fields_in(content))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.errors import InputError
 from hjbvi_core.formulas.lookup import Lookup
 from hjbvi_core.model.loading import parse_model
@@ -29,7 +30,7 @@ def to_bytes(solution: ValueFunction, compress: bool = False) -> bytes:
     return buffer.getvalue()
 
 
-def to_parcel(solution: ValueFunction) -> bytes:
+def to_parcel(solution: ValueFunction) -> memoryview:
     """Quicker, but for this very version only."""
     return parcel.wrap(_arrays(solution))
 
@@ -64,9 +65,9 @@ def _arrays(solution: ValueFunction) -> dict[str, Any]:
     return arrays
 
 
-def fields_in(content: bytes) -> dict[str, Any]:
+def fields_in(content: Bytes) -> dict[str, Any]:
     """Those of the solution that these bytes hold."""
-    if content.startswith(parcel.MAGIC):
+    if content[: len(parcel.MAGIC)] == parcel.MAGIC:
         return _fields(parcel.unwrap(content))
     with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
         return _fields(arrays)

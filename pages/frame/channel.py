@@ -156,7 +156,7 @@ class Reply(Answer):
     def document(self, task: Task, status: Status) -> Any:
         content = self.jobs.result(task) if status.state == "done" else None
         self.done &= content is not None or status.state != "done"  # evicted a moment ago: the next ask solves it again
-        return content and json.loads(content)
+        return content and json.loads(bytes(content))
 
     def report(self, statuses: Sequence[Status], weights: Sequence[float] | None = None) -> None:
         if pending := [status for status in statuses if status.pending]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hjbvi_core import Accurate, load_model
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.figures import style
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.solution.solution import from_bytes
@@ -18,7 +19,7 @@ def scenario(values: Values, case: str = "worst") -> Scenario:
     return Scenario(load_model(f"ambiguity-{case}"), {**values, "R": 0.02}, Accurate(), {"x": 0.5})
 
 
-def draw(values: Values, results: list[bytes]) -> tuple[style.Figure, str]:
+def draw(values: Values, results: list[Bytes]) -> tuple[style.Figure, str]:
     solutions, x = [from_bytes(result) for result in results], np.linspace(0.02, 1.98, 197)
     traces = []
     for n, (case, solution) in enumerate(zip(CASES, solutions, strict=True)):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hjbvi_core import Accurate, parse_model
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.figures import style
 from hjbvi_core.figures.convergence import log_axis, series
 from hjbvi_core.jobs.task import Task
@@ -34,7 +35,7 @@ def _costs(values: Values) -> list[float]:
     return sorted({*COSTS, values["cost"]})
 
 
-def draw(values: Values, results: list[bytes]) -> tuple[style.Figure, str]:
+def draw(values: Values, results: list[Bytes]) -> tuple[style.Figure, str]:
     costs, c, solutions = _costs(values), values["cost"], [from_bytes(result) for result in results]
     edges = [max(float(branch.x[0]) for branch in each.free_boundary.branches) for each in solutions]
     own, edge, x = solutions[costs.index(c)], edges[costs.index(c)], np.linspace(-2.3, 2.3, 261)

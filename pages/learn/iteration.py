@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from hjbvi_core import Monotone, load_model
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.figures import style
 from hjbvi_core.figures.convergence import series
 from hjbvi_core.jobs.task import Task
@@ -22,8 +23,8 @@ def tasks(values: Values) -> list[Task]:
     return [Task.of("iterates", scenario({"mesh": h}).to_json()) for h in (values["mesh"], 1 / 40, 1 / 640)]
 
 
-def draw(values: Values, results: list[bytes]) -> tuple[style.Figure, str]:
-    own, *others = map(json.loads, results)
+def draw(values: Values, results: list[Bytes]) -> tuple[style.Figure, str]:
+    own, *others = (json.loads(bytes(result)) for result in results)
     number = min(round(values["iterate"]), len(own["iterates"]))
     iterate, x = own["iterates"][number - 1], np.array(own["x"])
     active = style.line(x, np.where(iterate["active"], iterate["gap"], np.nan), "Penalised", style.ORANGE, opacity=0.6)

@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from hjbvi_core import Accurate, parse_model
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.figures import style
 from hjbvi_core.figures.convergence import log_axis, series
 from hjbvi_core.jobs.task import Task
@@ -47,8 +48,8 @@ def tasks(values: Values) -> list[Task]:
     return Task.probing(scenario(values), [{"r": 0.0, "keep": 0.0}, *cases])
 
 
-def draw(values: Values, results: list[bytes]) -> tuple[style.Figure, str]:
-    exact, *found = (json.loads(result)["value"] for result in results)
+def draw(values: Values, results: list[Bytes]) -> tuple[style.Figure, str]:
+    exact, *found = (json.loads(bytes(result))["value"] for result in results)
     radii, r, Y = _radii(values), values["radius"], values["Y"]
     errors = abs(np.array(found) - exact).reshape(2, -1)
     e = np.geomspace(0.01, 1, 60)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.figures.style import Figure
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.solution.solution import Solution
@@ -21,7 +22,7 @@ class Lesson:
     steps: tuple[tuple[str, Values], ...]  # what to look at, and where the controls then stand
     scenario: Callable[[Values], Scenario]  # what "Open in Explore" opens
     tasks: Callable[[Values], list[Task]]
-    draw: Callable[[Values, list[bytes]], tuple[Figure, str]]  # the plot, and its numbers in a sentence
+    draw: Callable[[Values, list[Bytes]], tuple[Figure, str]]  # the plot, and its numbers in a sentence
 
 
 def doubts(solutions: list[Solution]) -> str:

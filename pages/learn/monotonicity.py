@@ -3,6 +3,7 @@
 import numpy as np
 
 from hjbvi_core import Monotone, parse_model
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.figures import style
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.solution.solution import from_bytes
@@ -30,7 +31,7 @@ def scenario(values: Values) -> Scenario:
     )
 
 
-def draw(values: Values, results: list[bytes]) -> tuple[style.Figure, str]:
+def draw(values: Values, results: list[Bytes]) -> tuple[style.Figure, str]:
     solution = from_bytes(results[0])
     x = solution.grid["x"]
     u, exact = solution.value(x=x), np.clip(3 - 5 * (abs(x) - 0.5), 0, 1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hjbvi_core import Monotone, load_model
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.figures import style
 from hjbvi_core.jobs.task import Task
 from hjbvi_core.solution.solution import from_bytes
@@ -20,7 +21,7 @@ def tasks(values: Values) -> list[Task]:
     return [Task.solving(scenario({"rho": rho})) for rho in (values["rho"] / 4, values["rho"], 1e8)]
 
 
-def draw(values: Values, results: list[bytes]) -> tuple[style.Figure, str]:
+def draw(values: Values, results: list[Bytes]) -> tuple[style.Figure, str]:
     solutions, rho = [from_bytes(result) for result in results], values["rho"]
     x, band = np.linspace(50, 90, 161), solutions[1].free_boundary.band
     looks = (

@@ -4,6 +4,7 @@ import math
 from statistics import NormalDist
 
 from hjbvi_core import Accurate, parse_model
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.figures import style
 from hjbvi_core.figures.convergence import log_axis, series
 from hjbvi_core.jobs.task import Task
@@ -37,7 +38,7 @@ def black_scholes(price: float) -> float:
     return STRIKE * math.exp(-RATE) * normal(VOLATILITY - d) - price * normal(-d)
 
 
-def draw(values: Values, results: list[bytes]) -> tuple[style.Figure, str]:
+def draw(values: Values, results: list[Bytes]) -> tuple[style.Figure, str]:
     solution, truth = from_bytes(results[0]), black_scholes(values["price"])
     nodes = [len(level.axes[0]) for level in solution.levels]
     errors = abs(values_on(solution.problem, solution.levels, solution.points())[:, 0] - truth).tolist()

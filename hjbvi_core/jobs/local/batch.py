@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from hjbvi_core import settings
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.errors import SolveError
 from hjbvi_core.jobs.interface import most_tasks
 from hjbvi_core.jobs.local.jobs import LocalJobs
@@ -13,10 +14,10 @@ AT_ONCE = 200  # enough to keep the workers busy; each poll looks at all of them
 Progress = Callable[[float], None]
 
 
-def run_all(tasks: Sequence[Task], weights: Sequence[float], progress: Progress) -> list[bytes | Status]:
+def run_all(tasks: Sequence[Task], weights: Sequence[float], progress: Progress) -> list[Bytes | Status]:
     """Each task's result, or the status of its failure. `weights` are the tasks' shares of the progress."""
     jobs = LocalJobs(workers=min(settings.workers(), len(tasks)), lanes=(True,))
-    results: dict[Task, bytes | Status] = {}
+    results: dict[Task, Bytes | Status] = {}
     at_once = min(AT_ONCE, most_tasks())
     try:
         while waiting := [task for task in dict.fromkeys(tasks) if task not in results][:at_once]:

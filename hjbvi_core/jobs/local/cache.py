@@ -12,6 +12,7 @@ from typing import Any
 import diskcache
 from diskcache.core import MODE_BINARY, MODE_RAW
 
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.jobs.checksum import seal, unseal
 
 log = logging.getLogger("hjbvi")
@@ -34,7 +35,7 @@ class _BytesOnly(diskcache.Disk):
 class ResultCache:
     def __init__(self, folder: Path, megabytes: float) -> None:
         self._limit = int(megabytes * 1e6)
-        self._recent: OrderedDict[str, bytes] = OrderedDict()
+        self._recent: OrderedDict[str, Bytes] = OrderedDict()
         self._damaged: set[str] = set()
         self._lock = Lock()
         self._disk = _open(folder / "results", self._limit)
@@ -46,7 +47,7 @@ class ResultCache:
             return key in self._recent or (self._disk is not None and key not in self._damaged and key in self._disk)
         return False
 
-    def get(self, key: str) -> bytes | None:
+    def get(self, key: str) -> Bytes | None:
         with self._lock:
             if key in self._recent:
                 self._recent.move_to_end(key)
@@ -61,7 +62,7 @@ class ResultCache:
             self._damaged.add(key)
         return None
 
-    def remember(self, key: str, content: bytes) -> None:
+    def remember(self, key: str, content: Bytes) -> None:
         """Keep in memory, which serves even when the disk does not."""
         with self._lock:
             self._recent[key] = content
@@ -70,7 +71,7 @@ class ResultCache:
             while held > most and len(self._recent) > 1:
                 held -= len(self._recent.popitem(last=False)[1])
 
-    def store(self, key: str, content: bytes) -> None:
+    def store(self, key: str, content: Bytes) -> None:
         if self._disk is None or len(content) > self._limit / 4:  # it would evict too much else
             return
         try:

@@ -8,6 +8,7 @@ from pathlib import Path
 from threading import Event, Thread
 
 from hjbvi_core import settings
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.jobs.interface import BUSY, Jobs
 from hjbvi_core.jobs.local.board import Board, Job
 from hjbvi_core.jobs.local.cache import ResultCache
@@ -49,7 +50,7 @@ class LocalJobs(Jobs):
     def has(self, task: Task) -> bool:
         return self.cache.has(task.key)
 
-    def result(self, task: Task) -> bytes | None:
+    def result(self, task: Task) -> Bytes | None:
         return self.cache.get(task.key)
 
     def close(self) -> None:

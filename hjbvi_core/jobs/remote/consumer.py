@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from celery.bootsteps import StartStopStep
 
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.jobs import worker
 from hjbvi_core.jobs.process import SolverProcess
 from hjbvi_core.jobs.remote import broker
@@ -101,11 +102,11 @@ def _serve(ledger: Ledger, process: SolverProcess, task: Task, token: str) -> No
             return False
 
     outcome = process.run(task, watch)
-    status = _keep(ledger, task, outcome) if isinstance(outcome, bytes) else outcome
+    status = outcome if isinstance(outcome, Status) else _keep(ledger, task, outcome)
     _persist(lambda: ledger.report(task.key, token, status))
 
 
-def _keep(ledger: Ledger, task: Task, result: bytes) -> Status:
+def _keep(ledger: Ledger, task: Task, result: Bytes) -> Status:
     try:
         _persist(lambda: ledger.write(task.key, result))
     except broker.ERRORS as error:

@@ -16,6 +16,7 @@ from typing import Any
 from redis.exceptions import OutOfMemoryError, ResponseError
 
 from hjbvi_core import settings
+from hjbvi_core.arrays import Bytes
 from hjbvi_core.jobs.checksum import seal, unseal
 from hjbvi_core.jobs.interface import LEASE_SECONDS
 from hjbvi_core.jobs.remote import broker
@@ -100,7 +101,7 @@ class Ledger:
             self.redis.delete(self.names.result + key)
         return content
 
-    def write(self, key: str, content: bytes) -> None:
+    def write(self, key: str, content: Bytes) -> None:
         self.make_room(len(content))
         self._run("store", key, len(content), RESULT_SECONDS, time.time(), seal(key, content))
 
