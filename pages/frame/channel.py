@@ -22,7 +22,7 @@ from pages.frame.messages import Answer, Ask
 from pages.frame.opened import opened
 
 WAIT_SECONDS = 0.25  # a quick solve comes back in the first reply
-GLANCES = 16  # at a preview, in that time
+GLANCES = 16  # at a solve, while its preview is waited for that long
 POSTPONED, POSTPONED_EXTRAS = 3000, 8000  # milliseconds
 LONG_ARRAY = 400  # characters
 
@@ -111,13 +111,18 @@ class Reply(Answer):
         self.delay = max(self.delay, 300 * self.is_held)
         return statuses
 
-    def race(self, task: Task, preview: Task) -> None:
-        """Claim both, and wait until either ends. A task that cannot start, or has ended, has no use for a preview."""
+    def race(self, task: Task, preview: Task, is_new: bool) -> None:
+        """Claim both, and wait until either ends. A task that cannot start, or has ended, has no use for a preview.
+
+        A new task's preview goes before it, and as urgently: at a study's priority, the task's threads would starve it.
+        """
         want, tab, serial = self.jobs.want, self.ask.tab, self.ask.serial
         with self._waiting():
-            for wait in (0, *[WAIT_SECONDS / GLANCES] * GLANCES):
-                is_under_way = want(f"{tab}/main", serial, [task], wait=wait)[0].state in ("queued", "running")
-                statuses = want(f"{tab}/preview", serial, [preview] * is_under_way, urgent=False)
+            if is_new:
+                want(f"{tab}/preview", serial, [preview])
+            for _ in range(GLANCES):
+                is_under_way = want(f"{tab}/main", serial, [task])[0].state in ("queued", "running")
+                statuses = want(f"{tab}/preview", serial, [preview] * is_under_way, False, WAIT_SECONDS / GLANCES)
                 if not any(status.pending for status in statuses):
                     return
 

@@ -127,7 +127,7 @@ def _best_at_hand(ask: Ask, reply: Reply, scenario: Scenario) -> tuple[Task, Sol
     has_preview = has_rough and not reply.strain
     is_slow = reply.shows("slow", scenario.model.text) if is_new else not (ask.cancelled or reply.jobs.has(task))
     if is_racing := has_preview and is_slow and not reply.shows("previewed", task.key):
-        reply.race(task, Task.solving(scenario.with_scheme(ROUGH)))
+        reply.race(task, Task.solving(scenario.with_scheme(ROUGH)), is_new)
     [solution] = reply.solutions([task], wait=0 if is_racing else WAIT_SECONDS)
     if solution is not None:
         reply.mark("slow", scenario.model.text if solution.seconds > SLOW else "")

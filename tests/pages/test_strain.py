@@ -71,10 +71,11 @@ class Racing(Queue):
     def __init__(self, winner, scenario):
         super().__init__(0)
         self.winner, self.content = winner, to_parcel(scenario.solve())
-        self.claims, self.waited = {}, 0.0
+        self.claims, self.urgent, self.waited = {}, [], 0.0
 
     def _want(self, owner, serial, tasks, urgent, wait):
         self.claims[owner], self.waited = [task.key for task in tasks], self.waited + wait
+        self.urgent += [task.key for task in tasks if urgent]
         return [DONE if self.has(task) else Status("running" if self.waited else "queued") for task in tasks]
 
     def has(self, task):
@@ -94,6 +95,7 @@ def test_the_first_of_an_answer_and_its_preview_goes_out_at_once(winner, note, p
     results.show(reply.ask, reply, SCENARIO)
     assert (reply.stale, reply.note, jobs.claims["a/preview"]) == (False, note, previews)
     assert jobs.waited < WAIT_SECONDS / 4
+    assert jobs.urgent[:2] == [PREVIEW, FULL]  # a lone worker takes them in this order
 
 
 def test_a_tab_that_has_its_preview_waits_for_the_answer():
