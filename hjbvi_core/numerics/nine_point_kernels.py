@@ -15,8 +15,8 @@ LUMPED = 0.9  # of the dropped fill goes to the pivot, so that the factors are n
 LEAST_PIVOT = 0.5  # of the rest of its row of U. Negative rates, as at an end with outflow, would leave one near 0
 SAFE_PIVOT = 0.7  # of the whole row, in one that has such rates
 SMALLEST_PIVOT = 0.1  # outright; a row of an M-matrix, scaled to sum to one, has a pivot of one or more
-STALE = 0.02  # a line's factors are kept until one of its rows has changed by this share
-WAKE = 2  # so many lines after a changed one are factorised again too; the change fades quickly
+STALE = 0.02  # a row's factors are kept until it, or one just before it, has changed by this share
+WAKE_BACK, WAKE_ALONG = 2, 8  # nodes to either side of a change, on its line and the next two; it fades quickly
 SLOW = 12  # passes, after which no factors are kept
 PATIENCE, PROGRESS = 40, 0.01  # if so many passes leave more of the residual, negative rates have spoilt the factors
 MOST_PASSES = 400  # past these, Newton's next iteration restarts the method, which does more good
@@ -73,7 +73,7 @@ def solve_nine_point(
         if is_stuck(work, len(w)) and has_negative_rates(rates, first, len(w)):
             start(diagonal, rhs, dt, work, w)
             for line in range(0, len(w), ny):
-                factorise(rates, first, ny, line, work, True)
+                factorise(rates, first, ny, line, line + ny, work, True)
         passes += iterate(rates, first, ny, goal, twins, work, w, MOST_PASSES - PATIENCE)
     if passes > SLOW:
         fill(work.factored, 0.0)
@@ -142,17 +142,28 @@ def iterate(
 
 @inner
 def update_factors(rates: Floats, first: int, ny: int, count: int, work: Krylov) -> None:
-    """Between two iterations, mostly just a few rows change, at a free boundary. Other lines keep their factors."""
-    new, old, due = work.image_of_direction, work.factored, 0
+    """Between two iterations, mostly just a few rows change, at a free boundary. Those far off keep their factors."""
+    new, old = work.image_of_direction, work.factored
     set_signatures(rates, first, work.scaling, new[:count])
+    last = earlier = ny, 0
     for line in range(0, count, ny):
-        own, before, changes = new[line : line + ny], old[line : line + ny], 0
-        for j in range(ny):
-            changes += not abs(own[j] - before[j]) <= STALE * before[j]
-        due = WAKE + 1 if changes else due - 1
-        if due > 0:
-            factorise(rates, first, ny, line, work, False)
-            copy(own, before)
+        own = changed_span(new[line : line + ny], old[line:])
+        low, high = min(own[0], last[0], earlier[0]), max(own[1], last[1], earlier[1])
+        last, earlier = own, last
+        if low < high:
+            start, end = line + max(low - WAKE_BACK, 0), line + min(high + WAKE_ALONG, ny)
+            factorise(rates, first, ny, start, end, work, False)
+            copy(new[start:end], old[start:])
+
+
+@inlined
+def changed_span(new: Floats, old: Floats) -> tuple[int, int]:
+    """The first and one past the last of the signatures that have changed."""
+    low, high = len(new), 0
+    for j in range(len(new)):
+        is_same = abs(new[j] - old[j]) <= STALE * old[j]
+        low, high = min(low, len(new) if is_same else j), max(high, 0 if is_same else j + 1)
+    return low, high
 
 
 @inner
@@ -164,8 +175,8 @@ def set_signatures(rates: Floats, first: int, scaling: Floats, out: Floats) -> N
 
 
 @inner
-def factorise(rates: Floats, first: int, ny: int, line: int, work: Krylov, is_tamed: bool) -> None:
-    """A = L pivots U, within the nine points, for the line of ny nodes from `line` on.
+def factorise(rates: Floats, first: int, ny: int, start: int, end: int, work: Krylov, is_tamed: bool) -> None:
+    """A = L pivots U, within the nine points, for the nodes from `start` up to `end`, which lie on one line.
 
     Each node's row loses its lower neighbours in turn: the south-west, the west, the north-west and the south. That
     adds the neighbour's row of U times its entry, of which the part outside the nine points is `dropped`.
@@ -173,8 +184,11 @@ def factorise(rates: Floats, first: int, ny: int, line: int, work: Krylov, is_ta
     """
     f, inverse = work.factors, work.inverse_pivot
     width, one = np.uint64(ny), np.uint64(1)  # unsigned indices need no test for wrapping around
-    share = last_e = last_north = last_ne = last_se = 0.0  # of the node to the south, whose division is the bottleneck
-    for n in range(line, line + ny):
+    share = inverse[start + ny] if start % ny else 0.0  # of the node to the south, whose division is the bottleneck
+    last, pivot = f[:, start + ny], 1 / share if share else 0.0
+    last_e, last_north = last[EAST] * pivot, last[NORTH] * pivot
+    last_ne, last_se = last[NORTH_EAST] * pivot, last[SOUTH_EAST] * pivot
+    for n in range(start, end):
         node, scaling = np.uint64(first + n), work.scaling[n]
         at_sw = np.uint64(n)
         at_w, at_nw, here = at_sw + one, at_sw + one + one, at_sw + width + one
