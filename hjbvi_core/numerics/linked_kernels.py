@@ -105,15 +105,23 @@ def linked_sum(links: Links, w: Floats, node: int) -> float:
 @inner
 def multiply(local: Local, links: Links, w: Floats, out: Floats) -> float:
     """out = the scaled matrix times w. Returns the work, that of the preconditioner's links included."""
-    offsets, work = neighbours(local.ny), 0.0
+    offsets, linked = neighbours(local.ny), 0
+    fill(out, 0.0)
+    for n in range(len(local.rates)):
+        add_flows(local.rates[n], w, offsets[n], out)
     for i in range(len(w)):
-        flow = 0.0
-        for n in range(len(local.rates)):
-            if local.rates[n, i] != 0:
-                flow += local.rates[n, i] * (w[i + offsets[n]] - w[i])
-        out[i] = (local.diagonal[i] * w[i] - local.dt * flow - linked_sum(links, w, i)) * links.room.scaling[i]
-        work += 4 + len(local.rates) + 3 * links.used[i]
-    return work
+        out[i] = (local.diagonal[i] * w[i] - local.dt * out[i] - linked_sum(links, w, i)) * links.room.scaling[i]
+        linked += links.used[i]
+    return (4.0 + len(local.rates)) * len(w) + 3 * linked
+
+
+@inlined
+def add_flows(rates: Floats, w: Floats, offset: int, out: Floats) -> None:
+    """out[i] += rates[i] (w[i + offset] - w[i]), wherever that neighbour exists."""
+    first, end = max(-offset, 0), max(len(w) - max(offset, 0), 0)
+    own, here, there, total = rates[first:], w[first:], w[first + offset :], out[first:end]
+    for i in range(len(total)):
+        total[i] += own[i] * (there[i] - here[i])
 
 
 @inner

@@ -24,7 +24,7 @@ def _links(nodes: int, most: int) -> Links:
         target=np.empty((nodes, most), np.int32),
         weight=np.empty((nodes, most)),
         leads=np.zeros(2, bool),
-        room=Conjugates.zeros(nodes),
+        room=Conjugates(np.empty((Conjugates.height, nodes))),  # most solves need few of its directions
     )
 
 

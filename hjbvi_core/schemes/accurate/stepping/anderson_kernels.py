@@ -8,7 +8,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import copy
-from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, reordering
 from hjbvi_core.schemes.accurate.layout import DEPTH, STATES, Memory, Table
 
 RIDGE = 1e-10  # of the diagonal: the steps soon are nearly dependent
@@ -40,6 +40,15 @@ def mix(memory: Memory, row: int, newest: int, pairs: int, shares: Floats, out: 
             out[i] += shares[n, pairs - 1] * (other[i] - own[i])
 
 
+@reordering
+def overlap(first: Floats, second: Floats, own: Floats, weight: float) -> float:
+    """(first - own) . (weight second - own)"""
+    total = 0.0
+    for i in range(len(own)):
+        total += (first[i] - own[i]) * (weight * second[i] - own[i])
+    return total
+
+
 @inner
 def shortest_mixture(steps: Floats, newest: int, system: Floats) -> bool:
     """Least squares for the shares of the other steps, which are left in the column after the normal equations'."""
@@ -47,9 +56,7 @@ def shortest_mixture(steps: Floats, newest: int, system: Floats) -> bool:
     for n in range(count):
         first = steps[n + (n >= newest)]
         for m in range(n, count + 1):
-            second, total = steps[min(m + (m >= newest), count)], 0.0
-            for i in range(len(own)):
-                total += (first[i] - own[i]) * (second[i] - own[i] if m < count else -own[i])
+            total = overlap(first, steps[min(m + (m >= newest), count)], own, 1.0 if m < count else 0.0)
             system[n, m] = total * (1 + RIDGE * (m == n))
             if m < count:
                 system[m, n] = system[n, m]

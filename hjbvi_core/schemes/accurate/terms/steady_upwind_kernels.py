@@ -9,8 +9,8 @@ The first part is of third order, but a player who steers the state would feed o
 never reads across a kink from which the state moves away.
 """
 
-from hjbvi_core.numerics.array_kernels import copy, copy_rows
-from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.array_kernels import copy, copy_rows, either
+from hjbvi_core.numerics.compiling.kernel import inlined, inner, reordering
 from hjbvi_core.schemes.accurate.layout import Grid, Limiter, Linearised, Table
 from hjbvi_core.schemes.accurate.terms.upwind_kernels import smooth_ends
 
@@ -31,26 +31,34 @@ def remember_steadily(
     return damping
 
 
-@inner
+@reordering
 def mix(
     table: Table, linearised: Linearised, limiter: Limiter, state: int, stride: int, is_steered: bool, may_rise: bool
 ) -> float:
     """Along one state. Returns the sum of the added diffusion times what is not kept."""
     d2u, diffuses, damping = table.d2u[state], table.weights.diffuses[state], 0.0
-    down, up = linearised.rates[2 * state], linearised.rates[2 * state + 1]
-    for i in range(stride, len(d2u) - stride):
-        ahead = stride if up[i] > down[i] else -stride
-        here = d2u[i]
-        upwind = d2u[i + ahead] if diffuses[i + ahead] else here
-        downwind = d2u[i - ahead] if diffuses[i - ahead] else 2 * here - upwind
-        smooth = 0.0 if is_steered else smoothness(upwind, here, downwind)
-        kept = share_kept(upwind, here, downwind)
-        if not may_rise:
-            smooth, kept = min(smooth, limiter.smooth[state, i]), min(kept, limiter.kept[state, i])
-        limiter.smooth[state, i], limiter.kept[state, i] = smooth, kept
-        table.old_d2u[state, i] = smooth * (upwind + 2 * here) / 3 + (1 - smooth) * kept * upwind
-        damping += diffuses[i] * linearised.upwind[state, i] * (1 - smooth) * (1 - kept) * abs(upwind)
+    middle, ahead = slice(stride, len(d2u) - stride), slice(2 * stride, len(d2u))
+    own, is_inner, above, diffuses_above = d2u[middle], diffuses[middle], d2u[ahead], diffuses[ahead]
+    down, up = linearised.rates[2 * state, middle], linearised.rates[2 * state + 1, middle]
+    added, mixed = linearised.upwind[state, middle], table.old_d2u[state, middle]
+    all_smooth, all_kept = limiter.smooth[state, middle], limiter.kept[state, middle]
+    for i in range(len(own)):
+        here, low, high = own[i], (d2u[i], diffuses[i]), (above[i], diffuses_above[i])
+        upwind, downwind = beside(here, low, high, up[i] > down[i])
+        smooth = min(either(is_steered, 0.0, smoothness(upwind, here, downwind)), either(may_rise, 1.0, all_smooth[i]))
+        kept = min(share_kept(upwind, here, downwind), either(may_rise, 1.0, all_kept[i]))
+        all_smooth[i], all_kept[i] = smooth, kept
+        mixed[i] = smooth * (upwind + 2 * here) / 3 + (1 - smooth) * kept * upwind
+        damping += is_inner[i] * added[i] * (1 - smooth) * (1 - kept) * abs(upwind)
     return damping
+
+
+@inlined
+def beside(here: float, low: tuple[float, float], high: tuple[float, float], rises: bool) -> tuple[float, float]:
+    """d2u one node upwind and one downwind, from each neighbour's d2u and whether it diffuses."""
+    (upwind, has_upwind), (downwind, has_downwind) = (high, low) if rises else (low, high)
+    upwind = upwind if has_upwind else here
+    return upwind, downwind if has_downwind else 2 * here - upwind
 
 
 @inlined
