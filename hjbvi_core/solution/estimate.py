@@ -1,13 +1,14 @@
 """The error of a quantity, from three runs and from what three runs cannot see. docs/method.md has the list."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.model.spec import Model
+from hjbvi_core.numerics.interpolation_kernels import REACH_IN_TIME, T
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.solution.error_kernels import UNCONFIRMED, Margins
 
@@ -34,6 +35,7 @@ class Unseen:
 
     scale: float = 1.0  # the size of u in view
     iteration: float = 0.0  # the residuals of all steps
+    iteration_so_far: Sequence[float] = ()  # if known: the same at each slice of the finest run, less its later steps
     search: float = 0.0  # how much better controls could add to u in unit time, over scale + |u|
     smearing: float = 0.0  # the part of the upwinding's effect that is not of second order
     lost: tuple[float, float] | None = None  # from this time on, the runs do not converge; they differ by this much
@@ -68,8 +70,11 @@ class Unseen:
         narrow, wide = self.cut
         return narrow.sample(abs(field(wide, points) - field(narrow, points)), points, 2)
 
-    def of_value(self, values: Floats, points: Floats) -> Floats | float:
+    def of_value(self, values: Floats, points: Floats, times: Floats) -> Floats | float:
+        """`times` are those of the finest run's slices."""
         errors: Floats | float = self.iteration if self.is_bounded else np.inf
+        if self.is_bounded and self.iteration_so_far:
+            errors = np.array(self.iteration_so_far).take(times.searchsorted(points[T]) + REACH_IN_TIME, mode="clip")
         if self.search:
             errors += self.search * points[0] * (self.scale + abs(values))
         if self.lost:

@@ -14,7 +14,7 @@ def check_integrity(solution: ValueFunction) -> None:
     """Raises ValueError, or whatever an entry of the wrong type brings about."""
     for level in (*solution.levels, *(solution.unseen.cut or ())):
         _check_level(level, solution)
-    _check_unseen(solution.unseen)
+    _check_unseen(solution.unseen, len(solution.times))
     _require(list(solution.point) == list(solution.model.all_states), "point")
     _require(all(solution.point[name] in each for name, each in solution.problem.layers.values.items()), "point")
     _require(all(math.isfinite(place) for place in solution.point.values()), "point")
@@ -52,11 +52,11 @@ def _check_events(level: Level, solution: ValueFunction) -> None:
     _require(np.isin(level.taken, numbers).all() and np.isfinite(level.slack).all(), "events")
 
 
-def _check_unseen(unseen: Unseen) -> None:
+def _check_unseen(unseen: Unseen, slices: int) -> None:
     pairs = (unseen.tolerances, (0, 0) if unseen.lost is None else unseen.lost)
-    _require(all(len(pair) == 2 for pair in pairs), "errors")
+    _require(all(len(pair) == 2 for pair in pairs) and len(unseen.iteration_so_far) in (0, slices), "errors")
     sizes = (unseen.scale, unseen.iteration, unseen.search, unseen.smearing, *pairs[0], *pairs[1])
-    _require(all(map(_is_size, sizes)) and max(unseen.tolerances) > 0, "errors")
+    _require(all(map(_is_size, (*sizes, *unseen.iteration_so_far))) and max(unseen.tolerances) > 0, "errors")
 
 
 def _is_size(number: Any) -> bool:

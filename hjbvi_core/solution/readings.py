@@ -41,7 +41,8 @@ class Readings(NamedTuple):
         unseen, doubts = self.unseen, self._doubts(values_of, points)
         margins = unseen.margins(self.problem.model)
         errors = value_errors(values, is_stopped, which, ages, doubts, margins, *unseen.tolerances)
-        errors += self._of_cut(values_of, points) + unseen.of_value(values[-1, : len(ages)], points)
+        errors += self._of_cut(values_of, points)
+        errors += unseen.of_value(values[-1, : len(ages)], points, self.levels[-1].times)
         errors[is_payoff(self.problem, points)] = 0.0
         return np.fmin(errors, np.inf)  # for NaN
 
@@ -132,7 +133,8 @@ class Readings(NamedTuple):
         """Rounding, over the cells; and the value's unseen errors, over the view."""
         fine = self.levels[-1]
         values = fine.sample(fine.values, points, 2)
-        rounding, unseen = 1e-14 * (abs(values) + 1e-3 * self.unseen.scale), self.unseen.of_value(values, points)
+        rounding = 1e-14 * (abs(values) + 1e-3 * self.unseen.scale)
+        unseen = self.unseen.of_value(values, points, fine.times)
         for n in order:
             rounding = rounding / fine.cell_at(n, points[1 + n])
             unseen = unseen * 10 / (self.problem.views[n][1] - self.problem.views[n][0])

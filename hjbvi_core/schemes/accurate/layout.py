@@ -342,6 +342,7 @@ class March(NamedTuple):
     iterations: Integers
     smoothing: Floats  # [node]: what averaging over cells adds to the payoff
     policy: Floats  # [control, node]: kept aside during an audit
+    residuals: Floats  # [slot]: the tally's so far
     values: Floats  # [slot, node]
     controls: Floats  # [control, slot, node]
     stop: NDArray[np.int8]  # [slot, node]

@@ -47,6 +47,7 @@ AIMS_FOR_EVER = 1000  # with no horizon, so many misses are taken to add up; a t
 class Run(NamedTuple):
     level: Level
     iterations: Integers
+    residuals: Floats  # as in `March`
     tally: layout.Tally
     megabytes: float  # of the arrays that grow with the grid
 
@@ -88,7 +89,7 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
             check(done >= 0)
     level = without_ghosts(problem, _level(setup, march, space.kind.shape), plain_axes)
     megabytes = _megabytes(problem.model, grid, landings, events, march)
-    return Run(level, march.iterations[setup.steps.proper], space.release(), megabytes)
+    return Run(level, march.iterations[setup.steps.proper], march.residuals, space.release(), megabytes)
 
 
 def _course(setup: Setup, traits: Traits, plain_axes: tuple[Floats, ...]) -> Course:
@@ -168,6 +169,7 @@ def _march(setup: Setup, nodes: int) -> March:
         iterations=np.zeros(len(steps.times), np.int64),
         smoothing=np.zeros(nodes) if payoff_change is None else payoff_change,
         policy=np.zeros((controls, nodes)),
+        residuals=np.zeros(slices),
         values=np.empty((slices, nodes)),
         controls=np.empty((controls, slices, nodes)),
         stop=np.zeros((slices, nodes), np.int8),

@@ -110,6 +110,7 @@ def advance(
         restore_fit(grid, happenings, step, traits, dt, False)
         finish(grid, step, traits)
         if march.slots[n] >= 0:
+            march.residuals[march.slots[n]] = tally.residuals
             keep(grid.table, len(grid.axes[1]), step, march, march.slots[n], traits)
             if happenings.has_free:
                 keep_free_events(happenings, march.taken[march.slots[n]], march.slack[march.slots[n]])
@@ -149,6 +150,7 @@ def begin(grid: Grid, happenings: Happenings, dates: Dates, step: Step, march: M
 def cross(grid: Grid, happenings: Happenings, dates: Dates, step: Step, march: March, traits: Traits, n: int) -> None:
     """Start a segment: u meets the obstacles and any date's events on the switch, and the obstacles a hair on."""
     u, kinks, slot, date = step.history.last, step.system.spare, march.slots[n], march.dates[n]
+    march.residuals[slot] = grid.tally.residuals
     fill(kinks, 0.0)
     grid.constants[TIME] = march.times[n - 1] if n else traits.hair
     set_bounds(grid, step.bounds)
