@@ -14,6 +14,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any
 
+from hjbvi_core import settings
 from hjbvi_core.jobs.interface import Jobs
 from hjbvi_core.jobs.task import DONE, Status, Task
 from hjbvi_core.solution.solution import Solution
@@ -23,6 +24,7 @@ from pages.frame.opened import opened
 
 WAIT_SECONDS = 0.25  # a quick solve comes back in the first reply
 GLANCES = 16  # at a solve, while its preview is waited for that long
+CORES_FOR_TWO = 4  # solves at once, each with its second thread
 POSTPONED, POSTPONED_EXTRAS = 3000, 8000  # milliseconds
 LONG_ARRAY = 400  # characters
 
@@ -115,11 +117,13 @@ class Reply(Answer):
         """Claim both, and wait until either ends. A task that cannot start, or has ended, has no use for a preview.
 
         A new task's preview goes before it, and as urgently: at a study's priority, the task's threads would starve it.
+        On few cores they would still hold it up, so there it has a head start.
         """
         want, tab, serial = self.jobs.want, self.ask.tab, self.ask.serial
         with self._waiting():
             if is_new:
-                want(f"{tab}/preview", serial, [preview])
+                want(f"{tab}/main", serial, [])
+                want(f"{tab}/preview", serial, [preview], wait=WAIT_SECONDS * (settings.cores() < CORES_FOR_TWO))
             for _ in range(GLANCES):
                 is_under_way = want(f"{tab}/main", serial, [task])[0].state in ("queued", "running")
                 statuses = want(f"{tab}/preview", serial, [preview] * is_under_way, False, WAIT_SECONDS / GLANCES)

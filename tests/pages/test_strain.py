@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import pytest
 from flask import Flask
 
-from hjbvi_core import load_model
+from hjbvi_core import load_model, settings
 from hjbvi_core.jobs.interface import Jobs
 from hjbvi_core.jobs.task import DONE, Status, Task
 from hjbvi_core.options.accurate import ROUGH, Accurate
@@ -75,7 +75,7 @@ class Racing(Queue):
 
     def _want(self, owner, serial, tasks, urgent, wait):
         self.claims[owner], self.waited = [task.key for task in tasks], self.waited + wait
-        self.urgent += [task.key for task in tasks if urgent]
+        self.urgent += [(task.key, wait) for task in tasks if urgent]
         return [DONE if self.has(task) else Status("running" if self.waited else "queued") for task in tasks]
 
     def has(self, task):
@@ -85,17 +85,30 @@ class Racing(Queue):
         return self.content
 
 
+def after_a_slow_solve(jobs):
+    before = reply_to(None)
+    before.mark("slow", SCENARIO.model.text)
+    reply = reply_to(jobs, shown={"slow": before.parts["slow"]["signature"]})
+    results.show(reply.ask, reply, SCENARIO)
+    return reply
+
+
 @pytest.mark.parametrize(
     ("winner", "note", "previews"), [(FULL, "", []), (PREVIEW, "A rough answer. Sharpening… 0%", [PREVIEW])]
 )
-def test_the_first_of_an_answer_and_its_preview_goes_out_at_once(winner, note, previews):
-    before = reply_to(None)
-    before.mark("slow", SCENARIO.model.text)
-    reply = reply_to(jobs := Racing(winner, SCENARIO), shown={"slow": before.parts["slow"]["signature"]})
-    results.show(reply.ask, reply, SCENARIO)
+def test_the_first_of_an_answer_and_its_preview_goes_out_at_once(winner, note, previews, monkeypatch):
+    monkeypatch.setattr(settings, "cores", lambda: 8)
+    reply = after_a_slow_solve(jobs := Racing(winner, SCENARIO))
     assert (reply.stale, reply.note, jobs.claims["a/preview"]) == (False, note, previews)
     assert jobs.waited < WAIT_SECONDS / 4
-    assert jobs.urgent[:2] == [PREVIEW, FULL]  # a lone worker takes them in this order
+    assert jobs.urgent[:2] == [(PREVIEW, 0), (FULL, 0)]  # a lone worker takes them in this order
+
+
+def test_on_few_cores_a_preview_has_a_head_start(monkeypatch):
+    monkeypatch.setattr(settings, "cores", lambda: 2)
+    reply = after_a_slow_solve(jobs := Racing(PREVIEW, SCENARIO))
+    assert jobs.urgent[:2] == [(PREVIEW, WAIT_SECONDS), (FULL, 0)]
+    assert (reply.stale, reply.done, jobs.claims["a/main"]) == (False, False, [FULL])
 
 
 def test_a_tab_that_has_its_preview_waits_for_the_answer():
