@@ -35,7 +35,7 @@ class Unseen:
 
     scale: float = 1.0  # the size of u in view
     iteration: float = 0.0  # the residuals of all steps
-    iteration_so_far: Sequence[float] = ()  # if known: the same at each slice of the finest run, less its later steps
+    iteration_so_far: Sequence[float] = ()  # the part of that which can affect each slice of the finest run, if known
     search: float = 0.0  # how much better controls could add to u in unit time, over scale + |u|
     smearing: float = 0.0  # the part of the upwinding's effect that is not of second order
     lost: tuple[float, float] | None = None  # from this time on, the runs do not converge; they differ by this much
@@ -74,7 +74,8 @@ class Unseen:
         """`times` are those of the finest run's slices."""
         errors: Floats | float = self.iteration if self.is_bounded else np.inf
         if self.is_bounded and self.iteration_so_far:
-            errors = np.array(self.iteration_so_far).take(times.searchsorted(points[T]) + REACH_IN_TIME, mode="clip")
+            last_read = times.searchsorted(points[T]) + REACH_IN_TIME
+            errors = np.array(self.iteration_so_far, float).take(last_read, mode="clip")
         if self.search:
             errors += self.search * points[0] * (self.scale + abs(values))
         if self.lost:
