@@ -126,10 +126,11 @@ def _search_harder(ladder: Ladder, options: Accurate, resolution: Resolution) ->
 
 def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
     levels, middle = tuple(run.level for run in runs), runs[1].tally.residuals / 3 + ladder.departure
+    grows = runs[2].residuals[-1] > 0  # not with no horizon, nor if each step is solved exactly
     unseen = Unseen(
         scale=ladder.scale,
         iteration=4 / 3 * runs[2].tally.residuals + middle,
-        iteration_so_far=() if ladder.problem.model.is_stationary else (4 / 3 * runs[2].residuals + middle).tolist(),
+        iteration_so_far=(4 / 3 * runs[2].residuals + middle).tolist() if grows else (),
         search=2 * max(run.tally.missed_gain for run in ladder.runs.values()),
         lost=lost_signal(ladder, levels) if ladder.is_carried else None,
         is_rough=ladder.is_rough or binds_late(ladder, levels[-1]),
