@@ -115,8 +115,9 @@ def _lower_side(places: Floats, heights: Floats, slack: float) -> int:
 
 def _scene(solution: Solution, titles: tuple[str, str, str], sides: list[int]) -> dict[str, Any]:
     axes = zip("xyz", titles, strict=True)
+    look = {"type": "linear", "nticks": 5, "showspikes": False}  # with no type, Plotly searches the data for dates
     scene: dict[str, Any] = {
-        **{f"{name}axis": {"title": {"text": title}, "nticks": 5, "showspikes": False} for name, title in axes},
+        **{f"{name}axis": {"title": {"text": title}, **look} for name, title in axes},
         "aspectmode": "manual",
         "aspectratio": {"x": 1.25, "y": 1.1, "z": 0.8},
         "camera": {
