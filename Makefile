@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run check test kernels lint hooks bench requirements browser codemirror plotly
+.PHONY: run check test kernels lint hooks bench requirements browser codemirror plotly regenerator
 
 run: .venv/run-ready
 	$(BIN)/hjbvi serve $(ARGS)
@@ -78,3 +78,12 @@ plotly:
 			--metafile=meta.json --outfile=../../assets/vendor/plotly.js \
 		&& tail -n +1 $$(find $$(grep -oE 'node_modules/(@[^/]+/)?[^/"]+' meta.json | sort -u) -maxdepth 1 -iname 'licen[sc]e*') \
 			> ../../assets/vendor/plotly.LICENSE.txt
+
+# The one polyfill that Dash needs, with its licence.
+REGENERATOR := regenerator-runtime@0.14.1 esbuild@0.28.2
+regenerator:
+	rm -rf .venv/regenerator && mkdir -p .venv/regenerator
+	cd .venv/regenerator && npm install --silent --prefix . $(REGENERATOR) \
+		&& npx esbuild node_modules/regenerator-runtime/runtime.js --minify --format=iife --global-name=regeneratorRuntime \
+			--outfile=../../assets/vendor/regenerator.js \
+		&& cp node_modules/regenerator-runtime/LICENSE ../../assets/vendor/regenerator.LICENSE.txt

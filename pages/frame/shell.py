@@ -1,5 +1,6 @@
 """The frame around every page: the header, and the one route through which pages are asked."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,12 @@ class _Dashboard(Dash):
     def strip_relative_path(self, path: str | None) -> str | None:
         """Dash refuses a path without the prefix, as when one bypasses the proxy."""
         return f"{path or ''}/".removeprefix(url_prefix()).strip("/")
+
+    def interpolate_index(self, *args: Any, **parts: Any) -> str:
+        """Dash's polyfills slow the whole page down, and the browsers that run it need just one of them."""
+        runtime = _versioned(self, "vendor/regenerator.js")
+        parts["scripts"] = re.sub(r'[^"]*/polyfill@[^"]*', lambda _: runtime, parts["scripts"])
+        return super().interpolate_index(*args, **parts)
 
 
 def build(name: str, folder: Path) -> Dash:

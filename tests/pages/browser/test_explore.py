@@ -29,6 +29,12 @@ def test_the_first_visit_is_solved_with_no_click(visit):
     ]
 
 
+def test_no_polyfill_replaces_the_browsers_own_functions(visit):
+    page = settled(visit("/"))
+    expect(page.locator(".formula mjx-container").first).to_be_visible()  # Dash loads this part late, and needs one
+    assert page.evaluate("[parseFloat.name, ''.trim.name, typeof setImmediate]") == ["parseFloat", "trim", "undefined"]
+
+
 def test_one_click_cross_checks_and_another_changes_the_scheme(visit):
     page = settled(visit("/?model=american-put"))
     page.get_by_role("button", name="Cross-check").click()
