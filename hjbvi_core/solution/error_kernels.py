@@ -31,7 +31,6 @@ class Margins(NamedTuple):
     disagreement: float
     last: float
     size: float
-    smearing: float  # itself, but no more than most of `size`
 
 
 @inlined
@@ -85,11 +84,12 @@ def place_of(keys: Integers, key: int) -> int:
 
 
 @allocating
-def ladder_errors(values: Floats, which: Integers, ages: Integers, margins: Margins) -> Floats:
+def ladder_errors(values: Floats, which: Integers, ages: Integers, margins: Margins, smearing: Floats) -> Floats:
     """The error left after extrapolation, from values[run, place] at the places that `surroundings` gives.
 
     `before` and `last` are the two differences between the runs, and `disagreement` is that between the two
-    extrapolations. Each is taken at its largest around the point, as it may vanish by chance.
+    extrapolations. Each is taken at its largest around the point, as it may vanish by chance. The error is also
+    at least the point's `smearing`, as far as the differences allow.
     """
     coarse, middle, fine = values[0], values[1], values[2]
     errors = np.empty(len(which))
@@ -107,7 +107,7 @@ def ladder_errors(values: Floats, which: Integers, ages: Integers, margins: Marg
             margins.disagreement * disagreement,
             margins.last * last,
             share * size,
-            min(margins.smearing, MOST_SMEARED * size),
+            min(smearing[n], MOST_SMEARED * size),
         )
         if before < SECOND_ORDER * last:  # slower than second order: what remains at the ratio seen
             error = max(error, SLOW_MARGIN * last * (1 / (max(before / last, SLOWEST) - 1) - 1 / 3))
@@ -125,11 +125,12 @@ def value_errors(
     ages: Integers,
     doubts: Floats,
     margins: Margins,
+    smearing: Floats,
     absolute: float,
     relative: float,
 ) -> Floats:
     """The `ladder_errors` of u and what interpolation may miss, widened where they are past the tolerances."""
-    errors = ladder_errors(values, which, ages, margins)
+    errors = ladder_errors(values, which, ages, margins, smearing)
     for n in range(len(errors)):
         between = ON_MISS_ACROSS * doubts[MISS_ACROSS, n] + ON_NEXT_IN_TIME * doubts[NEXT_IN_TIME, n]
         error = errors[n] + (0.0 if is_stopped[n] else between)

@@ -6,26 +6,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats
+from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.model.spec import Model
-from hjbvi_core.numerics.interpolation_kernels import REACH_IN_TIME, T
+from hjbvi_core.numerics.interpolation_kernels import LAYER, REACH_IN_TIME, T, X, Y
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.solution.error_kernels import UNCONFIRMED, Margins
 
 Field = Callable[[Level, Floats], Floats]  # a quantity at the nodes of a run, to be read at these points only
 
 # Fitted on benchmarks/honesty.py, its own draws included, and on the gallery: to cover errors, and not inflate them.
-EVEN = Margins(disagreement=0.43, last=0.033, size=0.0, smearing=0.0)
-UNEVEN = Margins(disagreement=0.53, last=0.067, size=0.0, smearing=0.0)
-ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5, smearing=0.0)
-STEADY = Margins(disagreement=0.5, last=0.003, size=0.0, smearing=0.0)  # with no steps in time, even or not
+EVEN = Margins(disagreement=0.43, last=0.033, size=0.0)
+UNEVEN = Margins(disagreement=0.53, last=0.067, size=0.0)
+ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5)
+STEADY = Margins(disagreement=0.5, last=0.003, size=0.0)  # with no steps in time, even or not
 # Each of these raises them to at least its own.
-STEADY_MARKS = Margins(0.0, 0.1, 0.0, 0.0)  # an event's panels do not refine in step with the cells
-EDGE = Margins(0.0, 0.04, 0.0, 0.0)  # for what a free boundary's place in its cell leaves of the error
-GATHERED_EDGE = Margins(1.5, 0.0, 0.0, 0.0)  # nodes gather at a still one, but nothing averages over its place
-ENDLESS_EDGE = Margins(0.0, 0.25, 0.0, 0.0)  # with two states, it may run out to where cells are too long to follow it
-SINGULAR_EDGE = Margins(1.0, 0.15, 0.0, 0.0)
-STILL_SWITCH = Margins(1.5, 0.02, 0.0, 0.0)
+STEADY_MARKS = Margins(0.0, 0.1, 0.0)  # an event's panels do not refine in step with the cells
+EDGE = Margins(0.0, 0.04, 0.0)  # for what a free boundary's place in its cell leaves of the error
+GATHERED_EDGE = Margins(1.5, 0.0, 0.0)  # nodes gather at a still one, but nothing averages over its place
+ENDLESS_EDGE = Margins(0.0, 0.25, 0.0)  # with two states, it may run out to where cells are too long to follow it
+SINGULAR_EDGE = Margins(1.0, 0.15, 0.0)
+STILL_SWITCH = Margins(1.5, 0.02, 0.0)
 SMEARING_MARGIN = 6  # it is a mean over all nodes, of which a kink has few
 
 
@@ -38,6 +38,7 @@ class Unseen:
     iteration_so_far: Sequence[float] = ()  # the part of that which can affect each slice of the finest run, if known
     search: float = 0.0  # how much better controls could add to u in unit time, over scale + |u|
     smearing: float = 0.0  # the part of the upwinding's effect that is not of second order
+    smearing_felt: Floats | None = None  # the most that this moves each node of the coarsest run, if that was traced
     lost: tuple[float, float] | None = None  # from this time on, the runs do not converge; they differ by this much
     cut: tuple[Level, Level] | None = None  # the coarsest run, and the same as on an uncut domain, with a margin
     tolerances: tuple[float, float] = (1e300, 0.0)  # absolute and relative
@@ -61,8 +62,17 @@ class Unseen:
             needs.append(SINGULAR_EDGE)
         if self.has_switch:
             needs.append(STILL_SWITCH)
-        disagreement, last, size, _ = map(max, zip(*needs, strict=True))
-        return Margins(disagreement, last, size, SMEARING_MARGIN * self.smearing)
+        return Margins(*map(max, zip(*needs, strict=True)))
+
+    def of_smearing(self, coarse: Level, around: Floats, which: Integers) -> Floats:
+        """At the points that have these `surroundings`."""
+        count = len(which)
+        if self.smearing_felt is None:
+            return np.zeros(count) + SMEARING_MARGIN * self.smearing
+        (x, y), corners = coarse.plane, around[:, count:]
+        nodes = corners[LAYER].astype(int), x.searchsorted(corners[X]), y.searchsorted(corners[Y])
+        felt = self.smearing_felt.reshape(-1, len(x), len(y))[nodes]
+        return np.minimum(felt[which - count].max(axis=1), SMEARING_MARGIN * self.smearing)
 
     def of_cut(self, field: Field, points: Floats) -> Floats | float:
         if self.cut is None:

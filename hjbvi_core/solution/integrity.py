@@ -15,6 +15,8 @@ def check_integrity(solution: ValueFunction) -> None:
     for level in (*solution.levels, *(solution.unseen.cut or ())):
         _check_level(level, solution)
     _check_unseen(solution.unseen, len(solution.times))
+    if (felt := solution.unseen.smearing_felt) is not None:
+        _require(felt.shape == solution.levels[0].values.shape[1:] and (felt >= 0).all(), "errors")
     _require(list(solution.point) == list(solution.model.all_states), "point")
     _require(all(solution.point[name] in each for name, each in solution.problem.layers.values.items()), "point")
     _require(all(math.isfinite(place) for place in solution.point.values()), "point")

@@ -1,7 +1,8 @@
 """The value, the derivatives and the controls of the accurate scheme at given points, each with its error."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from hjbvi_core.solution.richardson import extrapolate, is_payoff, stages_for, v
 Order = tuple[int, ...]  # the states in which to differentiate
 
 FIELD_DOUBTS = np.array([1.0, 0, 1])  # the margins on the `interpolation_doubts`
-FIELD_MARGINS = Margins(disagreement=0.6, last=0.0, size=1.0, smearing=0.0)  # at second order, a third would do
+FIELD_MARGINS = Margins(disagreement=0.6, last=0.0, size=1.0)  # at second order, a third would do
 ALONG_RIDGE = 5e-4  # of a control: the search for several stops this near, as moving along a ridge gains so little
 AGELESS = 10_000  # steps
 IN_MAGNITUDE = 2e-4  # of a control with an infinite range: how near its search gets
@@ -32,6 +33,9 @@ class Readings(NamedTuple):
     levels: tuple[Level, ...]
     unseen: Unseen
 
+    def with_unseen(self, **changes: Any) -> "Readings":
+        return self._replace(unseen=replace(self.unseen, **changes))
+
     def value(self, points: Floats) -> Floats:
         return extrapolate(self.problem, self.levels, points)
 
@@ -39,8 +43,8 @@ class Readings(NamedTuple):
         around, which, ages = self._surroundings(points)
         values, is_stopped = values_and_stops(self.problem, self.levels, around)
         unseen, doubts = self.unseen, self._doubts(values_of, points)
-        margins = unseen.margins(self.problem.model)
-        errors = value_errors(values, is_stopped, which, ages, doubts, margins, *unseen.tolerances)
+        margins, smearing = unseen.margins(self.problem.model), unseen.of_smearing(self.levels[0], around, which)
+        errors = value_errors(values, is_stopped, which, ages, doubts, margins, smearing, *unseen.tolerances)
         errors += self._of_cut(values_of, points)
         errors += unseen.of_value(values[-1, : len(ages)], points, self.levels[-1].times)
         errors[is_payoff(self.problem, points)] = 0.0
@@ -100,7 +104,8 @@ class Readings(NamedTuple):
         (around, which, ages), fine = self._surroundings(points), self.levels[-1]
         values = np.array([read(level, around) for level in self.levels])
         between = abs(fine.sample(field(fine, points), points, 4) - values[-1, : len(ages)])
-        errors = ladder_errors(values, which, ages, FIELD_MARGINS) + 1.5 * between + self._of_cut(field, points)
+        errors = ladder_errors(values, which, ages, FIELD_MARGINS, np.zeros(len(ages)))
+        errors += 1.5 * between + self._of_cut(field, points)
         return np.nan_to_num(errors + FIELD_DOUBTS @ self._doubts(field, points), nan=np.inf, posinf=np.inf)
 
     def _of_cut(self, field: Field, points: Floats) -> Floats | float:

@@ -43,7 +43,7 @@ def _arrays(solution: ValueFunction) -> dict[str, Any]:
         "parameters": solution.parameters,
         "scheme": {"name": solution.scheme.name, "settings": settings_of(solution.scheme)},
         "levels": len(solution.levels),
-        "unseen": {**vars(solution.unseen), "cut": solution.unseen.cut is not None},
+        "unseen": {**vars(solution.unseen), "cut": solution.unseen.cut is not None, "smearing_felt": None},
         **{
             key: getattr(solution, key)
             for key in ("point", "point_time", "warnings", "penalty", "overshoot", "seconds")
@@ -53,6 +53,8 @@ def _arrays(solution: ValueFunction) -> dict[str, Any]:
         header["chosen"] = {key: getattr(solution.problem, key) for key in ("horizon", "ranges", "views")}
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     arrays["iterations"] = solution.iterations
+    if solution.unseen.smearing_felt is not None:
+        arrays["smearing_felt"] = solution.unseen.smearing_felt
     levels = dict(zip(_prefixes(len(solution.levels)), solution.levels, strict=True))
     for prefix, level in (levels | dict(zip(_CUT_PREFIXES, solution.unseen.cut or (), strict=False))).items():
         arrays[prefix + "starts"] = level.starts
@@ -88,7 +90,7 @@ def _fields(arrays: Any) -> dict[str, Any]:
         problem=_as_solved(problem, header["chosen"]) if "chosen" in header else problem,
         scheme=make_scheme(header["scheme"]["name"], header["scheme"]["settings"]),
         levels=levels,
-        unseen=Unseen(**{**unseen, "cut": cut}),
+        unseen=Unseen(**{**unseen, "cut": cut, "smearing_felt": arrays.get("smearing_felt")}),
         point_time=header.get("point_time"),
         iterations=arrays["iterations"],
         warnings=tuple(header["warnings"]),

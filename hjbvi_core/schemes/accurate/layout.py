@@ -171,7 +171,6 @@ class Tally(Record):
     c0: float  # the most in any step: the paper's constant
     missed_gain: float  # the most that an auditor added to H, over scale + |u|
     upwinded: float  # the largest share of the nodes at which a step added diffusion
-    smeared: float  # what the added diffusion changed u by, on average over the nodes
 
 
 class Grid(NamedTuple):
@@ -306,6 +305,7 @@ class History(Block):
     before = rows()  # at its start
     earlier = rows()  # and one step before that
     base = rows()  # what this step starts from: in BDF2, a combination of the first two
+    smeared = rows()  # the sizes of all that the added diffusion has done to u; with no horizon, in unit time
 
 
 class System(Block):
@@ -316,6 +316,7 @@ class System(Block):
     error = rows()  # how far the node is from solving its equation, in units of u; NaN if that is undefined
     correction = rows()
     last_correction = rows()
+    forcing = rows()  # added to H, in a run that tests where its effect goes
     spare = rows()
 
 

@@ -48,6 +48,7 @@ class Run(NamedTuple):
     level: Level
     iterations: Integers
     residuals: Floats  # as in `March`
+    smeared: Floats  # as in `History`, ghosts included
     tally: layout.Tally
     megabytes: float  # of the arrays that grow with the grid
 
@@ -89,7 +90,8 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
             check(done >= 0)
     level = without_ghosts(problem, _level(setup, march, space.kind.shape), plain_axes)
     megabytes = _megabytes(problem.model, grid, landings, events, march)
-    return Run(level, march.iterations[setup.steps.proper], march.residuals, space.release(), megabytes)
+    smeared = step.history.smeared.reshape(space.kind.shape).copy()
+    return Run(level, march.iterations[setup.steps.proper], march.residuals, smeared, space.release(), megabytes)
 
 
 def _course(setup: Setup, traits: Traits, plain_axes: tuple[Floats, ...]) -> Course:

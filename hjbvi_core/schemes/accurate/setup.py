@@ -30,6 +30,7 @@ class Setup(NamedTuple):
     engine: Engine | None  # if there are events
     fineness: int  # of their quadrature and their scans
     tolled: frozenset[End] = frozenset()  # ends at which leaving is made to cost, to see whether it matters
+    forcing: Floats | None = None  # as in `System`
     guess: Level | None = None  # with no horizon: another run, to start from
     is_cautious: bool = False  # as in `Course`
     most_work: float = math.inf  # with no horizon, the iterations are not known beforehand

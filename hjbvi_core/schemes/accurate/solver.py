@@ -17,12 +17,13 @@ from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coars
 from hjbvi_core.schemes.accurate.pilot import LOOSEST, around, first_ladder
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
 from hjbvi_core.schemes.accurate.run import EULER_STEPS, PENALTY, Run
+from hjbvi_core.schemes.accurate.smearing import is_mostly_upwinded, mean_smearing, smearing_felt
 from hjbvi_core.solution.estimate import Unseen, values_of
 from hjbvi_core.solution.readings import Readings
 from hjbvi_core.solution.solution import Solution
 
 SEARCH_SHARE = 0.2  # of the tolerance: a search that misses more than this tries harder
-MOSTLY = 0.25  # of the nodes: upwinding at more than these makes the runs converge less evenly
+WORTH_TRACING = 0.5  # of the estimate: if less would be left without smearing, it is found where that is felt
 CUT_SHARE = 0.85  # of the tolerance: if the ends take more than this, refining cannot make up for it
 
 
@@ -40,11 +41,10 @@ def solve_accurate(
         if excess.max() <= 1 < (excess + taken).max():
             resolution, readings, errors, excess = _refine(ladder, options, resolution, taken)
         excess = excess + taken * (not cut.warnings)
-    unseen, is_bounded = readings.unseen, ladder.sees_all and cut.is_bounded
+    is_bounded = ladder.sees_all and cut.is_bounded
     if is_changed := bool(cut.levels or not is_bounded):
-        unseen = replace(unseen, cut=cut.levels, is_bounded=is_bounded)
-        readings = readings._replace(unseen=unseen)
-    runs = ladder.triple(resolution)
+        readings = readings.with_unseen(cut=cut.levels, is_bounded=is_bounded)
+    runs, unseen = ladder.triple(resolution), readings.unseen
     doubts = _doubts(ladder, readings, runs, excess, points, options)
     progress(1.0)
     penalty = PENALTY / problem.horizon
@@ -87,15 +87,25 @@ def _refine(
             if _search_harder(ladder, options, resolution):
                 continue
             readings = _readings(ladder, ladder.triple(resolution), options)
-        errors = readings.value_error(ladder.where)
-        finite = np.minimum(errors, ANY_ERROR)
-        excess = finite / np.maximum(_tolerances(readings, ladder.where, options), finite / 1e100)
+        errors, excess = _judged(readings, ladder.where, options)
+        # On a line, refining is cheap, and worth it: upwinded runs often agree by chance.
+        if len(ladder.stretches) > 1 and readings.unseen.smearing and (excess + taken).max() > 1:
+            least = _judged(readings.with_unseen(smearing=0.0), ladder.where, options)[1]
+            if (least + taken).max() <= max(1, WORTH_TRACING * excess.max()):
+                readings = readings.with_unseen(smearing_felt=smearing_felt(ladder, resolution))
+                errors, excess = _judged(readings, ladder.where, options)
         if (excess + taken).max() <= 1 or not ladder.sees_all:
             return resolution, readings, errors, excess
         finer = next_resolution(ladder, resolution, excess / (1 - taken))
         if finer is None or not _settles(ladder, finer):
             return resolution, readings, errors, excess
         resolution = finer
+
+
+def _judged(readings: Readings, where: Floats, options: Accurate) -> tuple[Floats, Floats]:
+    errors = readings.value_error(where)
+    finite = np.minimum(errors, ANY_ERROR)
+    return errors, finite / np.maximum(_tolerances(readings, where, options), finite / 1e100)
 
 
 def _settles(ladder: Ladder, resolution: Resolution) -> bool:
@@ -135,22 +145,13 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         lost=lost_signal(ladder, levels) if ladder.is_carried else None,
         is_rough=ladder.is_rough or binds_late(ladder, levels[-1]),
         is_singular=bool(ladder.engine and ladder.engine.singular),
-        smearing=_smearing(runs),
-        is_uneven=bool(runs[0].tally.upwinded > MOSTLY) or has_kinks_off_the_grid(ladder, levels[-1]),
+        smearing=mean_smearing(ladder, runs),
+        is_uneven=is_mostly_upwinded(runs) or has_kinks_off_the_grid(ladder, levels[-1]),
         has_switch=ladder.has_switch,
         euler_steps=EULER_STEPS[len(ladder.problem.ranges)],
         tolerances=tolerances_of(options),
     )
     return Readings(ladder.problem, levels, unseen)
-
-
-def _smearing(runs: list[Run]) -> float:
-    """What extrapolation leaves of the damping that the limiter lets through.
-
-    Where few nodes are upwinded, damping that shrinks faster than at second order shows only that they get fewer.
-    """
-    left = (4 * runs[2].tally.smeared - runs[1].tally.smeared) / 3
-    return abs(left) if runs[0].tally.upwinded > MOSTLY else max(left, 0.0)
 
 
 def _runaway_control(ladder: Ladder, level: Level) -> str | None:

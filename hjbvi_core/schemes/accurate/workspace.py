@@ -113,6 +113,8 @@ def workspace_for(setup: Setup, compiled: Compiled) -> Workspace:
     grid.constants[:], grid.axes[0][:] = constants, x
     if len(y) > 1:
         grid.axes[1][:] = grid.table.place[1].reshape(-1, len(y))[:] = y
+    if setup.forcing is not None:
+        space.step.system.forcing[:] = setup.forcing.ravel()
     for n, column in enumerate(problem.layers.columns.values()):
         space.discrete[n].reshape(len(column), -1)[:] = column[:, None]
     if search.coarse.names and not (problem.model.is_stationary and setup.guess):  # that has its own

@@ -209,7 +209,7 @@ def set_bounds(grid: Grid, bounds: Bounds) -> None:
 def take_off_upwinding(grid: Grid, step: Step, length: float) -> None:
     """Set the old differences for a step of this length, and tally the damping that stays."""
     differentiate_along_states(grid.table, grid.strides)
-    grid.tally.smeared += length * remember(grid, step.linearised) / len(grid.table.u)
+    remember(grid, step.linearised, length, step.history.smeared)
     grid.tally.upwinded = max(grid.tally.upwinded, upwinded_share(step.linearised))
 
 

@@ -109,7 +109,7 @@ def settle_down(
         course.change = course.before = course.earlier = np.inf
     pause = tally.work + cursor.work + PAUSE_WORK
     while course.outcome == GOING_ON and tally.work + cursor.work < pause and cursor.fault == NO_FAULT:
-        damping = take_off_upwinding(grid, step, memory.limiter, traits, course)
+        take_off_upwinding(grid, step, memory.limiter, traits, course)
         is_defined, is_solved = iterate(grid, landings, happenings, players, step, traits, course)
         if not is_defined:
             retreat(grid, step, course)
@@ -121,7 +121,6 @@ def settle_down(
         course.dithers += left <= traits.tolerance and is_moving
         if left <= traits.tolerance and (not is_moving or course.dithers > MOST_DITHERS):
             tally.residuals = 2 * left * (1 if course.stalls or traits.is_game else shrinkage(course))
-            tally.smeared = time_scale * damping / len(grid.table.u)
             conclude(grid, landings, happenings, players, step, march, traits, course.dt)
             course.outcome = STEADY
         elif course.count >= MOST_ITERATIONS or is_cycling(course, len(landings.cells) > 0):
@@ -149,23 +148,23 @@ def begin(grid: Grid, landings: Landings, step: Step, traits: Traits, time_scale
 
 
 @inner
-def take_off_upwinding(grid: Grid, step: Step, limiter: Limiter, traits: Traits, course: Course) -> float:
-    """Move the old differences by the course's weight of the way to the iterate's. Returns the damping that stays."""
+def take_off_upwinding(grid: Grid, step: Step, limiter: Limiter, traits: Traits, course: Course) -> None:
+    """Move the old differences by the course's weight of the way to the iterate's, and note the damping that stays."""
     table, before, weight = grid.table, step.history, course.weight
     copy(table.old_d2u[0], before.before)
     copy(table.old_d2u[1], before.base)
     differentiate(table, grid.strides)
+    fill(before.smeared, 0.0)
     if traits.keeps_slopes:  # only minmod keeps u concave, without which such a control runs away
-        damping = remember(grid, step.linearised)
+        remember(grid, step.linearised, 1.0, before.smeared)
     else:
         may_rise = turn_ratchet(course, traits, len(grid.strides))
-        damping = remember_steadily(grid, step.linearised, limiter, traits.is_steered, may_rise)
+        remember_steadily(grid, step.linearised, limiter, traits.is_steered, may_rise, before.smeared)
     for i in range(len(table.u)):
         table.old_d2u[0, i] = weight * table.old_d2u[0, i] + (1 - weight) * before.before[i]
         table.old_d2u[1, i] = weight * table.old_d2u[1, i] + (1 - weight) * before.base[i]
     if traits.keeps_slopes:
         keep_slopes(grid)
-    return damping
 
 
 @inlined

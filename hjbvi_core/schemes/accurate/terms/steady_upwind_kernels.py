@@ -9,8 +9,9 @@ The first part is of third order, but a player who steers the state would feed o
 never reads across a kink from which the state moves away.
 """
 
+from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import copy, copy_rows, either
-from hjbvi_core.numerics.compiling.kernel import inlined, inner, reordering
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import Grid, Limiter, Linearised, Table
 from hjbvi_core.schemes.accurate.terms.upwind_kernels import smooth_ends
 
@@ -19,24 +20,30 @@ SMOOTH, ROUGH = 0.2, 0.45  # a kink that spans two nodes has a roughness of 0.5,
 
 @inner
 def remember_steadily(
-    grid: Grid, linearised: Linearised, limiter: Limiter, is_steered: tuple[bool, bool], may_rise: bool
-) -> float:
-    """As `remember`."""
-    table, damping = grid.table, 0.0
+    grid: Grid, linearised: Linearised, limiter: Limiter, is_steered: tuple[bool, bool], may_rise: bool, smeared: Floats
+) -> None:
+    """As `remember`, for a unit of time."""
+    table = grid.table
     copy(table.u, table.old_u)
     copy_rows(table.du, table.old_du)
     for state, stride in enumerate(grid.strides):
-        damping += mix(table, linearised, limiter, state, stride, is_steered[state], may_rise)
+        mix(table, linearised, limiter, state, stride, is_steered[state], may_rise, smeared)
         smooth_ends(grid, state)
-    return damping
 
 
-@reordering
+@inner
 def mix(
-    table: Table, linearised: Linearised, limiter: Limiter, state: int, stride: int, is_steered: bool, may_rise: bool
-) -> float:
-    """Along one state. Returns the sum of the added diffusion times what is not kept."""
-    d2u, diffuses, damping = table.d2u[state], table.weights.diffuses[state], 0.0
+    table: Table,
+    linearised: Linearised,
+    limiter: Limiter,
+    state: int,
+    stride: int,
+    is_steered: bool,
+    may_rise: bool,
+    smeared: Floats,
+) -> None:
+    """Along one state. The damping is the added diffusion times what is not kept."""
+    d2u, diffuses, damping = table.d2u[state], table.weights.diffuses[state], smeared[stride:]
     middle, ahead = slice(stride, len(d2u) - stride), slice(2 * stride, len(d2u))
     own, is_inner, above, diffuses_above = d2u[middle], diffuses[middle], d2u[ahead], diffuses[ahead]
     down, up = linearised.rates[2 * state, middle], linearised.rates[2 * state + 1, middle]
@@ -49,8 +56,7 @@ def mix(
         kept = min(share_kept(upwind, here, downwind), either(may_rise, 1.0, all_kept[i]))
         all_smooth[i], all_kept[i] = smooth, kept
         mixed[i] = smooth * (upwind + 2 * here) / 3 + (1 - smooth) * kept * upwind
-        damping += is_inner[i] * added[i] * (1 - smooth) * (1 - kept) * abs(upwind)
-    return damping
+        damping[i] += is_inner[i] * added[i] * (1 - smooth) * (1 - kept) * abs(upwind)
 
 
 @inlined

@@ -31,7 +31,7 @@ def add_hamiltonian(grid: Grid, step: Step, dt: float) -> None:
         for i in range(len(u)):
             hamiltonian[i] -= upwind[i] * old_d2u[i]
     for i in range(len(u)):
-        hamiltonian[i] += linearised.source[i] + linearised.in_u[i] * u[i]
+        hamiltonian[i] += linearised.source[i] + linearised.in_u[i] * u[i] + system.forcing[i]
         system.rhs[i] = dt * hamiltonian[i] + step.history.base[i] - u[i]
     for i in range(len(u)):
         system.error[i] = abs(system.rhs[i])

@@ -2,8 +2,9 @@
 order where u is smooth, and leaves the damping in place at a kink or a wiggle.
 """
 
+from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import copy, copy_rows, line_start
-from hjbvi_core.numerics.compiling.kernel import inlined, inner, reordering
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import LINEAR, Grid, Linearised, Table
 
 
@@ -13,16 +14,15 @@ def minmod(a: float, b: float) -> float:
 
 
 @inner
-def remember(grid: Grid, linearised: Linearised) -> float:
-    """Keep u and du as the old ones, and the smooth part of d2u. Returns the damping left, summed over the nodes."""
-    table, damping = grid.table, 0.0
+def remember(grid: Grid, linearised: Linearised, length: float, smeared: Floats) -> None:
+    """Keep u and du as the old ones, and the smooth part of d2u. Add the damping left in this time to `smeared`."""
+    table = grid.table
     copy(table.u, table.old_u)
     copy_rows(table.du, table.old_du)
     for state, stride in enumerate(grid.strides):
-        damping += limit(table, linearised, state, stride)
+        limit(table, linearised, state, stride, length, smeared)
         smooth_ends(grid, state)
         keep_upwinding_beside_ends(grid, linearised, state)
-    return damping
 
 
 @inner
@@ -49,14 +49,14 @@ def keep_upwinding_beside_ends(grid: Grid, linearised: Linearised, state: int) -
                 smooth[node] = 0.0
 
 
-@reordering
-def limit(table: Table, linearised: Linearised, state: int, stride: int) -> float:
+@inner
+def limit(table: Table, linearised: Linearised, state: int, stride: int, length: float, smeared: Floats) -> None:
     """old_d2u = minmod(d2u one node upwind, 2 d2u), along one state. With that bound, a convex u stays convex.
 
     d2u is a step old, and reading it upwind cancels most of the error in a wave's speed. An end without diffusion has
-    none to offer. Returns the sum of upwind |what the limiter takes off|.
+    none to offer. The damping is upwind |what the limiter takes off|.
     """
-    d2u, diffuses, damping = table.d2u[state], table.weights.diffuses[state], 0.0
+    d2u, diffuses, damping = table.d2u[state], table.weights.diffuses[state], smeared[stride:]
     middle = slice(stride, len(d2u) - stride)
     here, limited, is_inner = d2u[middle], table.old_d2u[state, middle], diffuses[middle]
     added, above, diffuses_above = linearised.upwind[state, middle], d2u[2 * stride :], diffuses[2 * stride :]
@@ -66,8 +66,7 @@ def limit(table: Table, linearised: Linearised, state: int, stride: int) -> floa
         from_above = above[i] * diffuses_above[i] + here[i] * (1 - diffuses_above[i])
         upwind = from_above if up[i] > down[i] else from_below
         limited[i] = minmod(upwind, 2 * here[i])
-        damping += is_inner[i] * added[i] * abs(upwind - limited[i])
-    return damping
+        damping[i] += length * is_inner[i] * added[i] * abs(upwind - limited[i])
 
 
 @inner

@@ -1,0 +1,53 @@
+"""What extrapolation leaves of the damping that the limiter lets through, and where that has its effect."""
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.errors import SolveError
+from hjbvi_core.schemes.accurate.ghosts import with_ghosts
+from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution, coarser
+from hjbvi_core.schemes.accurate.run import Run
+from hjbvi_core.solution.estimate import SMEARING_MARGIN
+
+MOSTLY = 0.25  # of the nodes: upwinding at more than these makes the runs converge less evenly
+
+
+def is_mostly_upwinded(runs: list[Run]) -> bool:
+    return bool(runs[0].tally.upwinded > MOSTLY)
+
+
+def mean_smearing(ladder: Ladder, runs: list[Run]) -> float:
+    """Over all nodes, by the horizon."""
+    if not runs[2].tally.upwinded and not runs[1].tally.upwinded:
+        return 0.0
+    return float(ladder.problem.horizon * _rate_left(ladder, runs, runs[1].smeared.mean(), runs[2].smeared.mean()))
+
+
+def smearing_felt(ladder: Ladder, resolution: Resolution) -> Floats | None:
+    """The most that it moves u at each node of the coarsest run, with the margin. None if that cannot be told.
+
+    The run is made again with the damping as an income, which the model's own motion then carries about.
+    """
+    runs, setup = ladder.triple(resolution), ladder.setup(coarser(resolution, 4))
+    middle, fine = (_averaged(ladder, run, setup.axes) for run in runs[1:])
+    setup = setup._replace(forcing=SMEARING_MARGIN * _rate_left(ladder, runs, middle, fine), guess=runs[0].level)
+    try:
+        return abs(ladder.run_setup(setup).level.values - runs[0].level.values).max(axis=0)
+    except SolveError:
+        return None
+
+
+def _rate_left(ladder: Ladder, runs: list[Run], middle: Floats, fine: Floats) -> Floats:
+    """Where few nodes are upwinded, damping that shrinks faster than at second order shows only that they get fewer."""
+    left = (4 * fine - middle) / 3 / (1.0 if ladder.problem.model.is_stationary else ladder.problem.horizon)
+    return abs(left) if is_mostly_upwinded(runs) else np.maximum(left, 0.0)
+
+
+def _averaged(ladder: Ladder, run: Run, axes: tuple[Floats, ...]) -> Floats:
+    """A run's damping, over the cell of each node of a coarser grid."""
+    means, grids = run.smeared, (with_ghosts(ladder.problem, each) for each in (run.level.axes, axes))
+    for n, (fine, coarse) in enumerate(zip(*grids, strict=True)):
+        is_within = np.arange(len(coarse))[:, None] == ((coarse[1:] + coarse[:-1]) / 2).searchsorted(fine)
+        weights = is_within / np.maximum(is_within.sum(axis=1, keepdims=True), 1)
+        means = (means.swapaxes(dimension := run.level.dimension(n), -1) @ weights.T).swapaxes(dimension, -1)
+    return means
