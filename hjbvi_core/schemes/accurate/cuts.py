@@ -21,6 +21,7 @@ FEW_NODES, FADING = 12, 0.25  # along a state with fewer, an effect that shrinks
 FELT, MATTERS = 0.02, 0.5  # shares of the tolerance: worth a second look, and worth a warning
 CLEARANCE = 2.5  # distances travelled: there and back from so far away, the state hardly ever gets
 SETTLED = 0.2  # a further widening that changes the effect by less than this share of it is the last
+AGREED = 0.1  # of an effect: two runs that differ by less have measured it
 ROUGH_MARGIN, FINE_MARGIN = 2.0, 1.25  # on an effect seen in the coarsest run alone, and on one that was refined
 STRAIGHT = 2  # of the iteration's tolerance: so small a departure from a line joins that error
 OVERDRAFT = 1.2  # of the work limit, for measuring the effect more finely
@@ -231,9 +232,17 @@ class _Probe:
             ):
                 return result
             changes.append(finer[1])
+            if rung == 1 and len(wide.axes) > 1 and self._agree(wide, *changes):  # a third run would be costly
+                last = changes[1] - changes[0]
+                return self._with_margin(wide, changes[1] + last / 3, abs(last))
         before, last = changes[1] - changes[0], changes[2] - changes[1]
-        limit = changes[2] + last / 3
-        doubt = np.minimum(abs(4 * last - before) / 6, abs(last))
+        return self._with_margin(wide, changes[2] + last / 3, np.minimum(abs(4 * last - before) / 6, abs(last)))
+
+    def _agree(self, wide: Level, coarse: Floats, fine: Floats) -> bool:
+        difference = self.strain(self._with(wide, fine - coarse), with_neighbours=True)
+        return difference <= AGREED * self.strain(self._with(wide, fine))
+
+    def _with_margin(self, wide: Level, limit: Floats, doubt: Floats) -> Level:
         return self._with(wide, np.copysign(FINE_MARGIN * abs(limit) + doubt, limit))
 
     def _is_far_enough(self, ends: list[End], reach: float) -> bool:

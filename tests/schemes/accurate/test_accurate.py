@@ -6,7 +6,9 @@ import pytest
 from benchmarks.references import REFERENCES
 from hjbvi_core import Accurate, SolveError, load_model, load_solution, solve
 from hjbvi_core.model.problem import Problem
+from hjbvi_core.schemes.accurate.cuts import measure_cuts
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder
+from hjbvi_core.schemes.accurate.solver import ladder_for
 from hjbvi_core.solution.richardson import values_on
 from tests.support import make_model, two_states
 
@@ -111,6 +113,17 @@ def test_a_near_boundary_is_reported_unless_it_is_exact():
     assert "close enough to move the answer" in warnings(2)[0]
     assert not warnings(4.8)
     assert not warnings(2, exact=[True, True])
+
+
+def test_two_runs_that_agree_on_a_near_boundary_spare_a_third():
+    """With two states. Uncut, u = x^2 + y^2 + 2t."""
+    model = make_model(states=two_states("initial", (-2, 2)), diffusion=[[1, 0], [0, 1]], initial="x^2 + y^2")
+    ladder = ladder_for(problem := Problem.pose(model), Accurate(), [problem.point], lambda share: None)
+    assert measure_cuts(ladder, (16, 16, 16), np.array([1e-4])).warnings
+    assert {rung for _, _, rung, _ in ladder.wide_runs} == {0, 1}
+    solution, x = solve(model), np.linspace(-2, 2, 9)
+    errors, estimates = abs(solution.value(x=x, y=0.3) - (x**2 + 2.09)), solution.error_estimate(x=x, y=0.3)
+    assert (errors < estimates).all() and (estimates < 1.5 * errors).all()
 
 
 def test_an_unmet_tolerance_is_said(monkeypatch):
