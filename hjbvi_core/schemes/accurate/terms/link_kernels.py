@@ -12,7 +12,7 @@ from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed
 
 STIFF = 1e6  # the weight of a free event's row. Its diagonal keeps a 1 beside that, which the solvers scale by
 RARE = 0.1  # times a step: the marks of a rarer event are left to the iteration, which costs less than their links
-RARE_IF_GATHERED = 0.3  # as its iterations cost less still
+RARE_BY_MARK, RARE_AT_MOST = 0.025, 3.0  # if they are gathered, an iteration costs less still, however many they are
 WORK_TO_LINK = 8  # operations for a landing
 
 
@@ -52,7 +52,8 @@ def add_rate_events(local: Local, happenings: Happenings, i: int) -> None:
     events = happenings.events
     for n in range(len(events.rules)):
         rule = events.rules[n]
-        if n == happenings.gathered_event and 0 <= local.dt * happenings.rates[n, i] <= RARE_IF_GATHERED:
+        rare = min(RARE + RARE_BY_MARK * rule.rows, RARE_AT_MOST)
+        if n == happenings.gathered_event and 0 <= local.dt * happenings.rates[n, i] <= rare:
             local.diagonal[i] += local.dt * happenings.rates[n, i] * happenings.gathered.total[i]
             continue
         happenings.events.cursor.work += WORK_TO_LINK * rule.rows
