@@ -6,7 +6,7 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.events.layout import Events
 from hjbvi_core.schemes.accurate.layout import BAND, Gathered, Staleness
 
-MOST_NODES = 2100  # the matrix then takes 35 MB
+MOST_NODES = 5000  # the matrix then takes 200 MB. The default work limit ends refinement before that
 NODES_TO_MARK = 25  # with fewer marks than that, their own sum is quicker
 
 

@@ -10,7 +10,7 @@ from hjbvi_core.schemes.accurate.cuts import measure_cuts
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder
 from hjbvi_core.schemes.accurate.solver import ladder_for
 from hjbvi_core.solution.richardson import values_on
-from tests.support import make_model, two_states
+from tests.support import lognormal, make_model, two_states
 
 ENTRIES = REFERENCES["accurate"]
 FIRST = list({entry["model"]: entry for entry in reversed(ENTRIES)}.values())
@@ -124,6 +124,14 @@ def test_two_runs_that_agree_on_a_near_boundary_spare_a_third():
     solution, x = solve(model), np.linspace(-2, 2, 9)
     errors, estimates = abs(solution.value(x=x, y=0.3) - (x**2 + 2.09)), solution.error_estimate(x=x, y=0.3)
     assert (errors < estimates).all() and (estimates < 1.5 * errors).all()
+
+
+def test_the_work_of_jumps_grows_as_refinement_foresees():
+    """With the square of the nodes, as far as the default limit lets them grow."""
+    problem = Problem.pose(lognormal(jumps={"density": "exp(-(e/0.3)^2)", "size": "S*(exp(e) - 1)"}))
+    ladder = ladder_for(problem, Accurate(), [problem.point], lambda share: None)
+    coarse, fine = (ladder.run((8, factor)).tally.work for factor in (200, 400))
+    assert fine < 5 * coarse
 
 
 def test_an_unmet_tolerance_is_said(monkeypatch):
