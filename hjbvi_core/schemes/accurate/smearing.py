@@ -20,7 +20,16 @@ def mean_smearing(ladder: Ladder, runs: list[Run]) -> float:
     """Over all nodes, by the horizon."""
     if not runs[2].tally.upwinded and not runs[1].tally.upwinded:
         return 0.0
-    return float(ladder.problem.horizon * _rate_left(ladder, runs, runs[1].smeared.mean(), runs[2].smeared.mean()))
+    return float(
+        _size(runs, ladder.problem.horizon * _rate_left(ladder, runs[1].smeared.mean(), runs[2].smeared.mean()))
+    )
+
+
+def may_be_traced(ladder: Ladder) -> bool:
+    """Upwinded runs often agree by chance, which the mean covers too. So it stays on a line, where refining is cheap;
+    and where the drift turns, as a feature's error in phase then reaches where no damping does.
+    """
+    return len(ladder.stretches) > 1 and ladder.motion.turning() <= 1
 
 
 def smearing_felt(ladder: Ladder, resolution: Resolution) -> Floats | None:
@@ -30,16 +39,19 @@ def smearing_felt(ladder: Ladder, resolution: Resolution) -> Floats | None:
     """
     runs, setup = ladder.triple(resolution), ladder.setup(coarser(resolution, 4))
     middle, fine = (_averaged(ladder, run, setup.axes) for run in runs[1:])
-    setup = setup._replace(forcing=SMEARING_MARGIN * _rate_left(ladder, runs, middle, fine), guess=runs[0].level)
+    setup = setup._replace(forcing=SMEARING_MARGIN * _rate_left(ladder, middle, fine), guess=runs[0].level)
     try:
-        return abs(ladder.run_setup(setup).level.values - runs[0].level.values).max(axis=0)
+        return _size(runs, ladder.run_setup(setup).level.values - runs[0].level.values).max(axis=0)
     except SolveError:
         return None
 
 
-def _rate_left(ladder: Ladder, runs: list[Run], middle: Floats, fine: Floats) -> Floats:
+def _rate_left(ladder: Ladder, middle: Floats, fine: Floats) -> Floats:
+    return (4 * fine - middle) / 3 / (1.0 if ladder.problem.model.is_stationary else ladder.problem.horizon)
+
+
+def _size(runs: list[Run], left: Floats) -> Floats:
     """Where few nodes are upwinded, damping that shrinks faster than at second order shows only that they get fewer."""
-    left = (4 * fine - middle) / 3 / (1.0 if ladder.problem.model.is_stationary else ladder.problem.horizon)
     return abs(left) if is_mostly_upwinded(runs) else np.maximum(left, 0.0)
 
 

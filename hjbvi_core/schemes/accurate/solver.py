@@ -17,7 +17,7 @@ from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coars
 from hjbvi_core.schemes.accurate.pilot import LOOSEST, around, first_ladder
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
 from hjbvi_core.schemes.accurate.run import EULER_STEPS, PENALTY, Run
-from hjbvi_core.schemes.accurate.smearing import is_mostly_upwinded, mean_smearing, smearing_felt
+from hjbvi_core.schemes.accurate.smearing import is_mostly_upwinded, may_be_traced, mean_smearing, smearing_felt
 from hjbvi_core.solution.estimate import Unseen, values_of
 from hjbvi_core.solution.readings import Readings
 from hjbvi_core.solution.solution import Solution
@@ -88,8 +88,7 @@ def _refine(
                 continue
             readings = _readings(ladder, ladder.triple(resolution), options)
         errors, excess = _judged(readings, ladder.where, options)
-        # On a line, refining is cheap, and worth it: upwinded runs often agree by chance.
-        if len(ladder.stretches) > 1 and readings.unseen.smearing and (excess + taken).max() > 1:
+        if readings.unseen.smearing and (excess + taken).max() > 1 and may_be_traced(ladder):
             least = _judged(readings.with_unseen(smearing=0.0), ladder.where, options)[1]
             if (least + taken).max() <= max(1, WORTH_TRACING * excess.max()):
                 readings = readings.with_unseen(smearing_felt=smearing_felt(ladder, resolution))
