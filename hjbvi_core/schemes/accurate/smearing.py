@@ -1,5 +1,7 @@
 """What extrapolation leaves of the damping that the limiter lets through, and where that has its effect."""
 
+from typing import Any
+
 import numpy as np
 
 from hjbvi_core.arrays import Floats
@@ -20,9 +22,8 @@ def mean_smearing(ladder: Ladder, runs: list[Run]) -> float:
     """Over all nodes, by the horizon."""
     if not runs[2].tally.upwinded and not runs[1].tally.upwinded:
         return 0.0
-    return float(
-        _size(runs, ladder.problem.horizon * _rate_left(ladder, runs[1].smeared.mean(), runs[2].smeared.mean()))
-    )
+    rate = _rate_left(ladder, runs[1].smeared.mean(), runs[2].smeared.mean())
+    return ladder.problem.horizon * float(_size(runs, rate))
 
 
 def may_be_traced(ladder: Ladder) -> bool:
@@ -57,9 +58,10 @@ def _size(runs: list[Run], left: Floats) -> Floats:
 
 def _averaged(ladder: Ladder, run: Run, axes: tuple[Floats, ...]) -> Floats:
     """A run's damping, over the cell of each node of a coarser grid."""
-    means, grids = run.smeared, (with_ghosts(ladder.problem, each) for each in (run.level.axes, axes))
-    for n, (fine, coarse) in enumerate(zip(*grids, strict=True)):
-        is_within = np.arange(len(coarse))[:, None] == ((coarse[1:] + coarse[:-1]) / 2).searchsorted(fine)
-        weights = is_within / np.maximum(is_within.sum(axis=1, keepdims=True), 1)
-        means = (means.swapaxes(dimension := run.level.dimension(n), -1) @ weights.T).swapaxes(dimension, -1)
-    return means
+    fine, coarse = (with_ghosts(ladder.problem, each) for each in (run.level.axes, axes))
+    nearest = [((x[1:] + x[:-1]) / 2).searchsorted(nodes) for x, nodes in zip(coarse, fine, strict=True)]
+    cells: Any = (..., *np.ix_(*nearest))
+    sums, counts = np.zeros((2, *ladder.problem.shape(coarse)))
+    np.add.at(sums, cells, run.smeared)
+    np.add.at(counts, cells, 1.0)
+    return sums / np.maximum(counts, 1.0)
