@@ -12,6 +12,7 @@ from hjbvi_core.schemes.accurate.run import Run
 from hjbvi_core.solution.estimate import SMEARING_MARGIN
 
 MOSTLY = 0.25  # of the nodes: upwinding at more than these makes the runs converge less evenly
+LARGELY = 0.5  # of the nodes
 
 
 def is_mostly_upwinded(runs: list[Run]) -> bool:
@@ -26,11 +27,12 @@ def mean_smearing(ladder: Ladder, runs: list[Run]) -> float:
     return ladder.problem.horizon * float(_size(runs, rate))
 
 
-def may_be_traced(ladder: Ladder) -> bool:
-    """Upwinded runs often agree by chance, which the mean covers too. So it stays on a line, where refining is cheap;
-    and where the drift turns, as a feature's error in phase then reaches where no damping does.
+def may_be_traced(finest: Run) -> bool:
+    """Upwinded runs often agree by chance, even where nothing is damped, and only the mean covers that.
+
+    So it stays if even the finest run is largely upwinded; and on a line, where refining is cheap.
     """
-    return len(ladder.stretches) > 1 and ladder.motion.turning() <= 1
+    return len(finest.level.axes) > 1 and finest.tally.upwinded < LARGELY
 
 
 def smearing_felt(ladder: Ladder, resolution: Resolution) -> Floats | None:

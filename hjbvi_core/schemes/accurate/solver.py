@@ -88,7 +88,7 @@ def _refine(
                 continue
             readings = _readings(ladder, ladder.triple(resolution), options)
         errors, excess = _judged(readings, ladder.where, options)
-        if readings.unseen.smearing and (excess + taken).max() > 1 and may_be_traced(ladder):
+        if readings.unseen.smearing and (excess + taken).max() > 1 and may_be_traced(ladder.run(resolution)):
             least = _judged(readings.with_unseen(smearing=0.0), ladder.where, options)[1]
             if (least + taken).max() <= max(1, WORTH_TRACING * excess.max()):
                 readings = readings.with_unseen(smearing_felt=smearing_felt(ladder, resolution))
