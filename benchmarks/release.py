@@ -16,12 +16,15 @@ ROOT = Path(__file__).resolve().parent.parent
 
 _TIMER = """
 import json, sys, time
-from hjbvi_core import Accurate, load_model, solve
+from hjbvi_core import Accurate, InputError, SolveError, load_model, solve
 for line in sys.stdin:
-    name, tol = json.loads(line)
+    name, tol, parameters = json.loads(line)
     started = time.perf_counter()
-    solve(load_model(name), None, Accurate(tol)).error_estimate()
-    print(time.perf_counter() - started, flush=True)
+    try:
+        solve(load_model(name), parameters, Accurate(tol)).error_estimate()
+        print(time.perf_counter() - started, flush=True)
+    except (InputError, SolveError):
+        print("nan", flush=True)
 """
 
 
@@ -41,17 +44,20 @@ def environment() -> dict[str, str]:
 
 
 @contextmanager
-def stopwatch(home: Path) -> Iterator[Callable[[str, float], float]]:
-    """Gives the seconds for a gallery model at a tolerance, in a process of its own that runs the code in `home`."""
+def stopwatch(home: Path) -> Iterator[Callable[..., float]]:
+    """Gives the seconds for a gallery model at a tolerance, in a process of its own that runs the code in `home`.
+
+    They are NaN if the solve fails.
+    """
     variables = {**os.environ, "PYTHONPATH": str(home)}
     command = [sys.executable, "-c", _TIMER]
     with subprocess.Popen(
         command, cwd=home, env=variables, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as process:
 
-        def seconds(name: str, tol: float) -> float:
+        def seconds(name: str, tol: float, parameters: dict[str, float] | None = None) -> float:
             assert process.stdin and process.stdout
-            print(json.dumps([name, tol]), file=process.stdin, flush=True)
+            print(json.dumps([name, tol, parameters]), file=process.stdin, flush=True)
             return float(process.stdout.readline())
 
         yield seconds

@@ -1,7 +1,9 @@
 """The accurate scheme against the last release, at a tight tolerance, on two threads, and as a process."""
 
 import compileall
+import math
 import os
+import random
 import statistics
 import subprocess
 import sys
@@ -14,16 +16,19 @@ from unittest.mock import patch
 from benchmarks import release
 from benchmarks.report import Result, in_turns, lap, speedup, timed
 from hjbvi_core import Accurate, load_model, solve
+from hjbvi_core.model.problem import Problem
 
 WITH_JUMPS = ("cgmy-put", "merton-put", "harvesting")
 COMPARED = ("ambiguity-best", *WITH_JUMPS, "uncertain-volatility", "heston-put", "epstein-zin")
 SMALL_OPTIONS = ("american-put", "american-call", "game-put", "unequal-rates")  # their ranges were finite then
 IN_TWO_STATES = (("heston-put", 5e-5), ("monthly-asian", 2e-3))  # each takes over 100 ms
 TIGHT = 1e-6
+DRAWS = 8  # of the parameters of each compared model
 
 
 def run() -> Iterator[Result]:
     yield from against_release()
+    yield from elsewhere()
     yield from tight()
     yield from threads()
     yield from start()
@@ -39,6 +44,24 @@ def against_release() -> Iterator[Result]:
             yield speedup(f"{name} to 0.0001, against the release", ours, before, 1)
     mean = statistics.geometric_mean(ratios[name] for name in COMPARED)
     yield Result(f"  the geometric mean of the last {len(COMPARED)}", f"{mean:.2f}x", "at least 3x", mean >= 3)
+
+
+def elsewhere() -> Iterator[Result]:
+    """The same models, with every slider at a random place."""
+    with release.stopwatch(release.ROOT) as new, release.stopwatch(release.folder()) as old:
+        for name in COMPARED:
+            draws = [_drawn(name, random.Random(seed)) for seed in range(DRAWS)]
+            laps = [in_turns(partial(new, name, 1e-4, each), partial(old, name, 1e-4, each), 1) for each in draws]
+            ratios = [before / ours for ours, before in laps if not math.isnan(before / ours)]
+            measured = f"{statistics.geometric_mean(ratios):.1f}x, from {min(ratios):.2f} to {max(ratios):.1f}"
+            yield Result(f"{name} at {len(ratios)} random parameters, against the release", measured, "no target", True)
+
+
+def _drawn(name: str, chance: random.Random) -> dict[str, float]:
+    model = load_model(name)
+    usual = Problem.pose(model)
+    spans = {key: each.slider or (each.min, each.max) for key, each in model.parameters.items()}
+    return {key: chance.uniform(*(usual.number(end) for end in span if end)) for key, span in spans.items()}
 
 
 def tight() -> Iterator[Result]:
