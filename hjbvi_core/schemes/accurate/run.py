@@ -12,7 +12,6 @@ from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.array_kernels import is_finite
 from hjbvi_core.numerics.ends import held_ends
 from hjbvi_core.numerics.events.engine import NO_EVENTS
-from hjbvi_core.numerics.events.layout import Events
 from hjbvi_core.numerics.features import HAIR
 from hjbvi_core.numerics.level import Level, fill_ends, fill_starts
 from hjbvi_core.schemes.accurate import layout
@@ -24,6 +23,7 @@ from hjbvi_core.schemes.accurate.landings import landings_for
 from hjbvi_core.schemes.accurate.layout import (
     Course,
     Grid,
+    Happenings,
     Landings,
     March,
     Traits,
@@ -89,7 +89,7 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
             done = space.kernel(grid, landings, happenings, dates, players, step, march, traits, done)
             check(done >= 0)
     level = without_ghosts(problem, _level(setup, march, space.kind.shape), plain_axes)
-    megabytes = _megabytes(problem.model, grid, landings, events, march)
+    megabytes = _megabytes(problem.model, grid, landings, happenings, march)
     smeared = step.history.smeared.reshape(space.kind.shape).copy()
     return Run(level, march.iterations[setup.steps.proper], march.residuals, smeared, space.release(), megabytes)
 
@@ -110,12 +110,13 @@ def _choice_precision(setup: Setup) -> float:
     return CHOICE_TOLERANCE * setup.tolerance / max(times, 1)
 
 
-def _megabytes(model: Model, grid: Grid, landings: Landings, events: Events, march: March) -> float:
+def _megabytes(model: Model, grid: Grid, landings: Landings, happenings: Happenings, march: March) -> float:
     """The step's arrays take about as much as the table."""
     total = 2 * grid.table.array.nbytes + march.values.nbytes + march.controls.nbytes + march.slack.nbytes
     if model.jumps:
         total += landings.cells.nbytes + 2 * landings.offsets.nbytes + landings.gathered.matrix.nbytes
-    return (total + march.values.shape[1] * bytes_at_node(model, events)) / 1e6
+    total += happenings.gathered.matrix.nbytes
+    return (total + march.values.shape[1] * bytes_at_node(model, happenings.events)) / 1e6
 
 
 def _traits(setup: Setup, compiled: Compiled) -> Traits:
