@@ -283,6 +283,13 @@ def parameter_bounds(model: Model, values: Mapping[str, float], name: str) -> In
     )
 
 
+def slider_span(model: Model, values: Mapping[str, float], name: str) -> Interval:
+    """The file's `slider`, or else the bounds."""
+    if span := model.parameters[name].slider:
+        return float(evaluate(span[0], values)), float(evaluate(span[1], values))
+    return parameter_bounds(model, values, name)
+
+
 def check_bounds(model: Model, values: Mapping[str, float], name: str) -> None:
     low, high = parameter_bounds(model, values, name)
     if model.parameters[name].whole and not values[name].is_integer():

@@ -8,9 +8,8 @@ from functools import cache, lru_cache, partial
 from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.figures.plane import thinned
 from hjbvi_core.figures.style import letter
-from hjbvi_core.formulas.evaluate import evaluate
 from hjbvi_core.model.data_reader import MAX_VALUES
-from hjbvi_core.model.problem import Interval, parameter_bounds, parameter_values
+from hjbvi_core.model.problem import Interval, parameter_bounds, parameter_values, slider_span
 from hjbvi_core.model.spec import DiscreteState, Model
 from hjbvi_core.options.accurate import in_force
 from hjbvi_core.options.monotone import Monotone
@@ -36,11 +35,9 @@ def parameter_stops(model: Model, name: str, values: Mapping[str, float]) -> tup
     least, most = parameter_bounds(model, values, name)
     logarithmic = parameter.scale == "log" and default > 0
     reach = abs(default) or 1.0
-    low, high = (default / 10, default * 10) if logarithmic else (default - reach, default + reach)
-    if parameter.slider:
-        low, high = (float(evaluate(end, values)) for end in parameter.slider)
-    else:
-        low, high = (least if math.isfinite(least) else low), (most if math.isfinite(most) else high)
+    around = (default / 10, default * 10) if logarithmic else (default - reach, default + reach)
+    span = slider_span(model, values, name)
+    low, high = (end if math.isfinite(end) else usual for end, usual in zip(span, around, strict=True))
     return _stops(parameter.whole, logarithmic, default, (max(low, least), min(high, most)), (least, most))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from hjbvi_core.errors import InputError
 from hjbvi_core.formulas.names import canonical
-from hjbvi_core.model.problem import parameter_bounds, parameter_values
+from hjbvi_core.model.problem import parameter_bounds, parameter_values, slider_span
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerals import read_number
 from hjbvi_core.studies.scenario import Scenario
@@ -68,7 +68,7 @@ def nudges(scenario: Scenario) -> list[dict[str, float]]:
     changes: list[dict[str, float]] = [{}]
     for name, value in problem.parameters.items():
         least, most = parameter_bounds(model, problem.parameters, name)
-        low, high = map(problem.number, span) if (span := model.parameters[name].slider) else (least, most)
+        low, high = slider_span(model, problem.parameters, name)
         step = NUDGE * (abs(value) or min(high - low, 1.0))
         if model.parameters[name].whole:
             step = max(round(step), 1)
