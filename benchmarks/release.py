@@ -23,8 +23,10 @@ for line in sys.stdin:
     try:
         solve(load_model(name), parameters, Accurate(tol)).error_estimate()
         print(time.perf_counter() - started, flush=True)
-    except (InputError, SolveError):
+    except InputError:
         print("nan", flush=True)
+    except SolveError:
+        print("inf", flush=True)
 """
 
 
@@ -47,7 +49,7 @@ def environment() -> dict[str, str]:
 def stopwatch(home: Path) -> Iterator[Callable[..., float]]:
     """Gives the seconds for a gallery model at a tolerance, in a process of its own that runs the code in `home`.
 
-    They are NaN if the solve fails.
+    They are NaN if the parameters are refused, and infinite if the solve fails.
     """
     variables = {**os.environ, "PYTHONPATH": str(home)}
     command = [sys.executable, "-c", _TIMER]

@@ -16,7 +16,7 @@ from unittest.mock import patch
 from benchmarks import release
 from benchmarks.report import Result, in_turns, lap, speedup, timed
 from hjbvi_core import Accurate, load_model, solve
-from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.problem import Problem, slider_span
 
 WITH_JUMPS = ("cgmy-put", "merton-put", "harvesting")
 COMPARED = ("ambiguity-best", *WITH_JUMPS, "uncertain-volatility", "heston-put", "epstein-zin")
@@ -52,16 +52,17 @@ def elsewhere() -> Iterator[Result]:
         for name in COMPARED:
             draws = [_drawn(name, random.Random(seed)) for seed in range(DRAWS)]
             laps = [in_turns(partial(new, name, 1e-4, each), partial(old, name, 1e-4, each), 1) for each in draws]
-            ratios = [before / ours for ours, before in laps if not math.isnan(before / ours)]
+            solved = [(ours, before) for ours, before in laps if math.isfinite(before)]
+            ratios = [before / ours for ours, before in solved if math.isfinite(ours)]
             measured = f"{statistics.geometric_mean(ratios):.1f}x, from {min(ratios):.2f} to {max(ratios):.1f}"
             yield Result(f"{name} at {len(ratios)} random parameters, against the release", measured, "no target", True)
+            if lost := len(solved) - len(ratios):
+                yield Result("  that only the release solves", str(lost), "none", False)
 
 
 def _drawn(name: str, chance: random.Random) -> dict[str, float]:
-    model = load_model(name)
-    usual = Problem.pose(model)
-    spans = {key: each.slider or (each.min, each.max) for key, each in model.parameters.items()}
-    return {key: chance.uniform(*(usual.number(end) for end in span if end)) for key, span in spans.items()}
+    usual = Problem.pose(load_model(name))
+    return {key: chance.uniform(*slider_span(usual.model, usual.parameters, key)) for key in usual.parameters}
 
 
 def tight() -> Iterator[Result]:
