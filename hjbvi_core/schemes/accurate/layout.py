@@ -305,7 +305,7 @@ class History(Block):
     before = rows()  # at its start
     earlier = rows()  # and one step before that
     base = rows()  # what this step starts from: in BDF2, a combination of the first two
-    smeared = rows()  # the sizes of all that the added diffusion has done to u; with no horizon, in unit time
+    smeared = rows()  # the sizes of all that the added diffusion has done to u; with no horizon, over the time scale
 
 
 class System(Block):

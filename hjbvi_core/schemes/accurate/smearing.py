@@ -23,8 +23,7 @@ def mean_smearing(ladder: Ladder, runs: list[Run]) -> float:
     """Over all nodes, by the horizon."""
     if not runs[2].tally.upwinded and not runs[1].tally.upwinded:
         return 0.0
-    rate = _rate_left(ladder, runs[1].smeared.mean(), runs[2].smeared.mean())
-    return ladder.problem.horizon * float(_size(runs, rate))
+    return float(_size(runs, _left(runs[1].smeared.mean(), runs[2].smeared.mean())))
 
 
 def may_be_traced(finest: Run) -> bool:
@@ -42,15 +41,15 @@ def smearing_felt(ladder: Ladder, resolution: Resolution) -> Floats | None:
     """
     runs, setup = ladder.triple(resolution), ladder.setup(coarser(resolution, 4))
     middle, fine = (_averaged(ladder, run, setup.axes) for run in runs[1:])
-    setup = setup._replace(forcing=SMEARING_MARGIN * _rate_left(ladder, middle, fine), guess=runs[0].level)
+    setup = setup._replace(forcing=SMEARING_MARGIN * _left(middle, fine) / ladder.problem.horizon, guess=runs[0].level)
     try:
         return _size(runs, ladder.run_setup(setup).level.values - runs[0].level.values).max(axis=0)
     except SolveError:
         return None
 
 
-def _rate_left(ladder: Ladder, middle: Floats, fine: Floats) -> Floats:
-    return (4 * fine - middle) / 3 / (1.0 if ladder.problem.model.is_stationary else ladder.problem.horizon)
+def _left(middle: Floats, fine: Floats) -> Floats:
+    return (4 * fine - middle) / 3
 
 
 def _size(runs: list[Run], left: Floats) -> Floats:

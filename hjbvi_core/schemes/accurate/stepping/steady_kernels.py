@@ -109,7 +109,7 @@ def settle_down(
         course.change = course.before = course.earlier = np.inf
     pause = tally.work + cursor.work + PAUSE_WORK
     while course.outcome == GOING_ON and tally.work + cursor.work < pause and cursor.fault == NO_FAULT:
-        take_off_upwinding(grid, step, memory.limiter, traits, course)
+        take_off_upwinding(grid, step, memory.limiter, traits, course, time_scale)
         is_defined, is_solved = iterate(grid, landings, happenings, players, step, traits, course)
         if not is_defined:
             retreat(grid, step, course)
@@ -148,7 +148,9 @@ def begin(grid: Grid, landings: Landings, step: Step, traits: Traits, time_scale
 
 
 @inner
-def take_off_upwinding(grid: Grid, step: Step, limiter: Limiter, traits: Traits, course: Course) -> None:
+def take_off_upwinding(
+    grid: Grid, step: Step, limiter: Limiter, traits: Traits, course: Course, time_scale: float
+) -> None:
     """Move the old differences by the course's weight of the way to the iterate's, and note the damping that stays."""
     table, before, weight = grid.table, step.history, course.weight
     copy(table.old_d2u[0], before.before)
@@ -156,10 +158,10 @@ def take_off_upwinding(grid: Grid, step: Step, limiter: Limiter, traits: Traits,
     differentiate(table, grid.strides)
     fill(before.smeared, 0.0)
     if traits.keeps_slopes:  # only minmod keeps u concave, without which such a control runs away
-        remember(grid, step.linearised, 1.0, before.smeared)
+        remember(grid, step.linearised, time_scale, before.smeared)
     else:
         may_rise = turn_ratchet(course, traits, len(grid.strides))
-        remember_steadily(grid, step.linearised, limiter, traits.is_steered, may_rise, before.smeared)
+        remember_steadily(grid, step.linearised, limiter, traits.is_steered, may_rise, time_scale, before.smeared)
     for i in range(len(table.u)):
         table.old_d2u[0, i] = weight * table.old_d2u[0, i] + (1 - weight) * before.before[i]
         table.old_d2u[1, i] = weight * table.old_d2u[1, i] + (1 - weight) * before.base[i]

@@ -20,14 +20,20 @@ SMOOTH, ROUGH = 0.2, 0.45  # a kink that spans two nodes has a roughness of 0.5,
 
 @inner
 def remember_steadily(
-    grid: Grid, linearised: Linearised, limiter: Limiter, is_steered: tuple[bool, bool], may_rise: bool, smeared: Floats
+    grid: Grid,
+    linearised: Linearised,
+    limiter: Limiter,
+    is_steered: tuple[bool, bool],
+    may_rise: bool,
+    length: float,
+    smeared: Floats,
 ) -> None:
-    """As `remember`, for a unit of time."""
+    """As `remember`."""
     table = grid.table
     copy(table.u, table.old_u)
     copy_rows(table.du, table.old_du)
     for state, stride in enumerate(grid.strides):
-        mix(table, linearised, limiter, state, stride, is_steered[state], may_rise, smeared)
+        mix(table, linearised, limiter, state, stride, is_steered[state], may_rise, length, smeared)
         smooth_ends(grid, state)
 
 
@@ -40,6 +46,7 @@ def mix(
     stride: int,
     is_steered: bool,
     may_rise: bool,
+    length: float,
     smeared: Floats,
 ) -> None:
     """Along one state. The damping is the added diffusion times what is not kept."""
@@ -56,7 +63,7 @@ def mix(
         kept = min(share_kept(upwind, here, downwind), either(may_rise, 1.0, all_kept[i]))
         all_smooth[i], all_kept[i] = smooth, kept
         mixed[i] = smooth * (upwind + 2 * here) / 3 + (1 - smooth) * kept * upwind
-        damping[i] += is_inner[i] * added[i] * (1 - smooth) * (1 - kept) * abs(upwind)
+        damping[i] += length * is_inner[i] * added[i] * (1 - smooth) * (1 - kept) * abs(upwind)
 
 
 @inlined
