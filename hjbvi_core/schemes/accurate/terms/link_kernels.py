@@ -52,8 +52,7 @@ def add_rate_events(local: Local, happenings: Happenings, i: int) -> None:
     events = happenings.events
     for n in range(len(events.rules)):
         rule = events.rules[n]
-        rare = min(RARE + RARE_BY_MARK * rule.rows, RARE_AT_MOST)
-        if n == happenings.gathered_event and 0 <= local.dt * happenings.rates[n, i] <= rare:
+        if n == happenings.gathered_event and is_rare_if_gathered(local.dt * happenings.rates[n, i], rule.rows):
             local.diagonal[i] += local.dt * happenings.rates[n, i] * happenings.gathered.total[i]
             continue
         happenings.events.cursor.work += WORK_TO_LINK * rule.rows
@@ -64,6 +63,11 @@ def add_rate_events(local: Local, happenings: Happenings, i: int) -> None:
                 blame(events, n, NEGATIVE_RATE)
             elif often > 0 and landing.is_taken:
                 add_landing(local, happenings.links, i, landing, often, not rule.panels or often > RARE)
+
+
+@inlined
+def is_rare_if_gathered(often: float, marks: int) -> bool:
+    return 0 <= often <= min(RARE + RARE_BY_MARK * marks, RARE_AT_MOST)
 
 
 @inlined
