@@ -49,8 +49,9 @@ class Extensions:
         """Make the first `run` early. Nothing else changes, so the result is the same whether or not this is called."""
         key = (self.resolution, tuple(ends), 0, 1.0)
         if ends and key not in self.ladder.wide_runs:
-            with suppress(SolveError):
-                self.ladder.spare_runs[key] = run_level(self._wide_setup(ends, 0, 1.0)[0], lambda work: None)
+            setup, budget = self._wide_setup(ends, 0, 1.0)[0], self.ladder.budget
+            with suppress(SolveError):  # the work counts only once it is used, but the caller may cancel meanwhile
+                self.ladder.spare_runs[key] = run_level(setup, lambda work: budget.spend(budget.spent))
 
     def _wide_setup(self, ends: list[End], rung: int, reach: float) -> tuple[Setup, list[slice]]:
         resolution = tuple(factor << rung for factor in self.resolution)

@@ -113,6 +113,30 @@ def test_the_cut_is_measured_while_the_finest_run_is_under_way(monkeypatch):
     assert len(set(grids)) == len(grids)
 
 
+def test_a_solve_can_be_abandoned_while_it_measures_the_cut_early(monkeypatch):
+    widening, widened = threading.Event(), threading.Event()
+
+    def finest(setup, report):
+        assert widening.wait(20)
+        return run_level(setup, report)
+
+    def wide(setup, report):
+        widening.set()
+        report(1.0)
+        widened.set()
+
+    def progress(share):
+        if widening.is_set():
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(errand, "run_level", finest)
+    monkeypatch.setattr(extensions, "run_level", wide)
+    monkeypatch.setenv("HJBVI_THREADS", "2")
+    with pytest.raises(KeyboardInterrupt):
+        solve(load_model("epstein-zin"), progress=progress)
+    assert not widened.is_set()
+
+
 def test_abandoning_a_solve_ends_the_other_threads_run(monkeypatch):
     started, ended = threading.Event(), threading.Event()
 
