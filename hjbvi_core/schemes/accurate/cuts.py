@@ -25,6 +25,7 @@ AGREED = 0.1  # of an effect: two runs that differ by less have measured it
 ROUGH_MARGIN, FINE_MARGIN = 2.0, 1.25  # on an effect seen in the coarsest run alone, and on one that was refined
 STRAIGHT = 2  # of the iteration's tolerance: so small a departure from a line joins that error
 OVERDRAFT = 1.2  # of the work limit, for measuring the effect more finely
+COSTLY = 0.5  # of the work limit, and of the finest run's: after a widening that took more, there is no further one
 
 
 class Cut(NamedTuple):
@@ -67,6 +68,11 @@ def measure_cuts(ladder: Ladder, resolution: Resolution, tolerances: Floats) -> 
         warnings.append(
             f"A boundary ({' or '.join(name_of(problem, end) for end in moved)}) is close enough to move the answer: "
             f"a wider domain changes it by {size}, which the error estimate includes. {remedy}"
+        )
+    if probe.is_unfinished:
+        warnings.append(
+            "The work limit left no room to confirm what cutting the domain does, so the error estimate may be too "
+            "small. Mark a real end as `exact`, or raise HJBVI_ACCURATE_WORK."
         )
     if wide is None and not is_bounded and not warnings:
         warnings.append(
@@ -156,6 +162,7 @@ class _Probe:
         self.resolutions = [coarser(resolution, part) for part in (4, 2, 1)]
         self.narrow = ladder.run(self.resolutions[0]).level
         self.extensions = Extensions(ladder, self.resolutions[0])
+        self.is_unfinished = False  # `widen` would have gone further, but for the work limit
 
     def strain(self, other: Level, with_neighbours: bool = False) -> float:
         """The largest change at a point of interest, over its tolerance."""
@@ -191,11 +198,10 @@ class _Probe:
         (reach, wide, change), is_bounded = found, True
         for stage in range(STAGES if reach == 1 else 0):
             is_felt = self.strain(self._with(wide, change), with_neighbours=True) > self._least_felt
-            if (
-                not is_felt
-                or self._is_far_enough(moved, reach)
-                or not (further := self._wide_run(moved, 0, reach * FURTHER))
-            ):
+            if not is_felt or self._is_far_enough(moved, reach):
+                break
+            self.is_unfinished = self._was_costly(moved, reach)
+            if self.is_unfinished or not (further := self._wide_run(moved, 0, reach * FURTHER)):
                 break
             growth = self.strain(self._with(wide, further[1] - change), with_neighbours=True)
             if growth <= SETTLED * self.strain(self._with(*further), with_neighbours=True):
@@ -258,6 +264,11 @@ class _Probe:
             if (abs(np.diff(nodes)) / (lengths + 1e-100)).sum() < CLEARANCE:
                 return False
         return True
+
+    def _was_costly(self, ends: list[End], reach: float) -> bool:
+        """Long cells may make the iteration struggle, and a wider run would take longer still."""
+        found, finest = self.extensions.run(ends, 0, reach), self.ladder.run(self.resolutions[-1])
+        return found is not None and found[0].tally.work > COSTLY * max(self.ladder.budget.limit, finest.tally.work)
 
     def _is_affordable(self, rung: int) -> bool:
         budget = self.ladder.budget

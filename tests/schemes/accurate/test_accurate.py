@@ -6,6 +6,7 @@ import pytest
 from benchmarks.references import REFERENCES
 from hjbvi_core import Accurate, SolveError, load_model, load_solution, solve
 from hjbvi_core.model.problem import Problem
+from hjbvi_core.schemes.accurate import cuts
 from hjbvi_core.schemes.accurate.cuts import measure_cuts
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder
 from hjbvi_core.schemes.accurate.solver import ladder_for
@@ -113,6 +114,21 @@ def test_a_near_boundary_is_reported_unless_it_is_exact():
     assert "close enough to move the answer" in warnings(2)[0]
     assert not warnings(4.8)
     assert not warnings(2, exact=[True, True])
+
+
+def test_a_costly_widening_is_the_last_and_says_so(monkeypatch):
+    """The driver's slope hides how far the state gets, so the first widening would be followed by another."""
+    states = {"x": {"range": [-2, 2], "boundary": ["initial"] * 2}}
+    problem = Problem.pose(make_model(states=states, diffusion=1, driver="0.1*abs(z1)", initial="x^2"))
+
+    def measured():
+        ladder = ladder_for(problem, Accurate(), [problem.point], lambda share: None)
+        warnings = measure_cuts(ladder, ladder.first, np.array([1e-4])).warnings
+        return max(reach for *_, reach in ladder.wide_runs), any("no room to confirm" in each for each in warnings)
+
+    assert measured() == (cuts.FURTHER, False)
+    monkeypatch.setattr(cuts, "COSTLY", 0.0)
+    assert measured() == (1, True)
 
 
 def test_two_runs_that_agree_on_a_near_boundary_spare_a_third():
