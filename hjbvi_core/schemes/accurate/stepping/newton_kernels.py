@@ -23,6 +23,7 @@ from hjbvi_core.schemes.accurate.terms.system_kernels import add_hamiltonian, so
 CONVERGED, UNCONVERGED, UNDEFINED = range(3)
 MAX_ITERATIONS = 400  # a free boundary may move only one cell in each
 PLAIN_ITERATIONS = 12  # after these, suspect a cycle, and halve a correction that turns back
+MOST_IDLE = 4  # moves of the max player in a row that do not raise u: then the players only take turns
 RETREATS = 2  # to the last step's u; if H is undefined even there, nothing will help
 ROUNDING = 1e-13  # of u: a residual this small cannot be lowered
 ROUNDING_OF_CORRECTION = 100 * ROUNDING  # the linear solve magnifies it
@@ -57,6 +58,7 @@ def newton(
     """
     tally, hold, failures = grid.tally, False, 0
     change = residual = np.inf
+    highest, idle = -np.inf, 0
     is_linked = len(happenings.policy.taken) > 0
     gathered = landings.gathered
     for count in range(MAX_ITERATIONS):
@@ -82,6 +84,9 @@ def newton(
         # Upwinding may give a reply two nearly equal valleys, between which the players would take turns for ever.
         may_cycle = traits.is_game and not hold and count >= PLAIN_ITERATIONS
         is_settled = tally.iterations > 0 and residual <= (traits.policy_tolerance if may_cycle else traits.tolerance)
+        if may_cycle:
+            highest, idle = note_height(grid.table.u, highest, idle)
+            is_settled |= idle >= MOST_IDLE  # the residual joins the error estimate, whatever its size
         if not is_settled:
             is_linear = traits.is_static and not traits.has_obstacle
             goal, unsolved = LINEAR_GOAL * traits.tolerance, 0.0
@@ -168,6 +173,15 @@ def largest_error(errors: Floats, u: Floats) -> float:
         excess = errors[i] - ROUNDING * abs(u[i])
         largest = max(largest, size_bits(0.0 if excess <= 0 else excess))
     return from_bits(largest) if from_bits(largest) < np.inf else np.nan
+
+
+@inner
+def note_height(u: Floats, highest: float, idle: int) -> tuple[float, int]:
+    """The highest sum of u so far, and how many times in a row it has not been passed."""
+    total = 0.0
+    for value in u:
+        total += value
+    return (total, 0) if total > highest else (highest, idle + 1)
 
 
 @inner
