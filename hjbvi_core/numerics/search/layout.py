@@ -35,6 +35,8 @@ class Climb(Block):
     best_value = rows()  # the best in the regions that are done
     bar = rows()  # a value known from elsewhere, which only a better one is wanted to replace; else minus infinity
     best = rows(ANY)  # [control]: what gave that
+    incumbent = rows(ANY)  # [control]: the policy before a search that may have to be made again
+    rest = rows()  # at a batch's first node: for how many more searches a game's short cut is not tried
     origin = rows(ANY)  # [control]: a line search tries origin + offset * heading
     heading = rows(ANY)
     anchor = rows(ANY)  # [control]: where the last round began

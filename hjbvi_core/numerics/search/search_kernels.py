@@ -47,15 +47,15 @@ def set_out(player: Player) -> None:
 
 
 @inner
-def start_near(player: Player, controls: Floats) -> None:
-    """As near to these controls as each region allows."""
+def start_near(player: Player, controls: Floats, first: int, end: int) -> None:
+    """As near to these controls as each region allows, from the node `first` up to `end`."""
     for region in range(len(player.peaks)):
         for control in player.free:
             peak, low, high = player.peaks[region, control], player.lowest[region], player.highest[region]
-            for i in range(len(peak)):
+            for i in range(first, end):
                 peak[i] = min(max(controls[control, i], low[control]), high[control])
         for direction in range(player.steps.shape[1]):
-            fill(player.steps[region, direction], NEAR)
+            fill(player.steps[region, direction, first:end], NEAR)
 
 
 @inlined

@@ -412,6 +412,7 @@ class Traits(NamedTuple):
     bounds_move: bool
     jumps_move: bool
     is_game: bool
+    is_separable: bool  # as in `Total`
     has_loose_end: bool
     keeps_extremes: bool  # u may have a step, and a choice that would exploit an overshoot beside it
     keeps_slopes: bool  # a control with an infinite range acts on the drift

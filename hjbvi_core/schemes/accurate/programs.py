@@ -40,6 +40,7 @@ class Compiled:
     programs: Programs
     machine_code: tuple[Program, ...]  # keeps their addresses valid
     is_static: bool
+    is_separable: bool
     jumps_move: bool
     ends: Integers  # as in `Grid`
     further_rows: int  # behind the table
@@ -53,6 +54,7 @@ def compile_model(model: Model, loose: frozenset[End], tolled: frozenset[End]) -
     driver.add_to(total)
     jumps.add_to(total)
     events.add_to(total)
+    is_separable = total.is_separable()
     ends.add_to(total, loose, tolled)
 
     formulas = {"bounds": _bounds(model, loose), "linearised": _admitted(local.linearised(total), model)}
@@ -68,7 +70,7 @@ def compile_model(model: Model, loose: frozenset[End], tolled: frozenset[End]) -
     is_static = not (changes or model.is_stationary) and is_affine(total.value, ("u", *SLOPES))
     if not is_static:
         _hoist(formulas, total)
-    return _compiled(formulas, total, is_static)
+    return _compiled(formulas, total, is_static, is_separable)
 
 
 def _symbols(model: Model) -> Table:
@@ -130,7 +132,7 @@ def _hoist(formulas: Formulas, total: Total) -> None:
             formulas[program] = parts
 
 
-def _compiled(formulas: Formulas, total: Total, is_static: bool) -> Compiled:
+def _compiled(formulas: Formulas, total: Total, is_static: bool, is_separable: bool) -> Compiled:
     constants = [*CHANGING, *ENDS, *ends.WIDTHS, ends.SCALE.leaf, *total.model.parameters, *total.model.tables]
     if total.model.jumps:
         constants[MARK] = "e"
@@ -144,7 +146,8 @@ def _compiled(formulas: Formulas, total: Total, is_static: bool) -> Compiled:
     kinds = np.array([_KINDS.get(end.kind, PRESCRIBED) for end in ends_of(total.model).values()], np.int64)
     jumps_move = _uses_time((*formulas.get("sizes", ()), *formulas.get("outside", ())))
     further_rows = len(rows) - len(total.row.array)
-    return Compiled(programs, tuple(code.values()), is_static, jumps_move, kinds.reshape(-1, 2), further_rows)
+    machine_code = tuple(code.values())
+    return Compiled(programs, machine_code, is_static, is_separable, jumps_move, kinds.reshape(-1, 2), further_rows)
 
 
 def _uses_time(formulas: tuple[Expr, ...]) -> bool:

@@ -129,6 +129,7 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
         scale=setup.scale,
         penalty=PENALTY / horizon,
         is_static=compiled.is_static,
+        is_separable=compiled.is_separable,
         jumps_move=compiled.jumps_move,
         euler_steps=EULER_STEPS[len(model.states)],
         is_staged=setup.steps.stages > 1,

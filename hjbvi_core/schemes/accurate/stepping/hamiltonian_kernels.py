@@ -1,11 +1,12 @@
 """sup inf of the discrete Hamiltonian, and its linearisation under the chosen controls."""
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.array_kernels import copy
 from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
-from hjbvi_core.numerics.search.batch_kernels import end_of_batch, in_batch
+from hjbvi_core.numerics.search.batch_kernels import batch_of, end_of_batch, in_batch
 from hjbvi_core.numerics.search.layout import Player, Trials
-from hjbvi_core.numerics.search.search_kernels import accept, begin, propose
+from hjbvi_core.numerics.search.search_kernels import accept, begin, propose, start_near
 from hjbvi_core.schemes.accurate.layout import Grid, Happenings, Landings, Routine, Traits
 from hjbvi_core.schemes.accurate.program_kernels import apply, apply_between
 from hjbvi_core.schemes.accurate.terms.event_kernels import update_controlled_gains
@@ -17,6 +18,8 @@ MOST_ROUNDS = 40  # of line searches; enough to close in from a range a million 
 USUAL_ROUNDS = 8  # from a policy that is near
 BRIEF_ROUNDS = 6  # from the last step's
 REPLY_PRECISION = 1e-3  # the max player takes differences of replies, so these must be far more precise
+MOST_TURNS = 3  # of each player, in seeking saddle points
+REST = 32  # searches of a batch, before saddle points are sought in it again. Upwinding may leave a node with none
 WORK_AROUND, LEAST_WORK = 5, 15  # operations at a node: those that go with a program, and the least for both
 
 
@@ -115,13 +118,84 @@ def improve(
     rounds: int,
 ) -> None:
     """Leave the best controls of both players in the table."""
-    trials, hamiltonian, end = trials_in(grid), grid.results.hamiltonian, 0
+    end, may_skip_replies = 0, traits.is_separable and not is_steered(landings, happenings)
     while end < len(grid.table.u):
         first, end = end, end_of_search(grid, landings, happenings, end)
         begin(player, first, end, scans, rounds, rounds == BRIEF_ROUNDS)
-        while propose(trials, player):
-            if len(opponent.own):
-                reply_between(grid, landings, happenings, opponent, traits, first, end)
-            else:  # as that would, but passing it all those arrays takes as long as a short line's trial
-                evaluate(grid, landings, happenings, grid.programs.hamiltonian, first, end, hamiltonian.array)
-            accept(trials, player, hamiltonian.value, traits.search_tolerance, traits.scale)
+        if may_skip_replies and is_rested(player):
+            if find_saddles(grid, landings, happenings, player, opponent, traits, scans, rounds):
+                continue
+            player.climb.rest[first] = REST
+            begin(player, first, end, True, MOST_ROUNDS, False)
+            start_near(player, player.climb.incumbent, first, end)
+        search(grid, landings, happenings, player, opponent, traits, len(opponent.own) > 0)
+
+
+@inner
+def search(
+    grid: Grid,
+    landings: Landings,
+    happenings: Happenings,
+    player: Player,
+    opponent: Player,
+    traits: Traits,
+    is_answered: bool,
+) -> None:
+    """One that has begun. Each trial is answered by the opponent's best reply, or else by its controls in the table."""
+    trials, hamiltonian = trials_in(grid), grid.results.hamiltonian
+    first, end = player.cursor.first, player.cursor.end
+    while propose(trials, player):
+        if is_answered:
+            reply_between(grid, landings, happenings, opponent, traits, first, end)
+        else:
+            evaluate(grid, landings, happenings, grid.programs.hamiltonian, first, end, hamiltonian.array)
+        accept(trials, player, hamiltonian.value, traits.search_tolerance, traits.scale)
+
+
+@inner_apart
+def find_saddles(
+    grid: Grid,
+    landings: Landings,
+    happenings: Happenings,
+    player: Player,
+    opponent: Player,
+    traits: Traits,
+    scans: bool,
+    rounds: int,
+) -> bool:
+    """A few searches in turn, in place of a reply to every trial. For any a and b,
+
+        inf H(a, .) <= sup inf H <= sup H(., b).
+
+    So a is sought against the last b, b against that a, and so on. Where the two bounds meet, that a is the best.
+    Says whether they do at every node of the batch. The player's best value is then the upper one.
+    """
+    controls, batch = grid.table.controls, batch_of(player)
+    for control in range(len(controls)):
+        copy(controls[control, batch], player.climb.incumbent[control, batch])
+    search(grid, landings, happenings, player, opponent, traits, False)
+    for _ in range(MOST_TURNS):
+        reply_between(grid, landings, happenings, opponent, traits, batch.start, batch.stop)
+        begin(player, batch.start, batch.stop, scans, rounds, rounds == BRIEF_ROUNDS)
+        search(grid, landings, happenings, player, opponent, traits, False)
+        if bounds_meet(grid.table.u, player, opponent, traits):
+            for control in range(len(controls)):
+                copy(opponent.climb.best[control, batch], controls[control, batch])
+            return True
+    return False
+
+
+@inner
+def bounds_meet(u: Floats, player: Player, opponent: Player, traits: Traits) -> bool:
+    apart = 0
+    for i in in_batch(player):
+        lower, upper = -opponent.climb.best_value[i], player.climb.best_value[i]
+        apart += not upper - lower <= traits.search_tolerance * (1 + abs(u[i]) / traits.scale)
+    return apart == 0
+
+
+@inlined
+def is_rested(player: Player) -> bool:
+    """Counts down the batch's rest."""
+    player.climb.rest[player.cursor.first] -= 1
+    return player.climb.rest[player.cursor.first] < 0

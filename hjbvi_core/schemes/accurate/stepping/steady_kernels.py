@@ -103,7 +103,7 @@ def settle_down(
         for player in (players.player, players.opponent, players.auditor, players.opposing_auditor):
             set_out(player)
             if course.is_guessed:
-                start_near(player, grid.table.controls)
+                start_near(player, grid.table.controls, 0, len(grid.table.u))
         course.dt = time_scale * (CAUTIOUS_DT if course.is_cautious else GUESSED_DT if course.is_guessed else FIRST_DT)
         course.weight, course.pace = 1.0, (FIRST_PACE if course.is_braked else LAST_PACE) / time_scale
         course.change = course.before = course.earlier = np.inf

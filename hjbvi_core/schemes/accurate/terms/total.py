@@ -44,5 +44,26 @@ class Total:
     def unless_leaving(self, formula: Expr, otherwise: Expr = ZERO) -> Expr:
         return formula if self.leaves is ZERO else call("where", self.leaves, otherwise, formula)
 
+    def is_separable(self) -> bool:
+        """Whether both players have controls, not all discrete, and H is a part for the one plus a part for the other.
+
+        Neither may limit what the other can choose. Upwinding and the ends may still couple them at some nodes.
+        """
+        controls, admissible = self.model.controls.values(), self.model.equation.admissible or ZERO
+        sides = [{each.name for each in controls if each.player == player} for player in ("max", "min")]
+        if not all(sides) or all(each.discrete for each in controls):
+            return False
+
+        def shared(formula: Expr) -> list[Expr]:
+            return [part for part in formula.parts if not any(map(part.names.isdisjoint, sides))]
+
+        def keeps_apart(part: Expr) -> bool:
+            factors = {"*": part.args, "/": part.args[1:]}.get(part.op, ())
+            return part.op in ("+", "-", "negate") or any(f.names.isdisjoint(self.model.controls) for f in factors)
+
+        terms = (self.value, *self.drift, *self.variance, self.covariance)
+        is_sum = all(keeps_apart(part) for term in terms for part in shared(term))
+        return is_sum and all(part.op == "and" for part in shared(admissible))
+
     def _zeros(self) -> list[Expr]:
         return [ZERO for _ in self.states]
