@@ -2,7 +2,9 @@
 
 import json
 
+import numpy as np
 from scipy.optimize import brentq
+from scipy.special import logsumexp
 
 from hjbvi_core import parse_model
 from hjbvi_core.model.typesetting import main_terms
@@ -71,3 +73,9 @@ def perpetual(r, sigma, K, end, at_end, S):
 
 def main_equation(model):
     return " ".join(term.latex for term in main_terms(model))
+
+
+def hopf_cole(payoff, k, noise, x):
+    """u(1, x), if u_t = k (u_x)^2 / 4 + noise^2 u_xx / 2."""
+    z, rate = np.linspace(-40, 40, 80_001), k / 2 / noise**2
+    return (logsumexp(rate * payoff(x + noise * z) - z**2 / 2) - logsumexp(-(z**2) / 2)) / rate

@@ -26,6 +26,7 @@ GATHERED_EDGE = Margins(1.5, 0.0, 0.0)  # nodes gather at a still one, but nothi
 ENDLESS_EDGE = Margins(0.0, 0.25, 0.0)  # with two states, it may run out to where cells are too long to follow it
 SINGULAR_EDGE = Margins(1.0, 0.15, 0.0)
 STILL_SWITCH = Margins(1.5, 0.02, 0.0)
+FIRST_ORDER = Margins(1.3, 0.35, 0.0)  # such an error is as large as the disagreement, and may hide in it
 SMEARING_MARGIN = 6  # it is a mean over all nodes, of which a kink has few
 
 
@@ -46,6 +47,7 @@ class Unseen:
     is_rough: bool = False  # a formula steps between the nodes, or an obstacle binds late: errors shrink unsteadily
     is_singular: bool = False  # an event has no fixed cost, so the place of its edge in a cell is not made up for
     has_switch: bool = False  # nor is that of a control's jump, which stands still; nodes only gather there
+    has_first_order: bool = False  # upwinding only tops up the diffusion, which leaves such an error
     euler_steps: int = 2  # of first order, at the start of each segment
     is_bounded: bool = True  # or is something beyond measuring?
 
@@ -62,6 +64,8 @@ class Unseen:
             needs.append(SINGULAR_EDGE)
         if self.has_switch:
             needs.append(STILL_SWITCH)
+        if self.has_first_order:
+            needs.append(FIRST_ORDER)
         return Margins(*map(max, zip(*needs, strict=True)))
 
     def of_smearing(self, coarse: Level, around: Floats, which: Integers) -> Floats:

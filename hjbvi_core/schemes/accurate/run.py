@@ -26,6 +26,7 @@ from hjbvi_core.schemes.accurate.layout import (
     Happenings,
     Landings,
     March,
+    Step,
     Traits,
 )
 from hjbvi_core.schemes.accurate.programs import Compiled, compile_model
@@ -49,6 +50,7 @@ class Run(NamedTuple):
     iterations: Integers
     residuals: Floats  # as in `March`
     smeared: Floats  # as in `History`, ghosts included
+    topped_up: float  # on a line, the mean over the nodes of: 0, or if upwinded, the model's share of the diffusion
     tally: layout.Tally
     megabytes: float  # of the arrays that grow with the grid
 
@@ -91,7 +93,17 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     level = without_ghosts(problem, _level(setup, march, space.kind.shape), plain_axes)
     megabytes = _megabytes(problem.model, grid, landings, happenings, march)
     smeared = step.history.smeared.reshape(space.kind.shape).copy()
-    return Run(level, march.iterations[setup.steps.proper], march.residuals, smeared, space.release(), megabytes)
+    topped_up = _topped_up(grid, step) if grid.tally.upwinded and len(plain_axes) == 1 else 0.0
+    iterations = march.iterations[setup.steps.proper]
+    return Run(level, iterations, march.residuals, smeared, topped_up, space.release(), megabytes)
+
+
+def _topped_up(grid: Grid, step: Step) -> float:
+    """In the last step."""
+    added = step.linearised.upwind[0]
+    needed = 2 * (step.linearised.rates * grid.table.weights.half_cell[0] ** 2).sum(axis=0)
+    is_upwinded = (added > 0) & (needed > added)
+    return float((1 - added[is_upwinded] / needed[is_upwinded]).sum() / len(added))
 
 
 def _course(setup: Setup, traits: Traits, plain_axes: tuple[Floats, ...]) -> Course:

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp
 
 from hjbvi_core import Accurate, solve
 from hjbvi_core.schemes.accurate import ladder, run
 from hjbvi_core.schemes.accurate.programs import compile_model
-from tests.support import make_model
+from tests.support import hopf_cole, make_model
 
 OPEN = {"range": ["-inf", "inf"], "at": 0.3}
 CIRCLE = {"range": [0, "2*pi"], "boundary": ["periodic"] * 2, "at": 2.2}
@@ -18,12 +17,6 @@ CIRCLE = {"range": [0, "2*pi"], "boundary": ["periodic"] * 2, "at": 2.2}
 def players(reach, highs="a", lows="b"):
     span = {"range": [-reach, reach]}
     return dict.fromkeys(highs, span) | dict.fromkeys(lows, span | {"player": "min"})
-
-
-def hopf_cole(payoff, k, noise, x):
-    """u(1, x), if u_t = k (u_x)^2 / 4 + noise^2 u_xx / 2."""
-    z, rate = np.linspace(-40, 40, 80_001), k / 2 / noise**2
-    return (logsumexp(rate * payoff(x + noise * z) - z**2 / 2) - logsumexp(-(z**2) / 2)) / rate
 
 
 @pytest.fixture

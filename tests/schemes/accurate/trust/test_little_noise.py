@@ -1,0 +1,35 @@
+"""Where upwinding only tops up the model's own diffusion, extrapolation leaves an error of first order."""
+
+import numpy as np
+import pytest
+
+from hjbvi_core import Accurate, load_solution, solve
+from tests.support import hopf_cole, make_model
+
+CIRCLE = {"range": [0, "2*pi"], "boundary": ["periodic"] * 2, "at": 2.2}
+LINE = {"range": ["-inf", "inf"], "at": 0.15}
+
+
+def steered(state, initial, wind, cost, noise):
+    terms = {"drift": f"{wind} + a", "diffusion": noise, "driver": f"-{cost}*a^2", "initial": initial}
+    return solve(make_model(states={"x": state}, controls={"a": {"range": [-3, 3]}}, **terms), None, Accurate(1e-4))
+
+
+@pytest.mark.parametrize(
+    ("state", "initial", "payoff", "wind", "cost", "noise"),
+    [
+        (CIRCLE, "1.235*sin(x)", lambda x: 1.235 * np.sin(x), 0.73, 2.6, 0.1),
+        (LINE, "tanh(2*x)", lambda x: np.tanh(2 * x), 0.337, 2.15, 0.067),
+    ],
+)
+def test_the_estimate_covers_it(state, initial, payoff, wind, cost, noise, tmp_path):
+    solution = steered(state, initial, wind, cost, noise)
+    truth = hopf_cole(payoff, 1 / cost, noise, state["at"] + wind)
+    assert abs(solution.value() - truth) <= solution.error_estimate() < 1e-4
+    solution.save(tmp_path / "saved.npz")
+    assert load_solution(tmp_path / "saved.npz").error_estimate() == solution.error_estimate()
+
+
+@pytest.mark.parametrize("noise", [0, 0.5])
+def test_there_is_none_without_noise_or_with_enough(noise):
+    assert not steered(CIRCLE, "0.5*sin(x)", 0.73, 2.6, noise).unseen.has_first_order
