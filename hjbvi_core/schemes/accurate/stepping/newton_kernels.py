@@ -85,7 +85,7 @@ def newton(
         may_cycle = traits.is_game and not hold and count >= PLAIN_ITERATIONS
         is_settled = tally.iterations > 0 and residual <= (traits.policy_tolerance if may_cycle else traits.tolerance)
         if may_cycle:
-            highest, idle = note_height(grid.table.u, highest, idle)
+            highest, idle = note_height(grid.table.u, traits.scale, highest, idle)
             is_settled |= idle >= MOST_IDLE  # the residual joins the error estimate, whatever its size
         if not is_settled:
             is_linear = traits.is_static and not traits.has_obstacle
@@ -176,11 +176,14 @@ def largest_error(errors: Floats, u: Floats) -> float:
 
 
 @inner
-def note_height(u: Floats, highest: float, idle: int) -> tuple[float, int]:
-    """The highest sum of u so far, and how many times in a row it has not been passed."""
+def note_height(u: Floats, scale: float, highest: float, idle: int) -> tuple[float, int]:
+    """The highest sum of u so far, and how many times in a row it has not been passed.
+
+    Each term is squeezed below 1, or the rounding of a huge u far out would hide what happens in view.
+    """
     total = 0.0
     for value in u:
-        total += value
+        total += value / (scale + abs(value))
     return (total, 0) if total > highest else (highest, idle + 1)
 
 
