@@ -267,8 +267,8 @@ class _Probe:
 
     def _was_costly(self, ends: list[End], reach: float) -> bool:
         """Long cells may make the iteration struggle, and a wider run would take longer still."""
-        found, finest = self.extensions.run(ends, 0, reach), self.ladder.run(self.resolutions[-1])
-        return found is not None and found[0].tally.work > COSTLY * max(self.ladder.budget.limit, finest.tally.work)
+        found, costliest = self.extensions.run(ends, 0, reach), max(run.tally.work for run in self.ladder.runs.values())
+        return found is not None and found[0].tally.work > COSTLY * max(self.ladder.budget.limit, costliest)
 
     def _is_affordable(self, rung: int) -> bool:
         budget = self.ladder.budget
