@@ -50,7 +50,7 @@ class Run(NamedTuple):
     iterations: Integers
     residuals: Floats  # as in `March`
     smeared: Floats  # as in `History`, ghosts included
-    topped_up: float  # on a line, the mean over the nodes of: 0, or if upwinded, the model's share of the diffusion
+    topped_up: float  # the largest of the states' means over the nodes of: 0, or if upwinded, the model's own share
     tally: layout.Tally
     megabytes: float  # of the arrays that grow with the grid
 
@@ -93,15 +93,15 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     level = without_ghosts(problem, _level(setup, march, space.kind.shape), plain_axes)
     megabytes = _megabytes(problem.model, grid, landings, happenings, march)
     smeared = step.history.smeared.reshape(space.kind.shape).copy()
-    topped_up = _topped_up(grid, step) if grid.tally.upwinded and len(plain_axes) == 1 else 0.0
+    topped_up = max(_topped_up(grid, step, n) for n in range(len(grid.strides))) if grid.tally.upwinded else 0.0
     iterations = march.iterations[setup.steps.proper]
     return Run(level, iterations, march.residuals, smeared, topped_up, space.release(), megabytes)
 
 
-def _topped_up(grid: Grid, step: Step) -> float:
-    """In the last step."""
-    added = step.linearised.upwind[0]
-    needed = 2 * (step.linearised.rates * grid.table.weights.half_cell[0] ** 2).sum(axis=0)
+def _topped_up(grid: Grid, step: Step, state: int) -> float:
+    """The model's share of the diffusion along this state, as in `Run`, in the last step."""
+    added, rates = step.linearised.upwind[state], step.linearised.rates[2 * state : 2 * state + 2]
+    needed = 2 * (rates * grid.table.weights.half_cell[state] ** 2).sum(axis=0)
     is_upwinded = (added > 0) & (needed > added)
     return float((1 - added[is_upwinded] / needed[is_upwinded]).sum() / len(added))
 

@@ -13,7 +13,7 @@ from hjbvi_core.solution.estimate import SMEARING_MARGIN
 
 MOSTLY = 0.25  # of the nodes: upwinding at more than these makes the runs converge less evenly
 LARGELY = 0.5  # of the nodes
-TOPPED_UP = 0.2  # as in `Run`
+TOPPED_UP = (0.2, 0.2, 0.1)  # as in `Run`, by the number of states: with two, cells are twice as long
 
 
 def is_mostly_upwinded(runs: list[Run]) -> bool:
@@ -25,7 +25,7 @@ def has_first_order(ladder: Ladder, finest: Run) -> bool:
 
     The part a h of the product is of first order. It shows where a is neither negligible nor enough.
     """
-    return finest.topped_up > TOPPED_UP and not ladder.problem.model.is_stationary
+    return finest.topped_up > TOPPED_UP[len(finest.level.axes)] and not ladder.problem.model.is_stationary
 
 
 def mean_smearing(ladder: Ladder, runs: list[Run]) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import foldnorm
 
 from hjbvi_core import Accurate, load_solution, solve
 from tests.support import hopf_cole, make_model
@@ -28,6 +29,23 @@ def test_the_estimate_covers_it(state, initial, payoff, wind, cost, noise, tmp_p
     assert abs(solution.value() - truth) <= solution.error_estimate() < 1e-4
     solution.save(tmp_path / "saved.npz")
     assert load_solution(tmp_path / "saved.npz").error_estimate() == solution.error_estimate()
+
+
+@pytest.mark.parametrize("regime", [0, 1])
+@pytest.mark.parametrize("names", ["xy", "yx"])
+def test_the_estimate_covers_it_along_either_of_two_states(names, regime):
+    drifts = {"x": "-1.5*x", "y": "1.5*(1 - y)"}
+    model = make_model(
+        states={name: {**LINE, "at": 0.3} for name in names} | {"i": {"values": [0, 1], "at": regime}},
+        drift=[drifts[name] for name in names],
+        diffusion=[["0.05", "0"], ["0", "0.05"]],
+        initial="(1 + i)*abs(y - 0.9) + x",
+        events={"flip": {"rate": "1", "to": {"i": "1 - i"}}},
+    )
+    mean, spread = 0.1 - 0.7 * np.exp(-1.5), 0.05 * np.sqrt((1 - np.exp(-3)) / 3)  # of y - 0.9
+    truth = (1.5 + (regime - 0.5) * np.exp(-2)) * foldnorm.mean(abs(mean) / spread, scale=spread) + 0.3 * np.exp(-1.5)
+    solution = solve(model, None, Accurate(1e-3))
+    assert abs(solution.value() - truth) <= solution.error_estimate()
 
 
 @pytest.mark.parametrize("noise", [0, 0.5])
