@@ -17,7 +17,7 @@ from hjbvi_core.schemes.accurate.cuts import felt_ends, pilot_widely
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, coarser
 from hjbvi_core.schemes.accurate.thresholds import still_thresholds
 
-ITERATION_SHARE = 0.02  # of the tolerance
+ITERATION_SHARE = 0.01  # of the tolerance
 LOOSEST = 1e-4  # of the size of u: iterations go at least this far, whatever the tolerance
 LOOSEST_CUT = 1e-2  # the same, for the cut of an open end
 # Of the size of u: on a line, most models need more than the first three runs for this. The second is for those with
