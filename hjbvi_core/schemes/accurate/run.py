@@ -26,7 +26,6 @@ from hjbvi_core.schemes.accurate.layout import (
     Happenings,
     Landings,
     March,
-    Step,
     Traits,
 )
 from hjbvi_core.schemes.accurate.programs import Compiled, compile_model
@@ -50,7 +49,6 @@ class Run(NamedTuple):
     iterations: Integers
     residuals: Floats  # as in `March`
     smeared: Floats  # as in `History`, ghosts included
-    topped_up: float  # the largest of the states' means over the nodes of: 0, or if upwinded, the model's own share
     tally: layout.Tally
     megabytes: float  # of the arrays that grow with the grid
 
@@ -93,17 +91,7 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     level = without_ghosts(problem, _level(setup, march, space.kind.shape), plain_axes)
     megabytes = _megabytes(problem.model, grid, landings, happenings, march)
     smeared = step.history.smeared.reshape(space.kind.shape).copy()
-    topped_up = max(_topped_up(grid, step, n) for n in range(len(grid.strides))) if grid.tally.upwinded else 0.0
-    iterations = march.iterations[setup.steps.proper]
-    return Run(level, iterations, march.residuals, smeared, topped_up, space.release(), megabytes)
-
-
-def _topped_up(grid: Grid, step: Step, state: int) -> float:
-    """The model's share of the diffusion along this state, as in `Run`, in the last step."""
-    added, rates = step.linearised.upwind[state], step.linearised.rates[2 * state : 2 * state + 2]
-    needed = 2 * (rates * grid.table.weights.half_cell[state] ** 2).sum(axis=0)
-    is_upwinded = (added > 0) & (needed > added)
-    return float((1 - added[is_upwinded] / needed[is_upwinded]).sum() / len(added))
+    return Run(level, march.iterations[setup.steps.proper], march.residuals, smeared, space.release(), megabytes)
 
 
 def _course(setup: Setup, traits: Traits, plain_axes: tuple[Floats, ...]) -> Course:

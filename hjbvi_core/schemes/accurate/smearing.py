@@ -13,19 +13,19 @@ from hjbvi_core.solution.estimate import SMEARING_MARGIN
 
 MOSTLY = 0.25  # of the nodes: upwinding at more than these makes the runs converge less evenly
 LARGELY = 0.5  # of the nodes
-TOPPED_UP = (0.2, 0.2, 0.1)  # as in `Run`, by the number of states: with two, cells are twice as long
+TOPPED_UP = (0.2, 0.2, 0.1)  # as in `Tally`, by the number of states: with two, cells are twice as long
 
 
 def is_mostly_upwinded(runs: list[Run]) -> bool:
     return bool(runs[0].tally.upwinded > MOSTLY)
 
 
-def has_first_order(ladder: Ladder, finest: Run) -> bool:
+def has_first_order(finest: Run) -> bool:
     """Upwinding adds |drift| h / 2 less the model's own diffusion a, and takes that off again with an error like h.
 
     The part a h of the product is of first order. It shows where a is neither negligible nor enough.
     """
-    return finest.topped_up > TOPPED_UP[len(finest.level.axes)] and not ladder.problem.model.is_stationary
+    return bool(finest.tally.topped_up > TOPPED_UP[len(finest.level.axes)])
 
 
 def mean_smearing(ladder: Ladder, runs: list[Run]) -> float:

@@ -152,7 +152,7 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         is_singular=bool(ladder.engine and ladder.engine.singular),
         smearing=mean_smearing(ladder, runs),
         is_uneven=is_mostly_upwinded(runs) or has_kinks_off_the_grid(ladder, levels[-1]),
-        has_first_order=has_first_order(ladder, runs[2]),
+        has_first_order=has_first_order(runs[2]),
         has_switch=ladder.has_switch,
         euler_steps=EULER_STEPS[len(ladder.problem.ranges)],
         tolerances=tolerances_of(options),

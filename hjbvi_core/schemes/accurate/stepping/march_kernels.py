@@ -35,7 +35,13 @@ from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate_along_
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import close_gaps
 from hjbvi_core.schemes.accurate.terms.overshoot_kernels import limit_base
 from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import meet_obstacles, restore_fit
-from hjbvi_core.schemes.accurate.terms.upwind_kernels import has_upwinding, keep_slopes, remember, upwinded_share
+from hjbvi_core.schemes.accurate.terms.upwind_kernels import (
+    has_upwinding,
+    keep_slopes,
+    remember,
+    topped_up_share,
+    upwinded_share,
+)
 from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
 
 PAUSE_WORK = 2e7  # after about this much, return to Python, which reports progress and may cancel
@@ -117,6 +123,8 @@ def advance(
         done = n
         if tally.work + cursor.work > pause:
             break
+    if tally.upwinded and done == len(march.times) - 1:
+        tally.topped_up = topped_up_share(grid, step.linearised)
     tally.work, cursor.work = tally.work + cursor.work, 0.0
     return done
 

@@ -98,6 +98,21 @@ def upwinded_share(linearised: Linearised) -> float:
 
 
 @inner
+def topped_up_share(grid: Grid, linearised: Linearised) -> float:
+    """The largest of the states' means over the nodes of: 0, or if upwinded, the model's own share of the diffusion."""
+    largest = 0.0
+    for state in range(len(grid.strides)):
+        added, half_cell = linearised.upwind[state], grid.table.weights.half_cell[state]
+        down, up, total = linearised.rates[2 * state], linearised.rates[2 * state + 1], 0.0
+        for i in range(len(added)):
+            needed = 2 * (down[i] * half_cell[0, i] ** 2 + up[i] * half_cell[1, i] ** 2)
+            if 0 < added[i] < needed:
+                total += 1 - added[i] / needed
+        largest = max(largest, total / len(added))
+    return largest
+
+
+@inner
 def has_upwinding(grid: Grid, linearised: Linearised) -> bool:
     """Any that is worth taking off again. At a "linear" end and beside it, u is straight, so it changes nothing."""
     for state, stride in enumerate(grid.strides):
