@@ -14,6 +14,7 @@ Flags = NDArray[np.bool_]
 Bytes = bytes | memoryview  # large ones are passed on without a copy
 
 WORTH_MAPPING = 500_000  # bytes
+CACHE_LINE = 8  # numbers
 
 
 def most_dimensions(values: Iterable[Any]) -> int:
@@ -24,6 +25,14 @@ def most_dimensions(values: Iterable[Any]) -> int:
 def weighted_sum(weights: Floats, table: Floats) -> Floats:
     """Over the table's first dimension. NumPy's `tensordot` takes far longer to set up."""
     return (table.T @ weights).T
+
+
+def aligned_rows(count: int, least: int) -> Floats:
+    """Unfilled rows of at least this length, each of which starts on a line of the processor's cache."""
+    length = math.ceil(least / CACHE_LINE) * CACHE_LINE
+    room = np.empty(count * length + CACHE_LINE)
+    first = -(room.ctypes.data // room.itemsize) % CACHE_LINE
+    return room[first : first + count * length].reshape(count, length)
 
 
 def sparse_zeros(shape: tuple[int, ...]) -> Floats:

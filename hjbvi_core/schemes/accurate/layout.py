@@ -23,6 +23,7 @@ STAGE = 1 - 0.5**0.5  # of a step in two stages: with this the first, it is of s
 PRESCRIBED, NEUMANN, LINEAR, EQUATION, PERIODIC = range(5)  # the kinds of end
 DEPTH = 8  # of the memory of an iteration to a steady state
 BAND = 32  # columns to either side of the diagonal of a `Gathered` matrix
+SWEEP = 32  # columns of it that the processor takes at a time
 GHOSTS = 2  # beyond each end of a periodic state, counting the node on its upper end
 QUADRANTS = ((1, 1), (-1, -1), (1, -1), (-1, 1))  # north-east and south-west, then south-east and north-west
 RISING, FALLING = 0, 1  # the diagonals through the first two of those, and through the last two
@@ -216,7 +217,8 @@ class Staleness(Record):
 class Gathered(NamedTuple):
     """Landings on a line that never change: sum of weight (u[landing] - u) = (band + matrix - total) u + constant.
 
-    Many land in each cell, and the matrix is read in order: so it is several times as quick as they are.
+    Many land in each cell, and the matrix is read in order: so it is several times as quick as they are. Its rows and
+    `read` start on lines of the cache, and end in enough zeros to be read in whole sweeps.
     """
 
     matrix: Floats  # [node, node], without the band; empty if it is not used

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats
+from hjbvi_core.arrays import CACHE_LINE, Floats
 from hjbvi_core.numerics.array_kernels import copy, dot, fill, from_bits, size_bits
 from hjbvi_core.numerics.compiling.kernel import inlined, inner, reordering
-from hjbvi_core.schemes.accurate.layout import BAND, Gathered, Weights
+from hjbvi_core.schemes.accurate.layout import BAND, SWEEP, Gathered, Weights
 
 WORK_OF_ENTRY, WORK_OUTSIDE_CACHE = 0.2, 0.6  # operations
 CACHED = 600  # nodes, whose matrix the processor can hold
@@ -38,7 +38,8 @@ def add_cubic(gathered: Gathered, i: int, weight: float, cell: int, offset: floa
 @inner
 def close_row(gathered: Gathered, i: int, weights: Weights) -> None:
     """Write d2u in terms of u, and move the part near the diagonal into the band."""
-    row, on_d2u, back, ahead = gathered.matrix[i], gathered.on_d2u, weights.second[0, 0], weights.second[0, 1]
+    on_d2u, back, ahead = gathered.on_d2u, weights.second[0, 0], weights.second[0, 1]
+    row = gathered.matrix[i, : len(on_d2u)]
     for k in range(len(row)):
         row[k] -= on_d2u[k] * (back[k] + ahead[k])
     for k in range(len(row) - 1):
@@ -98,10 +99,12 @@ def set_far(gathered: Gathered, u: Floats) -> int:
     """Returns the number of entries."""
     entries, goes_back = 0, gathered.staleness.goes_back
     gathered.staleness.goes_back = not goes_back
+    copy(u, gathered.read)
     for n in range(len(u)):
         i = len(u) - 1 - n if goes_back else n
         first, end = gathered.spans[i, 0], gathered.spans[i, 1]
-        gathered.far[i] = dot(gathered.matrix[i, first:], u[first:], end - first) + gathered.constant[i]
+        start = first - first % CACHE_LINE
+        count = (end - start + SWEEP - 1) // SWEEP * SWEEP
+        gathered.far[i] = dot(gathered.matrix[i, start:], gathered.read[start:], count) + gathered.constant[i]
         entries += end - first
-    copy(u, gathered.read)
     return entries
