@@ -50,12 +50,10 @@ def _is_right(move: Move) -> bool:
 
 
 def _keep_sweeping(server: Server, until: float) -> None:
-    tab = Tab(server.url, "sweeper", "compare")
+    """One sweep at a time, each to its end."""
+    tab, query = Tab(server.url, "sweeper", "compare"), {"model": "merton-put", "view": "sweep", "x": "sigma", "y": "r"}
     for n in itertools.takewhile(lambda _: time.monotonic() < until, range(100)):
-        tab.ask(
-            {"model": "merton-put", "view": "sweep", "x": "sigma", "y": "r", "points": "20", "set.K": str(100 + n)},
-            until - time.monotonic(),
-        )
+        tab.ask({**query, "points": "20", "set.K": str(100 + n)}, SECONDS)
 
 
 def _megabytes(server: Server) -> float:
