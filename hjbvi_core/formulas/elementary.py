@@ -28,26 +28,30 @@ def _where(code: ir.IRBuilder, a: ir.Value, relation: str, b: float, then: ir.Va
     return code.select(code.fcmp_ordered(relation, a, REAL(b)), then, otherwise)
 
 
+def _plus_product(code: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
+    """a + b c, in one instruction where the processor has it."""
+    return library(code, "llvm.fmuladd.f64", b, c, a)
+
+
 def _polynomial(code: ir.IRBuilder, x: ir.Value, coefficients: list[float]) -> ir.Value:
-    """The tail's even and odd terms are summed apart, as the processor can work on both at once."""
-    square, tail = code.fmul(x, x), coefficients[2:]
-    even, odd = (_horner(code, square, [*map(REAL, tail[first::2])]) for first in (0, 1))
-    return _horner(code, x, [*map(REAL, coefficients[:2]), even, odd])
+    """By Estrin's scheme: terms are summed in pairs, and then pairs of pairs, which need not wait for each other.
 
-
-def _horner(code: ir.IRBuilder, x: ir.Value, coefficients: list[ir.Value]) -> ir.Value:
-    total = coefficients[-1]
-    for coefficient in reversed(coefficients[:-1]):
-        total = library(code, "llvm.fmuladd.f64", total, x, coefficient)
-    return total
+    The constant comes last, so that the other roundings hardly count.
+    """
+    constant, *terms = map(REAL, coefficients)
+    power = x
+    while len(terms) > 1:
+        pairs = [_plus_product(code, low, power, high) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, power = pairs + terms[2 * len(pairs) :], code.fmul(power, power)
+    return _plus_product(code, constant, x, terms[0])
 
 
 def exp(code: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """2^n exp(r), with x = n log 2 + r and |r| < 0.35."""
     x = _where(code, x, ">", 710, REAL(710), _where(code, x, "<", -746, REAL(-746), x))
-    shifted = code.fadd(code.fmul(x, REAL(1 / math.log(2))), REAL(_ROUNDER))
+    shifted = _plus_product(code, REAL(_ROUNDER), x, REAL(1 / math.log(2)))
     n = code.fsub(shifted, REAL(_ROUNDER))
-    r = code.fsub(code.fsub(x, code.fmul(n, REAL(_LN2_HIGH))), code.fmul(n, REAL(_LN2_LOW)))
+    r = _plus_product(code, _plus_product(code, x, n, REAL(-_LN2_HIGH)), n, REAL(-_LN2_LOW))
     result = _polynomial(code, r, [1 / math.factorial(m) for m in range(14)])
     whole = code.sub(code.bitcast(shifted, INTEGER), _bits(_ROUNDER))
     half = code.ashr(whole, INTEGER(1))
@@ -68,18 +72,17 @@ def _log_of_size(code: ir.IRBuilder, x: ir.Value) -> ir.Value:
     m = code.bitcast(code.sub(bits, code.shl(exponent, INTEGER(52))), REAL)
     n = code.fsub(code.sitofp(exponent, REAL), _where(code, x, "<", 2.0**-1000, REAL(100), REAL(0)))
     s = code.fdiv(code.fsub(m, REAL(1)), code.fadd(m, REAL(1)))
-    series = code.fmul(s, _polynomial(code, code.fmul(s, s), [2 / odd for odd in range(1, 23, 2)]))
-    result = code.fadd(code.fmul(n, REAL(_LN2_HIGH)), code.fadd(series, code.fmul(n, REAL(_LN2_LOW))))
+    series = _polynomial(code, code.fmul(s, s), [2 / odd for odd in range(1, 23, 2)])
+    result = _plus_product(code, _plus_product(code, code.fmul(n, REAL(_LN2_LOW)), s, series), n, REAL(_LN2_HIGH))
     return _where(code, x, "==", 0, REAL(-math.inf), _where(code, x, "<", math.inf, result, x))
 
 
 def power(code: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     """exp(b log |a|), with the sign and the special cases of C's pow."""
     size = library(code, "llvm.fabs.f64", a)
-    result = _where(code, size, "==", 1, REAL(1), exp(code, code.fmul(b, _log_of_size(code, size))))
+    is_one = code.or_(code.fcmp_ordered("==", size, REAL(1)), code.fcmp_ordered("==", b, REAL(0)))
+    result = exp(code, code.select(is_one, REAL(0), code.fmul(b, _log_of_size(code, size))))
     half = code.fmul(b, REAL(0.5))
     fraction = code.fsub(half, library(code, "llvm.floor.f64", half))  # 0 for an even b, and 1/2 for an odd one
-    signed = _where(
-        code, fraction, "==", 0, result, _where(code, fraction, "==", 0.5, code.fneg(result), REAL(math.nan))
-    )
-    return _where(code, b, "==", 0, REAL(1), _where(code, a, "<", 0, signed, result))
+    sign = _where(code, fraction, "==", 0, REAL(1), _where(code, fraction, "==", 0.5, REAL(-1), REAL(math.nan)))
+    return code.fmul(result, _where(code, a, "<", 0, sign, REAL(1)))

@@ -36,7 +36,7 @@ _LIBRARY = {
 }
 _VECTORIZED: dict[str, Callable[..., ir.Value]] = {"exp": elementary.exp, "log": elementary.log, "^": elementary.power}
 _ONE_AT_A_TIME = ("tanh", "erf", "gammafn", "sin", "cos", "entry")
-WIDE = 8  # columns at a time. With fewer, the processor would mostly wait on the long chains of those `_VECTORIZED`
+WIDE = 16  # columns at a time. With fewer, the processor would mostly wait on the long chains of those `_VECTORIZED`
 FEW = 3  # formulas; more give it enough to do
 _LOCK = Lock()
 _CLOCK = local()

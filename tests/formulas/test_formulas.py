@@ -82,8 +82,9 @@ def compiled(formula, a, b, c):
 )
 def test_machine_code_agrees_with_numpy_on_each_operation(shape):
     values = np.array([-1.5, -0.25, 0, 0.5, 1, 2, 3.5, 7, np.nan])
-    expected = evaluate(parse(shape), {"a": 0.7, "b": values[:, None], "c": values}) + np.zeros((9, 9))
-    np.testing.assert_allclose(compiled(parse(shape), 0.7, values, values), expected, rtol=1e-13)
+    columns = np.tile(values, 3)  # each comes in a wide step, and again among those that are left over
+    expected = evaluate(parse(shape), {"a": 0.7, "b": values[:, None], "c": columns}) + np.zeros((9, 27))
+    np.testing.assert_allclose(compiled(parse(shape), 0.7, values, columns), expected, rtol=1e-13)
 
 
 @pytest.mark.parametrize("text", ["exp(c)", "log(c)", "c^b"])
