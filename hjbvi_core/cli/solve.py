@@ -29,14 +29,15 @@ def run(options: Namespace) -> None:
     common.announce_compilation()
     with common.progress_bar("Solving") as progress:
         solution = solve(scenario.model, scenario.parameters, scenario.scheme, at=at, progress=progress)
-    points = [_report(solution, solution.problem.locate(point, solution.ranges)) for point in at]
+    places = [solution.problem.locate(point, solution.ranges) for point in at]
     if options.json:
+        points = [_report(solution, place) for place in places]
         totals = {"max_iterations": solution.max_iterations, "warnings": solution.warnings, "seconds": solution.seconds}
         print(
             common.to_json({"points": points, **totals, "free_boundary": [*map(vars, solution.free_boundary.branches)]})
         )
     else:
-        print(_text(solution, points))
+        print(_text(solution, places))
         common.warn(solution.warnings)
     if out:
         common.write(out, to_csv(solution) if out.suffix.lower() == ".csv" else to_bytes(solution, compress=True))
@@ -64,18 +65,12 @@ def _report(solution: Solution, at: dict[str, float]) -> dict[str, Any]:
     }
 
 
-def _text(solution: Solution, points: list[dict[str, Any]]) -> str:
+def _text(solution: Solution, places: list[dict[str, float]]) -> str:
     lines = []
-    for point in points:
-        errors = point["controls_error"] or {}
-        controls = [
-            f"{name} = {write_briefly(value, errors.get(name, 0.0))}"
-            for name, value in point["controls"].items()
-            if not is_moot(solution, name, point["at"])
-        ]
-        decision = "stop" if point["stopped"] else _decision(solution, point["at"], controls)
-        value = write_estimate(point["value"], point["error_estimate"])
-        lines.append(f"u({describe(solution.problem.timed(point['at']))}) = {value}   {decision}")
+    for at in places:
+        decision = "stop" if solution.stopped(**at) else _decision(solution, at)
+        value = write_estimate(solution.value(**at), solution.error_estimate(**at))
+        lines.append(f"u({describe(solution.problem.timed(at))}) = {value}   {decision}")
     lines += _thresholds(solution)
     lines.append(f"{solution.scheme.name} scheme: {describe(settings_of(solution.scheme))}")
     each = "" if solution.model.is_stationary else " a step"
@@ -91,6 +86,12 @@ def _thresholds(solution: Solution) -> list[str]:
     )
 
 
-def _decision(solution: Solution, at: dict[str, float], controls: list[str]) -> str:
+def _decision(solution: Solution, at: dict[str, float]) -> str:
+    errors = solution.controls_error(**at) or {}
+    controls = [
+        f"{name} = {write_briefly(value, errors.get(name, 0.0))}"
+        for name, value in solution.controls(**at).items()
+        if not is_moot(solution, name, at)
+    ]
     now, later = advice(solution, at)
     return "; ".join([*(now or [", ".join(["continue", *controls])]), *later])
