@@ -15,6 +15,7 @@ from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.numerics.array_kernels import copy, dot, fill
 from hjbvi_core.numerics.compiling.blocks import Block, rows
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.compiling.references import by_reference
 from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov, move, neighbours, solve_nine_point
 from hjbvi_core.numerics.tridiagonal_kernels import solve_tridiagonal
 
@@ -35,6 +36,7 @@ class Conjugates(Block):
     image = rows(DIRECTIONS)  # orthonormal
 
 
+@by_reference
 class Links(NamedTuple):
     used: NDArray[np.int32]  # [node]: how many it has
     target: NDArray[np.int32]  # [node, link]

@@ -1,7 +1,7 @@
 """Optimising a kernel and all that it calls as one program.
 
-Numba passes a named tuple as all its members, which for ours is some hundred words a call. LLVM leaves out those
-that a function never reads, but only if it knows every caller. So it is told that the functions are private.
+Numba passes an array as seven words or more, and a plain named tuple as all its members. LLVM leaves out those that
+a function never reads, but only if it knows every caller. So it is told that the functions are private.
 
 What is extended here is not public. If Numba no longer has it, kernels merely run and load more slowly.
 """

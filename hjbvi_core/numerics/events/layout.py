@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.numerics.compiling.blocks import Block, Record, rows
+from hjbvi_core.numerics.compiling.references import by_reference
 from hjbvi_core.numerics.quadrature_kernels import GAUSS_POINTS
 
 MOST_DISCRETE, MOST_CHOICES, MOST_CONTROLS = 6, 4, 6
@@ -149,6 +150,7 @@ class Panels(Block):
     weight = rows(GAUSS_POINTS)
 
 
+@by_reference
 class Events(NamedTuple):
     rules: Records  # [event]
     menus: Records  # [event, choice]
@@ -176,6 +178,7 @@ IS_SEARCHED, ALONG, FOUND_GAIN, FOUND_CHOICES = range(4)
 TRAIL_ROWS = FOUND_CHOICES + MOST_CHOICES
 
 
+@by_reference
 class Policy(NamedTuple):
     """What a run keeps of the events that may happen at any time."""
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.numerics.compiling.blocks import ANY, Block, Record, rows
+from hjbvi_core.numerics.compiling.references import by_reference
 
 FIRST_PROBE, SECOND_PROBE, VERTEX = range(3)  # the trials of a line search
 TRIALS = 3
@@ -63,6 +64,7 @@ class Cursor(Record):
     is_promising: bool  # whether a further round may gain enough at some node
 
 
+@by_reference
 class Player(NamedTuple):
     """One player's search for its best controls."""
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hjbvi_core.arrays import Flags, Floats, Integers
 from hjbvi_core.numerics.compiling.blocks import ANY, Block, Record, part, rows
+from hjbvi_core.numerics.compiling.references import by_reference
 from hjbvi_core.numerics.events.layout import Events, Field, Nodal, Policy
 from hjbvi_core.numerics.linked_kernels import Links
 from hjbvi_core.numerics.nine_point_kernels import Krylov
@@ -175,6 +176,7 @@ class Tally(Record):
     topped_up: float  # the `topped_up_share` of a march's last step
 
 
+@by_reference
 class Grid(NamedTuple):
     """The grid, the model's programs, and what they read and write."""
 
@@ -214,6 +216,7 @@ class Staleness(Record):
     goes_back: bool  # the rows are read in turn upwards and downwards, so that the first are still in the cache
 
 
+@by_reference
 class Gathered(NamedTuple):
     """Landings on a line that never change: sum of weight (u[landing] - u) = (band + matrix - total) u + constant.
 
@@ -233,6 +236,7 @@ class Gathered(NamedTuple):
     staleness: Staleness
 
 
+@by_reference
 class Landings(NamedTuple):
     """Where the jumps land under the controls in the table."""
 
@@ -249,6 +253,7 @@ class Landings(NamedTuple):
     extrapolates: bool  # beyond a "linear" end. With no horizon, that would allow solutions that grow for ever
 
 
+@by_reference
 class Happenings(NamedTuple):
     """A run's events."""
 
@@ -280,6 +285,7 @@ class Refined(Block):
     spare = rows(1)
 
 
+@by_reference
 class Dates(NamedTuple):
     """The first three are the `Calendar`'s."""
 
@@ -294,6 +300,7 @@ class Dates(NamedTuple):
     fine: Refined
 
 
+@by_reference
 class Players(NamedTuple):
     """In a game the max and the min player, or else the only one; and the more thorough searches that check them."""
 
@@ -323,6 +330,7 @@ class System(Block):
     spare = rows()
 
 
+@by_reference
 class Step(NamedTuple):
     """One implicit equation: u - base = dt (H(u) + the penalties)."""
 
@@ -334,6 +342,7 @@ class Step(NamedTuple):
     active: NDArray[np.int8]  # AT_LOWER, FREE or AT_UPPER
 
 
+@by_reference
 class March(NamedTuple):
     """The schedule of the steps, and what is kept of them."""
 
@@ -403,6 +412,7 @@ class Memory(Block):
     end = rows(DEPTH + 1, 1 + STATES)  # the iterate after it
 
 
+@by_reference
 class Traits(NamedTuple):
     tolerance: float  # of the iteration in one step
     policy_tolerance: float  # a smaller correction does not call for a new policy
