@@ -27,12 +27,12 @@ def weighted_sum(weights: Floats, table: Floats) -> Floats:
     return (table.T @ weights).T
 
 
-def aligned_rows(count: int, least: int) -> Floats:
-    """Unfilled rows of at least this length, each of which starts on a line of the processor's cache."""
-    length = math.ceil(least / CACHE_LINE) * CACHE_LINE
-    room = np.empty(count * length + CACHE_LINE)
+def aligned_zeros(shape: tuple[int, ...]) -> Floats:
+    """That start on a line of the processor's cache."""
+    size = math.prod(shape)
+    room = np.zeros(size + CACHE_LINE)
     first = -(room.ctypes.data // room.itemsize) % CACHE_LINE
-    return room[first : first + count * length].reshape(count, length)
+    return room[first : first + size].reshape(shape)
 
 
 def sparse_zeros(shape: tuple[int, ...]) -> Floats:

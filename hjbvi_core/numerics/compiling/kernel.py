@@ -84,6 +84,11 @@ def reordering(function: F) -> F:
     return _for_kernels(function, fastmath={"contract", "reassoc"})
 
 
+def machine_code(typed: Callable[..., Any], in_python: F) -> F:
+    """An intrinsic of Numba's; or under NUMBA_DISABLE_JIT, a function that does the same."""
+    return in_python if _IS_OFF else cast(F, intrinsic(typed))
+
+
 def _run(
     typing: Any,
     address: Any,
@@ -116,7 +121,7 @@ def _run_from_python(address: int, rows: int, columns: int, first: int, end: int
     program(rows, columns, first, end, *(array.ctypes.data for array in arrays))
 
 
-run_between: Callable[..., None] = _run_from_python if _IS_OFF else intrinsic(_run)
+run_between = machine_code(_run, _run_from_python)
 
 
 @inlined

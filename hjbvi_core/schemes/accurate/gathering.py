@@ -2,23 +2,25 @@
 
 import numpy as np
 
-from hjbvi_core.arrays import aligned_rows
+from hjbvi_core.arrays import aligned_zeros
 from hjbvi_core.model.spec import Model
+from hjbvi_core.numerics.compiling.strips import HEIGHT
 from hjbvi_core.numerics.events.layout import Events
-from hjbvi_core.schemes.accurate.layout import BAND, SWEEP, Gathered, Staleness
+from hjbvi_core.schemes.accurate.layout import Gathered, Staleness
 
 MOST_NODES = 5000  # the matrix then takes 200 MB. The default work limit ends refinement before that
 NODES_TO_MARK = 25  # with fewer marks than that, their own sum is quicker
+BAND = 24  # as in `Gathered.band`
 
 
 def room_to_gather(nodes: int, has_band: bool = False) -> Gathered:
     """A band pays only where the rest may be kept for some iterations, although the whole may not."""
-    constant, total, on_d2u, far = np.zeros((4, nodes))
-    rows, spans = aligned_rows(nodes + 1, nodes + SWEEP), np.zeros((nodes, 2), np.int64)
-    matrix, read = rows[:-1], rows[-1]
-    read[:nodes], read[nodes:] = np.inf, 0.0
-    band, padded = np.empty((nodes * has_band, 2 * BAND)), np.zeros(nodes + 2 * BAND)
-    return Gathered(matrix, band, padded, spans, constant, total, on_d2u, far, read, Staleness.zeros())
+    strips = -(-nodes // HEIGHT)
+    matrix, spans = aligned_zeros((strips, nodes, HEIGHT)), np.full((strips, 2), (nodes, 0), np.int64)
+    constant, total, on_u, on_d2u, read, change = np.zeros((6, nodes))
+    far, sums = np.zeros((2, strips * HEIGHT))
+    band = BAND * has_band
+    return Gathered(matrix, spans, band, constant, total, on_u, on_d2u, far, sums, read, change, Staleness.zeros())
 
 
 NOT_GATHERED = room_to_gather(0)

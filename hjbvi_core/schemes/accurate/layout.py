@@ -23,8 +23,6 @@ STAGE = 1 - 0.5**0.5  # of a step in two stages: with this the first, it is of s
 
 PRESCRIBED, NEUMANN, LINEAR, EQUATION, PERIODIC = range(5)  # the kinds of end
 DEPTH = 8  # of the memory of an iteration to a steady state
-BAND = 32  # columns to either side of the diagonal of a `Gathered` matrix
-SWEEP = 32  # columns of it that the processor takes at a time
 GHOSTS = 2  # beyond each end of a periodic state, counting the node on its upper end
 QUADRANTS = ((1, 1), (-1, -1), (1, -1), (-1, 1))  # north-east and south-west, then south-east and north-west
 RISING, FALLING = 0, 1  # the diagonals through the first two of those, and through the last two
@@ -213,26 +211,29 @@ class Staleness(Record):
     rate: float  # the largest sum of a row's far entries
     allowed: float  # the error that the iteration can bear at present
     error: float  # a bound on that of the last product
-    goes_back: bool  # the rows are read in turn upwards and downwards, so that the first are still in the cache
+    travelled: float  # the sum of the moves of u, since the product was last made whole
+    goes_back: bool  # the strips are read in turn upwards and downwards, so that the first are still in the cache
 
 
 @by_reference
 class Gathered(NamedTuple):
-    """Landings on a line that never change: sum of weight (u[landing] - u) = (band + matrix - total) u + constant.
+    """Landings on a line that never change: sum of weight (u[landing] - u) = (matrix - total) u + constant.
 
-    Many land in each cell, and the matrix is read in order: so it is several times as quick as they are. Its rows and
-    `read` start on lines of the cache, and end in enough zeros to be read in whole sweeps.
+    Many land in each cell, and the matrix is read in order: so it is several times as quick as they are. The part near
+    the diagonal is applied each time. The far part is costly and changes slowly, so its product is kept.
     """
 
-    matrix: Floats  # [node, node], without the band; empty if it is not used
-    band: Floats  # [node, from BAND columns before the diagonal]; empty if the matrix has that part too
-    padded: Floats  # room for u between margins of BAND
-    spans: Integers  # [node, (first, one past last)]: its columns that are not zero
+    matrix: Floats  # [strip, column, row of the strip]; empty if it is not used
+    spans: Integers  # [strip, (first, one past last)]: its columns that are not zero
+    band: int  # the columns to either side of a strip's own that are near; with 0, none is
     constant: Floats
     total: Floats  # of each node's weights
-    on_d2u: Floats  # room for one row
-    far: Floats  # the part of the product from far off the diagonal, which is costly and changes slowly
-    read: Floats  # the u that this is for
+    on_u: Floats  # room for one row
+    on_d2u: Floats
+    far: Floats  # the constant and the far part's product, in whole strips
+    sums: Floats  # room for as many
+    read: Floats  # the u that `far` is for
+    change: Floats  # room for a move of that u
     staleness: Staleness
 
 

@@ -38,8 +38,8 @@ def update_gains(table: Table, happenings: Happenings, aims: bool, hold: bool) -
 @inner
 def gather_event(table: Table, happenings: Happenings) -> None:
     gathered, rule = happenings.gathered, happenings.events.rules[happenings.gathered_event]
-    for i in range(len(gathered.matrix)):
-        open_row(gathered, i)
+    for i in range(len(gathered.total)):
+        open_row(gathered)
         for landing in happenings.policy.landings[i, rule.first_row : rule.first_row + rule.rows]:
             landing.is_taken = landing.cell != NOWHERE
             if landing.is_taken:

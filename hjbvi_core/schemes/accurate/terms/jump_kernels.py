@@ -47,8 +47,8 @@ def integrate(grid: Grid, landings: Landings) -> None:
 @inner
 def gather_jumps(table: Table, landings: Landings) -> None:
     gathered = landings.gathered
-    for i in range(len(gathered.matrix)):
-        open_row(gathered, i)
+    for i in range(len(gathered.total)):
+        open_row(gathered)
         for q in range(len(landings.cells)):
             weight, cell, offset = landings.marks.weight[q], landings.cells[q, i], landings.offsets[0, q, i]
             if cell != SMALL:
