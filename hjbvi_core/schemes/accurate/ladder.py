@@ -13,7 +13,7 @@ import numpy as np
 from hjbvi_core import settings
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import InputError, SolveError
-from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.numerics.compiling.kernel import share
 from hjbvi_core.numerics.controls import ControlSet, coarse_controls
 from hjbvi_core.numerics.ends import Ends
@@ -192,8 +192,7 @@ class Ladder:
             axes = tuple(each.axis(factor) for each, factor in zip(self.stretches, factors, strict=True))
             jumps = dense = NO_JUMPS
             if self.quadrature:
-                views = zip(axes, self.problem.views, strict=True)
-                cells = np.array([median(np.diff(axis).tolist()) / (high - low) for axis, (low, high) in views])
+                cells = np.array([*map(_usual_cell, axes, self.problem.views)])
                 panels = 2 + 0.6 * max(factors)
                 jumps = self.quadrature.whole(cells, panels)
                 if stepped_ends(self.problem.model, self.loose):
@@ -306,6 +305,13 @@ class Ladder:
 @lru_cache(maxsize=256)
 def coarser(resolution: Resolution, part: int) -> Resolution:
     return tuple(factor // part for factor in resolution)
+
+
+def _usual_cell(axis: Floats, view: Interval) -> float:
+    """The median, as a share of the view; but at most the longest in view, as most may lie far out and be huge."""
+    (low, high), cells = view, np.diff(axis)
+    in_view = cells[(axis[1:] > low) & (axis[:-1] < high)]
+    return min(median(cells.tolist()), float(in_view.max())) / (high - low)
 
 
 def _payoff_size(problem: Problem) -> float:
