@@ -109,7 +109,8 @@ def settle_down(
         course.change = course.before = course.earlier = np.inf
     pause = tally.work + cursor.work + PAUSE_WORK
     while course.outcome == GOING_ON and tally.work + cursor.work < pause and cursor.fault == NO_FAULT:
-        take_off_upwinding(grid, step, memory.limiter, traits, course, time_scale)
+        if has_plain_rates(course, len(landings.cells) > 0):
+            take_off_upwinding(grid, step, memory.limiter, traits, course, time_scale)
         is_defined, is_solved = iterate(grid, landings, happenings, players, step, traits, course)
         if not is_defined:
             retreat(grid, step, course)
@@ -145,6 +146,14 @@ def begin(grid: Grid, landings: Landings, step: Step, traits: Traits, time_scale
         guess = min(max(u[i] if is_guessed else bounds.payoff[i], bounds.lower[i]), bounds.upper[i])
         u[i] = step.history.last[i] = bounds.prescribed[i] if is_prescribed(bounds, i) else guess
     tie(grid.twins, u, bounds)
+
+
+@inlined
+def has_plain_rates(course: Course, has_jumps: bool) -> bool:
+    """Whether the last iteration's rates show which way is upwind. Every other one takes the jumps as a drift too,
+    which may point the other way: the equation would then change back and forth, and never be solved.
+    """
+    return not has_jumps or course.count == 0 or course.count % 2 == 1
 
 
 @inner
