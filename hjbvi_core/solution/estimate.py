@@ -24,6 +24,7 @@ STEADY_MARKS = Margins(0.0, 0.1, 0.0)  # an event's panels do not refine in step
 EDGE = Margins(0.0, 0.04, 0.0)  # for what a free boundary's place in its cell leaves of the error
 GATHERED_EDGE = Margins(1.5, 0.0, 0.0)  # nodes gather at a still one, but nothing averages over its place
 ENDLESS_EDGE = Margins(0.0, 0.25, 0.0)  # with two states, it may run out to where cells are too long to follow it
+JUMPED_EDGE = Margins(0.0, 0.25, 0.0)  # what makes up for a still one's place knows the jumps only roughly
 SINGULAR_EDGE = Margins(1.0, 0.15, 0.0)
 STILL_SWITCH = Margins(1.5, 0.02, 0.0)
 FIRST_ORDER = Margins(1.3, 0.35, 0.0)  # such an error is as large as the disagreement, and may hide in it
@@ -60,6 +61,8 @@ class Unseen:
             needs.append(GATHERED_EDGE if model.is_stationary and len(model.states) < 2 else EDGE)
         if model.constraints and model.is_stationary and model.has_open_end and len(model.states) > 1:
             needs.append(ENDLESS_EDGE)
+        if model.constraints and model.is_stationary and model.jumps:
+            needs.append(JUMPED_EDGE)
         if self.is_singular:
             needs.append(SINGULAR_EDGE)
         if self.has_switch:
