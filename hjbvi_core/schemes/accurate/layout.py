@@ -171,7 +171,7 @@ class Tally(Record):
     c0: float  # the most in any step: the paper's constant
     missed_gain: float  # the most that an auditor added to H, over scale + |u|
     upwinded: float  # the largest share of the nodes at which a step added diffusion
-    topped_up: float  # the `topped_up_share` of a march's last step
+    topped_up: float  # the `topped_up_share` of the last iteration
 
 
 @by_reference

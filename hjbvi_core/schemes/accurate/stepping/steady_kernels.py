@@ -55,7 +55,7 @@ from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate
 from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import restore_fit
 from hjbvi_core.schemes.accurate.terms.steady_upwind_kernels import remember_steadily
 from hjbvi_core.schemes.accurate.terms.system_kernels import solve_system
-from hjbvi_core.schemes.accurate.terms.upwind_kernels import keep_slopes, remember, upwinded_share
+from hjbvi_core.schemes.accurate.terms.upwind_kernels import keep_slopes, remember, topped_up_share, upwinded_share
 from hjbvi_core.schemes.accurate.terms.weight_kernels import lay_out
 
 GOING_ON, STEADY, UNDEFINED, RESTLESS = range(4)  # the outcomes
@@ -355,6 +355,7 @@ def conclude(
 ) -> None:
     """Audit the policy, restore smooth fit, and keep the result in both slices."""
     grid.tally.upwinded = upwinded_share(step.linearised)
+    grid.tally.topped_up = topped_up_share(grid, step.linearised)
     grid.tally.c0 = grid.tally.pressure
     if march.audited[-1]:
         audit(grid, landings, happenings, players, step, march, traits, dt)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.stats import foldnorm
 
 from hjbvi_core import Accurate, load_solution, solve
@@ -51,3 +52,17 @@ def test_the_estimate_covers_it_along_either_of_two_states(names, regime):
 @pytest.mark.parametrize("noise", [0, 0.5])
 def test_there_is_none_without_noise_or_with_enough(noise):
     assert not steered(CIRCLE, "0.5*sin(x)", 0.73, 2.6, noise).unseen.has_first_order
+
+
+def test_with_no_horizon_the_estimate_covers_the_error_of_first_order():
+    """An Ornstein-Uhlenbeck state earns cos(2x), whose mean at each time is known."""
+    pull, sigma, discount, start, tol = 0.594, 0.267, 0.19, 2.5, 1.6e-5
+
+    def earned(t):
+        variance = sigma**2 * (1 - np.exp(-2 * pull * t)) / (2 * pull)
+        return np.exp(-discount * t - 2 * variance) * np.cos(2 * start * np.exp(-pull * t))
+
+    terms = {"drift": f"-{pull}*x", "diffusion": sigma, "driver": f"cos(2*x) - {discount}*u", "initial": 0}
+    model = make_model(horizon="inf", states={"x": {"range": ["-inf", "inf"], "at": start}}, **terms)
+    solution = solve(model, scheme=Accurate(tol))
+    assert abs(solution.value() - quad(earned, 0, np.inf, epsabs=1e-12)[0]) <= solution.error_estimate() <= tol
