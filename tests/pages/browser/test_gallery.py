@@ -58,6 +58,7 @@ def test_every_picture_is_drawn_whole(visit):
 @pytest.mark.parametrize(("first", "width", "height"), [(0, 1280, 720), (1, 390, 844), (2, 1440, 1300)])
 def test_every_model_is_drawn_with_no_warning_and_no_clipped_label(visit, first, width, height):
     page = settled(visit("/", viewport={"width": width, "height": height}))
+    page.wait_for_selector("#equation mjx-container", state="attached")  # formulas are checked once MathJax is there
     for name in gallery_names()[first::3]:
         page.select_option("#select-model", name)
         expect(page.locator("h1")).to_have_text(load_model(name).title)
