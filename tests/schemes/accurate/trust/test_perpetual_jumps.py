@@ -1,4 +1,4 @@
-"""A perpetual put on a price that falls by exponential jumps, against its closed form (Mordecki 2002)."""
+"""A perpetual put on a price that falls by exponential jumps, against its closed form."""
 
 from typing import NamedTuple
 
