@@ -19,8 +19,7 @@ _COLUMN, _LANE = ir.VectorType(ir.DoubleType(), HEIGHT), ir.IntType(32)
 
 def _in_python(strip: Floats, vector: Floats, first: int, end: int, out: Floats) -> None:
     """out[:HEIGHT] += the strip's columns from `first` up to `end`, times those entries of the vector."""
-    if first < end:
-        out[:HEIGHT] += vector[first:end] @ strip[first:end]
+    out[:HEIGHT] += vector[first:end] @ strip[first:end]
 
 
 def _typed(typing: Any, strip: Any, vector: Any, first: Any, end: Any, out: Any) -> Any:

@@ -112,11 +112,9 @@ def add_product(gathered: Gathered, u: Floats, out: Floats) -> float:
 @inner
 def set_change(gathered: Gathered, u: Floats) -> float:
     """Since u was read. Returns the largest."""
-    change, largest = gathered.change, 0
     for i in range(len(u)):
-        change[i] = u[i] - gathered.read[i]
-        largest = max(largest, size_bits(change[i]))
-    return from_bits(largest)
+        gathered.change[i] = u[i] - gathered.read[i]
+    return largest_size(gathered.change)
 
 
 @inner
