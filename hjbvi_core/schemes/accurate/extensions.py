@@ -82,7 +82,7 @@ class Extensions:
         (n, side), outward = end, 2 * end[1] - 1
         axis = self.setup.axes[n]
         place, cell = axis[-side], abs(axis[-side] - axis[1 - 3 * side])
-        travel = max(REACHES * self.ladder.stretches[n].reach[side], 2 * self.ladder.ends.longest_jump(end))
+        travel = max(REACHES * self.ladder.stretches[n].reach(side), 2 * self.ladder.ends.longest_jump(end))
         distance = reach * max(travel, axis[-1] - axis[0])
         nears_zero = outward * place < 0 and distance > abs(place) / 2 and not self.ladder.ends.can_cross(end, 0.0)
         if nears_zero:  # then distance is measured in the logarithm

@@ -26,7 +26,7 @@ from hjbvi_core.schemes.accurate.errand import Errand
 from hjbvi_core.schemes.accurate.ghosts import steps_at_seam
 from hjbvi_core.schemes.accurate.grids.motion import Motion
 from hjbvi_core.schemes.accurate.grids.schedule import Steps, Timeline, schedule_for
-from hjbvi_core.schemes.accurate.grids.stretching import Stretch, stretch, survey
+from hjbvi_core.schemes.accurate.grids.stretching import Grading, Stretch, stretch, survey
 from hjbvi_core.schemes.accurate.happenings import bytes_at_node
 from hjbvi_core.schemes.accurate.landings import stepped_ends
 from hjbvi_core.schemes.accurate.layout import Table
@@ -107,6 +107,7 @@ class Ladder:
         self.is_straight_beyond = False  # u was seen to go on beyond all cuts as they assume
         self.departure = 0.0  # but for this much
         self.has_switch = False  # nodes gather at a jump of a control
+        self.has_cusp = False
         timeline = Timeline.of(problem)
         point = dict(zip(problem.model.states, where[1:, 0].tolist(), strict=False))
         varies = any("t" in formula.names for formula in problem.model.coefficients)
@@ -179,6 +180,7 @@ class Ladder:
             scale=self.scale,
             engine=self.engine,
             fineness=max(resolution[1:]) if axes else round(4 * resolution[0] ** 0.5),
+            has_cusp=self.has_cusp,
             guess=self.guess,
             most_work=2 * self.budget.limit,
         )
@@ -263,6 +265,15 @@ class Ladder:
         """Start afresh, with more nodes around these places on a line."""
         self._use([each.gathered_at(thresholds) for each in self.stretches])
         self.forget()
+
+    def grade(self, gradings: list[tuple[int, Grading]]) -> None:
+        """Start afresh, with cells that shrink towards these places. Each comes with the number of its state."""
+        stretches = list(self.stretches)
+        for n, grading in gradings:
+            stretches[n] = stretches[n].graded(grading)
+        self._use(stretches)
+        self.forget()
+        self.has_cusp = True
 
     def fit_to_pilot(self) -> None:
         """What events cost shows only in a run. If the first three would pass the limit, they are made coarser."""

@@ -428,6 +428,7 @@ class Traits(NamedTuple):
     is_game: bool
     is_separable: bool  # as in `Total`
     has_loose_end: bool
+    has_cusp: bool  # as in `Setup`
     keeps_extremes: bool  # u may have a step, and a choice that would exploit an overshoot beside it
     keeps_slopes: bool  # a control with an infinite range acts on the drift
     keeps_pace: bool  # or on anything

@@ -13,6 +13,7 @@ from hjbvi_core.numerics.ends import End, name_of
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.numerics.steadiness import infinite
 from hjbvi_core.options.accurate import Accurate, tolerance_for
+from hjbvi_core.schemes.accurate.cusps import gradings
 from hjbvi_core.schemes.accurate.cuts import felt_ends, pilot_widely
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, coarser
 from hjbvi_core.schemes.accurate.thresholds import still_thresholds
@@ -118,6 +119,8 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     elif max(sizes) > 0:
         ladder.scale = min(ladder.scale, float(abs(level.values[-1]).max()))
         _tighten(ladder, options, min(sizes))
+    if cusps := gradings(ladder, level):
+        ladder.grade(cusps)
     return ladder
 
 

@@ -131,6 +131,7 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
         is_static=compiled.is_static,
         is_separable=compiled.is_separable,
         jumps_move=compiled.jumps_move,
+        has_cusp=setup.has_cusp,
         euler_steps=EULER_STEPS[len(model.states)],
         is_staged=setup.steps.stages > 1,
         hair=HAIR * horizon,

@@ -37,6 +37,9 @@ THINNEST_CORE = 1e-6  # in a layer beside an obstacle; a thinner one would take 
 CONSTRAINT_CORE = 0.002  # the slope of u has a square root there
 CELLS_TO_POLE, CELLS_TO_INFINITY = 0.3, 0.15  # unrefined, for each factor e in the distance
 CELLS_UNDISCOUNTED = 0.6  # the same, where an error far out does not fade on its way in
+CELLS_TO_CUSP = 0.4  # the same, where a `Grading` begins
+GRADED_CELLS = np.array([-2.0, 2.0])  # it begins about so many unrefined cells to either side
+GRADED_PROBES, DEEPEST = 800, 1e-24  # the second is a share of those cells' width
 MOST_PINS = 200
 MOST_FOCI = 12
 CELL_TO_GAP = 3  # an unrefined cell beside two pins, over the gap between them
@@ -53,6 +56,14 @@ class Landscape(NamedTuple):
     is_rough: bool  # a coefficient or an obstacle steps where no node can follow
 
 
+class Grading(NamedTuple):
+    """Cells that shrink towards a place, down to the `depth`. The nearest goes like the others' width^(1 / power)."""
+
+    place: float
+    depth: float
+    power: float
+
+
 class Stretch(NamedTuple):
     """One state's family of grids."""
 
@@ -63,12 +74,31 @@ class Stretch(NamedTuple):
     cells: Integers  # between each two pins, on the unrefined grid
     courant: float  # how far drift outweighs diffusion at the kinks
     crossed: float  # the most unrefined cells that drift carries a fine feature across, before diffusion ends it
-    reach: tuple[float, float]  # how far the state travels from each end
+    probes: Floats
+    travel: Travel  # from each of those
     is_carried: bool  # somewhere in view, drift takes the state further than diffusion does
+
+    def reach(self, side: int) -> float:
+        """How far the state travels from an end."""
+        travel = self.travel
+        return float(travel.variance[-side] ** 0.5 + (travel.rise[-1] if side else travel.fall[0]))
 
     def gathered_at(self, thresholds: Wishes) -> "Stretch":
         """With more nodes around these. Their `sizes` are the doubts about their places."""
         x, share = gathered(self.x, self.share, thresholds.places, thresholds.sizes)
+        return self._replace(x=x, share=share, cells=cells_between(self.pins, x, share))
+
+    def graded(self, grading: Grading) -> "Stretch":
+        """With further cells, whose count within the distance d goes like ((d + depth) / (d + width))^power."""
+        place, depth, power = grading
+        below, above = np.interp(np.interp(place, self.x, self.share) + GRADED_CELLS, self.share, self.x)
+        width = above - below
+        depth = max(depth, DEEPEST * width)
+        x = np.union1d(self.x, place + np.outer([-1, 1], np.geomspace(depth / 100, width, GRADED_PROBES)))
+        x = x[(self.x[0] <= x) & (x <= self.x[-1])]
+        d = abs(x - place)
+        further = ((d + depth) / (d + width)) ** power - (depth / width) ** power
+        share = np.interp(x, self.x, self.share) + np.sign(x - place) * CELLS_TO_CUSP / power * further
         return self._replace(x=x, share=share, cells=cells_between(self.pins, x, share))
 
     def axis(self, refinement: int) -> Floats:
@@ -206,8 +236,8 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
     if state.is_open:
         share = share + _towards_open_ends(problem, n, x)
     crossed = _crossed(landscape.wishes, x, travel)
-    reach = travel.variance[0] ** 0.5 + travel.fall[0], travel.variance[-1] ** 0.5 + travel.rise[-1]
     is_carried, courant = drift_over_diffusion(x, travel.smoothing, travel.drift, at_foci, *view)
+    probes = x
     if len(pins) > 2 or len(landscape.wishes):
         gaps = pins[1:] - pins[:-1]
         x, share = _granted(landscape.wishes + Wishes(pins[:-1] + gaps / 2, CELL_TO_GAP * gaps), x, share)
@@ -219,7 +249,8 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
         cells=cells_between(pins, x, share),
         courant=courant,
         crossed=crossed,
-        reach=(float(reach[0]), float(reach[1])),
+        probes=probes,
+        travel=travel,
         is_carried=is_carried,
     )
 

@@ -1,7 +1,7 @@
 """BDF2 on graded steps, or steps in two stages."""
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import copy, either, fill
+from hjbvi_core.numerics.array_kernels import clear, copy, either, fill
 from hjbvi_core.numerics.compiling.apart import apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.layout import NO_FAULT
@@ -84,6 +84,8 @@ def advance(
             set_event_time(happenings.events, march.clock[n])
         if upwinds:
             take_off_upwinding(grid, step, march.times[n] - march.times[n - 1])
+        if traits.has_cusp and march.ages[n] == 1:  # d2u is then without bound, and a whole step would feed on it
+            clear(grid.table.old_d2u)
         if traits.keeps_slopes:
             keep_slopes(grid)
         tally.iterations = 0
