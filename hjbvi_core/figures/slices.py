@@ -15,6 +15,8 @@ from hjbvi_core.figures.style import Figure, Trace, axis, line, suffix
 from hjbvi_core.solution.solution import Solution
 from hjbvi_core.studies.advice import is_moot
 
+POLE = 5  # times all else on a line
+
 Row = tuple[str, list[float], list[Trace]]
 
 
@@ -47,8 +49,8 @@ def _rows(solution: Solution, name: str, x: Floats, t: float, with_value: bool) 
     if name in solution.model.states:
         n, letter = list(solution.model.states).index(name), style.letter(name)
         lower = [
-            (f"u<sub>{letter}</sub>", lines("Slope", lambda at: solution.gradient(**at)[:, n])),
-            (f"u<sub>{letter}{letter}</sub>", lines("Curvature", lambda at: solution.hessian(**at)[:, n, n])),
+            (f"u<sub>{letter}</sub>", lines("Slope", lambda at: _without_poles(solution.gradient(**at)[:, n]))),
+            (f"u<sub>{letter}{letter}</sub>", lines("Curvature", lambda at: _without_poles(solution.hessian(**at)[:, n, n]))),
         ]
     else:
         lower = [(style.letter(c), lines(c, partial(control, solution, c))) for c in list(solution.model.controls)[:2]]
@@ -57,6 +59,12 @@ def _rows(solution: Solution, name: str, x: Floats, t: float, with_value: bool) 
     shares = ([[0.0, 1]], [[0.4, 1], [0, 0.34]], [[0.52, 1], [0.26, 0.47], [0, 0.21]])[len(lower)]
     rows = [("Value, u", value_lines(solution, name, at)), *lower]
     return [(title, share, each) for (title, each), share in zip(rows, shares, strict=True)]
+
+
+def _without_poles(values: Floats) -> Floats:
+    """A derivative may be infinite at an end, as that of sqrt(x) is. Drawn, it would flatten the rest of its line."""
+    sizes = abs(values)
+    return np.where(sizes > POLE * sizes[1:-1].max(), np.nan, values)
 
 
 def lines_together(

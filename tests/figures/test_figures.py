@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from hjbvi_core import Monotone, solve
+from hjbvi_core.figures import style
 from hjbvi_core.figures.policy import policy_map
+from hjbvi_core.figures.slices import time_slice
 from tests.support import make_model
 
 
@@ -28,3 +30,11 @@ def test_labels_stay_text():
     figure = solve(make_model(states=states, title="<a href='x'>"), scheme=Monotone(h=0.25)).plot("policy")
     assert figure.layout.xaxis.title.text == "&lt;b&gt;&#36;a&#36;&lt;/b&gt;, x"
     assert "<" not in figure.layout.title.text
+
+
+def test_an_infinite_slope_at_an_end_does_not_flatten_its_line():
+    terms = {"drift": "-0.03*x", "diffusion": "0.3*x", "driver": "x^0.4 - 0.05*u", "initial": 0}
+    solution = solve(make_model(horizon="inf", states={"x": {"range": [0, "inf"], "at": 1}}, **terms))
+    value, *derivatives = (style.unpacked(trace["y"]) for trace in time_slice(solution, solution.horizon)["data"])
+    assert np.isfinite(value).all()
+    assert [np.flatnonzero(np.isnan(line)).tolist() for line in derivatives] == [[0], [0]]
