@@ -13,7 +13,6 @@ from hjbvi_core.schemes.accurate.layout import (
     PERIODIC,
     WEIGHT,
     Grid,
-    JumpMoments,
     Landings,
     Marks,
     Table,
@@ -147,7 +146,7 @@ def add_moments(grid: Grid, landings: Landings, q: int) -> None:
         if smoothing > 0:
             add_smoothing_moments(grid.table, state, cells, size, smoothing)
         if frequent > 0:
-            add_frequent_moments(jumps, state, cells, size, frequent)
+            add_frequent_moments(grid, state, cells, frequent, landings.extrapolates)
     for i in range(len(cells) if len(grid.strides) > 1 else 0):
         jumps.covariance[i] += weight * either(cells[i] == SMALL, sizes[0, i] * sizes[1, i], 0.0)
 
@@ -164,10 +163,14 @@ def add_smoothing_moments(table: Table, state: int, cells: Cells, size: Floats, 
 
 
 @inlined
-def add_frequent_moments(jumps: JumpMoments, state: int, cells: Cells, size: Floats, weight: float) -> None:
-    mean, variance = jumps.frequent_mean[state], jumps.frequent_variance[state]
+def add_frequent_moments(grid: Grid, state: int, cells: Cells, weight: float, extrapolates: bool) -> None:
+    """Unless u is extrapolated, a jump stops at an end. Taken as longer, it would make Newton's steps overshoot."""
+    mean, variance = grid.table.jumps.frequent_mean[state], grid.table.jumps.frequent_variance[state]
+    size, place, axis = grid.results.sizes.size[state], grid.table.place[state], grid.axes[state]
+    goes_on = extrapolates or grid.ends[state, 0] == PERIODIC
+    low, high = (-np.inf, np.inf) if goes_on else (axis[0], axis[-1])
     for i in range(len(cells)):
-        large = either(cells[i] == SMALL, 0.0, size[i])
+        large = either(cells[i] == SMALL, 0.0, min(max(size[i], low - place[i]), high - place[i]))
         mean[i] += weight * large
         variance[i] += weight * large * large
 
