@@ -27,6 +27,7 @@ DEMANDING, DEMANDING_IF_COSTLY = 1.5e-5, 5e-6
 CHEAP = 0.003  # of the work limit
 RETRIES = 2  # of a coarsest run that breaks down, each with four times the steps
 WIDENINGS = 3
+CONFIRMING, WORTH_CONFIRMING = 4, 0.05  # times as fine, to confirm a failure that took less than this of the work limit
 
 _ACROSS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
@@ -43,14 +44,26 @@ def around(problem: Problem, points: Sequence[Mapping[str, float]]) -> Problem:
 
 
 def first_ladder(problem: Problem, where: Floats, budget: Budget, options: Accurate) -> Ladder:
+    """With no horizon, the long cells far out can make a large value look infinite. On a line, finer ones are cheap."""
+    try:
+        return _fitted(problem, where, budget, options, 1)
+    except SolveError:
+        model = problem.model
+        is_in_doubt = model.is_stationary and model.has_open_end and len(model.states) == 1
+        if not (is_in_doubt and budget.spent < WORTH_CONFIRMING * budget.limit):
+            raise
+    return _fitted(problem, where, budget, options, CONFIRMING)
+
+
+def _fitted(problem: Problem, where: Floats, budget: Budget, options: Accurate, fineness: int) -> Ladder:
     """On a domain that is widened until its open ends are not felt. What is left of them is measured later."""
     effects: list[float] = []
     guess = None
     while True:
         ladder = Ladder(problem, where, budget)
         ladder.guess = guess
-        if _is_demanding(ladder, options):
-            ladder.first = tuple(2 * factor for factor in ladder.first)
+        times = 2 * fineness if _is_demanding(ladder, options) else fineness
+        ladder.first = tuple(times * factor for factor in ladder.first)
         ladder = _started(ladder, options)
         if problem.model.events:
             ladder.fit_to_pilot()

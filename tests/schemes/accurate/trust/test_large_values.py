@@ -1,0 +1,52 @@
+"""With no horizon, a value that is finite must not be refused as infinite, nor the other way round."""
+
+import numpy as np
+import pytest
+
+from hjbvi_core import Accurate, SolveError, solve
+from tests.schemes.events.judging import assert_accurate
+from tests.support import make_model
+
+
+def forever(**entries):
+    return make_model(horizon="inf", states={"x": {"range": [0, "inf"], "at": 1}}, **{"initial": 0, **entries})
+
+
+def investor(rho, r, premium, sigma, p):
+    """Merton's, with the share of wealth that is consumed. The value is finite only if that is positive."""
+    model = forever(
+        controls={"c": {"range": [0, 0.5]}, "a": {"range": [0, 3]}},
+        drift=f"({r} + {premium}*a - c)*x",
+        diffusion=f"{sigma}*a*x",
+        driver=f"(c*x)^{p}/{p} - {rho}*u",
+        initial=f"x^{p}",
+    )
+    return model, (rho - p * (r + premium**2 / sigma**2 / (1 - p) / 2)) / (1 - p)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "tol"), [((0.0644, 0.0339, 0.0532, 0.288, 0.654), 5e-3), ((0.044, 0.0369, 0.0503, 0.295, 0.44), 2e-4)]
+)
+def test_wealth_that_nearly_outgrows_the_discount(numbers, tol):
+    (model, share), p = investor(*numbers), numbers[-1]
+    assert_accurate(model, share ** (p - 1) / p, tol)
+
+
+def test_wealth_that_just_outgrows_it():
+    model, share = investor(0.053, 0.0339, 0.0532, 0.288, 0.654)
+    assert -0.01 < share < 0
+    with pytest.raises(SolveError, match="infinite"):
+        solve(model)
+
+
+@pytest.mark.parametrize(
+    ("r", "mu", "sigma", "rate", "spread", "p"),
+    [(0.032, -0.0254, 0.158, 9.19, 0.246, 0.388), (0.0657, 0.0278, 0.218, 8.49, 0.231, 0.431)],
+)
+def test_jumps_that_come_far_more_often_than_the_discount_bites(r, mu, sigma, rate, spread, p):
+    jumps = {"density": f"{rate}*exp(-e^2/(2*{spread}^2))/({spread}*sqrt(2*pi))", "size": ["x*(exp(e) - 1)"]}
+    model = forever(drift=f"{mu}*x", diffusion=f"{sigma}*x", driver=f"x^{p} - {r}*u", jumps=jumps)
+    from_jumps = rate * (np.expm1((p * spread) ** 2 / 2) - p * np.expm1(spread**2 / 2))
+    solution = solve(model, scheme=Accurate(1e-3))
+    assert not solution.warnings
+    assert solution.value() == pytest.approx(1 / (r - mu * p - sigma**2 / 2 * p * (p - 1) - from_jumps), abs=1e-3)
