@@ -83,12 +83,16 @@ def _fitted(problem: Problem, where: Floats, budget: Budget, options: Accurate, 
 
 
 def _is_demanding(ladder: Ladder, options: Accurate) -> bool:
-    """Whether the first runs would most likely just be doubled. What events cost is not known before a run."""
+    """Whether the first runs would most likely just be doubled. What events cost is not known before a run.
+
+    With no horizon, they are doubled anyway if there are jumps: where those span about a cell, runs agree by chance.
+    """
     model = ladder.problem.model
-    is_plain = len(model.states) == 1 and not (model.is_stationary or model.events)
+    if len(model.states) != 1 or model.events:
+        return False
     share = DEMANDING_IF_COSTLY if model.controls or model.jumps else DEMANDING
     is_tight = tolerance_for(options, ladder.scale) < share * ladder.scale
-    return is_plain and is_tight and ladder.first_work() < CHEAP * ladder.budget.limit
+    return (bool(model.jumps) if model.is_stationary else is_tight) and ladder.first_work() < CHEAP * ladder.budget.limit
 
 
 def _widened(problem: Problem, ends: list[End]) -> Problem:

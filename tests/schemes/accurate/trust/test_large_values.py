@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hjbvi_core import Accurate, SolveError, solve
+from hjbvi_core import SolveError, solve
 from tests.schemes.events.judging import assert_accurate
 from tests.support import make_model
 
@@ -47,6 +47,4 @@ def test_jumps_that_come_far_more_often_than_the_discount_bites(r, mu, sigma, ra
     jumps = {"density": f"{rate}*exp(-e^2/(2*{spread}^2))/({spread}*sqrt(2*pi))", "size": ["x*(exp(e) - 1)"]}
     model = forever(drift=f"{mu}*x", diffusion=f"{sigma}*x", driver=f"x^{p} - {r}*u", jumps=jumps)
     from_jumps = rate * (np.expm1((p * spread) ** 2 / 2) - p * np.expm1(spread**2 / 2))
-    solution = solve(model, scheme=Accurate(1e-3))
-    assert not solution.warnings
-    assert solution.value() == pytest.approx(1 / (r - mu * p - sigma**2 / 2 * p * (p - 1) - from_jumps), abs=1e-3)
+    assert_accurate(model, 1 / (r - mu * p - sigma**2 / 2 * p * (p - 1) - from_jumps), 1e-3)
