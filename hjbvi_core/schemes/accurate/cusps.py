@@ -20,6 +20,7 @@ from hjbvi_core.schemes.accurate.run import PENALTY
 from hjbvi_core.schemes.accurate.steep_ends import BESIDE, ORDER, ROUNDING, VANISHING, approach_to, steep_end
 
 FASTEST = 1e13  # times in the horizon: a rate from node to node beside which a step still counts
+MOST_CUSPS = 24  # along a state: those nearest to the points of interest
 ANY_VALUE = 0.7317  # for the names in a formula that have no value yet
 
 
@@ -37,7 +38,8 @@ def gradings(ladder: Ladder, level: Level) -> list[tuple[int, Grading]]:
                 found.append((n, grading))
             elif not (approach.is_still or end.kind == "constraint"):
                 places[ladder.problem.ranges[n][side]] = approach.crowding
-        found += [(n, grading) for grading in _in_formulas(ladder, n, places)]
+        distance = {each: abs(ladder.where[1 + n] - each.place).min() for each in _in_formulas(ladder, n, places)}
+        found += [(n, each) for each in sorted(distance, key=distance.__getitem__)[:MOST_CUSPS]]
     return found
 
 

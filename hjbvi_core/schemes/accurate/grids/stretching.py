@@ -21,6 +21,7 @@ from hjbvi_core.model.spec import Event, Model
 from hjbvi_core.numerics.features import MOST_CASES, NEGLIGIBLE, NO_WISHES, Features, Wishes
 from hjbvi_core.schemes.accurate.grids.motion import Motion, Travel
 from hjbvi_core.schemes.accurate.grids.stretching_kernels import (
+    GROWTH,
     cells_between,
     cumulative_density,
     drift_over_diffusion,
@@ -39,7 +40,7 @@ CELLS_TO_POLE, CELLS_TO_INFINITY = 0.3, 0.15  # unrefined, for each factor e in 
 CELLS_UNDISCOUNTED = 0.6  # the same, where an error far out does not fade on its way in
 CELLS_TO_CUSP = 0.4  # the same, where a `Grading` begins
 GRADED_CELLS = np.array([-2.0, 2.0])  # it begins about so many unrefined cells to either side
-GRADED_PROBES, DEEPEST = 800, 1e-24  # the second is a share of those cells' width
+DEEPEST = 1e-24  # of those cells' width
 MOST_PINS = 200
 MOST_FOCI = 12
 CELL_TO_GAP = 3  # an unrefined cell beside two pins, over the gap between them
@@ -93,8 +94,9 @@ class Stretch(NamedTuple):
         place, depth, power = grading
         below, above = np.interp(np.interp(place, self.x, self.share) + GRADED_CELLS, self.share, self.x)
         width = above - below
-        depth = max(depth, DEEPEST * width)
-        x = np.union1d(self.x, place + np.outer([-1, 1], np.geomspace(depth / 100, width, GRADED_PROBES)))
+        depth = min(max(depth, DEEPEST * width), width)
+        steps = np.geomspace(depth / 100, width, math.ceil(math.log(100 * width / depth, GROWTH)))
+        x = np.union1d(self.x, place + np.outer([-1, 1], steps))
         x = x[(self.x[0] <= x) & (x <= self.x[-1])]
         d = abs(x - place)
         further = ((d + depth) / (d + width)) ** power - (depth / width) ** power
