@@ -122,12 +122,18 @@ def felt_ends(ladder: Ladder, tolerances: Floats) -> tuple[list[End], float]:
         return [], 0.0
     probe = _Probe(ladder, ladder.first, tolerances)
     strain = probe.effect(cuts)
-    if min(map(len, probe.narrow.axes)) < FEW_NODES and _fades(ladder, cuts, tolerances, strain):
+    if strain > WORTH_WIDENING and _may_be_own_error(ladder, probe.narrow) and _fades(ladder, cuts, tolerances, strain):
         return [], 0.0
     if strain > WORTH_WIDENING and len(cuts) > 1:
         strains = {end: probe.effect([end]) for end in ends}
         return [end for end in ends if strains[end] > WORTH_WIDENING / 2], max(strains.values())
     return ends if strain > WORTH_WIDENING else [], strain
+
+
+def _may_be_own_error(ladder: Ladder, coarsest: Level) -> bool:
+    """With few nodes; or in a march with a correlation, whose negative weights let errors grow on long cells."""
+    is_march = not ladder.problem.model.is_stationary
+    return min(map(len, coarsest.axes)) < FEW_NODES or (is_march and ladder.motion.correlation() > 0)
 
 
 def _fades(ladder: Ladder, cuts: list[End], tolerances: Floats, strain: float) -> bool:

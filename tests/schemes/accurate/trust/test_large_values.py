@@ -1,7 +1,8 @@
-"""With no horizon, a value that is finite must not be refused as infinite, nor the other way round."""
+"""Values that grow towards an open end: a finite one must not blow up or be refused, and an infinite one must be."""
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from hjbvi_core import SolveError, solve
 from tests.schemes.events.judging import assert_accurate
@@ -48,3 +49,11 @@ def test_jumps_that_come_far_more_often_than_the_discount_bites(r, mu, sigma, ra
     model = forever(drift=f"{mu}*x", diffusion=f"{sigma}*x", driver=f"x^{p} - {r}*u", jumps=jumps)
     from_jumps = rate * (np.expm1((p * spread) ** 2 / 2) - p * np.expm1(spread**2 / 2))
     assert_accurate(model, 1 / (r - mu * p - sigma**2 / 2 * p * (p - 1) - from_jumps), 1e-3)
+
+
+def test_an_exchange_of_two_correlated_prices_far_off():
+    """Margrabe. Far out, the long cells' own error is felt; a wider domain would only make it explode."""
+    states = {name: {"range": [0, "inf"], "at": 1} for name in "xy"}
+    diffusion = [["0.4*x", 0], ["0.2*y", "sqrt(0.12)*y"]]
+    model = make_model(horizon=5, states=states, drift=[0, 0], diffusion=diffusion, initial="pos(x - y)")
+    assert_accurate(model, 2 * norm.cdf(0.2 * np.sqrt(5)) - 1, 1e-4)
