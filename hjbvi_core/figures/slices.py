@@ -50,7 +50,10 @@ def _rows(solution: Solution, name: str, x: Floats, t: float, with_value: bool) 
         n, letter = list(solution.model.states).index(name), style.letter(name)
         lower = [
             (f"u<sub>{letter}</sub>", lines("Slope", lambda at: _without_poles(solution.gradient(**at)[:, n]))),
-            (f"u<sub>{letter}{letter}</sub>", lines("Curvature", lambda at: _without_poles(solution.hessian(**at)[:, n, n]))),
+            (
+                f"u<sub>{letter}{letter}</sub>",
+                lines("Curvature", lambda at: _without_poles(solution.hessian(**at)[:, n, n])),
+            ),
         ]
     else:
         lower = [(style.letter(c), lines(c, partial(control, solution, c))) for c in list(solution.model.controls)[:2]]
