@@ -48,13 +48,9 @@ def _rows(solution: Solution, name: str, x: Floats, t: float, with_value: bool) 
     lines = partial(lines_together, solution, name, at)
     if name in solution.model.states:
         n, letter = list(solution.model.states).index(name), style.letter(name)
-        lower = [
-            (f"u<sub>{letter}</sub>", lines("Slope", lambda at: _without_poles(solution.gradient(**at)[:, n]))),
-            (
-                f"u<sub>{letter}{letter}</sub>",
-                lines("Curvature", lambda at: _without_poles(solution.hessian(**at)[:, n, n])),
-            ),
-        ]
+        slopes = lines("Slope", lambda at: _without_poles(solution.gradient(**at)[:, n]))
+        bends = lines("Curvature", lambda at: _without_poles(solution.hessian(**at)[:, n, n]))
+        lower = [(f"u<sub>{letter}</sub>", slopes), (f"u<sub>{letter}{letter}</sub>", bends)]
     else:
         lower = [(style.letter(c), lines(c, partial(control, solution, c))) for c in list(solution.model.controls)[:2]]
     if not with_value:

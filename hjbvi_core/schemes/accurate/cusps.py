@@ -55,7 +55,7 @@ def _in_formulas(ladder: Ladder, n: int, places: dict[float, float]) -> Iterator
         unknown = dict.fromkeys((base.names | exponent.names) - problem.constants.keys(), ANY_VALUE)
         p = float(problem.evaluate(exponent, unknown))
         if p > 0 and not p.is_integer():
-            at, below, above = abs(problem.evaluate(base, unknown | {state: around}))
+            at, below, above = abs(problem.evaluate(base, unknown | {state: around}) + 0 * around)
             orders = np.where(at < VANISHING * np.fmax(below, above), np.minimum(orders, p), orders)
     for (place, beta), p in zip(places.items(), orders.tolist(), strict=True):
         if p + beta < ORDER - 1:

@@ -92,9 +92,8 @@ def _is_demanding(ladder: Ladder, options: Accurate) -> bool:
         return False
     share = DEMANDING_IF_COSTLY if model.controls or model.jumps else DEMANDING
     is_tight = tolerance_for(options, ladder.scale) < share * ladder.scale
-    return (
-        bool(model.jumps) if model.is_stationary else is_tight
-    ) and ladder.first_work() < CHEAP * ladder.budget.limit
+    is_called_for = bool(model.jumps) if model.is_stationary else is_tight
+    return is_called_for and ladder.first_work() < CHEAP * ladder.budget.limit
 
 
 def _widened(problem: Problem, ends: list[End]) -> Problem:
