@@ -28,12 +28,11 @@ def gradings(ladder: Ladder, level: Level) -> list[tuple[int, Grading]]:
     """Each with the number of its state. `level` is the coarsest run."""
     found = []
     for n, state in enumerate(ladder.problem.model.states.values()):
-        stretch = ladder.stretches[n]
-        places = dict.fromkeys(stretch.pins[1:-1].tolist(), 1.0)  # with their beta
+        places = dict.fromkeys(ladder.stretches[n].pins[1:-1].tolist(), 1.0)  # with their beta
         for side, end in enumerate(state.boundary):
             if end.is_open or state.is_periodic:
                 continue
-            approach = approach_to(ladder, (n, side), stretch.travel)
+            approach = approach_to(ladder, (n, side))
             if grading := steep_end(ladder, level, (n, side), approach):
                 found.append((n, grading))
             elif not (approach.is_still or end.kind == "constraint"):

@@ -122,12 +122,14 @@ def felt_ends(ladder: Ladder, tolerances: Floats) -> tuple[list[End], float]:
         return [], 0.0
     probe = _Probe(ladder, ladder.first, tolerances)
     strain = probe.effect(cuts)
-    if strain > WORTH_WIDENING and _may_be_own_error(ladder, probe.narrow) and _fades(ladder, cuts, tolerances, strain):
+    if not strain > WORTH_WIDENING:
+        return [], strain
+    if _may_be_own_error(ladder, probe.narrow) and _fades(ladder, cuts, tolerances, strain):
         return [], 0.0
-    if strain > WORTH_WIDENING and len(cuts) > 1:
+    if len(cuts) > 1:
         strains = {end: probe.effect([end]) for end in ends}
         return [end for end in ends if strains[end] > WORTH_WIDENING / 2], max(strains.values())
-    return ends if strain > WORTH_WIDENING else [], strain
+    return ends, strain
 
 
 def _may_be_own_error(ladder: Ladder, coarsest: Level) -> bool:

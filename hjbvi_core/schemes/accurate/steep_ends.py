@@ -13,7 +13,6 @@ from hjbvi_core.model.searching import STILL
 from hjbvi_core.numerics.controls import ControlSet
 from hjbvi_core.numerics.ends import End, ends_of
 from hjbvi_core.numerics.level import Level
-from hjbvi_core.schemes.accurate.grids.motion import Travel
 from hjbvi_core.schemes.accurate.grids.stretching import Grading
 from hjbvi_core.schemes.accurate.ladder import Ladder
 
@@ -56,11 +55,14 @@ class Approach(NamedTuple):
         return min(max(-2 * self.drift / self.variance, 0.0), 1.0) if is_held_up else 1.0
 
 
-def approach_to(ladder: Ladder, end: End, travel: Travel) -> Approach:
-    """From the travel at the state's probes. With a horizon, rare leaps are left out, as they seldom add up."""
+def approach_to(ladder: Ladder, end: End, controls: ControlSet | None = None) -> Approach:
+    """Under these controls, or else the grid's. With a horizon, rare leaps are left out, as they seldom add up."""
     (n, side), own = end, -end[1]
-    x, (low, high) = ladder.stretches[n].probes, ladder.problem.views[n]
+    x, travel, (low, high) = ladder.stretches[n].probes, ladder.stretches[n].travel, ladder.problem.views[n]
     i = min(max(int(x.searchsorted(x[own] + (1 - 2 * side) * BESIDE * (high - low))), 1), len(x) - 2)
+    if controls is not None:
+        x, own, i = x[[own, i]], 0, 1
+        travel = ladder.motion._replace(controls=controls).along(n, x)
     variance = travel.variance if ladder.problem.model.is_stationary else travel.smoothing
     towards, away = (travel.rise, travel.fall) if side else (travel.fall, travel.rise)
     distance, drift = abs(x.item(i) - x.item(own)), towards.item(i) or -away.item(i)
@@ -105,9 +107,7 @@ def _beside(ladder: Ladder, level: Level, end: End, data: Floats) -> Floats:
 def _under_policy(ladder: Ladder, level: Level, end: End) -> Approach:
     """The grid serves the liveliest control, but the chosen ones may keep the state away."""
     rows = np.column_stack([_beside(ladder, level, end, control)[1:].ravel() for control in level.controls])
-    chosen = ControlSet(ladder.search.coarse.names, rows, np.arange(len(rows) + 1))
-    travel = ladder.motion._replace(controls=chosen).along(end[0], ladder.stretches[end[0]].probes)
-    return approach_to(ladder, end, travel)
+    return approach_to(ladder, end, ControlSet(ladder.search.coarse.names, rows, np.arange(len(rows) + 1)))
 
 
 def _depth(ladder: Ladder, end: End, d: Floats, lines: Floats, power: float) -> float | None:
