@@ -43,6 +43,10 @@ def make_model(**entries):
     return parse_model(model_text(**entries))
 
 
+def forever(**entries):
+    return make_model(horizon="inf", **{"initial": 0, **entries})
+
+
 def ratios(values):
     """Of each increment to the next."""
     return [(b - a) / (c - b) for a, b, c in zip(values, values[1:], values[2:], strict=False)]

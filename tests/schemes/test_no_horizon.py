@@ -8,14 +8,10 @@ from scipy.sparse.linalg import spsolve
 from benchmarks.truth.forever import roots
 from hjbvi_core import Accurate, ModelError, Monotone, SolveError, load_model, parse_model, simulate, solve
 from tests.schemes.events.judging import assert_accurate, assert_monotone_converges
-from tests.support import make_model
+from tests.support import forever, make_model
 
 PRICE = {"range": [0, "inf"], "at": 1}
 LINE = {"range": ["-inf", "inf"], "at": 0.5}
-
-
-def forever(**entries):
-    return make_model(horizon="inf", **{"initial": 0, **entries})
 
 
 def test_lelands_equity():

@@ -8,13 +8,9 @@ from scipy.stats import norm
 
 from hjbvi_core import Accurate, solve
 from tests.schemes.events.judging import assert_accurate
-from tests.support import make_model
+from tests.support import forever, make_model
 
 POSITIVE = {"range": [0, "inf"], "at": 1}
-
-
-def forever(**entries):
-    return make_model(**{"horizon": "inf", "states": {"x": POSITIVE}, "initial": 0, **entries})
 
 
 def growth(mu, sigma, p):
@@ -23,7 +19,8 @@ def growth(mu, sigma, p):
 
 
 def concave_profit(r, mu, sigma, p):
-    return forever(drift=f"{mu}*x", diffusion=f"{sigma}*x", driver=f"x^{p} - {r}*u"), 1 / (r - growth(mu, sigma, p))
+    model = forever(states={"x": POSITIVE}, drift=f"{mu}*x", diffusion=f"{sigma}*x", driver=f"x^{p} - {r}*u")
+    return model, 1 / (r - growth(mu, sigma, p))
 
 
 def mirrored_profit(r, mu, sigma, p):
@@ -44,7 +41,8 @@ def long_put(r, sigma, horizon):
     terms = {"drift": f"{r}*x", "diffusion": f"{sigma}*x", "driver": f"-{r}*u", "initial": "pos(1 - x)"}
     spread = sigma * np.sqrt(horizon)
     d = r * horizon / spread + spread / 2
-    return forever(horizon=horizon, **terms), np.exp(-r * horizon) * norm.cdf(spread - d) - norm.cdf(-d)
+    model = make_model(horizon=horizon, states={"x": POSITIVE}, **terms)
+    return model, np.exp(-r * horizon) * norm.cdf(spread - d) - norm.cdf(-d)
 
 
 def consumption_at_a_constraint(rho, r, premium, sigma, p):
@@ -74,14 +72,14 @@ def moment_of_variance(kappa, theta, xi, horizon, p):
     unit, half = xi**2 * -np.expm1(-kappa * horizon) / (2 * kappa), 2 * kappa * theta / xi**2
     terms = {"drift": f"{kappa}*({theta} - x)", "diffusion": f"{xi}*sqrt(x)", "initial": f"x^{p}"}
     moment = unit**p * gamma(half + p) / gamma(half) * hyp1f1(-p, half, -0.04 * np.exp(-kappa * horizon) / unit)
-    return forever(horizon=horizon, states={"x": POSITIVE | {"at": 0.04}}, **terms), moment
+    return make_model(horizon=horizon, states={"x": POSITIVE | {"at": 0.04}}, **terms), moment
 
 
 def moment_at_a_wall(sigma, p, x, horizon):
     """A reflected Brownian motion is a folded normal."""
     states, variance = {"x": POSITIVE | {"at": x, "boundary": ["neumann", "open"]}}, sigma**2 * horizon
     moment = (2 * variance) ** (p / 2) * gamma((p + 1) / 2) / gamma(0.5) * hyp1f1(-p / 2, 0.5, -(x**2) / 2 / variance)
-    return forever(horizon=horizon, states=states, diffusion=sigma, initial=f"x^{p}"), moment
+    return make_model(horizon=horizon, states=states, diffusion=sigma, initial=f"x^{p}"), moment
 
 
 def powered_call(r, sigma, horizon, p, strike):
@@ -90,7 +88,7 @@ def powered_call(r, sigma, horizon, p, strike):
     first = (np.log(strike) - mean) / spread
     paid = quad(lambda z: (np.exp(mean + spread * z) - strike) ** p * norm.pdf(z), first, 12, epsabs=1e-11)[0]
     terms = {"drift": f"{r}*x", "diffusion": f"{sigma}*x", "driver": f"-{r}*u", "initial": f"pos(x - {strike})^{p}"}
-    return forever(horizon=horizon, **terms), np.exp(-r * horizon) * paid
+    return make_model(horizon=horizon, states={"x": POSITIVE}, **terms), np.exp(-r * horizon) * paid
 
 
 @pytest.mark.parametrize(

@@ -6,16 +6,15 @@ from scipy.stats import norm
 
 from hjbvi_core import SolveError, solve
 from tests.schemes.events.judging import assert_accurate
-from tests.support import make_model
+from tests.support import forever, make_model
 
-
-def forever(**entries):
-    return make_model(horizon="inf", states={"x": {"range": [0, "inf"], "at": 1}}, **{"initial": 0, **entries})
+PRICE = {"x": {"range": [0, "inf"], "at": 1}}
 
 
 def investor(rho, r, premium, sigma, p):
     """Merton's, with the share of wealth that is consumed. The value is finite only if that is positive."""
     model = forever(
+        states=PRICE,
         controls={"c": {"range": [0, 0.5]}, "a": {"range": [0, 3]}},
         drift=f"({r} + {premium}*a - c)*x",
         diffusion=f"{sigma}*a*x",
@@ -46,7 +45,7 @@ def test_wealth_that_just_outgrows_it():
 )
 def test_jumps_that_come_far_more_often_than_the_discount_bites(r, mu, sigma, rate, spread, p):
     jumps = {"density": f"{rate}*exp(-e^2/(2*{spread}^2))/({spread}*sqrt(2*pi))", "size": ["x*(exp(e) - 1)"]}
-    model = forever(drift=f"{mu}*x", diffusion=f"{sigma}*x", driver=f"x^{p} - {r}*u", jumps=jumps)
+    model = forever(states=PRICE, drift=f"{mu}*x", diffusion=f"{sigma}*x", driver=f"x^{p} - {r}*u", jumps=jumps)
     from_jumps = rate * (np.expm1((p * spread) ** 2 / 2) - p * np.expm1(spread**2 / 2))
     assert_accurate(model, 1 / (r - mu * p - sigma**2 / 2 * p * (p - 1) - from_jumps), 1e-3)
 

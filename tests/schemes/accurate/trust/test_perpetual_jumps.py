@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pytest
 from scipy.optimize import brentq
 
-from hjbvi_core import Accurate, solve
+from tests.schemes.events.judging import assert_accurate
 from tests.support import make_model
 
 K = 100
@@ -56,6 +56,4 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_the_estimate_covers_the_error(name):
     market, tol = CASES[name]
-    solution = solve(market.model(), scheme=Accurate(tol))
-    assert not solution.warnings
-    assert abs(solution.value() - market.put()) <= solution.error_estimate() <= tol
+    assert_accurate(market.model(), market.put(), tol, doubt=0)
