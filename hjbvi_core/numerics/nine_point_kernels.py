@@ -20,6 +20,7 @@ WAKE_BACK, WAKE_ALONG = 2, 8  # nodes to either side of a change, on its line an
 SLOW = 12  # passes, after which no factors are kept
 PATIENCE, PROGRESS = 40, 0.01  # if so many passes leave more of the residual, negative rates have spoilt the factors
 MOST_PASSES = 400  # past these, Newton's next iteration restarts the method, which does more good
+HUGE = 1e100  # a residual above this, or below its inverse, is rescaled: the method needs sums of its squares
 
 
 class Krylov(Block):
@@ -63,32 +64,38 @@ def solve_nine_point(
     Rows are scaled to sum to one. It stops at a residual of `goal`, or at a `share` of the first: the caller's own
     iteration sees to the rest. Each of the nodes twins[0] has the row w - w[twins[1]].
     """
-    largest = start(diagonal, rhs, dt, work, w)
+    largest = start(diagonal, rhs, dt, 1.0, work, w)
     if not largest > 0:
         return 0
-    goal = max(goal, share * largest)
+    unit = 1.0 if 1 / HUGE < largest < HUGE else max(largest, HUGE**-3)
+    if unit != 1:
+        start(diagonal, rhs, dt, unit, work, w)
+    goal = max(goal, share * largest) / unit
     update_factors(rates, first, ny, len(w), work)
     passes = iterate(rates, first, ny, goal, twins, work, w, PATIENCE)
     if passes == PATIENCE:
         if is_stuck(work, len(w)) and has_negative_rates(rates, first, len(w)):
-            start(diagonal, rhs, dt, work, w)
+            start(diagonal, rhs, dt, unit, work, w)
             for line in range(0, len(w), ny):
                 factorise(rates, first, ny, line, line + ny, work, True)
         passes += iterate(rates, first, ny, goal, twins, work, w, MOST_PASSES - PATIENCE)
     if passes > SLOW:
         fill(work.factored, 0.0)
+    for i in range(len(w) if unit != 1 else 0):
+        w[i] *= unit
     return passes
 
 
 @inner
-def start(diagonal: Floats, rhs: Floats, dt: float, work: Krylov, w: Floats) -> float:
-    """From w = 0. Returns the largest residual."""
-    largest = 0
+def start(diagonal: Floats, rhs: Floats, dt: float, unit: float, work: Krylov, w: Floats) -> float:
+    """From w = 0. Returns the largest residual, in this unit."""
+    largest, per_unit = 0, 1 / unit
     for i in range(len(w)):
         inverse = 1 / diagonal[i]
-        work.residual[i] = work.shadow[i] = work.direction[i] = rhs[i] * inverse
+        residual = rhs[i] * inverse * per_unit
+        work.residual[i] = work.shadow[i] = work.direction[i] = residual
         w[i], work.scaling[i] = 0.0, dt * inverse
-        largest = max(largest, size_bits(rhs[i] * inverse))
+        largest = max(largest, size_bits(residual))
     return from_bits(largest)
 
 

@@ -29,6 +29,16 @@ def test_it_agrees_with_a_direct_solve_beside_penalised_rows(dt):
     assert w == pytest.approx(spsolve((sparse.diags_array(1 / diagonal) @ matrix).tocsc(), rhs / diagonal), abs=1e-9)
 
 
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_the_size_of_the_numbers_does_not_matter(size):
+    random, (i, j) = np.random.default_rng(2), np.divmod(np.arange(NX * NY), NY)
+    rates = np.array([(i + a >= 0) & (i + a < NX) & (j + b >= 0) & (j + b < NY) for a, b in MOVES]) * 1.0
+    rhs, (usual, scaled) = random.normal(size=len(i)), np.zeros((2, len(i)))
+    for factor, w in ((1.0, usual), (size, scaled)):
+        solved(rates, np.ones(len(i)), factor * rhs, 1.0, Krylov.zeros(2 * len(i)), w)
+    assert scaled / size == pytest.approx(usual, abs=1e-10)
+
+
 def test_factors_are_made_again_only_around_rows_that_have_changed():
     random, (i, j) = np.random.default_rng(1), np.divmod(np.arange(NX * NY), NY)
     rates = np.array([(i + a >= 0) & (i + a < NX) & (j + b >= 0) & (j + b < NY) for a, b in MOVES]) * 0.1
