@@ -432,6 +432,7 @@ class Traits(NamedTuple):
     keeps_extremes: bool  # u may have a step, and a choice that would exploit an overshoot beside it
     keeps_slopes: bool  # a control with an infinite range acts on the drift
     keeps_pace: bool  # or on anything
+    lags_growth: bool  # u may grow at a rate that has no bound along an open range
     is_steered: tuple[bool, bool]  # [state]: its drift depends on a control or on u
     euler_steps: int  # after each restart
     is_staged: bool  # two entries of the march make one step

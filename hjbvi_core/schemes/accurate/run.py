@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
+from hjbvi_core.formulas.derivative import derivative
+from hjbvi_core.formulas.expression import ZERO
+from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.searching import is_steered_freely
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.array_kernels import is_finite
@@ -149,13 +152,16 @@ def _traits_of_model(model: Model, has_loose_end: bool) -> dict[str, Any]:
         "keeps_extremes": bool(model.controls or model.equation.uses_gradient) and (has_loose_end or has_steps(model)),
         "keeps_slopes": any(is_steered_freely(model, n) for n in range(len(model.states))),
         "keeps_pace": any(control.usual for control in model.controls.values()),
-        "is_steered": (_is_steered(model, 0), _is_steered(model, 1)),
+        "lags_growth": _may_grow_without_bound(model),
+        "is_steered": (model.is_steered(0), model.is_steered(1)),
     }
 
 
-def _is_steered(model: Model, n: int) -> bool:
-    moves = (*model.equation.drift[n : n + 1], *(model.jumps.size[n : n + 1] if model.jumps else ()))
-    return model.equation.uses_gradient or any(not move.names.isdisjoint(model.controls) for move in moves)
+def _may_grow_without_bound(model: Model) -> bool:
+    """At a rate that u does not affect, so that u cannot truly blow up. Jumps would mingle with it in H_u."""
+    rate = discount_of(model)
+    is_varying = any(name in rate.names and state.is_open for name, state in model.states.items())
+    return is_varying and derivative(rate, "u") is ZERO and not (model.jumps or model.is_stationary)
 
 
 def _march(setup: Setup, nodes: int) -> March:

@@ -5,7 +5,7 @@ import numpy as np
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import Grid, Step
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed
-from hjbvi_core.schemes.accurate.terms.system_kernels import MOST_GROWTH, solve_system
+from hjbvi_core.schemes.accurate.terms.system_kernels import IMPLICIT_GROWTH, solve_system
 
 WORK_TO_ASSEMBLE = 4  # operations at a node
 
@@ -18,7 +18,7 @@ def prepare_linear_steps(step: Step, longest: float) -> bool:
         if is_prescribed(step.bounds, i):
             linearised.rates[0, i] = linearised.rates[1, i] = linearised.source[i] = linearised.in_u[i] = 0.0
         else:
-            is_safe &= longest * linearised.in_u[i] <= MOST_GROWTH
+            is_safe &= longest * linearised.in_u[i] <= IMPLICIT_GROWTH
             is_safe &= np.isfinite(linearised.source[i] + linearised.rates[0, i] + linearised.rates[1, i])
     return is_safe
 

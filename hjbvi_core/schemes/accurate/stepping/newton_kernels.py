@@ -18,7 +18,7 @@ from hjbvi_core.schemes.accurate.terms.end_kernels import prescribe, tie
 from hjbvi_core.schemes.accurate.terms.event_kernels import choose_free_events, update_gains
 from hjbvi_core.schemes.accurate.terms.link_kernels import link, solve_with_links
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import penalise
-from hjbvi_core.schemes.accurate.terms.system_kernels import add_hamiltonian, solve_system
+from hjbvi_core.schemes.accurate.terms.system_kernels import add_hamiltonian, lag_growth, solve_system
 
 CONVERGED, UNCONVERGED, UNDEFINED = range(3)
 MAX_ITERATIONS = 400  # a free boundary may move only one cell in each
@@ -140,6 +140,8 @@ def assemble(grid: Grid, step: Step, traits: Traits, dt: float, hold: bool) -> f
     """Newton's system, term by term. Returns a bound on the correction, or NaN if a term is undefined somewhere."""
     u = grid.table.u
     add_hamiltonian(grid, step, dt)  # the local operator, the driver and the jumps
+    if traits.lags_growth:
+        lag_growth(u, step, dt)
     if traits.has_obstacle:
         grid.tally.pressure = penalise(u, step, dt * traits.penalty, hold) / dt
     prescribe(u, step)
@@ -154,6 +156,8 @@ def assemble_with_events(
     """The same. Whoever would lose by reaching a prescribed end may take a free event just before."""
     u, bounds = grid.table.u, step.bounds
     add_hamiltonian(grid, step, dt)
+    if traits.lags_growth:
+        lag_growth(u, step, dt)
     prescribe(u, step)
     rounds = choose_free_events(happenings, step.system, hold) if happenings.has_free else 0
     if traits.has_obstacle:

@@ -1,5 +1,6 @@
 """Newton's linear system: the Hamiltonian's part of it, and its solution."""
 
+from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import copy
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.nine_point_kernels import MOST_PASSES, NEIGHBOURS, set_flows, solve_nine_point
@@ -8,6 +9,7 @@ from hjbvi_core.schemes.accurate.layout import Grid, Step, Tally
 from hjbvi_core.schemes.accurate.terms.local_kernels import three_point
 
 MOST_GROWTH = 0.9  # of dt H_u in the system: at 1 it would be singular. The iteration makes up for the rest
+IMPLICIT_GROWTH = 0.5  # of dt H_u: up to this, an implicit step's 1 / (1 - dt H_u) is still like exp(dt H_u)
 WORK_ON_LINE, WORK_TO_FACTORISE, WORK_OF_PASS = 10, 20, 12  # operations at a node
 
 
@@ -36,6 +38,20 @@ def add_hamiltonian(grid: Grid, step: Step, dt: float) -> None:
     for i in range(len(u)):
         system.error[i] = abs(system.rhs[i])
         system.diagonal[i] = diagonal_for(linearised.in_u[i], dt)
+
+
+@inner
+def lag_growth(u: Floats, step: Step, dt: float) -> None:
+    """Take the part of dt H_u above IMPLICIT_GROWTH on the last step's u: rhs loses that part times (u - last).
+
+    A rate that grows without bound towards an open end would else blow up out there. Shorter steps leave no such part.
+    """
+    system = step.system
+    for i in range(len(u)):
+        excess = dt * step.linearised.in_u[i] - IMPLICIT_GROWTH
+        if excess > 0:
+            system.rhs[i] -= excess * (u[i] - step.history.last[i])
+            system.error[i], system.diagonal[i] = abs(system.rhs[i]), 1 - IMPLICIT_GROWTH
 
 
 @inlined
