@@ -52,6 +52,10 @@ def ratios(values):
     return [(b - a) / (c - b) for a, b, c in zip(values, values[1:], values[2:], strict=False)]
 
 
+def whole_lines(**at):
+    return {name: {"range": ["-inf", "inf"], "at": place} for name, place in at.items()}
+
+
 def two_states(ends, span=(0, 1)):
     return {name: {"range": span, "boundary": [ends, ends]} for name in "xy"}
 

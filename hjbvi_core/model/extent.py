@@ -14,7 +14,8 @@ import numpy as np
 from hjbvi_core.arrays import Floats, most_dimensions, weighted_sum
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.evaluate import evaluate
-from hjbvi_core.formulas.expression import ONE, ZERO, Expr
+from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call
+from hjbvi_core.model.growth import POWER, Growth
 from hjbvi_core.model.searching import extremes, is_steered_freely
 from hjbvi_core.model.spec import SLOPES, Model, State
 
@@ -30,7 +31,9 @@ MOST_FOR_EVER = 1e8  # times the view, at first: the liveliest control says litt
 LINGERING = 8  # with no discount, an open end matters for so many times as long as the state takes to cross the view
 UPHILL = 30  # a place that a drift holds the state back from with a chance of 1 - exp(-this) is out of reach
 WIDEST = 1e36  # times the view
+FOLDS_TO_CUT = 25  # of `Growth`, at first
 
+_IN_VIEW = 5  # samples
 _OUTWARDS = np.r_[0, np.geomspace(1e-2, 1e13, 90)]  # in widths of the view
 _INWARDS = np.geomspace(1, 1e-5, 40)  # of the distance to an open, finite end
 _EDGES = np.geomspace(1e-7, 100, 250)
@@ -77,21 +80,50 @@ class Extent:
                 reach, LONGEST_VIEW * (distance or 0.5) if is_steered_freely(self.model, n) else LEAST_VIEW * distance
             )
             reach = min(reach, LONGEST_VIEW * distance) if distance and (low > -math.inf or high < math.inf) else reach
+            reach = self._short_of_growth(n, reach, horizon)
             first, last = max(min(anchors) - reach, low), min(max(anchors) + reach, high)
         at, (is_low_open, is_high_open) = anchors[0], (end.is_open for end in state.boundary)
         if is_low_open and low > -math.inf:
-            first = max(first, low + NEAREST_VIEW * (at - low))
+            first = max(first, low + self._nearest_view(n, low) * (at - low))
         if is_high_open and high < math.inf:
-            last = min(last, high - NEAREST_VIEW * (high - at))
+            last = min(last, high - self._nearest_view(n, high) * (high - at))
         return first, last
 
     def range(self, n: int, views: Sequence[Interval], inner: Interval, horizon: float) -> Interval:
         """With each open end cut well beyond the `inner` part."""
-        low, high = (
-            self._cut(n, side, views, inner[side], horizon) if end.is_open else self.limits[n][side]
-            for side, end in enumerate(self._state(n).boundary)
-        )
-        return low, high
+        ends = list(self.limits[n])
+        for side, end in enumerate(self._state(n).boundary):
+            if end.is_open:
+                ends[side] = self._cut(n, side, views, inner[side], horizon)
+            if growth := self.growth(n, side, views, horizon):
+                ends[side] = growth.limited(inner[side], ends[side], FOLDS_TO_CUT)
+        return ends[0], ends[1]
+
+    def wider(self, n: int, side: int, views: Sequence[Interval], cut: float, horizon: float) -> float:
+        """The next place for a cut that is felt. Noise alone has thin tails on a whole line, so less will do there."""
+        model, limit, view = self.model, self.limits[n][side], views[n]
+        place = further(limit, cut, view)
+        if self.limits[n] == (-math.inf, math.inf) and not (model.is_stationary or model.jumps or model.events):
+            places = place, 3 * cut - 2 * view[side], self._cut(n, side, views, cut, horizon)
+            place = min(places[0], max(places[1:])) if side else max(places[0], min(places[1:]))
+        growth = self.growth(n, side, views, horizon)
+        return growth.limited(cut, place, max(FOLDS_TO_CUT, float(growth.at(cut)))) if growth else place
+
+    def growth(self, n: int, side: int, views: Sequence[Interval], horizon: float) -> Growth | None:
+        """Towards an infinite end, if it may be exponential: that of the payments, and that of a negative discount."""
+        model, state, (first, last) = self.model, self._state(n), views[n]
+        if math.isfinite(self.limits[n][side]) or not _may_grow_fast(model, state.name):
+            return None
+        x = views[n][side] + (2 * side - 1) * (last - first) * _OUTWARDS
+        places = np.r_[np.linspace(first, last, _IN_VIEW), x]
+        others = {word: np.array(view)[:, None] for word, view in zip(model.states, views, strict=True)}
+        known = self._controlled({**self.known, **_at_rest(model), **others, state.name: places, "u": 0.0})
+        sizes = sum(np.minimum(abs(evaluate(formula, known)), 1e300) for formula in _payments(model))
+        sizes = _over_samples(sizes, len(places))
+        log_sizes = np.log(np.maximum(sizes[_IN_VIEW:], sizes[:_IN_VIEW].max() or 1.0))
+        known = {**known, "u": evaluate(model.equation.initial, known)}
+        rates = _over_samples(np.maximum(-evaluate(discount_of(model), known), 0.0), len(places))[_IN_VIEW:]
+        return Growth.of(x, log_sizes + rates * self._memory(n, horizon), last - first)
 
     def way_out(self, n: int, side: int) -> str | None:
         """How the state may cross a finite end, under some control."""
@@ -146,12 +178,41 @@ class Extent:
         return int(climb.searchsorted(UPHILL)) + 1
 
     def _spread(self, n: int, horizon: float) -> float:
-        """A pull towards the middle shortens the time in which the state spreads."""
         variance, drift = self._motion(n, self.known, self._distance(n) or 1.0)
-        pull = self._largest(_pull(self.model, n), self.known)
-        time = min(horizon, 1 / pull) if pull > 0 else horizon
+        time = self._memory(n, horizon)
         spread = IN_VIEW * math.sqrt(_largest_size(variance) * time) + _largest_size(drift) * time
+        spread += self._carried(n, horizon) * time
         return spread if spread < math.inf else 0.0
+
+    def _carried(self, n: int, horizon: float) -> float:
+        """What a standard deviation of the other state adds to the drift, as a velocity's does to a position's."""
+        drift = self.model.equation.drift[n]
+        if len(self.model.states) < 2 or (other := self._state(1 - n).name) not in drift.names:
+            return 0.0
+        variance = _largest_size(self._motion(1 - n, self.known, self._distance(1 - n) or 1.0)[0])
+        sway = self._largest(call("abs", derivative(drift, other)), self.known)
+        return math.sqrt(variance * self._memory(1 - n, horizon)) * sway
+
+    def _short_of_growth(self, n: int, reach: float, horizon: float) -> float:
+        """So much of a reach from the point that u stays of one order of size. A plot would else show a bare wall."""
+        views = [(self.known[name], self.known[name]) for name in self.model.states]
+        views[n] = views[n][0] - reach, views[n][1] + reach
+        rates = [growth.rate for side in (0, 1) if (growth := self.growth(n, side, views, horizon))]
+        return min([reach, *(POWER / rate for rate in rates if rate > 0)])
+
+    def _nearest_view(self, n: int, pole: float) -> float:
+        """As a share of the point's distance from a finite, open end. It too stops short of a steep payoff's wall."""
+        name = self._state(n).name
+        places = pole + (self.known[name] - pole) * NEAREST_VIEW ** np.array([1.0, 2.0])
+        near, nearer = _over_samples(abs(evaluate(self.model.equation.initial, {**self.known, name: places})), 2)
+        if self.model.is_stationary or not 0 < near < nearer:
+            return NEAREST_VIEW
+        return max(NEAREST_VIEW, math.exp(POWER * math.log(NEAREST_VIEW) / math.log(nearer / near)))
+
+    def _memory(self, n: int, horizon: float) -> float:
+        """For how long it matters where a state starts. A pull towards the middle shortens that."""
+        pull = self._largest(_pull(self.model, n), self.known)
+        return min(horizon, 1 / pull) if pull > 0 else horizon
 
     def _motion(self, n: int, known: Mapping[str, Any], longest: Any) -> tuple[Any, Any]:
         """The variance and the drift, under some controls. No jump counts as longer than `longest`."""
@@ -223,6 +284,18 @@ def discount_of(model: Model) -> Expr:
     """Minus the driver's slope in u, and the rates of the events that end the problem."""
     endings = (event.rate for event in model.rate_events if event.ends and not event.optional and event.where is ONE)
     return sum(filter(None, endings), -derivative(model.equation.driver, "u"))
+
+
+def _payments(model: Model) -> tuple[Expr, ...]:
+    rewards = (event.reward for event in model.events.values() if not (event.choices or event.density))
+    return (model.equation.initial, model.equation.driver, *model.obstacles, *rewards)
+
+
+@lru_cache(maxsize=256)
+def _may_grow_fast(model: Model, state: str) -> bool:
+    """Whether the state is in an exponent of a payment, or in the discount."""
+    parts = (part for formula in _payments(model) for part in formula.parts if part.op in ("exp", "^"))
+    return any(state in formula.names for formula in (discount_of(model), *(part.args[-1] for part in parts)))
 
 
 @lru_cache(maxsize=256)

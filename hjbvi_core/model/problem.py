@@ -18,6 +18,7 @@ from hjbvi_core.formulas.lookup import Lookup
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.calendar import Calendar
 from hjbvi_core.model.extent import Extent
+from hjbvi_core.model.growth import Growth
 from hjbvi_core.model.layers import NO_LAYERS, Layers
 from hjbvi_core.model.lookups import lookup_from, lookup_of
 from hjbvi_core.model.searching import searched
@@ -90,6 +91,9 @@ class Problem:
         layers = {name: column.reshape(-1, *ahead) for name, column in self.layers.spread(8).items()}
         return Extent(self.model, {**self.constants, **self.point, **layers, "t": self.horizon / 2}, self.limits)
 
+    def growth(self, n: int, side: int) -> Growth | None:
+        return self.extent().growth(n, side, self.views, self.horizon)
+
     @property
     def searched(self) -> Problem:
         """As a scheme solves it."""
@@ -145,9 +149,17 @@ class Problem:
             raise SolveError(
                 f"The {what} is {table[worst]} at {describe(used) or 'these parameters'}. "
                 "Change the parameters, or keep the range away from where the formula is undefined."
+                + self._open_hint(used)
                 + pick_hint(formula)
             )
         return table
+
+    def _open_hint(self, place: Mapping[str, float]) -> str:
+        """For a formula that is undefined at an end of a range, as a utility is at zero wealth."""
+        for state, limits in zip(self.model.states.values(), self.limits, strict=True):
+            if place.get(state.name) in limits:
+                return f' If {state.name} never gets there, give that end the boundary "open".'
+        return ""
 
     def mesh(self, axes: tuple[Floats, ...]) -> dict[str, Floats]:
         """The states by name, shaped to broadcast to the grid."""

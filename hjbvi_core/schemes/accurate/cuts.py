@@ -133,9 +133,8 @@ def felt_ends(ladder: Ladder, tolerances: Floats) -> tuple[list[End], float]:
 
 
 def _may_be_own_error(ladder: Ladder, coarsest: Level) -> bool:
-    """With few nodes; or in a march with a correlation, whose negative weights let errors grow on long cells."""
-    is_march = not ladder.problem.model.is_stationary
-    return min(map(len, coarsest.axes)) < FEW_NODES or (is_march and ladder.motion.correlation() > 0)
+    """With few nodes; or in a march, whose few long steps carry the state much too far."""
+    return min(map(len, coarsest.axes)) < FEW_NODES or not ladder.problem.model.is_stationary
 
 
 def _fades(ladder: Ladder, cuts: list[End], tolerances: Floats, strain: float) -> bool:

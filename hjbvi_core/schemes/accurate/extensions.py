@@ -10,6 +10,7 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
 from hjbvi_core.formulas.expression import Expr
 from hjbvi_core.model.extent import further
+from hjbvi_core.model.growth import Growth
 from hjbvi_core.model.spec import SLOPES, Model
 from hjbvi_core.numerics.ends import End, ends_of
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution
@@ -19,6 +20,7 @@ from hjbvi_core.schemes.accurate.setup import Setup
 REACHES = 4  # the first widening adds this many times the distance that the state travels, or else the range's width
 GROWTH, SLOW_GROWTH = 1.3, 1.12  # from cell to cell beyond an end, at a refinement of 4; less if there may be waves
 WIDEST_RATIO, MOST_CELLS = 1.5, 60  # towards an open end: the logarithm of a cell's ratio, and how many there are
+FOLDS_BEYOND, FOLDS_TO_CELL = 12, 1.0  # of `Growth`: in the first widening, and in one of its cells
 FURTHEST = 1e45  # times the view: a probe just past the widest cut would show only a sliver of what that does
 
 
@@ -75,7 +77,20 @@ class Extensions:
         (n, side), problem = end, self.problem
         is_far = problem.model.is_stationary or math.isfinite(problem.limits[n][side])
         nodes = (self._far if is_far and ends_of(problem.model)[end].is_open else self._near)(end, rung, reach)
+        if growth := problem.growth(n, side):
+            nodes = self._following(growth, self.setup.axes[n][-side], nodes, rung, reach)
         return nodes[: self._count_defined(n, nodes) >> rung << rung]
+
+    def _following(self, growth: Growth, place: float, nodes: Floats, rung: int, reach: float) -> Floats:
+        """If u grows exponentially along these nodes: even ones that can follow that, and end sooner.
+
+        With no horizon, what happens far out fades only slowly, so they double the folds.
+        """
+        so_far = float(growth.at(place))
+        most = max(FOLDS_BEYOND, so_far * self.problem.model.is_stationary) * reach**0.5
+        last = growth.limited(place, nodes[-1], most)
+        cells = math.ceil((growth.at(last) - so_far) / FOLDS_TO_CELL)
+        return nodes if cells <= 2 else np.linspace(place, last, (cells << rung) + 1)[1:]
 
     def _near(self, end: End, rung: int, reach: float) -> Floats:
         """In cells that grow from the last one's width."""

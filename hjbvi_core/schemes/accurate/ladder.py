@@ -16,7 +16,7 @@ from hjbvi_core.errors import InputError, SolveError
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.numerics.compiling.kernel import share
 from hjbvi_core.numerics.controls import ControlSet, coarse_controls
-from hjbvi_core.numerics.ends import Ends
+from hjbvi_core.numerics.ends import End, Ends
 from hjbvi_core.numerics.events.engine import Engine
 from hjbvi_core.numerics.features import Wishes
 from hjbvi_core.numerics.level import MAX_SLICES, MIN_SLICES, SLICE_BUDGET, Level
@@ -71,18 +71,19 @@ class Budget:
 
 
 class Ladder:
-    """`where` holds the points of interest. `controls` are those that the grid must serve."""
+    """`where` holds the points of interest. The grid must serve the `controls`, and the ends that were `felt`."""
 
     def __init__(
         self,
         problem: Problem,
         where: Floats,
         budget: Budget,
+        felt: frozenset[End] = frozenset(),
         search: Search | None = None,
         controls: ControlSet | None = None,
         engine: Engine | None = None,
     ) -> None:
-        self.problem, self.where, self.budget = problem, where, budget
+        self.problem, self.where, self.budget, self.felt = problem, where, budget, felt
         self.search = search or Search(
             problem, coarse_controls(problem), first_effort(problem.model.origin or problem.model)
         )
@@ -233,7 +234,9 @@ class Ladder:
             for each, name in zip(landscapes, states, strict=True)
         ]
         cells = [IDLE_CELLS if any(is_lively) and not own else CELLS for own in is_lively]
-        stretches = [stretch(self.motion, n, each, self.where, cells[n]) for n, each in enumerate(landscapes)]
+        stretches = [
+            stretch(self.motion, n, each, self.where, cells[n], self.felt) for n, each in enumerate(landscapes)
+        ]
         graded = 2 * round(min(max(max((each.courant for each in stretches), default=0) / 2, 1), 6))
         turning = self.motion.turning() if in_detail else 0.0
         even = max([turning, *(each.crossed for each in stretches)])

@@ -7,7 +7,6 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
-from hjbvi_core.model.extent import further
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.ends import End, name_of
 from hjbvi_core.numerics.level import Level
@@ -58,9 +57,10 @@ def first_ladder(problem: Problem, where: Floats, budget: Budget, options: Accur
 def _fitted(problem: Problem, where: Floats, budget: Budget, options: Accurate, fineness: int) -> Ladder:
     """On a domain that is widened until its open ends are not felt. What is left of them is measured later."""
     effects: list[float] = []
+    felt: frozenset[End] = frozenset()
     guess = None
     while True:
-        ladder = Ladder(problem, where, budget)
+        ladder = Ladder(problem, where, budget, felt)
         ladder.guess = guess
         times = 2 * fineness if _is_demanding(ladder, options) else fineness
         ladder.first = tuple(times * factor for factor in ladder.first)
@@ -79,7 +79,7 @@ def _fitted(problem: Problem, where: Floats, budget: Budget, options: Accurate, 
             raise infinite(f"the further out the range is cut, now at {name_of(problem, ends[0])}, the more it changes")
         if not ends or len(effects) > WIDENINGS:
             return ladder
-        problem, guess = _widened(problem, ends), ladder.guess
+        problem, guess, felt = _widened(problem, ends), ladder.guess, felt.union(ends)
 
 
 def _is_demanding(ladder: Ladder, options: Accurate) -> bool:
@@ -99,7 +99,7 @@ def _is_demanding(ladder: Ladder, options: Accurate) -> bool:
 def _widened(problem: Problem, ends: list[End]) -> Problem:
     ranges = [list(span) for span in problem.ranges]
     for n, side in ends:
-        ranges[n][side] = further(problem.limits[n][side], ranges[n][side], problem.views[n])
+        ranges[n][side] = problem.extent().wider(n, side, problem.views, ranges[n][side], problem.horizon)
     return replace(problem, ranges=tuple((low, high) for low, high in ranges))
 
 
@@ -123,7 +123,7 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     if problem.model.is_stationary:  # the first guess says nothing of the size of u
         ladder.scale = _size_in_view(ladder, level) or ladder.scale
     if zoomed:
-        before, ladder = ladder, Ladder(problem, where, ladder.budget, *zoomed, ladder.engine)
+        before, ladder = ladder, Ladder(problem, where, ladder.budget, ladder.felt, *zoomed, ladder.engine)
         ladder.tolerance, ladder.first = before.tolerance, before.first
         ladder.guess, ladder.scale = before.guess, before.scale
     if len(thresholds.cells):

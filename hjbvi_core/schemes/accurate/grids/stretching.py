@@ -7,6 +7,7 @@ formulas have finer features than that, more nodes are added.
 """
 
 import math
+from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,8 +17,9 @@ from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.formulas.derivative import is_affine
 from hjbvi_core.formulas.expression import ZERO, Expr
 from hjbvi_core.model.extent import discount_of
-from hjbvi_core.model.problem import Problem
+from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Event, Model
+from hjbvi_core.numerics.ends import End
 from hjbvi_core.numerics.features import MOST_CASES, NEGLIGIBLE, NO_WISHES, Features, Wishes
 from hjbvi_core.schemes.accurate.grids.motion import Motion, Travel
 from hjbvi_core.schemes.accurate.grids.stretching_kernels import (
@@ -38,6 +40,10 @@ THINNEST_CORE = 1e-6  # in a layer beside an obstacle; a thinner one would take 
 CONSTRAINT_CORE = 0.002  # the slope of u has a square root there
 CELLS_TO_POLE, CELLS_TO_INFINITY = 0.3, 0.15  # unrefined, for each factor e in the distance
 CELLS_UNDISCOUNTED = 0.6  # the same, where an error far out does not fade on its way in
+CELLS_TO_FOLD = 0.4  # the same, for each fold of `Growth`
+CELLS_TO_FELT_END = (
+    2.0  # the same, in a march, for each factor e in the distances travelled towards an end that is felt
+)
 CELLS_TO_CUSP = 0.4  # the same, where a `Grading` begins
 GRADED_CELLS = np.array([-2.0, 2.0])  # it begins about so many unrefined cells to either side
 DEEPEST = 1e-24  # of those cells' width
@@ -204,8 +210,8 @@ def _binding_side(problem: Problem, n: int, pin: float, hair: float) -> float:
     return float(places[pressure.sum(axis=(0, 1)).argmax()])
 
 
-def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: int) -> Stretch:
-    """`where` holds the points of interest, as rows of t and the states."""
+def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: int, felt: Collection[End]) -> Stretch:
+    """`where` holds the points of interest, as rows of t and the states. The `felt` ends have been moved outwards."""
     problem, pins, state = motion.problem, landscape.pins, list(motion.problem.model.states.values())[n]
     view, foci = problem.views[n], _foci(motion.problem, n, landscape)
     interest = sorted(set(where[1 + n].tolist()))
@@ -237,6 +243,9 @@ def stretch(motion: Motion, n: int, landscape: Landscape, where: Floats, cells: 
     )
     if state.is_open:
         share = share + _towards_open_ends(problem, n, x)
+    for side in (0, 1):
+        if (n, side) in felt and math.isinf(problem.limits[n][side]) and not problem.model.is_stationary:
+            share = share + _towards_felt_end(x, travel, view, side)
     crossed = _crossed(landscape.wishes, x, travel)
     is_carried, courant = drift_over_diffusion(x, travel.smoothing, travel.drift, at_foci, *view)
     probes = x
@@ -281,6 +290,17 @@ def _towards_open_ends(problem: Problem, n: int, x: Floats) -> Floats:
                 * outward
                 * np.logaddexp(0, np.arcsinh(outward * (x - (first + last) / 2) / (last - first)))
             )
+        if growth := problem.growth(n, side):
+            cells += CELLS_TO_FOLD * outward * growth.at(x)
+    return cells - cells[0]
+
+
+def _towards_felt_end(x: Floats, travel: Travel, view: Interval, side: int) -> Floats:
+    """Further cells below each x. Without them, moving the end would only lengthen the last cell, and its error."""
+    lengths = np.hypot(travel.variance**0.5, travel.drift) + (view[1] - view[0]) / 2
+    travelled = np.r_[0, (np.diff(x) / lengths[1:]).cumsum()]
+    beyond = np.maximum((2 * side - 1) * (travelled - np.interp(view[side], x, travelled)), 0.0)
+    cells = CELLS_TO_FELT_END * (2 * side - 1) * np.log1p(beyond)
     return cells - cells[0]
 
 

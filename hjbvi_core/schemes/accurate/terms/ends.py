@@ -8,10 +8,10 @@ import itertools
 import math
 
 from hjbvi_core.formulas.derivative import derivative
-from hjbvi_core.formulas.expression import ZERO, Expr, call, name, number
+from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
 from hjbvi_core.model.derived import distance_of_cut, in_slopes, is_at, is_pole, steers_to_pole, undiscounted_cut
 from hjbvi_core.model.extent import discount_of
-from hjbvi_core.model.spec import SLOPES, Model
+from hjbvi_core.model.spec import SLOPES, Control, Model
 from hjbvi_core.numerics.ends import End, ends_of, is_pushed_in
 from hjbvi_core.schemes.accurate.layout import Bounds
 from hjbvi_core.schemes.accurate.terms.total import Total
@@ -74,22 +74,35 @@ def _charge_outflow(total: Total, end: End, player: str) -> None:
 def _pull(total: Total, end: End) -> Expr:
     """A drift at a "linear" cut that takes back what going on straight would give away. A wider domain measures it.
 
-    Without noise at the cut, a control with an infinite range could take any risk: so risk costs what it would with
-    a logarithmic u. With no horizon, a drift out that outgrows the discount would make any straight line a solution.
+    Without noise at the cut, a control could take any risk for nothing: so it is charged by its `_aversion`.
+    With no horizon, a drift out that outgrows the discount would make any straight line a solution.
     If a player steers, any drift out would make policy iteration cycle, as its weight at the cut is negative.
     """
     (n, side), model = end, total.model
     variance = model.equation.variance(n)
     distance, pull = distance_of_cut(model, end), ZERO
     for control in model.controls.values():
-        if control.usual and control.name in variance.names:
-            aversion = call("sign", total.row.old_du[n]) * variance / distance * 0.5
-            pull = -aversion if control.player == "max" else aversion
+        if control.name in variance.names and (aversion := _aversion(model, end, control)) is not ZERO:
+            cost = call("sign", total.row.old_du[n]) * variance * aversion * 0.5
+            pull = -cost if control.player == "max" else cost
     if model.is_stationary and not is_pole(model, end):
         is_steered, outward = not model.equation.drift[n].names.isdisjoint(model.controls), 2 * side - 1
         fastest = ZERO if is_steered or _is_shut(model, n) else _discount(total) * distance * GROWTH_AT_CUT
         pull -= call("pos", (model.equation.drift[n] + pull) * outward - fastest) * outward
     return pull
+
+
+def _aversion(model: Model, end: End, control: Control) -> Expr:
+    """To risk at a cut: the payoff's own |u'' / u'| at an open end, if that is more than a logarithm's.
+
+    Else a control with an infinite range gets a logarithm's, and any other none.
+    """
+    state, logarithmic = list(model.states)[end[0]], ONE / distance_of_cut(model, end)
+    least, slope = logarithmic if control.usual else ZERO, derivative(model.equation.initial, state)
+    if model.is_stationary or not ends_of(model)[end].is_open or (bend := derivative(slope, state)) is ZERO:
+        return least
+    own = (-bend if control.player == "max" else bend) / call("abs", slope)
+    return call("where", call(">", own, logarithmic) * call("<", own, math.inf), own, least)
 
 
 def _is_cut(model: Model, end: End) -> bool:

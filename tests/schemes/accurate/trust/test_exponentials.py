@@ -1,0 +1,90 @@
+"""Values that grow exponentially towards an open end, or like a steep power, against closed forms."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.stats import norm
+
+from hjbvi_core import SolveError, solve
+from tests.schemes.events.judging import assert_accurate
+from tests.support import forever, make_model, whole_lines
+
+
+def test_a_long_call_in_the_log_price(r=0.0431, sigma=0.125, horizon=9.64):
+    terms = {"drift": r - sigma**2 / 2, "diffusion": sigma, "driver": f"-{r}*u", "initial": "pos(exp(x) - 1)"}
+    spread = sigma * np.sqrt(horizon)
+    d = r * horizon / spread + spread / 2
+    truth = norm.cdf(d) - np.exp(-r * horizon) * norm.cdf(d - spread)
+    assert_accurate(make_model(horizon=horizon, states=whole_lines(x=0), **terms), truth)
+
+
+def test_a_heston_call_in_the_log_price(kappa=0.744, theta=0.0282, xi=0.799, rho=0.134, horizon=6.91, start=0.0578):
+    model = make_model(
+        horizon=horizon,
+        states={**whole_lines(x=0), "v": {"range": [0, "inf"], "at": start}},
+        drift=["-v/2", f"{kappa}*({theta} - v)"],
+        diffusion=[["sqrt(v)", 0], [f"{rho * xi}*sqrt(v)", f"{xi * np.sqrt(1 - rho**2)}*sqrt(v)"]],
+        initial="pos(exp(x) - 1)",
+    )
+
+    def integrand(frequency):
+        """Of Lewis's formula."""
+        z = frequency - 0.5j
+        b = kappa - 1j * rho * xi * z
+        d = np.sqrt(b**2 + xi**2 * z * (z + 1j))
+        g, decay = (b - d) / (b + d), np.exp(-d * horizon)
+        level = kappa * theta * ((b - d) * horizon - 2 * np.log((1 - g * decay) / (1 - g)))
+        return np.exp((level + start * (b - d) * (1 - decay) / (1 - g * decay)) / xi**2).real / (frequency**2 + 0.25)
+
+    assert_accurate(model, 1 - quad(integrand, 0, np.inf, epsabs=1e-10, limit=500)[0] / np.pi, 3e-3)
+
+
+def log_flow(r, q, sigma):
+    return forever(states=whole_lines(x=0), drift=r - q - sigma**2 / 2, diffusion=sigma, driver=f"exp(x) - {r}*u")
+
+
+@pytest.mark.parametrize("numbers", [(0.0674, 0.0338, 0.436), (0.0862, 0.0456, 0.32)])
+def test_a_flow_of_profit_in_the_log_price(numbers):
+    assert_accurate(log_flow(*numbers), 1 / numbers[1], 3e-4)
+
+
+@pytest.mark.parametrize("q", [-0.02, -0.003])
+def test_such_a_flow_is_infinite_if_it_outgrows_the_discount(q):
+    with pytest.raises(SolveError, match="infinite"):
+        solve(log_flow(0.05, q, 0.3))
+
+
+def investor(initial, states, drift, diffusion, bounds, horizon):
+    controls = {"a": {"range": bounds}}
+    return make_model(
+        horizon=horizon, states=states, controls=controls, drift=drift, diffusion=diffusion, initial=initial
+    )
+
+
+@pytest.mark.parametrize("bounds", [[-5, 5], ["-inf", "inf"]])
+@pytest.mark.parametrize(("premium", "sigma", "gamma", "horizon"), [(0.07, 0.43, 1.15, 3), (0.082, 0.146, 2.32, 7.8)])
+def test_an_investor_with_exponential_utility(bounds, premium, sigma, gamma, horizon):
+    model = investor(f"-exp(-{gamma}*x)", whole_lines(x=0), f"{premium}*a", f"{sigma}*a", bounds, horizon)
+    solution = assert_accurate(model, -np.exp(-((premium / sigma) ** 2) / 2 * horizon))
+    assert solution.problem.views[0][0] > -5 / gamma  # or the plot would be a bare wall
+
+
+def test_a_very_cautious_investor(r=0.0307, premium=0.0564, sigma=0.191, gamma=6.72, horizon=13.4):
+    states, drift = {"x": {"range": [0, "inf"], "at": 1, "boundary": "open"}}, f"({r} + {premium}*a)*x"
+    model = investor(f"-x^(1 - {gamma})", states, drift, f"{sigma}*a*x", [0, 2], horizon)
+    truth = -np.exp((1 - gamma) * (r + (premium / sigma) ** 2 / (2 * gamma)) * horizon)
+    assert assert_accurate(model, truth, 1e-5).problem.views[0][0] ** (1 - gamma) < 100
+
+
+def test_a_utility_that_is_infinite_at_zero_gets_the_remedy():
+    model = investor("-1/x", {"x": {"range": [0, "inf"], "at": 1}}, "0.05*a*x", "0.2*a*x", [0, 2], 1)
+    with pytest.raises(SolveError, match='If x never gets there, give that end the boundary "open"'):
+        solve(model)
+
+
+def test_the_square_of_a_position_that_only_its_velocity_moves(sigma=0.41, drag=0.283, horizon=3.36):
+    terms = {"drift": ["y", f"-{drag}*y"], "diffusion": [[0], [sigma]], "initial": "x^2"}
+    variance = quad(lambda t: (sigma * np.expm1(-drag * t) / drag) ** 2, 0, horizon)[0]
+    model = make_model(horizon=horizon, states=whole_lines(x=0.5, y=0), **terms)
+    low, high = assert_accurate(model, 0.25 + variance, 1e-2).problem.views[0]
+    assert high - low > 2 * np.sqrt(variance)
