@@ -21,6 +21,7 @@ ROUGH = Margins(disagreement=1.0, last=0.1, size=1.5)
 STEADY = Margins(disagreement=0.5, last=0.003, size=0.0)  # with no steps in time, even or not
 # Each of these raises them to at least its own.
 STEADY_MARKS = Margins(0.0, 0.1, 0.0)  # an event's panels do not refine in step with the cells
+OUTGROWN_MARKS = Margins(0.0, 0.2, 0.0)  # upwinded, the order rises to three once cells are shorter than the moves
 EDGE = Margins(0.0, 0.04, 0.0)  # for what a free boundary's place in its cell leaves of the error
 GATHERED_EDGE = Margins(1.5, 0.0, 0.0)  # nodes gather at a still one, but nothing averages over its place
 ENDLESS_EDGE = Margins(0.0, 0.25, 0.0)  # with two states, it may run out to where cells are too long to follow it
@@ -56,7 +57,7 @@ class Unseen:
         is_steady = model.is_stationary and not self.is_rough
         needs = [ROUGH if self.is_rough else STEADY if is_steady else UNEVEN if self.is_uneven else EVEN]
         if is_steady and any(event.density for event in model.events.values()):
-            needs.append(STEADY_MARKS)
+            needs.append(OUTGROWN_MARKS if self.is_uneven else STEADY_MARKS)
         if model.constraints:
             needs.append(GATHERED_EDGE if model.is_stationary and len(model.states) < 2 else EDGE)
         if model.constraints and model.is_stationary and model.has_open_end and len(model.states) > 1:

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 from tests.schemes.events.judging import assert_accurate
-from tests.support import make_model
+from tests.support import forever, make_model
 
 K = 100
 
@@ -57,3 +58,12 @@ CASES = {
 def test_the_estimate_covers_the_error(name):
     market, tol = CASES[name]
     assert_accurate(market.model(), market.put(), tol, doubt=0)
+
+
+def test_ruin_once_the_cells_are_shorter_than_the_claims(rate=1.76, eta=0.314, load=0.268, x=8.95, r=0.0143):
+    """With exponential claims, the discounted chance of ruin is an exponential too."""
+    premium, claim = (1 + load) * rate / eta, {"rate": rate, "density": f"where(e > 0, {eta}*exp(-{eta}*e), 0)"}
+    states = {"x": {"range": [0, "inf"], "at": x, "boundary": [{"value": 1}, "open"]}}
+    model = forever(states=states, drift=premium, driver=f"-{r}*u", events={"claim": {**claim, "to": {"x": "x - e"}}})
+    decay = max(np.roots([premium, rate + r - premium * eta, -r * eta]))
+    assert_accurate(model, (1 - decay / eta) * np.exp(-decay * x), 1e-5)
