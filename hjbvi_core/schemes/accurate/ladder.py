@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from statistics import median
 from typing import Any
@@ -242,13 +242,9 @@ class Ladder:
         even = max([turning, *(each.crossed for each in stretches)])
         if problem.model.is_stationary:  # a single step, to the time scale
             graded, even = 1, 0.0
-        self.schedule = schedule_for(
-            timeline,
-            self.where[0] if in_detail else np.array([problem.horizon]),
-            graded,
-            even * (even > 1),
-            self.stages,
-        )
+        interest = self.where[0] if in_detail else np.array([problem.horizon])
+        self._timeline, self._pacing = timeline, (interest, graded, even * (even > 1), self.stages)
+        self.schedule = schedule_for(timeline, *self._pacing)
         self._use(stretches)
         self.has_curves = any(len(each.wishes) for each in landscapes)
         self.is_rough = any(each.is_rough for each in landscapes) or (
@@ -267,6 +263,12 @@ class Ladder:
     def gather_at(self, thresholds: Wishes) -> None:
         """Start afresh, with more nodes around these places on a line."""
         self._use([each.gathered_at(thresholds) for each in self.stretches])
+        self.forget()
+
+    def shorten_steps(self, wishes: Wishes) -> None:
+        """Start afresh, with more steps around these times."""
+        self.schedule = schedule_for(replace(self._timeline, wishes=self._timeline.wishes + wishes), *self._pacing)
+        self._use(self.stretches)
         self.forget()
 
     def grade(self, gradings: list[tuple[int, Grading]]) -> None:

@@ -15,6 +15,7 @@ from hjbvi_core.options.accurate import Accurate, tolerance_for
 from hjbvi_core.schemes.accurate.cusps import gradings
 from hjbvi_core.schemes.accurate.cuts import felt_ends, pilot_widely
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, coarser
+from hjbvi_core.schemes.accurate.onset import onset
 from hjbvi_core.schemes.accurate.thresholds import still_thresholds
 
 ITERATION_SHARE = 0.01  # of the tolerance
@@ -117,6 +118,8 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
     problem, where, pilot = ladder.problem, ladder.where, coarser(ladder.first, 4)
     ladder.tolerance = ITERATION_SHARE * min(tolerance_for(options, ladder.scale), LOOSEST * ladder.scale)
     pilot_widely(ladder, pilot)
+    if sudden := onset(ladder, ladder.run(pilot).level):
+        ladder.shorten_steps(sudden)
     level = ladder.run(pilot).level
     zoomed = None if ladder.search.is_exact else ladder.search.zoomed(level)
     thresholds = still_thresholds(ladder, level)
@@ -126,6 +129,8 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
         before, ladder = ladder, Ladder(problem, where, ladder.budget, ladder.felt, *zoomed, ladder.engine)
         ladder.tolerance, ladder.first = before.tolerance, before.first
         ladder.guess, ladder.scale = before.guess, before.scale
+        if sudden:
+            ladder.shorten_steps(sudden)
     if len(thresholds.cells):
         ladder.gather_at(thresholds.cells)
         ladder.has_switch = thresholds.has_switch

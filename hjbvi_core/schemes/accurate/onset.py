@@ -1,0 +1,40 @@
+"""A payoff that the controls flatten within the first step, as a large penalty on what is left at the horizon.
+
+Its curvature then falls like 1 / (t + tau). Unless the first steps are as short as tau, BDF2 extrapolates it through
+zero, and the controls feed on the wrong sign.
+"""
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.numerics.features import NO_WISHES, Wishes
+from hjbvi_core.numerics.level import Level
+from hjbvi_core.schemes.accurate.grids.payoff import has_steps
+from hjbvi_core.schemes.accurate.ladder import Ladder
+
+SUDDEN = 0.75  # the first step is too long if it leaves less than this share of the curvature
+SHORTEST = 1e-8  # of the horizon
+STEP_TO_ONSET = 2.0  # an unrefined step at the start, over tau
+
+
+def onset(ladder: Ladder, level: Level) -> Wishes:
+    """For the steps in time. Backward Euler leaves the share s of the curvature with s + s^2 dt / tau = 1."""
+    problem = ladder.problem
+    if problem.model.is_stationary or problem.calendar.acts_on_payoff or has_steps(problem.model):
+        return NO_WISHES
+    share = 1.0
+    for n in filter(problem.model.is_steered, range(len(level.axes))):
+        before, after = _curvatures(level, level.within(problem.views), n)
+        if after < SUDDEN * before:
+            share = min(share, after / before)
+    if share == 1:
+        return NO_WISHES
+    tau = max(level.times[1] * share**2 / (1 - share), SHORTEST * problem.horizon)
+    return Wishes(np.zeros(1), np.array([STEP_TO_ONSET * tau]))
+
+
+def _curvatures(level: Level, in_view: tuple[slice, ...], n: int) -> Floats:
+    """How much the slope along a state varies in view, beyond rounding: in the payoff, and one step on."""
+    x, values = level.axes[n][in_view[1 + n]], level.values[:2][in_view].swapaxes(-1, level.dimension(n))
+    slopes = (np.diff(values) / np.diff(x)).reshape(2, -1, max(len(x) - 1, 1))
+    return np.maximum(abs(np.diff(slopes)).sum(axis=(1, 2)), 1e-6 * abs(slopes[0]).sum())
