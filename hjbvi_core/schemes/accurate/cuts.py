@@ -111,7 +111,8 @@ def pilot_widely(ladder: Ladder, resolution: Resolution) -> None:
         if departure <= STRAIGHT * ladder.tolerance:
             ladder.departure = departure
             level = run.level.cut_to(extensions.setup.axes, (..., inside))
-            ladder.runs[resolution], ladder.is_straight_beyond = run._replace(level=level), True
+            heading = None if run.heading is None else run.heading[:, inside]
+            ladder.runs[resolution], ladder.is_straight_beyond = run._replace(level=level, heading=heading), True
 
 
 def felt_ends(ladder: Ladder, tolerances: Floats) -> tuple[list[End], float]:

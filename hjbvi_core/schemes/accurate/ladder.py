@@ -107,7 +107,8 @@ class Ladder:
         self.guess: Level | None = None  # with no horizon: the finest run so far
         self.is_straight_beyond = False  # u was seen to go on beyond all cuts as they assume
         self.departure = 0.0  # but for this much
-        self.has_switch = False  # nodes gather at a jump of a control
+        self.has_switch = False  # nodes gather at a jump of a control, or at a sink
+        self.cost_of_rest = 0.0  # what the nodes there may still hide
         self.has_cusp = False
         timeline = Timeline.of(problem)
         point = dict(zip(problem.model.states, where[1:, 0].tolist(), strict=False))

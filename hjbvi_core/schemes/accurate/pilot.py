@@ -16,6 +16,7 @@ from hjbvi_core.schemes.accurate.cusps import gradings
 from hjbvi_core.schemes.accurate.cuts import felt_ends, pilot_widely
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, coarser
 from hjbvi_core.schemes.accurate.onset import onset
+from hjbvi_core.schemes.accurate.sinks import close_in_on_sinks
 from hjbvi_core.schemes.accurate.thresholds import still_thresholds
 
 ITERATION_SHARE = 0.01  # of the tolerance
@@ -135,6 +136,7 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
         ladder.gather_at(thresholds.cells)
         ladder.has_switch = thresholds.has_switch
         pilot_widely(ladder, pilot)
+    close_in_on_sinks(ladder, pilot)
     level = ladder.run(pilot).level
     sizes = abs(level.sample(level.values, where, 2)).tolist() if options.rtol else [0.0]
     if problem.model.is_stationary:

@@ -28,6 +28,7 @@ from hjbvi_core.schemes.accurate.layout import (
     Grid,
     Happenings,
     Landings,
+    Linearised,
     March,
     Traits,
 )
@@ -52,6 +53,7 @@ class Run(NamedTuple):
     iterations: Integers
     residuals: Floats  # as in `March`
     smeared: Floats  # as in `History`, ghosts included
+    heading: Floats | None  # [layer, node] on a line: the last step's added diffusion, with the drift's sign
     tally: layout.Tally
     megabytes: float  # of the arrays that grow with the grid
 
@@ -94,7 +96,14 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     level = without_ghosts(problem, _level(setup, march, space.kind.shape), plain_axes)
     megabytes = _megabytes(problem.model, grid, landings, happenings, march)
     smeared = step.history.smeared.reshape(space.kind.shape).copy()
-    return Run(level, march.iterations[setup.steps.proper], march.residuals, smeared, space.release(), megabytes)
+    heading = _heading(step.linearised, setup.axes) if grid.tally.upwinded and len(plain_axes) == 1 else None
+    iterations = march.iterations[setup.steps.proper]
+    return Run(level, iterations, march.residuals, smeared, heading, space.release(), megabytes)
+
+
+def _heading(linearised: Linearised, axes: tuple[Floats, ...]) -> Floats:
+    down, up = linearised.rates
+    return (np.sign(up - down) * linearised.upwind[0]).reshape(-1, len(axes[0]))
 
 
 def _course(setup: Setup, traits: Traits, plain_axes: tuple[Floats, ...]) -> Course:

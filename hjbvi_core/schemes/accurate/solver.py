@@ -140,7 +140,8 @@ def _search_harder(ladder: Ladder, options: Accurate, resolution: Resolution) ->
 
 
 def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
-    levels, middle = tuple(run.level for run in runs), runs[1].tally.residuals / 3 + ladder.departure
+    levels = tuple(run.level for run in runs)
+    middle = runs[1].tally.residuals / 3 + ladder.departure + ladder.cost_of_rest
     grows = runs[2].residuals[-1] > 0  # not with no horizon, nor if each step is solved exactly
     unseen = Unseen(
         scale=ladder.scale,

@@ -1,0 +1,62 @@
+"""Where a steered state on a line comes to rest, for want of noise.
+
+On a grid it rests at the nearest node instead, which costs the square of that node's distance for all the time left.
+Finer runs often have the same nearest node, so they do not show this. Nodes therefore close in on such a *sink*.
+"""
+
+import numpy as np
+
+from hjbvi_core.arrays import Floats
+from hjbvi_core.model.problem import Interval
+from hjbvi_core.numerics.features import Wishes
+from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution
+from hjbvi_core.schemes.accurate.run import Run
+
+ROUNDS = 4  # each makes the cells there about six times as short
+WIDEST = 3  # cells; if the noise outweighs the drift over more, it spreads the state enough
+MOST_SINKS = 4
+HIDDEN = 1 / 32  # of the damping beside a sink: the most that a node costs which is the nearest in three runs
+HARMLESS = 2  # of the iteration's tolerance: so small a cost joins that error
+
+
+def close_in_on_sinks(ladder: Ladder, pilot: Resolution) -> None:
+    """Shocks are taken to leave the state no time to come to rest."""
+    model = ladder.problem.model
+    if len(model.states) != 1 or not model.is_steered(0) or model.is_periodic or model.jumps or model.rate_events:
+        return
+    for _ in range(ROUNDS):
+        costs, harmless = _costs(ladder, ladder.run(pilot)), HARMLESS * ladder.tolerance
+        ladder.cost_of_rest = min(max(costs.values(), default=0.0), harmless)
+        gaps = sorted(gap for gap, cost in costs.items() if cost > harmless)
+        if not 0 < len(gaps) <= MOST_SINKS:
+            return
+        first, last = np.array(gaps).T
+        ladder.gather_at(Wishes((first + last) / 2, last - first))
+        ladder.has_switch = True
+
+
+def _costs(ladder: Ladder, run: Run) -> dict[Interval, float]:
+    """What each sink in view may hide, by the gap in which it lies."""
+    if run.heading is None:
+        return {}
+    x, (low, high), costs = run.level.axes[0], ladder.problem.views[0], dict[Interval, float]()
+    for heading, u in zip(run.heading, run.level.values[-1].reshape(-1, len(x)), strict=True):
+        for below, above in _gaps(heading):
+            if low < x[above] and x[below] < high:
+                gap, damping = (x[below], x[above]), max(_damping(x, u, heading, i) for i in (below, above))
+                costs[gap] = max(costs.get(gap, 0.0), HIDDEN * damping * ladder.problem.horizon)
+    return costs
+
+
+def _gaps(heading: Floats) -> list[tuple[int, int]]:
+    """The pairs of inner nodes between which the state is carried from both sides."""
+    moving = heading[1:-1].nonzero()[0] + 1
+    below, above = moving[:-1], moving[1:]
+    is_sink = (heading[below] > 0) & (heading[above] < 0) & (above - below <= WIDEST)
+    return list(zip(below[is_sink].tolist(), above[is_sink].tolist(), strict=True))
+
+
+def _damping(x: Floats, u: Floats, heading: Floats, i: int) -> float:
+    """The added diffusion times |u''| at a node."""
+    back, ahead = (u[i] - u[i - 1]) / (x[i] - x[i - 1]), (u[i + 1] - u[i]) / (x[i + 1] - x[i])
+    return float(abs(heading[i] * 2 * (ahead - back) / (x[i + 1] - x[i - 1])))
