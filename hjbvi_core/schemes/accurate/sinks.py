@@ -14,6 +14,7 @@ from hjbvi_core.schemes.accurate.run import Run
 
 ROUNDS = 4  # each makes the cells there about six times as short
 WIDEST = 3  # cells; if the noise outweighs the drift over more, it spreads the state enough
+SLOWER = 0.8  # beside a sink, the drift is less than this share of that two nodes further out
 MOST_SINKS = 4
 HIDDEN = 1 / 32  # of the damping beside a sink: the most that a node costs which is the nearest in three runs
 HARMLESS = 2  # of the iteration's tolerance: so small a cost joins that error
@@ -42,7 +43,7 @@ def _costs(ladder: Ladder, run: Run) -> dict[Interval, float]:
     x, (low, high), costs = run.level.axes[0], ladder.problem.views[0], dict[Interval, float]()
     for heading, u in zip(run.heading, run.level.values[-1].reshape(-1, len(x)), strict=True):
         for below, above in _gaps(heading):
-            if low < x[above] and x[below] < high:
+            if low < x[above] and x[below] < high and _slows_down(x, heading, below, above):
                 gap, damping = (x[below], x[above]), max(_damping(x, u, heading, i) for i in (below, above))
                 costs[gap] = max(costs.get(gap, 0.0), HIDDEN * damping * ladder.problem.horizon)
     return costs
@@ -54,6 +55,17 @@ def _gaps(heading: Floats) -> list[tuple[int, int]]:
     below, above = moving[:-1], moving[1:]
     is_sink = (heading[below] > 0) & (heading[above] < 0) & (above - below <= WIDEST)
     return list(zip(below[is_sink].tolist(), above[is_sink].tolist(), strict=True))
+
+
+def _slows_down(x: Floats, heading: Floats, below: int, above: int) -> bool:
+    """Or does the state arrive at full speed? Then u overshoots there, the more so the shorter the cells are."""
+    if below < 2 or above > len(x) - 3:
+        return False
+    inner = abs(heading[below]) / (x[below + 1] - x[below]) + abs(heading[above]) / (x[above] - x[above - 1])
+    outer = abs(heading[below - 2]) / (x[below - 1] - x[below - 2]) + abs(heading[above + 2]) / (
+        x[above + 2] - x[above + 1]
+    )
+    return bool(inner < SLOWER * outer)
 
 
 def _damping(x: Floats, u: Floats, heading: Floats, i: int) -> float:
