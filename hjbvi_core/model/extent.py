@@ -31,6 +31,7 @@ MOST_FOR_EVER = 1e8  # times the view, at first: the liveliest control says litt
 LINGERING = 8  # with no discount, an open end matters for so many times as long as the state takes to cross the view
 UPHILL = 30  # a place that a drift holds the state back from with a chance of 1 - exp(-this) is out of reach
 WIDEST = 1e36  # times the view
+CHOSEN_RATE = 0.02  # of the rate of growth under the extreme controls: a guess of that under the best
 FOLDS_TO_CUT = 25  # of `Growth`, at first
 
 _IN_VIEW = 5  # samples
@@ -123,6 +124,8 @@ class Extent:
         log_sizes = np.log(np.maximum(sizes[_IN_VIEW:], sizes[:_IN_VIEW].max() or 1.0))
         known = {**known, "u": evaluate(model.equation.initial, known)}
         rates = _over_samples(np.maximum(-evaluate(discount_of(model), known), 0.0), len(places))[_IN_VIEW:]
+        if not discount_of(model).names.isdisjoint(model.controls):
+            rates = rates * CHOSEN_RATE
         return Growth.of(x, log_sizes + rates * self._memory(n, horizon), last - first)
 
     def way_out(self, n: int, side: int) -> str | None:

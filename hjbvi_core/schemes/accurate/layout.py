@@ -430,6 +430,7 @@ class Traits(NamedTuple):
     has_loose_end: bool
     has_cusp: bool  # as in `Setup`
     keeps_extremes: bool  # u may have a step, and a choice that would exploit an overshoot beside it
+    keeps_sign: bool  # as in `must_keep_sign`
     keeps_slopes: bool  # a control with an infinite range acts on the drift
     keeps_pace: bool  # or on anything
     lags_growth: bool  # u may grow at a rate that has no bound along an open range

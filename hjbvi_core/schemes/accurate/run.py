@@ -11,6 +11,7 @@ from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO
 from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.searching import is_steered_freely
+from hjbvi_core.model.signs import must_keep_sign
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.array_kernels import is_finite
 from hjbvi_core.numerics.ends import held_ends
@@ -159,6 +160,7 @@ def _traits_of_model(model: Model, has_loose_end: bool) -> dict[str, Any]:
         "is_game": model.is_game,
         "has_loose_end": has_loose_end,
         "keeps_extremes": bool(model.controls or model.equation.uses_gradient) and (has_loose_end or has_steps(model)),
+        "keeps_sign": must_keep_sign(model),
         "keeps_slopes": any(is_steered_freely(model, n) for n in range(len(model.states))),
         "keeps_pace": any(control.usual for control in model.controls.values()),
         "lags_growth": _may_grow_without_bound(model),

@@ -33,7 +33,7 @@ from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed, set_lea
 from hjbvi_core.schemes.accurate.terms.event_kernels import keep_free_events, set_event_time, update_gains
 from hjbvi_core.schemes.accurate.terms.local_kernels import differentiate_along_states
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import close_gaps
-from hjbvi_core.schemes.accurate.terms.overshoot_kernels import limit_base
+from hjbvi_core.schemes.accurate.terms.overshoot_kernels import keep_sign, limit_base
 from hjbvi_core.schemes.accurate.terms.smooth_fit_kernels import meet_obstacles, restore_fit
 from hjbvi_core.schemes.accurate.terms.upwind_kernels import (
     has_upwinding,
@@ -103,6 +103,8 @@ def advance(
                 bend_prediction(grid.table.u, step, march.times, n)
             if traits.keeps_extremes:
                 limit_base(grid, step, dt)
+            if traits.keeps_sign:
+                keep_sign(grid, step, dt)
             if traits.has_loose_end:
                 set_leaving(grid.table, step, dt)
             outcome = newton(grid, landings, happenings, players.player, players.opponent, step, traits, dt, rounds)

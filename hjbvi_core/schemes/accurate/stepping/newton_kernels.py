@@ -18,6 +18,7 @@ from hjbvi_core.schemes.accurate.terms.end_kernels import prescribe, tie
 from hjbvi_core.schemes.accurate.terms.event_kernels import choose_free_events, update_gains
 from hjbvi_core.schemes.accurate.terms.link_kernels import link, solve_with_links
 from hjbvi_core.schemes.accurate.terms.obstacle_kernels import penalise
+from hjbvi_core.schemes.accurate.terms.overshoot_kernels import restore_sign
 from hjbvi_core.schemes.accurate.terms.system_kernels import add_hamiltonian, lag_growth, solve_system
 
 CONVERGED, UNCONVERGED, UNDEFINED = range(3)
@@ -95,6 +96,8 @@ def newton(
             else:
                 solve_system(grid, step, dt, goal, EXACT if is_linear else HASTY if traits.has_obstacle else INEXACT)
             change = max(correct(grid.table.u, step, dt, count >= PLAIN_ITERATIONS), unsolved)
+            if traits.keeps_sign:
+                restore_sign(grid.table.u, step.bounds.payoff)
             tally.iterations += 1
             is_settled = change <= NEGLIGIBLE * traits.tolerance and not (failures or is_steep(step, dt))
             residual = min(residual, change)

@@ -11,6 +11,7 @@ from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
 from hjbvi_core.model.derived import distance_of_cut, in_slopes, is_at, is_pole, steers_to_pole, undiscounted_cut
 from hjbvi_core.model.extent import discount_of
+from hjbvi_core.model.signs import must_keep_sign
 from hjbvi_core.model.spec import SLOPES, Control, Model
 from hjbvi_core.numerics.ends import End, ends_of, is_pushed_in
 from hjbvi_core.schemes.accurate.layout import Bounds
@@ -76,7 +77,8 @@ def _pull(total: Total, end: End) -> Expr:
 
     Without noise at the cut, a control could take any risk for nothing: so it is charged by its `_aversion`.
     With no horizon, a drift out that outgrows the discount would make any straight line a solution.
-    If a player steers, any drift out would make policy iteration cycle, as its weight at the cut is negative.
+    If a player steers, any drift out would make policy iteration cycle, as its weight at the cut is negative;
+    in a march, it could take u through zero.
     """
     (n, side), model = end, total.model
     variance = model.equation.variance(n)
@@ -85,11 +87,14 @@ def _pull(total: Total, end: End) -> Expr:
         if control.name in variance.names and (aversion := _aversion(model, end, control)) is not ZERO:
             cost = call("sign", total.row.old_du[n]) * variance * aversion * 0.5
             pull = -cost if control.player == "max" else cost
+    is_steered, outward = not model.equation.drift[n].names.isdisjoint(model.controls), 2 * side - 1
     if model.is_stationary and not is_pole(model, end):
-        is_steered, outward = not model.equation.drift[n].names.isdisjoint(model.controls), 2 * side - 1
         fastest = ZERO if is_steered or _is_shut(model, n) else _discount(total) * distance * GROWTH_AT_CUT
-        pull -= call("pos", (model.equation.drift[n] + pull) * outward - fastest) * outward
-    return pull
+    elif is_steered and must_keep_sign(model) and ends_of(model)[end].is_open:
+        fastest = ZERO
+    else:
+        return pull
+    return pull - call("pos", (model.equation.drift[n] + pull) * outward - fastest) * outward
 
 
 def _aversion(model: Model, end: End, control: Control) -> Expr:

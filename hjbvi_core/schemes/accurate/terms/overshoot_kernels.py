@@ -1,13 +1,17 @@
-"""Keeping a travelling step from overshooting.
+"""Keeping u from overshooting, behind a travelling step or where it dies away.
 
-Behind one, BDF2 and the limiter overshoot by the same amount on every grid, and a control would keep the gain.
+Behind a step, BDF2 and the limiter overshoot by the same amount on every grid, and a control would keep the gain.
 """
+
+import math
 
 import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.compiling.kernel import inner
 from hjbvi_core.schemes.accurate.layout import LINEAR, Grid, Linearised, Step
+
+STEEP, FAST = 0.5, 0.25  # of u: its second difference over a cell, and its decay in a step
 
 
 @inner
@@ -36,6 +40,29 @@ def limit_base(grid: Grid, step: Step, dt: float) -> None:
             is_leaving = table.leaving[i] == linearised.source[i]
             added = 0.0 if is_leaving else dt * (linearised.source[i] + linearised.in_u[i] * u[i])
             base[i] = min(max(base[i] + sharpening, lowest + min(added, 0.0)), highest + max(added, 0.0)) - sharpening
+
+
+@inner
+def keep_sign(grid: Grid, step: Step, dt: float) -> None:
+    """Where u dies away faster than the cells or the steps can follow, leave the step no part that could flip it."""
+    table, last, base = grid.table, step.history.last, step.history.base
+    for i in range(len(last)):
+        is_fast = dt * step.linearised.in_u[i] < -FAST
+        for state in range(len(grid.strides)):
+            cell = table.weights.half_cell[state, 0, i] + table.weights.half_cell[state, 1, i]
+            if is_fast or abs(table.old_d2u[state, i]) * cell**2 > STEEP * abs(last[i]):
+                table.old_d2u[state, i] = 0.0
+        if not base[i] / last[i] > 0:
+            base[i] = 0.0
+        if not table.u[i] / last[i] > 0:
+            table.u[i] = last[i]
+
+
+@inner
+def restore_sign(u: Floats, payoff: Floats) -> None:
+    """A correction that all but cancels u leaves rounding of either sign."""
+    for i in range(len(u)):
+        u[i] = math.copysign(u[i], payoff[i])
 
 
 @inner
