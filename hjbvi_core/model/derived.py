@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 
+from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
 from hjbvi_core.model.extent import discount_of
+from hjbvi_core.model.searching import is_steered_freely
 from hjbvi_core.model.spec import SLOPES, Boundary, Equation, Model, is_infinite
 
 ENDS = ("#low1", "#high1", "#low2", "#high2")  # of the grid
@@ -15,6 +18,20 @@ def in_slopes(formula: Expr, equation: Equation) -> Expr:
     columns = zip(*equation.diffusion, strict=True)
     z = [sum((entry * name(p) for entry, p in zip(column, SLOPES, strict=False)), ZERO) for column in columns]
     return formula.substitute(dict(zip(equation.z_names, z, strict=True)))
+
+
+@lru_cache(maxsize=256)
+def is_superlinear(model: Model, n: int) -> bool:
+    """Whether the Hamiltonian may grow faster than the slope of u along a state."""
+    in_slope = derivative(in_slopes(model.equation.driver, model.equation), SLOPES[n])
+    return is_steered_freely(model, n) or derivative(in_slope, SLOPES[n]) is not ZERO
+
+
+@lru_cache(maxsize=256)
+def has_chosen_speed(model: Model, n: int) -> bool:
+    """Whether a control, or the driver as one would, sets a state's drift anywhere within some range."""
+    moves = model.equation.drift[n].names
+    return is_superlinear(model, n) or any(c.name in moves and not c.discrete for c in model.controls.values())
 
 
 def exterior_value(model: Model, time: Expr) -> Expr:

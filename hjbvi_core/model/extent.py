@@ -17,7 +17,7 @@ from hjbvi_core.formulas.evaluate import evaluate
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call
 from hjbvi_core.model.growth import POWER, Growth
 from hjbvi_core.model.searching import extremes, is_steered_freely
-from hjbvi_core.model.spec import SLOPES, Model, State
+from hjbvi_core.model.spec import SLOPES, Model, State, is_infinite
 
 Interval = tuple[float, float]
 
@@ -96,8 +96,8 @@ class Extent:
         for side, end in enumerate(self._state(n).boundary):
             if end.is_open:
                 ends[side] = self._cut(n, side, views, inner[side], horizon)
-            if growth := self.growth(n, side, views, horizon):
-                ends[side] = growth.limited(inner[side], ends[side], FOLDS_TO_CUT)
+            if (n, side) in growing_ends(self.model):
+                ends[side] = self.growth(n, side, views, horizon).limited(inner[side], ends[side], FOLDS_TO_CUT)
         return ends[0], ends[1]
 
     def wider(self, n: int, side: int, views: Sequence[Interval], cut: float, horizon: float) -> float:
@@ -107,14 +107,14 @@ class Extent:
         if self.limits[n] == (-math.inf, math.inf) and not (model.is_stationary or model.jumps or model.events):
             places = place, 3 * cut - 2 * view[side], self._cut(n, side, views, cut, horizon)
             place = min(places[0], max(places[1:])) if side else max(places[0], min(places[1:]))
+        if (n, side) not in growing_ends(model):
+            return place
         growth = self.growth(n, side, views, horizon)
-        return growth.limited(cut, place, max(FOLDS_TO_CUT, float(growth.at(cut)))) if growth else place
+        return growth.limited(cut, place, max(FOLDS_TO_CUT, float(growth.at(cut))))
 
-    def growth(self, n: int, side: int, views: Sequence[Interval], horizon: float) -> Growth | None:
-        """Towards an infinite end, if it may be exponential: that of the payments, and that of a negative discount."""
+    def growth(self, n: int, side: int, views: Sequence[Interval], horizon: float) -> Growth:
+        """Towards one of the `growing_ends`: that of the payments, and that from a negative discount."""
         model, state, (first, last) = self.model, self._state(n), views[n]
-        if math.isfinite(self.limits[n][side]) or not _may_grow_fast(model, state.name):
-            return None
         x = views[n][side] + (2 * side - 1) * (last - first) * _OUTWARDS
         places = np.r_[np.linspace(first, last, _IN_VIEW), x]
         others = {word: np.array(view)[:, None] for word, view in zip(model.states, views, strict=True)}
@@ -198,9 +198,11 @@ class Extent:
 
     def _short_of_growth(self, n: int, reach: float, horizon: float) -> float:
         """So much of a reach from the point that u stays of one order of size. A plot would else show a bare wall."""
+        if not (ends := [end for end in growing_ends(self.model) if end[0] == n]):
+            return reach
         views = [(self.known[name], self.known[name]) for name in self.model.states]
         views[n] = views[n][0] - reach, views[n][1] + reach
-        rates = [growth.rate for side in (0, 1) if (growth := self.growth(n, side, views, horizon))]
+        rates = [self.growth(*end, views, horizon).rate for end in ends]
         return min([reach, *(POWER / rate for rate in rates if rate > 0)])
 
     def _nearest_view(self, n: int, pole: float) -> float:
@@ -295,10 +297,12 @@ def _payments(model: Model) -> tuple[Expr, ...]:
 
 
 @lru_cache(maxsize=256)
-def _may_grow_fast(model: Model, state: str) -> bool:
-    """Whether the state is in an exponent of a payment, or in the discount."""
-    parts = (part for formula in _payments(model) for part in formula.parts if part.op in ("exp", "^"))
-    return any(state in formula.names for formula in (discount_of(model), *(part.args[-1] for part in parts)))
+def growing_ends(model: Model) -> tuple[tuple[int, int], ...]:
+    """The infinite ends of the states that are in an exponent of a payment, or in the discount."""
+    exponents = (part.args[-1] for formula in _payments(model) for part in formula.parts if part.op in ("exp", "^"))
+    names = discount_of(model).names.union(*(exponent.names for exponent in exponents))
+    states = [(n, state) for n, state in enumerate(model.states.values()) if state.name in names]
+    return tuple((n, side) for n, state in states for side in (0, 1) if is_infinite(state.range[side]))
 
 
 @lru_cache(maxsize=256)

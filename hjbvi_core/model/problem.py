@@ -17,7 +17,7 @@ from hjbvi_core.formulas.expression import Expr
 from hjbvi_core.formulas.lookup import Lookup
 from hjbvi_core.formulas.names import canonical
 from hjbvi_core.model.calendar import Calendar
-from hjbvi_core.model.extent import Extent
+from hjbvi_core.model.extent import Extent, growing_ends
 from hjbvi_core.model.growth import Growth
 from hjbvi_core.model.layers import NO_LAYERS, Layers
 from hjbvi_core.model.lookups import lookup_from, lookup_of
@@ -91,8 +91,10 @@ class Problem:
         layers = {name: column.reshape(-1, *ahead) for name, column in self.layers.spread(8).items()}
         return Extent(self.model, {**self.constants, **self.point, **layers, "t": self.horizon / 2}, self.limits)
 
-    def growth(self, n: int, side: int) -> Growth | None:
-        return self.extent().growth(n, side, self.views, self.horizon)
+    @cached_property
+    def growth(self) -> dict[tuple[int, int], Growth]:
+        """By the ends towards which it may be exponential."""
+        return {end: self.extent().growth(*end, self.views, self.horizon) for end in growing_ends(self.model)}
 
     @property
     def searched(self) -> Problem:

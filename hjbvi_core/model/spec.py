@@ -356,11 +356,6 @@ class Model:
         """Whether an obstacle or a prescribed boundary value depends on time."""
         return any("t" in formula.names for formula in (*self.obstacles, *self.boundary_values))
 
-    def is_steered(self, n: int) -> bool:
-        """Whether a state's drift depends on a control or on u."""
-        moves = (*self.equation.drift[n : n + 1], *(self.jumps.size[n : n + 1] if self.jumps else ()))
-        return self.equation.uses_gradient or any(not move.names.isdisjoint(self.controls) for move in moves)
-
     def jump_integrand(self, difference: Expr) -> Expr:
         """transform(difference) * weight, whose integral is k; zero if the driver has no use for it."""
         if self.jumps is None or "k" not in self.equation.driver.names:

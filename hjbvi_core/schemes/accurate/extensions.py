@@ -77,7 +77,7 @@ class Extensions:
         (n, side), problem = end, self.problem
         is_far = problem.model.is_stationary or math.isfinite(problem.limits[n][side])
         nodes = (self._far if is_far and ends_of(problem.model)[end].is_open else self._near)(end, rung, reach)
-        if growth := problem.growth(n, side):
+        if growth := problem.growth.get(end):
             nodes = self._following(growth, self.setup.axes[n][-side], nodes, rung, reach)
         return nodes[: self._count_defined(n, nodes) >> rung << rung]
 

@@ -4,9 +4,14 @@ Its curvature then falls like 1 / (t + tau). Unless the first steps are as short
 zero, and the controls feed on the wrong sign.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.formulas.derivative import is_affine
+from hjbvi_core.model.derived import has_chosen_speed
+from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.features import NO_WISHES, Wishes
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.schemes.accurate.grids.payoff import has_steps
@@ -19,11 +24,8 @@ STEP_TO_ONSET = 2.0  # an unrefined step at the start, over tau
 
 def onset(ladder: Ladder, level: Level) -> Wishes:
     """For the steps in time. Backward Euler leaves the share s of the curvature with s + s^2 dt / tau = 1."""
-    problem = ladder.problem
-    if problem.model.is_stationary or problem.calendar.acts_on_payoff or has_steps(problem.model):
-        return NO_WISHES
-    share = 1.0
-    for n in filter(problem.model.is_steered, range(len(level.axes))):
+    problem, share = ladder.problem, 1.0
+    for n in () if problem.calendar.acts_on_payoff else _flattened(problem.model):
         before, after = _curvatures(level, level.within(problem.views), n)
         if after < SUDDEN * before:
             share = min(share, after / before)
@@ -31,6 +33,15 @@ def onset(ladder: Ladder, level: Level) -> Wishes:
         return NO_WISHES
     tau = max(level.times[1] * share**2 / (1 - share), SHORTEST * problem.horizon)
     return Wishes(np.zeros(1), np.array([STEP_TO_ONSET * tau]))
+
+
+@lru_cache(maxsize=256)
+def _flattened(model: Model) -> tuple[int, ...]:
+    """The states along which that may happen. At a step, the grid alone would set tau."""
+    if model.is_stationary or has_steps(model):
+        return ()
+    is_curved = (not is_affine(model.equation.initial, [name]) for name in model.states)
+    return tuple(n for n, curved in enumerate(is_curved) if curved and has_chosen_speed(model, n))
 
 
 def _curvatures(level: Level, in_view: tuple[slice, ...], n: int) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ZERO
+from hjbvi_core.model.derived import has_chosen_speed
 from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.searching import is_steered_freely
 from hjbvi_core.model.signs import must_keep_sign
@@ -54,7 +55,9 @@ class Run(NamedTuple):
     iterations: Integers
     residuals: Floats  # as in `March`
     smeared: Floats  # as in `History`, ghosts included
-    heading: Floats | None  # [layer, node] on a line: the last step's added diffusion, with the drift's sign
+    heading: (
+        Floats | None
+    )  # [layer, node]: the last step's added diffusion, with the drift's sign; see `sinks`
     tally: layout.Tally
     megabytes: float  # of the arrays that grow with the grid
 
@@ -97,9 +100,16 @@ def run_level(setup: Setup, report: Callable[[float], None]) -> Run:
     level = without_ghosts(problem, _level(setup, march, space.kind.shape), plain_axes)
     megabytes = _megabytes(problem.model, grid, landings, happenings, march)
     smeared = step.history.smeared.reshape(space.kind.shape).copy()
-    heading = _heading(step.linearised, setup.axes) if grid.tally.upwinded and len(plain_axes) == 1 else None
+    heading = _heading(step.linearised, setup.axes) if may_come_to_rest(problem.model) else None
     iterations = march.iterations[setup.steps.proper]
     return Run(level, iterations, march.residuals, smeared, heading, space.release(), megabytes)
+
+
+@lru_cache(maxsize=256)
+def may_come_to_rest(model: Model) -> bool:
+    """Whether a state on a line may be steered to rest. Shocks are taken to leave it no time for that."""
+    is_shaken = model.jumps or model.rate_events
+    return len(model.states) == 1 and has_chosen_speed(model, 0) and not (model.is_periodic or is_shaken)
 
 
 def _heading(linearised: Linearised, axes: tuple[Floats, ...]) -> Floats:
@@ -164,7 +174,7 @@ def _traits_of_model(model: Model, has_loose_end: bool) -> dict[str, Any]:
         "keeps_slopes": any(is_steered_freely(model, n) for n in range(len(model.states))),
         "keeps_pace": any(control.usual for control in model.controls.values()),
         "lags_growth": _may_grow_without_bound(model),
-        "is_steered": (model.is_steered(0), model.is_steered(1)),
+        "is_steered": (_is_steered(model, 0), _is_steered(model, 1)),
     }
 
 
@@ -173,6 +183,11 @@ def _may_grow_without_bound(model: Model) -> bool:
     rate = discount_of(model)
     is_varying = any(name in rate.names and state.is_open for name, state in model.states.items())
     return is_varying and derivative(rate, "u") is ZERO and not (model.jumps or model.is_stationary)
+
+
+def _is_steered(model: Model, n: int) -> bool:
+    moves = (*model.equation.drift[n : n + 1], *(model.jumps.size[n : n + 1] if model.jumps else ()))
+    return model.equation.uses_gradient or any(not move.names.isdisjoint(model.controls) for move in moves)
 
 
 def _march(setup: Setup, nodes: int) -> March:

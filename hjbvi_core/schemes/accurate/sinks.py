@@ -21,10 +21,6 @@ HARMLESS = 2  # of the iteration's tolerance: so small a cost joins that error
 
 
 def close_in_on_sinks(ladder: Ladder, pilot: Resolution) -> None:
-    """Shocks are taken to leave the state no time to come to rest."""
-    model = ladder.problem.model
-    if len(model.states) != 1 or not model.is_steered(0) or model.is_periodic or model.jumps or model.rate_events:
-        return
     for _ in range(ROUNDS):
         costs, harmless = _costs(ladder, ladder.run(pilot)), HARMLESS * ladder.tolerance
         ladder.cost_of_rest = min(max(costs.values(), default=0.0), harmless)
@@ -37,16 +33,27 @@ def close_in_on_sinks(ladder: Ladder, pilot: Resolution) -> None:
 
 
 def _costs(ladder: Ladder, run: Run) -> dict[Interval, float]:
-    """What each sink in view may hide, by the gap in which it lies."""
+    """What each sink that is reached from the view may hide, by the gap in which it lies."""
     if run.heading is None:
         return {}
-    x, (low, high), costs = run.level.axes[0], ladder.problem.views[0], dict[Interval, float]()
+    x, costs = run.level.axes[0], dict[Interval, float]()
     for heading, u in zip(run.heading, run.level.values[-1].reshape(-1, len(x)), strict=True):
+        first, last = _reached(x, heading, ladder.problem.views[0])
         for below, above in _gaps(heading):
-            if low < x[above] and x[below] < high and _slows_down(x, heading, below, above):
+            if first <= above and below <= last and _slows_down(x, heading, below, above):
                 gap, damping = (x[below], x[above]), max(_damping(x, u, heading, i) for i in (below, above))
                 costs[gap] = max(costs.get(gap, 0.0), HIDDEN * damping * ladder.problem.horizon)
     return costs
+
+
+def _reached(x: Floats, heading: Floats, view: Interval) -> tuple[int, int]:
+    """The outermost nodes to which the drift carries the state from the view."""
+    first, last = int(x.searchsorted(view[0], "right")) - 1, int(x.searchsorted(view[1]))
+    while first > 0 and heading[first] < 0:
+        first -= 1
+    while last < len(x) - 1 and heading[last] > 0:
+        last += 1
+    return first, last
 
 
 def _gaps(heading: Floats) -> list[tuple[int, int]]:

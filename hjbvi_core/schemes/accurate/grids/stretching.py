@@ -14,13 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbvi_core.arrays import Floats, Integers
-from hjbvi_core.formulas.derivative import derivative, is_affine
+from hjbvi_core.formulas.derivative import is_affine
 from hjbvi_core.formulas.expression import ZERO, Expr
-from hjbvi_core.model.derived import in_slopes
+from hjbvi_core.model.derived import is_superlinear
 from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.problem import Interval, Problem
-from hjbvi_core.model.searching import is_steered_freely
-from hjbvi_core.model.spec import SLOPES, Event, Model
+from hjbvi_core.model.spec import Event, Model
 from hjbvi_core.numerics.ends import End
 from hjbvi_core.numerics.features import MOST_CASES, NEGLIGIBLE, NO_WISHES, Features, Wishes
 from hjbvi_core.schemes.accurate.grids.motion import Motion, Travel
@@ -142,7 +141,7 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
         foci = np.union1d(foci, straddled)
     obstacles = Features(problem, model.constraints, state.name)
     is_rough = payoffs.may_hide_steps() or any(each.has_moving_step() for each in (others, obstacles, *dated))
-    if _is_superlinear(model, n):
+    if is_superlinear(model, n):  # a step of u then leaves an error of first order
         is_rough |= any(each.steps(foci).size for each in (payoffs, *dated))
     if (cliffs := obstacles.steps(inner)).size:
         is_rough |= bool(np.isin(cliffs, Features(problem, model.coefficients, state.name).steps(cliffs)).any())
@@ -160,13 +159,6 @@ def _is_plain(model: Model, state: str) -> bool:
     """Whether all formulas are affine in this state, which leaves nothing to survey."""
     has_no_focus = not (model.events or model.tables or model.states[state].focus)
     return has_no_focus and all(is_affine(formula, [state]) for formula in (model.equation.initial, *model.formulas))
-
-
-@lru_cache(maxsize=256)
-def _is_superlinear(model: Model, n: int) -> bool:
-    """Whether the Hamiltonian may be so in the slope along a state. A step of u then leaves an error of first order."""
-    in_slope = derivative(in_slopes(model.equation.driver, model.equation), SLOPES[n])
-    return is_steered_freely(model, n) or derivative(in_slope, SLOPES[n]) is not ZERO
 
 
 def _dated_features(problem: Problem, state: str) -> list[Features]:
@@ -301,7 +293,7 @@ def _towards_open_ends(problem: Problem, n: int, x: Floats) -> Floats:
                 * outward
                 * np.logaddexp(0, np.arcsinh(outward * (x - (first + last) / 2) / (last - first)))
             )
-        if growth := problem.growth(n, side):
+        if growth := problem.growth.get((n, side)):
             cells += CELLS_TO_FOLD * outward * growth.at(x)
     return cells - cells[0]
 
