@@ -19,7 +19,7 @@ WORTH_PROBING, WORTH_A_LEAP, FAR_OFF = 5e7, 1.9e8, 2
 ORDER, HEADROOM = 2.2, 1.6  # the estimate is taken to shrink at this order, and is aimed this far below the tolerance
 NEAR, NEAR_ORDER = 8, 3  # with two states, overshooting is so costly that a near miss counts on a higher order
 LEAST_GROWTH = 1.25
-LONGEST_LEAP = (2.5, 2.5, 5)  # by the number of states: with fewer than two, a further round costs little
+LEAPS = (2.5, 2, 1.5, LEAST_GROWTH)  # the longest is short, as a coarse estimate often overstates what is needed
 MOST_LOPSIDED = 2  # one leap refines no direction more than this times another: a small share may be chance
 NEARLY_EQUAL = 0.6  # a direction that needs this share of the worst one's refinement gets all of it
 FEWEST = 8  # steps or cells in the coarsest run: with fewer, their error may seem small by chance
@@ -42,9 +42,7 @@ def next_resolution(ladder: Ladder, resolution: Resolution, excess: Floats) -> R
     is_too_coarse = np.multiply(ladder.unrefined, coarser(resolution, 4)) < FEWEST
     if shares.min() > 0.8:  # doubling again and again then wastes little, and may show that less is needed
         needed = min(needed, 2)
-    # Each date leaves a kink, which a coarse run resolves so badly that its estimate overstates what is needed.
-    longest = LONGEST_LEAP[0 if len(ladder.problem.calendar) else len(resolution) - 1]
-    for growth in (min(needed, most) for most in (longest, 2.5, 2, 1.5, LEAST_GROWTH)):
+    for growth in (min(needed, most) for most in LEAPS):
         least = np.where(is_too_coarse, min(growth, 2), max(growth / MOST_LOPSIDED, 1))
         finer = _grown(resolution, np.maximum(growth * shares, least))
         # Doubling reuses two runs, so it may cost less than a smaller step.
