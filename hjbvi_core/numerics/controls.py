@@ -93,15 +93,44 @@ def applied(problem: Problem, level: Level) -> Level:
     """A run of the `searched` problem, with the controls that its shares stand for."""
     if not (formulas := applied_controls(problem.model)):
         return level
-    names, times = list(problem.model.controls), level.times.copy()
-    if not problem.model.is_stationary:  # the first slice of a segment shows the next one's controls
-        times[level.starts] = times[level.starts + 1]
-    known = {"t": times.reshape(-1, *[1] * (level.values.ndim - 1)), **problem.mesh(level.axes)}
-    controls = level.controls.copy()
+    names, known = list(problem.model.controls), _places(problem, level)
+    shares = at_rest_where_idle(problem, level)
+    controls = shares.copy()
     for word, formula in formulas.items():
         n = names.index(word)
-        controls[n] = np.nan_to_num(problem.evaluate(formula, {**known, word: level.controls[n]}))
+        controls[n] = np.nan_to_num(problem.evaluate(formula, {**known, word: shares[n]}))
     return replace(level, controls=controls)
+
+
+def at_rest_where_idle(problem: Problem, level: Level) -> Floats:
+    """A run's controls. One with an infinite range is next to nothing wherever no event that it steers can happen.
+
+    The search leaves it at any size there.
+    """
+    shares = level.controls
+    for n, control in enumerate(problem.searched.model.controls.values()):
+        if control.usual and (conditions := _needed_by(problem.model, control.name)):
+            acts = sum(problem.evaluate(forgiving(each), _places(problem, level)) != 0 for each in conditions)
+            shares = shares.copy()
+            shares[n] = np.where(acts, shares[n], control.usual[(len(control.usual) - 1) // 2])
+    return shares
+
+
+def _needed_by(model: Model, control: str) -> list[Expr]:
+    """The conditions of the events that a control steers; none if it may matter without them."""
+    others = (*model.own_coefficients, *filter(None, [model.equation.admissible]))
+    conditions = [event.where for event in model.events.values() if control in event.names]
+    known = {"t", *model.all_states, *model.parameters, *model.tables}
+    is_plain = all(each.names <= known for each in conditions) and not any(control in each.names for each in others)
+    return conditions if is_plain else []
+
+
+def _places(problem: Problem, level: Level) -> dict[str, Floats]:
+    """t and the states, shaped like a control."""
+    times = level.times.copy()
+    if not problem.model.is_stationary:  # the first slice of a segment shows the next one's controls
+        times[level.starts] = times[level.starts + 1]
+    return {"t": times.reshape(-1, *[1] * (level.values.ndim - 1)), **problem.mesh(level.axes)}
 
 
 def refuse_empty_ranges(problem: Problem) -> None:

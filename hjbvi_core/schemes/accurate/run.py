@@ -55,9 +55,7 @@ class Run(NamedTuple):
     iterations: Integers
     residuals: Floats  # as in `March`
     smeared: Floats  # as in `History`, ghosts included
-    heading: (
-        Floats | None
-    )  # [layer, node]: the last step's added diffusion, with the drift's sign; see `sinks`
+    heading: Floats | None  # [layer, node]: the last step's added diffusion, with the drift's sign; see `sinks`
     tally: layout.Tally
     megabytes: float  # of the arrays that grow with the grid
 

@@ -8,7 +8,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
 from hjbvi_core.model.problem import Problem, describe
-from hjbvi_core.numerics.controls import applied
+from hjbvi_core.numerics.controls import applied, at_rest_where_idle
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.accurate import ANY_ERROR, Accurate, in_force, tolerance_for, tolerances_of
 from hjbvi_core.schemes.accurate.cuts import Cut, early_widening, measure_cuts
@@ -163,7 +163,8 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
 
 def _runaway_control(ladder: Ladder, level: Level) -> str | None:
     """One with an infinite range that takes the largest size that is searched, at the horizon."""
-    for shares, control in zip(level.controls, ladder.problem.model.controls.values(), strict=True):
+    controls = ladder.problem.model.controls.values()
+    for shares, control in zip(at_rest_where_idle(ladder.problem, level), controls, strict=True):
         if control.usual:
             in_view = shares[-1][level.within(ladder.problem.views)]
             is_two_sided = len(control.usual) > 2

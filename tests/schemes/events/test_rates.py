@@ -132,3 +132,22 @@ def test_the_monotone_scheme_counts_rates_in_its_conditions():
     assert "events' rates" in warning
     assert "dt-ratio = 0.016 is safe" in warning
     assert not solve(model, {"leave1": 300}, Monotone(h=0.2)).warnings
+
+
+def test_quotes_with_no_bound_rest_where_no_order_can_come(rate=4.2, decay=1.56, risk=0.112, most=6):
+    """exp(decay u) solves a linear system."""
+    events = {
+        name: {"rate": f"{rate}*exp(-{decay}*{name})", "where": where, "to": {"q": to}, "reward": name}
+        for name, where, to in (("ask", f"q > -{most}", "q - 1"), ("bid", f"q < {most}", "q + 1"))
+    }
+    model = make_model(
+        states={"q": {"values": {"from": -most, "to": most}, "at": 0}},
+        controls={name: {"range": ["-inf", "inf"]} for name in events},
+        events={f"on_{name}": event for name, event in events.items()},
+        driver=f"-{risk}*q^2",
+        initial=0,
+    )
+    q = np.arange(-most, most + 1)
+    matrix = np.diag(-risk * decay * q**2) + rate / np.e * (abs(q - q[:, None]) == 1)
+    solution = assert_accurate(model, np.log(expm(matrix)[most].sum()) / decay)
+    assert solution.controls(q=-most)["ask"] == pytest.approx(0, abs=1e-5)
