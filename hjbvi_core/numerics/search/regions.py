@@ -41,6 +41,7 @@ class Axis(NamedTuple):
     in_use: Interval | None  # if the range is far too wide, the part that matters
     marks: tuple[float, ...]  # where a formula has a narrow peak or a step in this control alone
     has_steps: bool
+    has_plateau: bool  # on which the corners lie, so that a scan of those alone could strand a search there
 
     def spread(self, count: int) -> list[float]:
         """Evenly over the range; or over the part in use, and ever more thinly beyond it."""
@@ -133,7 +134,8 @@ def regions_of(sign: float, axes: tuple[Axis | None, ...], effort: int, conditio
     cuts = {n: axis.spread(parts + 1) if parts > 1 else [*axis.values] for n, axis in free.items()}
     rows = _combinations([axis.scanned(points) if axis else [0.0] for axis in axes])
     rows = _admitted(rows, condition, effort) if condition else rows
-    corners = _corners(rows, [*free]) if effort == 0 and free else None
+    is_brief = effort == 0 and free and not any(axis.has_plateau for axis in free.values())
+    corners = _corners(rows, [*free]) if is_brief else None
     regions = _by_region(sorted(rows, key=lambda row: row not in corners) if corners else rows, cuts)
     return Regions(
         sign=sign,

@@ -10,16 +10,19 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hjbvi_core.formulas.evaluate import forgiving
+from hjbvi_core.arrays import Floats
+from hjbvi_core.formulas.evaluate import evaluate, forgiving
 from hjbvi_core.formulas.expression import Expr, call
 from hjbvi_core.formulas.roots import landmarks
 from hjbvi_core.model.problem import Interval, Problem
+from hjbvi_core.model.searching import applied_controls
 from hjbvi_core.model.spec import Control, Model
 from hjbvi_core.numerics.controls import ControlSet, control_values, fixed_condition
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.numerics.search.regions import Axis, Condition, Regions, efforts_for, regions_of
 
 MOST_LANDMARKS = 8
+FALLS, PLATEAU = (-1, -3, -6, -12), -15  # of an exponent
 ZOOM = 4  # the stretch around the controls in use, over their size; and the least by which that must narrow a range
 
 _SAMPLES = np.linspace(-1e-9, 1 + 1e-9, 257)
@@ -93,14 +96,29 @@ class Search:
         if n not in self.axes:
             model, values = self.problem.model, tuple(control_values(self.problem, control))
             marks: list[float] = []
+            slopes: list[float] = []
             if is_free := not control.discrete and values[0] < values[1]:
                 formulas = (*model.coefficients, *filter(None, [model.equation.admissible]))
                 samples = values[0] + (values[1] - values[0]) * _SAMPLES
                 found = landmarks(formulas, control.name, self.problem.constants, samples, MOST_LANDMARKS)
-                marks = found[:MOST_LANDMARKS].tolist()
+                marks, slopes = found[:MOST_LANDMARKS].tolist(), self._above_plateau(control.name, samples)
             has_steps = bool(marks) and _has_steps(model, control.name)
-            self.axes[n] = Axis(values, is_free, bool(control.usual), (self.in_use or {}).get(n), (*marks,), has_steps)
+            in_use, every = (self.in_use or {}).get(n), (*marks, *slopes)
+            self.axes[n] = Axis(values, is_free, bool(control.usual), in_use, every, has_steps, bool(slopes))
         return self.axes[n]
+
+    def _above_plateau(self, name: str, samples: Floats) -> list[float]:
+        """If a term dies away exponentially within a control's range: places along its fall.
+
+        The Hamiltonian may be flat beyond them, and a climb from there would never find the hill.
+        """
+        constants, places = self.problem.constants, []
+        for exponent in _exponents(self.problem.model, name):
+            if exponent.names - constants.keys() == {name}:
+                heights = evaluate(exponent, {**constants, name: samples})
+                if heights.min() < PLATEAU:
+                    places += landmarks([exponent - fall for fall in FALLS], name, constants, samples).tolist()
+        return places[:MOST_LANDMARKS]
 
     def _condition(self, axes: tuple[Axis | None, ...]) -> Condition | None:
         problem, names = self.problem, self.coarse.names
@@ -147,6 +165,15 @@ def _degree(formula: Expr, variable: str) -> float:
         return math.inf
 
     return formula.fold(visit)
+
+
+@lru_cache(maxsize=256)
+def _exponents(model: Model, name: str) -> tuple[Expr, ...]:
+    """Those with this control that the file itself has, in the control as it is searched."""
+    given = model.origin or model
+    parts = dict.fromkeys(part for formula in given.coefficients for part in formula.parts)
+    exponents = (part.args[0] for part in parts if part.op == "exp" and name in part.names)
+    return tuple(exponent.substitute(applied_controls(given)) for exponent in exponents)
 
 
 @lru_cache(maxsize=256)

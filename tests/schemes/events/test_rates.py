@@ -134,20 +134,32 @@ def test_the_monotone_scheme_counts_rates_in_its_conditions():
     assert not solve(model, {"leave1": 300}, Monotone(h=0.2)).warnings
 
 
-def test_quotes_with_no_bound_rest_where_no_order_can_come(rate=4.2, decay=1.56, risk=0.112, most=6):
-    """exp(decay u) solves a linear system."""
+def market_maker(bounds, rate, decay, risk, horizon, most=6):
+    """And its value: exp(decay u) solves a linear system."""
     events = {
         name: {"rate": f"{rate}*exp(-{decay}*{name})", "where": where, "to": {"q": to}, "reward": name}
         for name, where, to in (("ask", f"q > -{most}", "q - 1"), ("bid", f"q < {most}", "q + 1"))
     }
     model = make_model(
+        horizon=horizon,
         states={"q": {"values": {"from": -most, "to": most}, "at": 0}},
-        controls={name: {"range": ["-inf", "inf"]} for name in events},
+        controls={name: {"range": bounds} for name in events},
         events={f"on_{name}": event for name, event in events.items()},
         driver=f"-{risk}*q^2",
         initial=0,
     )
     q = np.arange(-most, most + 1)
     matrix = np.diag(-risk * decay * q**2) + rate / np.e * (abs(q - q[:, None]) == 1)
-    solution = assert_accurate(model, np.log(expm(matrix)[most].sum()) / decay)
-    assert solution.controls(q=-most)["ask"] == pytest.approx(0, abs=1e-5)
+    return model, np.log(expm(matrix * horizon)[most].sum()) / decay
+
+
+def test_a_quote_with_no_bound_rests_where_no_order_can_come():
+    solution = assert_accurate(*market_maker(["-inf", "inf"], 4.2, 1.56, 0.112, 1))
+    assert solution.controls(q=-6)["ask"] == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "numbers", [(["-inf", "inf"], 2.65, 1.61, 0.0166, 0.453), ([-10, 50], 0.763, 17.9, 0.00601, 0.392)]
+)
+def test_a_quote_is_not_stranded_where_orders_have_died_away(numbers):
+    assert_accurate(*market_maker(*numbers), 1e-6)
