@@ -15,7 +15,7 @@ from hjbvi_core.arrays import Floats, most_dimensions, weighted_sum
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.evaluate import evaluate
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call
-from hjbvi_core.model.growth import POWER, Growth
+from hjbvi_core.model.growth import LARGEST, POWER, Growth
 from hjbvi_core.model.searching import extremes, is_steered_freely
 from hjbvi_core.model.spec import SLOPES, Model, State, is_infinite
 
@@ -32,6 +32,7 @@ LINGERING = 8  # with no discount, an open end matters for so many times as long
 UPHILL = 30  # a place that a drift holds the state back from with a chance of 1 - exp(-this) is out of reach
 WIDEST = 1e36  # times the view
 CHOSEN_RATE = 0.02  # of the rate of growth under the extreme controls: a guess of that under the best
+SHRINKINGS = 5  # at most, of a view in which u is too steep, each to a tenth
 FOLDS_TO_CUT = 25  # of `Growth`, at first
 
 _IN_VIEW = 5  # samples
@@ -105,8 +106,8 @@ class Extent:
         model, limit, view = self.model, self.limits[n][side], views[n]
         place = further(limit, cut, view)
         if self.limits[n] == (-math.inf, math.inf) and not (model.is_stationary or model.jumps or model.events):
-            places = place, 3 * cut - 2 * view[side], self._cut(n, side, views, cut, horizon)
-            place = min(places[0], max(places[1:])) if side else max(places[0], min(places[1:]))
+            move = max(2 * abs(cut - view[side]), abs(self._cut(n, side, views, cut, horizon) - cut))
+            place = cut + (2 * side - 1) * min(move, abs(place - cut))
         if (n, side) not in growing_ends(model):
             return place
         growth = self.growth(n, side, views, horizon)
@@ -119,7 +120,7 @@ class Extent:
         places = np.r_[np.linspace(first, last, _IN_VIEW), x]
         others = {word: np.array(view)[:, None] for word, view in zip(model.states, views, strict=True)}
         known = self._controlled({**self.known, **_at_rest(model), **others, state.name: places, "u": 0.0})
-        sizes = sum(np.minimum(abs(evaluate(formula, known)), 1e300) for formula in _payments(model))
+        sizes = sum(np.minimum(abs(evaluate(formula, known)), LARGEST) for formula in _payments(model))
         sizes = _over_samples(sizes, len(places))
         log_sizes = np.log(np.maximum(sizes[_IN_VIEW:], sizes[:_IN_VIEW].max() or 1.0))
         known = {**known, "u": evaluate(model.equation.initial, known)}
@@ -198,12 +199,15 @@ class Extent:
 
     def _short_of_growth(self, n: int, reach: float, horizon: float) -> float:
         """So much of a reach from the point that u stays of one order of size. A plot would else show a bare wall."""
-        if not (ends := [end for end in growing_ends(self.model) if end[0] == n]):
-            return reach
-        views = [(self.known[name], self.known[name]) for name in self.model.states]
-        views[n] = views[n][0] - reach, views[n][1] + reach
-        rates = [self.growth(*end, views, horizon).rate for end in ends]
-        return min([reach, *(POWER / rate for rate in rates if rate > 0)])
+        ends = [end for end in growing_ends(self.model) if end[0] == n]
+        for _ in range(SHRINKINGS if ends else 0):
+            views = [(self.known[name], self.known[name]) for name in self.model.states]
+            views[n] = views[n][0] - reach, views[n][1] + reach
+            excess = reach * max(self.growth(*end, views, horizon).rate for end in ends) / POWER
+            if not excess > 10:
+                return reach / excess if excess > 1 else reach
+            reach /= 10  # it may have overflowed there, or be far steeper than nearer in
+        return reach
 
     def _nearest_view(self, n: int, pole: float) -> float:
         """As a share of the point's distance from a finite, open end. It too stops short of a steep payoff's wall."""

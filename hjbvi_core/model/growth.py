@@ -11,7 +11,8 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 
 POWER = 4  # of the distance: so much growth does not count
-MOST_FOLDS = 700  # a larger number overflows
+LARGEST = 1e300  # a size counts as no more, short of overflow
+OVERFLOW = 690  # about its logarithm
 
 
 class Growth(NamedTuple):
@@ -26,10 +27,11 @@ class Growth(NamedTuple):
     def of(cls, x: Floats, log_sizes: Floats, width: float) -> "Growth":
         """From the logarithm of the size of u at the places x. The view has this width."""
         distances = abs(x - x[0]) + width
-        rises = np.diff(np.minimum(log_sizes, MOST_FOLDS))
+        rises = np.diff(log_sizes)
         folds = np.maximum(rises - POWER * np.diff(np.log(distances)), 0).cumsum()
         outward = 1 if x[-1] > x[0] else -1
-        return cls(outward, outward * x, np.r_[0, folds], rises[0] / abs(x[1] - x[0]))
+        rate = rises[0] / abs(x[1] - x[0]) if log_sizes[1] < OVERFLOW else OVERFLOW / width
+        return cls(outward, outward * x, np.r_[0, folds], rate)
 
     def at(self, x: Floats | float) -> Floats:
         """The folds up to x."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hjbvi_core.arrays import Floats
+from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.errors import InputError, SolveError, quoted, suggestion
 from hjbvi_core.formulas.evaluate import evaluate, forgiving
 from hjbvi_core.formulas.expression import Expr
@@ -151,16 +151,17 @@ class Problem:
             raise SolveError(
                 f"The {what} is {table[worst]} at {describe(used) or 'these parameters'}. "
                 "Change the parameters, or keep the range away from where the formula is undefined."
-                + self._open_hint(used)
+                + self._open_hint(variables, ~np.isfinite(table))
                 + pick_hint(formula)
             )
         return table
 
-    def _open_hint(self, place: Mapping[str, float]) -> str:
-        """For a formula that is undefined at an end of a range, as a utility is at zero wealth."""
-        for state, limits in zip(self.model.states.values(), self.limits, strict=True):
-            if place.get(state.name) in limits:
-                return f' If {state.name} never gets there, give that end the boundary "open".'
+    def _open_hint(self, variables: Mapping[str, Any], is_undefined: Flags) -> str:
+        """For a formula that is undefined just at one end of a range, as a utility is at zero wealth."""
+        for name, limits in zip(self.model.states, self.limits, strict=True):
+            places = np.broadcast_to(variables.get(name, math.nan), is_undefined.shape)[is_undefined]
+            if np.size(variables.get(name)) > 1 and np.isin(places, limits).all():
+                return f' If {name} never gets there, give that end the boundary "open".'
         return ""
 
     def mesh(self, axes: tuple[Floats, ...]) -> dict[str, Floats]:

@@ -41,12 +41,10 @@ THINNEST_CORE = 1e-6  # in a layer beside an obstacle; a thinner one would take 
 CONSTRAINT_CORE = 0.002  # the slope of u has a square root there
 CELLS_TO_POLE, CELLS_TO_INFINITY = 0.3, 0.15  # unrefined, for each factor e in the distance
 CELLS_UNDISCOUNTED = 0.6  # the same, where an error far out does not fade on its way in
-CELLS_TO_FOLD = 0.4  # the same, for each fold of `Growth`
-CELLS_TO_FELT_END = (
-    2.0  # the same, in a march, for each factor e in the distances travelled towards an end that is felt
-)
 CELLS_TO_CUSP = 0.4  # the same, where a `Grading` begins
-GRADED_CELLS = np.array([-2.0, 2.0])  # it begins about so many unrefined cells to either side
+CELLS_TO_FELT_END = 2.0  # the same, in a march, towards an end that has been moved outwards
+CELLS_TO_FOLD = 0.4  # unrefined, for each fold of `Growth`
+GRADED_CELLS = np.array([-2.0, 2.0])  # a `Grading` begins about so many unrefined cells to either side
 DEEPEST = 1e-24  # of those cells' width
 MOST_PINS = 200
 MOST_FOCI = 12

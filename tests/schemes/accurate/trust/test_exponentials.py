@@ -61,7 +61,7 @@ def investor(initial, states, drift, diffusion, bounds, horizon):
     )
 
 
-@pytest.mark.parametrize("bounds", [[-5, 5], ["-inf", "inf"]])
+@pytest.mark.parametrize("bounds", [[-5, 5], [-500, 500], ["-inf", "inf"]])
 @pytest.mark.parametrize(("premium", "sigma", "gamma", "horizon"), [(0.07, 0.43, 1.15, 3), (0.082, 0.146, 2.32, 7.8)])
 def test_an_investor_with_exponential_utility(bounds, premium, sigma, gamma, horizon):
     model = investor(f"-exp(-{gamma}*x)", whole_lines(x=0), f"{premium}*a", f"{sigma}*a", bounds, horizon)
@@ -80,6 +80,12 @@ def test_a_utility_that_is_infinite_at_zero_gets_the_remedy():
     model = investor("-1/x", {"x": {"range": [0, "inf"], "at": 1}}, "0.05*a*x", "0.2*a*x", [0, 2], 1)
     with pytest.raises(SolveError, match='If x never gets there, give that end the boundary "open"'):
         solve(model)
+
+
+def test_the_remedy_names_the_state_that_is_at_fault():
+    states = {name: {"range": [0, "inf"], "at": 1} for name in "xy"}
+    with pytest.raises(SolveError, match="If y never gets there"):
+        solve(make_model(states=states, diffusion=[["0.2*x", 0], [0, "0.2*y"]], initial="x + log(y)"))
 
 
 def test_the_square_of_a_position_that_only_its_velocity_moves(sigma=0.41, drag=0.283, horizon=3.36):
