@@ -160,7 +160,7 @@ class Problem:
         """For a formula that is undefined just at one end of a range, as a utility is at zero wealth."""
         for name, limits in zip(self.model.states, self.limits, strict=True):
             places = np.broadcast_to(variables.get(name, math.nan), is_undefined.shape)[is_undefined]
-            if np.size(variables.get(name)) > 1 and np.isin(places, limits).all():
+            if np.size(variables.get(name, 0)) > 1 and np.isin(places, limits).all():
                 return f' If {name} never gets there, give that end the boundary "open".'
         return ""
 
