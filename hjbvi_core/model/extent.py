@@ -211,10 +211,12 @@ class Extent:
 
     def _nearest_view(self, n: int, pole: float) -> float:
         """As a share of the point's distance from a finite, open end. It too stops short of a steep payoff's wall."""
+        if self.model.is_stationary:
+            return NEAREST_VIEW
         name = self._state(n).name
         places = pole + (self.known[name] - pole) * NEAREST_VIEW ** np.array([1.0, 2.0])
         near, nearer = _over_samples(abs(evaluate(self.model.equation.initial, {**self.known, name: places})), 2)
-        if self.model.is_stationary or not 0 < near < nearer:
+        if not 0 < near < nearer:
             return NEAREST_VIEW
         return max(NEAREST_VIEW, math.exp(POWER * math.log(NEAREST_VIEW) / math.log(nearer / near)))
 

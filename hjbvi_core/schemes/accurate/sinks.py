@@ -68,11 +68,13 @@ def _slows_down(x: Floats, heading: Floats, below: int, above: int) -> bool:
     """Or does the state arrive at full speed? Then u overshoots there, the more so the shorter the cells are."""
     if below < 2 or above > len(x) - 3:
         return False
-    inner = abs(heading[below]) / (x[below + 1] - x[below]) + abs(heading[above]) / (x[above] - x[above - 1])
-    outer = abs(heading[below - 2]) / (x[below - 1] - x[below - 2]) + abs(heading[above + 2]) / (
-        x[above + 2] - x[above + 1]
-    )
-    return bool(inner < SLOWER * outer)
+    inner, outer = (_speed(x, heading, below - away, 1) + _speed(x, heading, above + away, -1) for away in (0, 2))
+    return inner < SLOWER * outer
+
+
+def _speed(x: Floats, heading: Floats, i: int, way: int) -> float:
+    """The added diffusion over the next cell in this way: half the drift, if there is no noise."""
+    return float(abs(heading[i] / (x[i + way] - x[i])))
 
 
 def _damping(x: Floats, u: Floats, heading: Floats, i: int) -> float:

@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import norm
 
+from benchmarks.truth.heston import HestonPut
 from hjbvi_core import SolveError, solve
 from tests.schemes.events.judging import assert_accurate
 from tests.support import forever, make_model, whole_lines
@@ -26,17 +27,9 @@ def test_a_heston_call_in_the_log_price(kappa=0.744, theta=0.0282, xi=0.799, rho
         diffusion=[["sqrt(v)", 0], [f"{rho * xi}*sqrt(v)", f"{xi * np.sqrt(1 - rho**2)}*sqrt(v)"]],
         initial="pos(exp(x) - 1)",
     )
-
-    def integrand(frequency):
-        """Of Lewis's formula."""
-        z = frequency - 0.5j
-        b = kappa - 1j * rho * xi * z
-        d = np.sqrt(b**2 + xi**2 * z * (z + 1j))
-        g, decay = (b - d) / (b + d), np.exp(-d * horizon)
-        level = kappa * theta * ((b - d) * horizon - 2 * np.log((1 - g * decay) / (1 - g)))
-        return np.exp((level + start * (b - d) * (1 - decay) / (1 - g * decay)) / xi**2).real / (frequency**2 + 0.25)
-
-    assert_accurate(model, 1 - quad(integrand, 0, np.inf, epsabs=1e-10, limit=500)[0] / np.pi, 3e-3)
+    put = HestonPut({"K": 1, "r": 0, "kappa": kappa, "theta": theta, "xi": xi, "rho": rho})
+    # At the money and with no interest, the call is worth as much as the put.
+    assert_accurate(model, put.slopes(horizon, np.array([1, start]))[0], 3e-3)
 
 
 def log_flow(r, q, sigma):
