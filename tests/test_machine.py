@@ -18,7 +18,6 @@ from hjbvi_core.formulas.native import compile_formulas
 from hjbvi_core.formulas.parser import parse
 from hjbvi_core.jobs.warm import compile_all
 from hjbvi_core.numerics.compiling import cache
-from hjbvi_core.numerics.compiling.apart import KERNELS
 from tests.support import make_model, model_text
 
 SCRIPT = """
@@ -79,9 +78,14 @@ def test_the_kernels_paths_leave_room_under_windows_limit():
 
 
 def test_compiling_ahead_reaches_every_kernel_that_is_called_by_address():
-    compile_all()
-    assert len(KERNELS) > 20
-    assert [name for name, kernel in KERNELS.items() if not kernel.overloads] == []
+    """In a new process, as this one holds the kernels of other tests."""
+    script = (
+        "from hjbvi_core.jobs.warm import compile_all; from hjbvi_core.numerics.compiling.apart import KERNELS\n"
+        "compile_all(); print(len(KERNELS), *(name for name, kernel in KERNELS.items() if not kernel.overloads))"
+    )
+    count, *unreached = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert int(count) > 20
+    assert unreached == []
 
 
 def test_both_schemes_solve_with_numba_switched_off():

@@ -34,6 +34,14 @@ events.offer = { dates = [0.05], optional = true, density = "where(0 < e < 1, 1,
 events.move = { choose.y = { range = [0, 1] }, to = { x = "y" }, reward = -0.5 }
 """
 
+_GAME = """
+format = 1
+horizon = 0.1
+states.x = { range = [0, 1], boundary = ["initial", "linear"] }
+controls = { a = { range = [0, 1] }, b = { range = [0, 1], player = "min" } }
+equation = { diffusion = 1, drift = "a - b", driver = "b^2 - a^2", initial = "x" }
+"""
+
 _NO_HORIZON = """
 format = 1
 horizon = "inf"
@@ -56,6 +64,7 @@ def compile_all() -> None:
     for scheme in (Accurate(1), Monotone(h=0.25)):
         solve(parse_model(_EVERY_EVENT), scheme=scheme).actions()
     solve(parse_model(_TWO_STATES + "events.pay = { dates = [0.05], reward = 1 }"), scheme=Accurate(1))
+    solve(parse_model(_GAME), scheme=Accurate(1))
 
 
 if __name__ == "__main__":
