@@ -26,6 +26,17 @@ def test_titles_history_and_an_unknown_page(visit):
     expect(page.locator("#guide")).to_contain_text("Step 1")
 
 
+def test_a_page_may_be_left_before_its_formulas_are_typeset(visit):
+    page, held = visit("/nowhere"), []
+    page.route("**/async-mathjax*", lambda route: held.append(route))
+    with page.expect_request("**/async-mathjax*"):
+        page.locator("#link-learn").click()
+    page.locator("#link-").click()
+    expect(page.locator("#value")).to_contain_text("±")
+    held[0].continue_()
+    expect(page.locator("#equation mjx-container").first).to_be_attached()
+
+
 def test_another_model_after_the_hash_opens(visit, server):
     first, second = (f"/#source={pack('m', model_text(title=title))}" for title in ("First", "Second"))
     page = settled(visit(first))
