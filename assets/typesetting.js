@@ -3,8 +3,10 @@
 (() => {
   function intercept(owner, name, change) {
     let value = owner[name];
-    Object.defineProperty(owner, name, { configurable: true, get: () => value, set: (given) => (value = change(given)) });
-    return owner;
+    const set = (given) => {
+      value = change(given);
+    };
+    return Object.defineProperty(owner, name, { configurable: true, get: () => value, set });
   }
 
   const inPageOnly = (typeset) => (elements) => typeset(elements?.filter((element) => element?.isConnected));
