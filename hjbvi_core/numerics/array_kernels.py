@@ -31,6 +31,12 @@ def copy_rows(source: Floats, target: Floats) -> None:
 
 
 @inlined
+def up_to(value: float, limit: float) -> float:
+    """The nearest number between 0 and the limit, which may have either sign."""
+    return min(max(value, min(limit, 0.0)), max(limit, 0.0))
+
+
+@inlined
 def either(condition: bool, then: float, otherwise: float) -> float:
     """For `a[i] = b if c else a[i]`, which would become a masked store. Those are very slow on some processors.
 

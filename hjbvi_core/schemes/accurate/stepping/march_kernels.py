@@ -93,7 +93,7 @@ def advance(
         # BDF2 may extrapolate out of a driver's domain; backward Euler is then tried.
         extrapolates = march.ages[n] % 2 == 0 if traits.is_staged else march.ages[n] > traits.euler_steps
         for order in range(1 + extrapolates, 0, -1):
-            dt = predict(grid.table.u, step, march.times, n, order, traits.is_staged)
+            dt, carried = predict(grid.table.u, step, march.times, n, order, traits.is_staged)
             grid.constants[PACE] = FASTEST / dt
             if is_linear:
                 linear_step(grid, step, dt)
@@ -102,7 +102,7 @@ def advance(
             if order == 2 and march.ages[n] > ROUGH_STEPS and not traits.is_staged:
                 bend_prediction(grid.table.u, step, march.times, n)
             if traits.keeps_extremes:
-                limit_base(grid, step, dt)
+                limit_base(grid, step, dt, carried)
             if traits.keeps_sign:
                 keep_sign(grid, step, dt)
             if traits.has_loose_end:
@@ -226,8 +226,8 @@ def take_off_upwinding(grid: Grid, step: Step, length: float) -> None:
 
 
 @inlined
-def predict(u: Floats, step: Step, times: Floats, n: int, order: int, is_staged: bool) -> float:
-    """Set the base of step n and the first iterate, and return the effective dt.
+def predict(u: Floats, step: Step, times: Floats, n: int, order: int, is_staged: bool) -> tuple[float, float]:
+    """Set the base of step n and the first iterate. Returns the effective dt, and the base's factor on the last change.
 
     With w the ratio of this step to the last, base = last + w^2 / (1 + 2w) (last - before), and dt shrinks by
     (1 + w) / (1 + 2w). Backward Euler is w = 0. A first stage is that, and a second has the same dt as the first, with
@@ -242,7 +242,7 @@ def predict(u: Floats, step: Step, times: Floats, n: int, order: int, is_staged:
         trend = last - history.before[i]
         history.base[i] = last + carried * trend
         u[i] = step.bounds.prescribed[i] if is_prescribed(step.bounds, i) else last + w * trend
-    return times[n - 1] - times[n - 2] if is_second_stage else dt * (1 + w) / (1 + 2 * w)
+    return (times[n - 1] - times[n - 2] if is_second_stage else dt * (1 + w) / (1 + 2 * w)), carried
 
 
 @inlined

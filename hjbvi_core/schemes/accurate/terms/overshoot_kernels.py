@@ -5,41 +5,92 @@ Behind a step, BDF2 and the limiter overshoot by the same amount on every grid, 
 
 import math
 
-import numpy as np
-
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.compiling.kernel import inner
+from hjbvi_core.numerics.array_kernels import up_to
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import LINEAR, Grid, Linearised, Step
 
 STEEP, FAST = 0.5, 0.25  # of u: its second difference over a cell, and its decay in a step
+FAR = 3  # times a step's reach: so far behind a travelling step, u was already flat one step earlier
 
 
 @inner
-def limit_base(grid: Grid, step: Step, dt: float) -> None:
+def limit_base(grid: Grid, step: Step, dt: float, carried: float) -> None:
     """Where drift outweighs diffusion, keep the explicit part of a step within the values that the drift can reach.
 
-    That part is base + sharpening, with sharpening = -dt upwind old_d2u. The bounds give way by what the driver and
-    the jumps add.
+    That part is base + sharpening, with sharpening = -dt upwind old_d2u. The bounds move by the `driven_change`.
     """
-    table, linearised, u, base = grid.table, step.linearised, step.history.last, step.history.base
+    table, linearised, last, base = grid.table, step.linearised, step.history.last, step.history.base
     states = len(grid.strides)
-    for i in range(len(u)):
-        is_carried, sharpening = False, 0.0
-        lowest = highest = u[i]
+    for i in range(len(base)):
+        is_carried, is_open, sharpening = False, False, 0.0
         for state in range(states):
             upwind = linearised.upwind[state, i]
-            rate = abs(linearised.rates[2 * state, i]) + abs(linearised.rates[2 * state + 1, i])
             if upwind == 0 or not table.weights.diffuses[state, i]:  # a new control may upwind, unforeseen
                 table.old_d2u[state, i] = 0.0
-            is_carried |= upwind > 0 or rate == 0
+            is_carried |= upwind > 0 or leaving_rate(linearised, state, i) == 0
+            is_open |= passes_linear_end(grid, i, state, reach_of(linearised, state, i, dt))
             sharpening -= dt * upwind * table.old_d2u[state, i]
-            reach = 1 + int(min(dt * rate, len(u))) if upwind > 0 else 1
-            low, high = extremes(grid, u, i, state, reach)
-            lowest, highest = min(lowest, low), max(highest, high)
-        if is_carried and (states == 1 or not diffuses(linearised, states, i)):
-            is_leaving = table.leaving[i] == linearised.source[i]
-            added = 0.0 if is_leaving else dt * (linearised.source[i] + linearised.in_u[i] * u[i])
-            base[i] = min(max(base[i] + sharpening, lowest + min(added, 0.0)), highest + max(added, 0.0)) - sharpening
+        if is_carried and not is_open and (states == 1 or not diffuses(linearised, states, i)):
+            shift = driven_change(grid, step, i, dt, carried)
+            lowest = last[extreme(grid, linearised, last, i, dt, 1, -1.0)] + shift
+            highest = last[extreme(grid, linearised, last, i, dt, 1, 1.0)] + shift
+            base[i] = min(max(base[i] + sharpening, lowest), highest) - sharpening
+
+
+@inner
+def driven_change(grid: Grid, step: Step, i: int, dt: float, carried: float) -> float:
+    """The part of base - last = carried (last - before) that is due to the driver and the jumps, not to the drift.
+
+    They give it only to first order. So it is read where u was flat: at whichever extreme nearby fits them better.
+    Chosen without their check, it would let an overshoot feed on itself.
+    """
+    linearised, last, before = step.linearised, step.history.last, step.history.before
+    source = 0.0 if linearised.source[i] == grid.table.leaving[i] else linearised.source[i]  # leaving earns nothing
+    added = dt * (source + linearised.in_u[i] * last[i])
+    expected = added * math.sqrt(carried / (1 + carried))  # added w / (1 + w), with the w of `predict`
+    low, high = extreme(grid, linearised, before, i, dt, FAR, -1.0), extreme(grid, linearised, before, i, dt, FAR, 1.0)
+    at_low, at_high = carried * (last[low] - before[low]), carried * (last[high] - before[high])
+    return up_to(at_low if abs(at_low - expected) < abs(at_high - expected) else at_high, added)
+
+
+@inner
+def extreme(grid: Grid, linearised: Linearised, u: Floats, node: int, dt: float, times: int, sign: float) -> int:
+    """The node at which sign * u is highest, along one state after the other, within so many times a step's reach."""
+    best = node
+    for state, stride in enumerate(grid.strides):
+        reach, (below, above) = times * reach_of(linearised, state, node, dt), nodes_beside(grid, node, state)
+        for i in range(best - min(reach, below) * stride, best + min(reach, above) * stride + 1, stride):
+            if sign * u[i] > sign * u[best]:
+                best = i
+    return best
+
+
+@inlined
+def leaving_rate(linearised: Linearised, state: int, i: int) -> float:
+    return abs(linearised.rates[2 * state, i]) + abs(linearised.rates[2 * state + 1, i])
+
+
+@inlined
+def reach_of(linearised: Linearised, state: int, i: int, dt: float) -> int:
+    """In nodes, over one step."""
+    cells = dt * leaving_rate(linearised, state, i) if linearised.upwind[state, i] > 0 else 0.0
+    return 1 + int(min(cells, len(linearised.source)))
+
+
+@inlined
+def passes_linear_end(grid: Grid, node: int, state: int, reach: int) -> bool:
+    """Beyond one, u may be anything."""
+    below, above = nodes_beside(grid, node, state)
+    return bool((below < reach and grid.ends[state, 0] == LINEAR) or (above < reach and grid.ends[state, 1] == LINEAR))
+
+
+@inlined
+def nodes_beside(grid: Grid, node: int, state: int) -> tuple[int, int]:
+    """How many lie below and above, along one state."""
+    count = len(grid.axes[state])
+    below = node // grid.strides[state] % count
+    return below, count - 1 - below
 
 
 @inner
@@ -73,17 +124,3 @@ def diffuses(linearised: Linearised, states: int, i: int) -> bool:
         if linearised.upwind[state, i] == 0 and rates[2 * state, i] * rates[2 * state + 1, i] != 0:
             return True
     return False
-
-
-@inner
-def extremes(grid: Grid, u: Floats, node: int, state: int, reach: int) -> tuple[float, float]:
-    """Of u within so many nodes along one state. Beyond a "linear" end it may be anything."""
-    stride, count = grid.strides[state], len(grid.axes[state])
-    below = node // stride % count
-    above = count - 1 - below
-    if (below < reach and grid.ends[state, 0] == LINEAR) or (above < reach and grid.ends[state, 1] == LINEAR):
-        return -np.inf, np.inf
-    lowest = highest = u[node]
-    for offset in range(-min(reach, below), min(reach, above) + 1):
-        lowest, highest = min(lowest, u[node + offset * stride]), max(highest, u[node + offset * stride])
-    return lowest, highest
