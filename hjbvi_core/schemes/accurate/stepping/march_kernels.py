@@ -1,7 +1,7 @@
 """BDF2 on graded steps, or steps in two stages."""
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import clear, copy, either, fill
+from hjbvi_core.numerics.array_kernels import clear, copy, either, fill, up_to
 from hjbvi_core.numerics.compiling.apart import apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.layout import NO_FAULT
@@ -154,7 +154,8 @@ def begin(grid: Grid, happenings: Happenings, dates: Dates, step: Step, march: M
     cross(grid, happenings, dates, step, march, traits, 0)
     for i in range(len(u)):
         if march.smoothing[i] != 0 and not is_prescribed(bounds, i):
-            grid.table.u[i] = u[i] = min(max(u[i] + march.smoothing[i], bounds.lower[i]), bounds.upper[i])
+            done = up_to(u[i] - bounds.payoff[i], march.smoothing[i])  # by an obstacle or an event
+            grid.table.u[i] = u[i] = min(max(u[i] + march.smoothing[i] - done, bounds.lower[i]), bounds.upper[i])
     tie(grid.twins, u, bounds)
 
 

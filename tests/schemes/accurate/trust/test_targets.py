@@ -62,3 +62,15 @@ def test_a_discounted_target_in_the_plane():
         horizon=1.7,
     )
     assert_accurate(model, math.exp(-0.422 * 1.7), 3e-4)
+
+
+@pytest.mark.parametrize(
+    "arrival",
+    [
+        {"obstacle": "where(abs(x) <= 1, 1, 0)"},
+        {"events": {"arrive": {"where": "abs(x) <= 1", "ends": True, "reward": 1}}},
+    ],
+)
+def test_the_edge_of_a_target_is_not_counted_twice(arrival):
+    """The payoff leaves it out, and stopping takes it in."""
+    assert_accurate(reaching(driver="-0.3*u", **arrival), math.exp(-0.3 * 0.3), 1e-3)
