@@ -26,9 +26,9 @@ class Growth(NamedTuple):
     @classmethod
     def of(cls, x: Floats, log_sizes: Floats, width: float) -> "Growth":
         """From the logarithm of the size of u at the places x. The view has this width."""
-        distances = abs(x - x[0]) + width
-        rises = np.diff(log_sizes)
-        folds = np.maximum(rises - POWER * np.diff(np.log(distances)), 0).cumsum()
+        strides = np.diff(np.log(abs(x - x[0]) + width))
+        rises = strides * _sustained(np.diff(log_sizes) / strides, log_sizes)
+        folds = np.maximum(rises - POWER * strides, 0).cumsum()
         outward = 1 if x[-1] > x[0] else -1
         rate = rises[0] / abs(x[1] - x[0]) if log_sizes[1] < OVERFLOW else OVERFLOW / width
         return cls(outward, outward * x, np.r_[0, folds], rate)
@@ -41,3 +41,12 @@ class Growth(NamedTuple):
         """`end`, or else the place on the way there at which u has grown by so many folds from `start`."""
         most = self.at(start) + folds
         return end if self.at(end) <= most else self.outward * float(np.interp(most, self.folds, self.places))
+
+
+def _sustained(powers: Floats, log_sizes: Floats) -> Floats:
+    """Each power of the distance, or the least that follows it before an overflow.
+
+    The tail of a bump or of a smoothed step is as steep as any growth, but it leads to what the answer depends on.
+    """
+    is_known = (np.maximum.accumulate(log_sizes[:-1]) < OVERFLOW / 3) & (log_sizes[1:] < OVERFLOW)
+    return np.minimum(powers, np.minimum.accumulate(np.where(is_known, powers, np.inf)[::-1])[::-1])

@@ -87,3 +87,16 @@ def test_the_square_of_a_position_that_only_its_velocity_moves(sigma=0.41, drag=
     model = make_model(horizon=horizon, states=whole_lines(x=0.5, y=0), **terms)
     low, high = assert_accurate(model, 0.25 + variance, 1e-2).problem.views[0]
     assert high - low > 2 * np.sqrt(variance)
+
+
+def test_the_tail_of_a_distant_bump_is_no_growth(place=-1.3, width=0.0375, sigma=0.46):
+    model = make_model(states=whole_lines(x=0), diffusion=sigma, initial=f"exp(-((x - ({place}))/{width})^2/2)")
+    spread = np.hypot(width, sigma)
+    assert_accurate(model, width / spread * np.exp(-((place / spread) ** 2) / 2), 1e-5)
+
+
+def test_a_distant_bump_of_income_is_worth_a_finite_sum(place=2.36, width=0.132, sigma=0.487, r=0.487):
+    model = forever(states=whole_lines(x=0), diffusion=sigma, driver=f"exp(-((x - {place})/{width})^2/2) - {r}*u")
+    decay = np.sqrt(2 * r) / sigma  # of Green's function
+    truth = np.sqrt(2 * np.pi) * width * np.exp((decay * width) ** 2 / 2 - decay * place) / (decay * sigma**2)
+    assert_accurate(model, truth)
