@@ -42,8 +42,8 @@ def limit_base(grid: Grid, step: Step, dt: float, carried: float) -> None:
 def driven_change(grid: Grid, step: Step, i: int, dt: float, carried: float) -> float:
     """The part of base - last = carried (last - before) that is due to the driver and the jumps, not to the drift.
 
-    They give it only to first order. So it is read where u was flat: at whichever extreme nearby fits them better.
-    Chosen without their check, it would let an overshoot feed on itself.
+    They give it only to first order. So it is read where u was flat: at whichever extreme nearby is flatter,
+    and fits them better. Chosen without their check, it would let an overshoot feed on itself.
     """
     linearised, last, before = step.linearised, step.history.last, step.history.before
     source = 0.0 if linearised.source[i] == grid.table.leaving[i] else linearised.source[i]  # leaving earns nothing
@@ -51,7 +51,20 @@ def driven_change(grid: Grid, step: Step, i: int, dt: float, carried: float) -> 
     expected = added * math.sqrt(carried / (1 + carried))  # added w / (1 + w), with the w of `predict`
     low, high = extreme(grid, linearised, before, i, dt, FAR, -1.0), extreme(grid, linearised, before, i, dt, FAR, 1.0)
     at_low, at_high = carried * (last[low] - before[low]), carried * (last[high] - before[high])
-    return up_to(at_low if abs(at_low - expected) < abs(at_high - expected) else at_high, added)
+    doubt_low = abs(at_low - expected) + FAR * unevenness(grid, before, low)
+    doubt_high = abs(at_high - expected) + FAR * unevenness(grid, before, high)
+    return up_to(at_low if doubt_low < doubt_high else at_high, added)
+
+
+@inner
+def unevenness(grid: Grid, u: Floats, node: int) -> float:
+    """The lesser difference to a neighbour, summed over the states. It vanishes on a plateau, and at its edge."""
+    total = 0.0
+    for state, stride in enumerate(grid.strides):
+        below, above = nodes_beside(grid, node, state)
+        if below and above:
+            total += min(abs(u[node - stride] - u[node]), abs(u[node + stride] - u[node]))
+    return total
 
 
 @inner
