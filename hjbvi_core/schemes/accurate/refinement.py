@@ -115,9 +115,14 @@ def lost_signal(ladder: Ladder, levels: Sequence[Level]) -> tuple[float, float] 
     A wave or a bump that the steps damp away leaves runs that agree later on, all of them wrongly. It shows earlier,
     as the finer runs keep it for longer.
     """
-    coarse, views = levels[0], ladder.problem.views
-    slots = _compared_slots(coarse)
-    axes = [axis[inside] for axis, inside in zip(coarse.axes, coarse.within(views)[1:], strict=True)]
+    # A travelling step is soon narrower than the coarse cells, and their nodes then meet it only by chance.
+    return _stall(ladder, levels, levels[0]) and _stall(ladder, levels, levels[-1])
+
+
+def _stall(ladder: Ladder, levels: Sequence[Level], at: Level) -> tuple[float, float] | None:
+    """As seen at the nodes of one of the runs."""
+    coarse, slots = levels[0], _compared_slots(levels[0])
+    axes = [axis[inside] for axis, inside in zip(at.axes, at.within(ladder.problem.views)[1:], strict=True)]
     points = lattice(coarse.times[slots], np.arange(0, coarse.layers, coarse.layers // MOST_TIMES + 1), axes)
     if not points.size:
         return None

@@ -74,3 +74,7 @@ def test_a_discounted_target_in_the_plane():
 def test_the_edge_of_a_target_is_not_counted_twice(arrival):
     """The payoff leaves it out, and stopping takes it in."""
     assert_accurate(reaching(driver="-0.3*u", **arrival), math.exp(-0.3 * 0.3), 1e-3)
+
+
+def test_a_travelling_step_is_not_taken_for_a_wave_that_was_lost():
+    assert_accurate(reaching(-0.554, 0.556, horizon=1.53, driver="-0.714*u^2"), 1 / (1 + 0.714 * 1.53), 3e-4)
