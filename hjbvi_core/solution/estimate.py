@@ -49,7 +49,7 @@ class Unseen:
     is_rough: bool = False  # a formula steps between the nodes, or an obstacle binds late: errors shrink unsteadily
     is_singular: bool = False  # an event has no fixed cost, so the place of its edge in a cell is not made up for
     has_switch: bool = False  # nor is that of a control's jump, which stands still; nodes only gather there
-    has_first_order: bool = False  # upwinding only tops up the diffusion, which leaves such an error
+    has_first_order: bool = False  # upwinding only tops up the diffusion, or is limited at a peak
     euler_steps: int = 2  # of first order, at the start of each segment
     is_bounded: bool = True  # or is something beyond measuring?
 

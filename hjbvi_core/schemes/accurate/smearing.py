@@ -6,6 +6,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
+from hjbvi_core.formulas.derivative import is_affine
 from hjbvi_core.schemes.accurate.ghosts import with_ghosts
 from hjbvi_core.schemes.accurate.ladder import Ladder, Resolution, coarser
 from hjbvi_core.schemes.accurate.run import Run
@@ -13,6 +14,7 @@ from hjbvi_core.solution.estimate import SMEARING_MARGIN
 
 MOSTLY = 0.25  # of the nodes: upwinding at more than these makes the runs converge less evenly
 LARGELY = 0.5  # of the nodes
+PEAK = 0.01  # of the size of u: a smaller rise and fall along a state may be a ripple
 TOPPED_UP = (0.2, 0.2, 0.1)  # as in `Tally`, by the number of states: with two, cells are twice as long
 
 
@@ -26,6 +28,23 @@ def has_first_order(finest: Run) -> bool:
     The part a h of the product is of first order. It shows where a is neither negligible nor enough.
     """
     return bool(finest.tally.topped_up > TOPPED_UP[len(finest.level.axes)])
+
+
+def has_clipped_peak(ladder: Ladder, finest: Run) -> bool:
+    """The limiter is of first order at a peak that the drift carries along, or that the state runs into at full speed.
+
+    The order then changes from run to run, and may seem to be two. A cost of speed slows the state down instead.
+    """
+    model, level = ladder.problem.model, finest.level
+    if finest.tally.upwinded < LARGELY or model.is_stationary or not is_affine(model.equation.driver, model.controls):
+        return False
+    return any(_turned_back(level.values[-1], level.dimension(n)) > PEAK * ladder.scale for n in range(len(level.axes)))
+
+
+def _turned_back(u: Floats, axis: int) -> float:
+    """The most by which u both rises and falls along a line."""
+    changes = np.diff(u, axis=axis)
+    return float((abs(changes).sum(axis) - abs(changes.sum(axis))).max()) / 2
 
 
 def mean_smearing(ladder: Ladder, runs: list[Run]) -> float:

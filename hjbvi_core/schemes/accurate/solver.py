@@ -18,6 +18,7 @@ from hjbvi_core.schemes.accurate.pilot import LOOSEST, around, first_ladder
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
 from hjbvi_core.schemes.accurate.run import EULER_STEPS, PENALTY, Run
 from hjbvi_core.schemes.accurate.smearing import (
+    has_clipped_peak,
     has_first_order,
     is_mostly_upwinded,
     may_be_traced,
@@ -153,7 +154,7 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         is_singular=bool(ladder.engine and ladder.engine.singular),
         smearing=mean_smearing(ladder, runs),
         is_uneven=is_mostly_upwinded(runs) or has_kinks_off_the_grid(ladder, levels[-1]),
-        has_first_order=has_first_order(runs[2]),
+        has_first_order=has_first_order(runs[2]) or has_clipped_peak(ladder, runs[2]),
         has_switch=ladder.has_switch,
         euler_steps=EULER_STEPS[len(ladder.problem.ranges)],
         tolerances=tolerances_of(options),

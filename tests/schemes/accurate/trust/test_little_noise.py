@@ -6,7 +6,8 @@ from scipy.integrate import quad
 from scipy.stats import foldnorm
 
 from hjbvi_core import Accurate, load_solution, solve
-from tests.support import hopf_cole, make_model
+from tests.schemes.events.judging import assert_accurate
+from tests.support import hopf_cole, make_model, whole_lines
 
 CIRCLE = {"range": [0, "2*pi"], "boundary": ["periodic"] * 2, "at": 2.2}
 LINE = {"range": ["-inf", "inf"], "at": 0.15}
@@ -66,3 +67,15 @@ def test_with_no_horizon_the_estimate_covers_the_error_of_first_order():
     model = make_model(horizon="inf", states={"x": {"range": ["-inf", "inf"], "at": start}}, **terms)
     solution = solve(model, scheme=Accurate(tol))
     assert abs(solution.value() - quad(earned, 0, np.inf, epsabs=1e-12)[0]) <= solution.error_estimate() <= tol
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-3])
+def test_a_bump_that_the_drift_carries_to_the_point(tol):
+    model = make_model(states=whole_lines(x=0), drift=5.5, diffusion=0, initial="exp(-((x - 5.7)/0.35)^2/2)")
+    assert_accurate(model, np.exp(-((0.2 / 0.35) ** 2) / 2), tol)
+
+
+def test_a_peak_that_is_reached_at_full_speed(speed=1.99, horizon=0.593):
+    controls = {"a": {"range": [-speed, speed]}}
+    terms = {"drift": "a", "diffusion": 0, "initial": "-x^2"}
+    assert_accurate(make_model(horizon=horizon, states=whole_lines(x=0.426), controls=controls, **terms), 0, 1e-3)
