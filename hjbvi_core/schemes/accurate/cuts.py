@@ -26,6 +26,10 @@ ROUGH_MARGIN, FINE_MARGIN = 2.0, 1.25  # on an effect seen in the coarsest run a
 STRAIGHT = 2  # of the iteration's tolerance: so small a departure from a line joins that error
 OVERDRAFT = 1.2  # of the work limit, for measuring the effect more finely
 COSTLY = 0.5  # of the work limit, and of the finest run's: after a widening that took more, there is no further one
+CUT_SHORT = (
+    "The value grows too fast towards an open end for any cut to lie far enough out, so the error is unknown. Divide "
+    "that growth out of the model, or shorten the horizon."
+)
 
 
 class Cut(NamedTuple):
@@ -40,6 +44,8 @@ def measure_cuts(ladder: Ladder, resolution: Resolution, tolerances: Floats) -> 
     leaks, cuts = ladder.ends.leaks(finest), _cuts(ladder)
     if not leaks and (not cuts or ladder.is_straight_beyond):
         return Cut()
+    if ladder.is_cut_short:
+        return Cut(None, False, (CUT_SHORT,))
     probe = _Probe(ladder, resolution, tolerances)
     # The runs that chose the cuts have measured them already. But with two states and no horizon, their outer cells
     # may be too long to pass on what happens there.

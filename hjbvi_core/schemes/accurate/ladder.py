@@ -107,6 +107,7 @@ class Ladder:
         self.guess: Level | None = None  # with no horizon: the finest run so far
         self.is_straight_beyond = False  # u was seen to go on beyond all cuts as they assume
         self.departure = 0.0  # but for this much
+        self.is_cut_short = False  # u grows so fast that no cut was far enough out
         self.has_switch = False  # nodes gather at a jump of a control, or at a sink
         self.cost_of_rest = 0.0  # what the nodes there may still hide
         self.has_cusp = False

@@ -7,6 +7,7 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
+from hjbvi_core.model.extent import FOLDS_TO_CUT
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.ends import End, name_of
 from hjbvi_core.numerics.level import Level
@@ -80,8 +81,15 @@ def _fitted(problem: Problem, where: Floats, budget: Budget, options: Accurate, 
         if ends and is_growing and effects[-1] > LOOSEST_CUT * sizes.min() and problem.model.is_stationary:
             raise infinite(f"the further out the range is cut, now at {name_of(problem, ends[0])}, the more it changes")
         if not ends or len(effects) > WIDENINGS:
+            is_hidden = sizes.max() < effects[-1] < np.min(tolerance_for(options, sizes))
+            ladder.is_cut_short = is_hidden and any(_is_still_growing(problem, end) for end in ends)
             return ladder
         problem, guess, felt = _widened(problem, ends), ladder.guess, felt.union(ends)
+
+
+def _is_still_growing(problem: Problem, end: End) -> bool:
+    """At such a cut, the effect may be tiny only because u is still so far below the sizes that it reaches."""
+    return end in problem.growth and bool(problem.growth[end].at(problem.ranges[end[0]][end[1]]) > FOLDS_TO_CUT)
 
 
 def _is_demanding(ladder: Ladder, options: Accurate) -> bool:

@@ -100,3 +100,9 @@ def test_a_distant_bump_of_income_is_worth_a_finite_sum(place=2.36, width=0.132,
     decay = np.sqrt(2 * r) / sigma  # of Green's function
     truth = np.sqrt(2 * np.pi) * width * np.exp((decay * width) ** 2 / 2 - decay * place) / (decay * sigma**2)
     assert_accurate(model, truth)
+
+
+def test_growth_beyond_the_last_cut_does_not_pass_for_a_value_of_zero():
+    solution = solve(make_model(states=whole_lines(x=-420), drift=420, diffusion=0.6, initial="exp(x)"))
+    assert solution.error_estimate() == np.inf
+    assert "grows too fast" in solution.warnings[0]
