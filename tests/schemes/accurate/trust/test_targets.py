@@ -6,14 +6,12 @@ import pytest
 from scipy.linalg import expm
 
 from tests.schemes.events.judging import assert_accurate
-from tests.support import make_model
-
-LINE = {"range": ["-inf", "inf"], "at": 0}
+from tests.support import make_model, whole_lines
 
 
 def reaching(x=1.3, speed=1.0, **entries):
     usual = {
-        "states": {"x": {**LINE, "at": x}},
+        "states": whole_lines(x=x),
         "controls": {"a": {"range": [-speed, speed]}},
         "drift": "a",
         "diffusion": 0,
@@ -44,7 +42,7 @@ def test_a_cost_runs_on_behind_a_falling_step():
 
 def test_each_regime_has_a_target_of_its_own_worth():
     model = reaching(
-        states={"x": {**LINE, "at": 1.3}, "j": {"values": [1, 2]}},
+        states={**whole_lines(x=1.3), "j": {"values": [1, 2]}},
         initial="where(abs(x) < 1, j, 0)",
         events={"switch": {"rate": "pick(j, 0.5, 1.5)", "to": {"j": "3 - j"}}},
     )
@@ -53,7 +51,7 @@ def test_each_regime_has_a_target_of_its_own_worth():
 
 def test_a_discounted_target_in_the_plane():
     model = reaching(
-        states={"x": {**LINE, "at": -1.35}, "y": LINE},
+        states=whole_lines(x=-1.35, y=0),
         controls={name: {"values": [-0.542, 0, 0.542]} for name in "ab"},
         drift=["a", "b"],
         diffusion=[[0], [0]],
