@@ -76,3 +76,9 @@ def from_bits(bits: int) -> float:
 def line_start(line: int, count: int, stride: int) -> int:
     """The first node of one of the grid's lines along a state, which has `count` nodes that are `stride` apart."""
     return line // stride * count * stride + line % stride
+
+
+@inlined
+def nodes_below(node: int, count: int, stride: int) -> int:
+    """On such a line."""
+    return node // stride % count

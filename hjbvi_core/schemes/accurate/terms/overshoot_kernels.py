@@ -6,12 +6,14 @@ Behind a step, BDF2 and the limiter overshoot by the same amount on every grid, 
 import math
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import up_to
+from hjbvi_core.numerics.array_kernels import nodes_below, up_to
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import LINEAR, Grid, Linearised, Step
 
 STEEP, FAST = 0.5, 0.25  # of u: its second difference over a cell, and its decay in a step
 FAR = 3  # times a step's reach: so far behind a travelling step, u was already flat one step earlier
+
+Reach = tuple[int, int]  # in nodes, along each state
 
 
 @inner
@@ -24,22 +26,23 @@ def limit_base(grid: Grid, step: Step, dt: float, carried: float) -> None:
     states = len(grid.strides)
     for i in range(len(base)):
         is_carried, is_open, sharpening = False, False, 0.0
+        reach = reach_of(linearised, 0, i, dt), reach_of(linearised, states - 1, i, dt)
         for state in range(states):
             upwind = linearised.upwind[state, i]
             if upwind == 0 or not table.weights.diffuses[state, i]:  # a new control may upwind, unforeseen
                 table.old_d2u[state, i] = 0.0
             is_carried |= upwind > 0 or leaving_rate(linearised, state, i) == 0
-            is_open |= passes_linear_end(grid, i, state, reach_of(linearised, state, i, dt))
+            is_open |= passes_linear_end(grid, i, state, reach[state])
             sharpening -= dt * upwind * table.old_d2u[state, i]
         if is_carried and not is_open and (states == 1 or not diffuses(linearised, states, i)):
-            shift = driven_change(grid, step, i, dt, carried)
-            lowest = last[extreme(grid, linearised, last, i, dt, 1, -1.0)] + shift
-            highest = last[extreme(grid, linearised, last, i, dt, 1, 1.0)] + shift
+            shift = driven_change(grid, step, i, reach, dt, carried)
+            lowest = last[extreme(grid, last, i, reach, -1.0)] + shift
+            highest = last[extreme(grid, last, i, reach, 1.0)] + shift
             base[i] = min(max(base[i] + sharpening, lowest), highest) - sharpening
 
 
 @inner
-def driven_change(grid: Grid, step: Step, i: int, dt: float, carried: float) -> float:
+def driven_change(grid: Grid, step: Step, i: int, reach: Reach, dt: float, carried: float) -> float:
     """The part of base - last = carried (last - before) that is due to the driver and the jumps, not to the drift.
 
     They give it only to first order. So it is read where u was flat: at whichever extreme nearby is flatter,
@@ -49,7 +52,8 @@ def driven_change(grid: Grid, step: Step, i: int, dt: float, carried: float) -> 
     source = 0.0 if linearised.source[i] == grid.table.leaving[i] else linearised.source[i]  # leaving earns nothing
     added = dt * (source + linearised.in_u[i] * last[i])
     expected = added * math.sqrt(carried / (1 + carried))  # added w / (1 + w), with the w of `predict`
-    low, high = extreme(grid, linearised, before, i, dt, FAR, -1.0), extreme(grid, linearised, before, i, dt, FAR, 1.0)
+    far = FAR * reach[0], FAR * reach[1]
+    low, high = extreme(grid, before, i, far, -1.0), extreme(grid, before, i, far, 1.0)
     at_low, at_high = carried * (last[low] - before[low]), carried * (last[high] - before[high])
     doubt_low = abs(at_low - expected) + FAR * unevenness(grid, before, low)
     doubt_high = abs(at_high - expected) + FAR * unevenness(grid, before, high)
@@ -68,12 +72,12 @@ def unevenness(grid: Grid, u: Floats, node: int) -> float:
 
 
 @inner
-def extreme(grid: Grid, linearised: Linearised, u: Floats, node: int, dt: float, times: int, sign: float) -> int:
-    """The node at which sign * u is highest, along one state after the other, within so many times a step's reach."""
+def extreme(grid: Grid, u: Floats, node: int, reach: Reach, sign: float) -> int:
+    """The node within reach at which sign * u is highest, along one state after the other."""
     best = node
     for state, stride in enumerate(grid.strides):
-        reach, (below, above) = times * reach_of(linearised, state, node, dt), nodes_beside(grid, node, state)
-        for i in range(best - min(reach, below) * stride, best + min(reach, above) * stride + 1, stride):
+        below, above = nodes_beside(grid, node, state)
+        for i in range(best - min(reach[state], below) * stride, best + min(reach[state], above) * stride + 1, stride):
             if sign * u[i] > sign * u[best]:
                 best = i
     return best
@@ -102,7 +106,7 @@ def passes_linear_end(grid: Grid, node: int, state: int, reach: int) -> bool:
 def nodes_beside(grid: Grid, node: int, state: int) -> tuple[int, int]:
     """How many lie below and above, along one state."""
     count = len(grid.axes[state])
-    below = node // grid.strides[state] % count
+    below = nodes_below(node, count, grid.strides[state])
     return below, count - 1 - below
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import either, fill
+from hjbvi_core.numerics.array_kernels import either, fill, nodes_below
 from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.layout import NOWHERE
@@ -202,7 +202,7 @@ def meet_obstacles(grid: Grid, bounds: Bounds, u: Floats, kinks: Floats) -> None
 @inner
 def kink_excess(axis: Floats, stride: int, u: Floats, obstacle: Floats, node: int) -> float:
     """The mean of max(gap, 0) over a node's cell, less its value at the node, for a gap that is linear there."""
-    i = node // stride % len(axis)
+    i = nodes_below(node, len(axis), stride)
     if not 0 < i < len(axis) - 1:
         return 0.0
     gap, excess = obstacle[node] - u[node], 0.0

@@ -3,7 +3,7 @@ order where u is smooth, and leaves the damping in place at a kink or a wiggle.
 """
 
 from hjbvi_core.arrays import Floats
-from hjbvi_core.numerics.array_kernels import copy, copy_rows, line_start
+from hjbvi_core.numerics.array_kernels import copy, copy_rows, line_start, nodes_below
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import LINEAR, Grid, Linearised, Table
 
@@ -119,7 +119,7 @@ def has_upwinding(grid: Grid, linearised: Linearised) -> bool:
         last = len(grid.axes[state]) - 1
         for node in range(len(grid.table.u)):
             if linearised.upwind[state, node] > 0:
-                i = node // stride % (last + 1)
+                i = nodes_below(node, last + 1, stride)
                 if 1 < i < last - 1 or grid.ends[state, int(i > 1)] != LINEAR:
                     return True
     return False
