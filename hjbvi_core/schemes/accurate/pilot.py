@@ -76,11 +76,13 @@ def _fitted(problem: Problem, where: Floats, budget: Budget, options: Accurate, 
         sizes = abs(level.sample(level.values, where, 2))
         tolerances = np.minimum(tolerance_for(options, sizes), LOOSEST_CUT * (sizes + ladder.scale))
         ends, strain = felt_ends(ladder, tolerances)
+        if not ends:
+            return ladder
         effects.append(strain * tolerances.min())
         is_growing = len(effects) > WIDENINGS or (len(effects) > 2 and effects[-1] > effects[-2] > effects[-3])
-        if ends and is_growing and effects[-1] > LOOSEST_CUT * sizes.min() and problem.model.is_stationary:
+        if is_growing and effects[-1] > LOOSEST_CUT * sizes.min() and problem.model.is_stationary:
             raise infinite(f"the further out the range is cut, now at {name_of(problem, ends[0])}, the more it changes")
-        if not ends or len(effects) > WIDENINGS:
+        if len(effects) > WIDENINGS:
             is_hidden = sizes.max() < effects[-1] < np.min(tolerance_for(options, sizes))
             ladder.is_cut_short = is_hidden and any(_is_still_growing(problem, end) for end in ends)
             return ladder
