@@ -151,12 +151,12 @@ class Problem:
             raise SolveError(
                 f"The {what} is {table[worst]} at {describe(used) or 'these parameters'}. "
                 "Change the parameters, or keep the range away from where the formula is undefined."
-                + self._open_hint(variables, ~np.isfinite(table))
+                + self.open_hint(variables, ~np.isfinite(table))
                 + pick_hint(formula)
             )
         return table
 
-    def _open_hint(self, variables: Mapping[str, Any], is_undefined: Flags) -> str:
+    def open_hint(self, variables: Mapping[str, Any], is_undefined: Flags) -> str:
         """For a formula that is undefined just at one end of a range, as a utility is at zero wealth."""
         for name, limits in zip(self.model.states, self.limits, strict=True):
             places = np.broadcast_to(variables.get(name, math.nan), is_undefined.shape)[is_undefined]

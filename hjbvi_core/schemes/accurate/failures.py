@@ -47,6 +47,7 @@ def explain(problem: Problem, axes: tuple[Floats, ...], controls: ControlSet, gr
     remedy += ", and an `initial` inside it as the first guess" * model.is_stationary
     return SolveError(
         f"The {what} is undefined at {describe(when | place | {'u': grid.table.u[node]})}. {remedy}."
+        + problem.open_hint(problem.mesh(axes), ~np.isfinite(step.system.rhs).reshape(shape))
         + pick_hint(*model.coefficients)
     )
 

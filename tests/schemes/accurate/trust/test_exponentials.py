@@ -75,6 +75,13 @@ def test_a_utility_that_is_infinite_at_zero_gets_the_remedy():
         solve(model)
 
 
+def test_so_does_a_utility_of_consumption():
+    terms = {"drift": "(0.05 - c)*x", "diffusion": "0.2*x", "driver": "log(c*x) - 0.1*u", "initial": 0}
+    model = make_model(states={"x": {"range": [0, "inf"], "at": 1}}, controls={"c": {"range": [0.01, 1]}}, **terms)
+    with pytest.raises(SolveError, match='If x never gets there, give that end the boundary "open"'):
+        solve(model)
+
+
 def test_the_remedy_names_the_state_that_is_at_fault():
     states = {name: {"range": [0, "inf"], "at": 1} for name in "xy"}
     with pytest.raises(SolveError, match="If y never gets there"):
