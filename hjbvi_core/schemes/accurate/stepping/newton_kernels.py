@@ -8,7 +8,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats
 from hjbvi_core.numerics.array_kernels import from_bits, size_bits
 from hjbvi_core.numerics.compiling.apart import inner_apart
-from hjbvi_core.numerics.compiling.kernel import inner
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.numerics.events.free_kernels import look_for_paying_round
 from hjbvi_core.numerics.events.layout import NO_FAULT
 from hjbvi_core.numerics.search.layout import Player
@@ -32,7 +32,7 @@ NEGLIGIBLE = 0.01  # of the tolerance: after so small a correction, the residual
 STEEP = 1e3  # unless dt |H_u| is above this somewhere, as at the edge of the driver's domain
 LINEAR_GOAL = 0.2  # of the tolerance, for the residual of a linear solve
 INEXACT = 1e-3  # how far a linear solve lowers the residual, if the system will change anyway
-HASTY = 1e-2  # the same, if the stopping region is still on the move
+HASTY = 1e-2  # the same, if the stopping region is still on the move, and one solve could not settle the step
 EXACT = INEXACT**3  # and if it will not change
 LINKED = 1e-5  # and with links, where a further iteration costs far more than a further direction
 SUSPICIOUS = 10  # after each so many iterations, a round of events is tested for paying for ever
@@ -58,7 +58,7 @@ def newton(
     `rounds` bounds each control search.
     """
     tally, hold, failures = grid.tally, False, 0
-    change = residual = np.inf
+    change = relative_change = residual = np.inf
     highest, idle = -np.inf, 0
     is_linked = len(happenings.policy.taken) > 0
     gathered = landings.gathered
@@ -67,8 +67,8 @@ def newton(
             grid.constants[SMOOTHING] = count % 2
             if len(gathered.matrix):
                 gathered.staleness.allowed = STALE * max(change, 10 * traits.tolerance) / dt if change < np.inf else 0.0
-            scans = count == 0 or change > RESCAN * traits.policy_tolerance
-            linearise(grid, landings, happenings, player, opponent, step, traits, change, hold, scans, rounds)
+            scans = count == 0 or relative_change > RESCAN * traits.policy_tolerance
+            linearise(grid, landings, happenings, player, opponent, step, traits, relative_change, hold, scans, rounds)
         if is_linked:
             residual = assemble_with_events(grid, happenings, step, traits, dt, hold)
             if happenings.events.cursor.fault != NO_FAULT:
@@ -94,8 +94,10 @@ def newton(
             if is_linked:
                 unsolved = solve_with_links(grid, happenings.links, step, dt, goal, LINKED)
             else:
-                solve_system(grid, step, dt, goal, EXACT if is_linear else HASTY if traits.has_obstacle else INEXACT)
-            change = max(correct(grid.table.u, step, dt, count >= PLAIN_ITERATIONS), unsolved)
+                is_moving = traits.has_obstacle and INEXACT * residual > traits.tolerance
+                solve_system(grid, step, dt, goal, EXACT if is_linear else HASTY if is_moving else INEXACT)
+            change, relative_change = correct(grid.table.u, step, dt, traits.scale, count >= PLAIN_ITERATIONS)
+            change, relative_change = max(change, unsolved), max(relative_change, unsolved)
             if traits.keeps_sign:
                 restore_sign(grid.table.u, step.bounds.payoff)
             tally.iterations += 1
@@ -149,7 +151,7 @@ def assemble(grid: Grid, step: Step, traits: Traits, dt: float, hold: bool) -> f
         grid.tally.pressure = penalise(u, step, dt * traits.penalty, hold) / dt
     prescribe(u, step)
     grid.tally.work += WORK_TO_ASSEMBLE * len(u)
-    return largest_error(step.system.error, u)
+    return largest_error(u, step, dt)
 
 
 @inner_apart
@@ -169,17 +171,22 @@ def assemble_with_events(
     if rounds and (grid.tally.iterations + 1) % SUSPICIOUS == 0:
         look_for_paying_round(happenings.events, happenings.field, happenings.policy, bounds.lower, bounds.upper)
     grid.tally.work += 2 * WORK_TO_ASSEMBLE * len(u)
-    return largest_error(step.system.error, u)
+    return largest_error(u, step, dt)
 
 
 @inner
-def largest_error(errors: Floats, u: Floats) -> float:
-    """Beyond rounding."""
+def largest_error(u: Floats, step: Step, dt: float) -> float:
+    """Beyond rounding, which is that of dt H_u u where that is larger than u."""
     largest = 0
     for i in range(len(u)):
-        excess = errors[i] - ROUNDING * abs(u[i])
+        excess = step.system.error[i] - ROUNDING * abs(u[i]) * steepness(step, dt, i)
         largest = max(largest, size_bits(0.0 if excess <= 0 else excess))
     return from_bits(largest) if from_bits(largest) < np.inf else np.nan
+
+
+@inlined
+def steepness(step: Step, dt: float, i: int) -> float:
+    return max(1.0, -dt * step.linearised.in_u[i])
 
 
 @inner
@@ -213,18 +220,22 @@ def retreat(u: Floats, step: Step, is_corrected: bool) -> None:
 
 
 @inner
-def correct(u: Floats, step: Step, dt: float, is_damped: bool) -> float:
-    """Add the correction, and return its size.
+def correct(u: Floats, step: Step, dt: float, scale: float, is_damped: bool) -> tuple[float, float]:
+    """Add the correction. Returns its size, and its size over max(1, |u| / scale).
 
     A steep driver makes corrections short long before the iteration has converged, so they count dt |H_u| times.
+    The second size says whether to search again. A search's precision is relative, so where u is huge, each one would
+    move it by more than the tolerance.
     """
-    system, largest = step.system, 0
+    system, largest, relative = step.system, 0, 0
     for i in range(len(u) if is_damped else 0):
         if system.correction[i] * system.last_correction[i] < 0 and not step.active[i]:
             system.correction[i] *= 0.5
     for i in range(len(u)):
         correction = system.last_correction[i] = system.correction[i]
         u[i] += correction
-        size = abs(correction) * max(1.0, -dt * step.linearised.in_u[i]) - ROUNDING_OF_CORRECTION * abs(u[i])
-        largest = max(largest, size_bits(size if size > 0 else 0.0))
-    return from_bits(largest)
+        size = abs(correction) * steepness(step, dt, i) - ROUNDING_OF_CORRECTION * abs(u[i])
+        size = size if size > 0 else 0.0
+        largest = max(largest, size_bits(size))
+        relative = max(relative, size_bits(size / max(1.0, abs(u[i]) * (1 / scale))))
+    return from_bits(largest), from_bits(relative)
