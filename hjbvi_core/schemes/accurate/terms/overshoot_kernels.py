@@ -11,6 +11,7 @@ from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import LINEAR, Grid, Linearised, Step
 
 STEEP, FAST = 0.5, 0.25  # of u: its second difference over a cell, and its decay in a step
+LEAST_BASE = 0.1  # of the last u. At u = 0 all controls would tie, the fastest growth among them
 FAR = 3  # times a step's reach: so far behind a travelling step, u was already flat one step earlier
 
 Reach = tuple[int, int]  # in nodes, along each state
@@ -115,13 +116,13 @@ def keep_sign(grid: Grid, step: Step, dt: float) -> None:
     """Where u dies away faster than the cells or the steps can follow, leave the step no part that could flip it."""
     table, last, base = grid.table, step.history.last, step.history.base
     for i in range(len(last)):
+        if not base[i] / last[i] > LEAST_BASE:
+            base[i] = LEAST_BASE * last[i]
         is_fast = dt * step.linearised.in_u[i] < -FAST
         for state in range(len(grid.strides)):
             cell = table.weights.half_cell[state, 0, i] + table.weights.half_cell[state, 1, i]
-            if is_fast or abs(table.old_d2u[state, i]) * cell**2 > STEEP * abs(last[i]):
+            if is_fast or abs(table.old_d2u[state, i]) * cell**2 > STEEP * abs(base[i]):
                 table.old_d2u[state, i] = 0.0
-        if not base[i] / last[i] > 0:
-            base[i] = 0.0
         if not table.u[i] / last[i] > 0:
             table.u[i] = last[i]
 

@@ -34,10 +34,9 @@ def test_with_heston_volatility(gamma, kappa, theta, xi, rho, price, horizon):
     assert_accurate(model, -np.exp(at_horizon(slopes, horizon, 2) @ [1, theta]))
 
 
-@pytest.mark.parametrize("bounds", [[-6, 6], ["-inf", "inf"]])
-def test_with_a_price_of_risk_that_reverts(bounds, gamma=6.88, kappa=0.341, sigma=0.242, rho=0.155, mean=0.111):
+def reverting(gamma, kappa, sigma, mean, rho, horizon, bounds=(-6, 6)):
     model = make_model(
-        horizon=6,
+        horizon=horizon,
         states=whole_lines(x=mean),
         controls={"a": {"range": bounds}},
         drift=f"{kappa}*({mean} - x) + {(1 - gamma) * rho * sigma}*a",
@@ -55,4 +54,14 @@ def test_with_a_price_of_risk_that_reverts(bounds, gamma=6.88, kappa=0.341, sigm
             q - 2 * pull * bend + variance * bend**2,
         )
 
-    assert_accurate(model, -np.exp(at_horizon(slopes, 6, 3) @ [1, mean, mean**2 / 2]))
+    return model, -np.exp(at_horizon(slopes, horizon, 3) @ [1, mean, mean**2 / 2])
+
+
+@pytest.mark.parametrize("bounds", [[-6, 6], ["-inf", "inf"]])
+def test_with_a_price_of_risk_that_reverts(bounds):
+    assert_accurate(*reverting(6.88, 0.341, 0.242, 0.111, 0.155, 6, bounds))
+
+
+@pytest.mark.parametrize("numbers", [(7.12, 0.23, 0.206, 0.123, -0.896, 1.94), (5.5, 0.21, 0.243, 0.369, -0.632, 29)])
+def test_the_iteration_settles_where_u_has_all_but_died_away(numbers):
+    assert_accurate(*reverting(*numbers), 1e-3)
