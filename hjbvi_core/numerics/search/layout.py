@@ -61,6 +61,7 @@ class Cursor(Record):
     most_rounds: int
     scans: bool
     is_brief: bool  # it follows the last step's policy, on hills like parabolas
+    has_lost_hill: bool  # there was no scan, but some node's controls have come to lie in a valley
     is_promising: bool  # whether a further round may gain enough at some node
 
 

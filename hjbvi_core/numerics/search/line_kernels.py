@@ -122,12 +122,24 @@ def close_line(u: Floats, player: Player, direction: int, enough: float, scale: 
         matters[i] = enough * (1 + abs(u[i]) * (1 / scale))
         gains[i] = climb.value[i] - climb.at_origin[i]
     if direction < player.steps.shape[1]:
+        if not player.cursor.scans and player.cursor.round == 0:
+            player.cursor.has_lost_hill |= is_in_valley(player)
         if is_brief and player.steps.shape[1] == 1:
             discount_foretold(player)
         adapt_steps(player, direction)
     if len(player.peaks) > 1:
         discount_hopeless(player)
     player.cursor.is_promising |= is_promising(gains[batch_of(player)], matters[batch_of(player)], is_brief)
+
+
+@inner
+def is_in_valley(player: Player) -> bool:
+    """Whether the line bends upwards to both sides of some node's origin. The nearer hill may then be the lower one."""
+    climb, count = player.climb, 0
+    for i in in_batch(player):
+        is_between = climb.offset[FIRST_PROBE, i] * climb.offset[SECOND_PROBE, i] < 0
+        count += is_between & (parabola(climb, i)[1] > climb.matters[i])
+    return count > 0
 
 
 @inner

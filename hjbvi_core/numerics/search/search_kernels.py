@@ -31,7 +31,8 @@ def begin(player: Player, first: int, end: int, scans: bool, most_rounds: int, f
     cursor.stage = first_stage(player)
     cursor.most_rounds = most_rounds
     cursor.scans = scans or not len(player.free)
-    cursor.is_promising, cursor.is_brief = False, follows and len(player.corners) > 0
+    cursor.is_promising = cursor.has_lost_hill = False
+    cursor.is_brief = follows and len(player.corners) > 0
 
 
 @inner
@@ -125,13 +126,15 @@ def accept(trials: Trials, player: Player, hamiltonian: Floats, enough: float, s
 
 @inner
 def move_on(player: Player) -> None:
-    """To the next stage, round or region."""
+    """To the next stage, round or region; or back to a scan that should not have been left out."""
     cursor = player.cursor
     has_valley = len(player.free) > 1 and cursor.round > 0
     cursor.stage += 1
     if phase_of(player) < TRIALS * (player.steps.shape[1] + has_valley):
         return
-    if cursor.is_promising and cursor.round + 1 < cursor.most_rounds:
+    if cursor.has_lost_hill and not cursor.scans:
+        cursor.scans, cursor.stage = True, 1
+    elif cursor.is_promising and cursor.round + 1 < cursor.most_rounds:
         if cursor.round == 0:
             batch = batch_of(player)
             for control in player.own:
