@@ -41,6 +41,8 @@ CELLS, IDLE_CELLS = 8, 3  # unrefined; a state in which the payoff is flat needs
 FIRST = ((32,), (16, 16), (8, 8, 8))  # the first resolution, by the number of continuous states
 FIRST_STAGED = ((16,), (8, 32), (8, 16, 16))  # for steps in two stages, of which far fewer are needed
 FIRST_STEADY = ((16,), (16, 32), (16, 16, 16))  # with no horizon, the first factor is only a guess of the iterations
+# By the number of states. They damp the kinks; but with two, a second would be most of the coarse runs' error.
+EULER_STEPS = (2, 2, 1)
 WORK_OF_NODE = (60, 60, 400)  # likewise, a guess for one node and step
 HOPELESS = 20  # times the work limit: first runs that would cost more are refused
 WORTH_DETAIL = 4  # the first runs may pass the work limit, if the features make them no more costly than this
@@ -111,6 +113,7 @@ class Ladder:
         self.has_switch = False  # nodes gather at a jump of a control, or at a sink
         self.cost_of_rest = 0.0  # what the nodes there may still hide
         self.has_cusp = False
+        self.euler_steps = EULER_STEPS[len(problem.ranges)]
         timeline = Timeline.of(problem)
         point = dict(zip(problem.model.states, where[1:, 0].tolist(), strict=False))
         varies = any("t" in formula.names for formula in problem.model.coefficients)
@@ -183,6 +186,7 @@ class Ladder:
             scale=self.scale,
             engine=self.engine,
             fineness=max(resolution[1:]) if axes else round(4 * resolution[0] ** 0.5),
+            euler_steps=self.euler_steps,
             has_cusp=self.has_cusp,
             guess=self.guess,
             most_work=2 * self.budget.limit,
@@ -271,6 +275,11 @@ class Ladder:
         """Start afresh, with more steps around these times."""
         self.schedule = schedule_for(replace(self._timeline, wishes=self._timeline.wishes + wishes), *self._pacing)
         self._use(self.stretches)
+        self.forget()
+
+    def start_gently(self, euler_steps: int) -> None:
+        """Start afresh, for a u that leaps at the start of a segment. How far it gets depends on the grid."""
+        self.euler_steps, self.is_rough = euler_steps, True
         self.forget()
 
     def grade(self, gradings: list[tuple[int, Grading]]) -> None:

@@ -15,6 +15,7 @@ from hjbvi_core.numerics.steadiness import infinite
 from hjbvi_core.options.accurate import Accurate, tolerance_for
 from hjbvi_core.schemes.accurate.cusps import gradings
 from hjbvi_core.schemes.accurate.cuts import felt_ends, pilot_widely
+from hjbvi_core.schemes.accurate.gambles import STEPS_TO_LEAP, is_gambled
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, coarser
 from hjbvi_core.schemes.accurate.onset import onset
 from hjbvi_core.schemes.accurate.sinks import close_in_on_sinks
@@ -142,6 +143,8 @@ def _piloted(ladder: Ladder, options: Accurate) -> Ladder:
         ladder.guess, ladder.scale = before.guess, before.scale
         if sudden:
             ladder.shorten_steps(sudden)
+    if is_gambled(problem.model, level):
+        ladder.start_gently(STEPS_TO_LEAP)
     if len(thresholds.cells):
         ladder.gather_at(thresholds.cells)
         ladder.has_switch = thresholds.has_switch

@@ -45,8 +45,6 @@ PENALTY = 1e12  # times the horizon: large enough not to matter
 POLICY_TOLERANCE, SEARCH_TOLERANCE = 30, 3
 AIM_TOLERANCE = 900  # the same for the choices of events; but with no horizon, a stale one counts without end
 CHOICE_TOLERANCE = 0.1  # the same, for what a search of the choices may miss
-# By the number of states. They damp the kinks; but with two, a second would be most of the coarse runs' error.
-EULER_STEPS = (2, 2, 1)
 AIMS_FOR_EVER = 1000  # with no horizon, so many misses are taken to add up; a threshold is sensitive to them
 
 
@@ -153,7 +151,7 @@ def _traits(setup: Setup, compiled: Compiled) -> Traits:
         is_separable=compiled.is_separable,
         jumps_move=compiled.jumps_move,
         has_cusp=setup.has_cusp,
-        euler_steps=EULER_STEPS[len(model.states)],
+        euler_steps=setup.euler_steps,
         is_staged=setup.steps.stages > 1,
         hair=HAIR * horizon,
         **_traits_of_model(model, bool(setup.loose)),

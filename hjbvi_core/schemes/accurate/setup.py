@@ -29,6 +29,7 @@ class Setup(NamedTuple):
     scale: float  # the size of u in view
     engine: Engine | None  # if there are events
     fineness: int  # of their quadrature and their scans
+    euler_steps: int  # of first order, at the start of each segment
     has_cusp: bool = False  # cells shrink towards a place where u may be infinitely steep
     tolled: frozenset[End] = frozenset()  # ends at which leaving is made to cost, to see whether it matters
     forcing: Floats | None = None  # as in `System`

@@ -16,7 +16,7 @@ from hjbvi_core.schemes.accurate.irregularities import binds_late, has_kinks_off
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
 from hjbvi_core.schemes.accurate.pilot import LOOSEST, around, first_ladder
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
-from hjbvi_core.schemes.accurate.run import EULER_STEPS, PENALTY, Run
+from hjbvi_core.schemes.accurate.run import PENALTY, Run
 from hjbvi_core.schemes.accurate.smearing import (
     has_clipped_peak,
     has_first_order,
@@ -156,7 +156,7 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         is_uneven=is_mostly_upwinded(runs) or has_kinks_off_the_grid(ladder, levels[-1]),
         has_first_order=has_first_order(runs[2]) or has_clipped_peak(ladder, runs[2]),
         has_switch=ladder.has_switch,
-        euler_steps=EULER_STEPS[len(ladder.problem.ranges)],
+        euler_steps=ladder.euler_steps,
         tolerances=tolerances_of(options),
     )
     return Readings(ladder.problem, levels, unseen)
