@@ -8,6 +8,7 @@ from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.numerics.array_kernels import copy, dot, fill, from_bits, size_bits
 from hjbvi_core.numerics.compiling.blocks import Block, rows
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
+from hjbvi_core.numerics.compiling.lanes import LANES, load, recur_downwards, recur_upwards, store
 
 NEIGHBOURS = 8
 WEST, EAST, SOUTH, NORTH, SOUTH_WEST, NORTH_EAST, NORTH_WEST, SOUTH_EAST = range(NEIGHBOURS)
@@ -20,6 +21,7 @@ WAKE_BACK, WAKE_ALONG = 2, 8  # nodes to either side of a change, on its line an
 SLOW = 12  # passes, after which no factors are kept
 PATIENCE, PROGRESS = 40, 0.01  # if so many passes leave more of the residual, negative rates have spoilt the factors
 MOST_PASSES = 400  # past these, Newton's next iteration restarts the method, which does more good
+LONG_LINE = 4 * LANES  # nodes. On a shorter one, lanes would wait for those of the line before
 HUGE = 1e100  # a residual above this, or below its inverse, is rescaled: the method needs sums of its squares
 
 
@@ -233,21 +235,44 @@ def factorise(rates: Floats, first: int, ny: int, start: int, end: int, work: Kr
 
 @inner
 def precondition(work: Krylov, ny: int, count: int, r: Floats) -> None:
-    """y = (L pivots U)^-1 r. `left`, `middle` and `right` are y from the south-west, the south and the south-east."""
-    f, inverse = work.factors, work.inverse_pivot[ny + 1 :]
+    """y = (L pivots U)^-1 r."""
+    in_lanes = count - count % LANES if ny >= LONG_LINE else 0
+    solve_lower(work, ny, count, in_lanes, r)
+    solve_upper(work, ny, count, in_lanes)
+
+
+@inlined
+def solve_lower(work: Krylov, ny: int, count: int, in_lanes: int, r: Floats) -> None:
+    """y = L^-1 r. The first nodes are taken in lanes, and the rest one by one."""
+    f, y = work.factors, work.y[ny + 1 :]
     west, south, sw, nw = f[WEST, ny + 1 :], f[SOUTH, ny + 1 :], f[SOUTH_WEST, ny + 1 :], f[NORTH_WEST, ny + 1 :]
+    at_sw, at_w, at_nw = work.y, work.y[1:], work.y[2:]
+    lanes = load(work.y, 0)
+    for i in range(0, in_lanes, LANES):
+        known = load(r, i) + load(sw, i) * load(at_sw, i) + load(west, i) * load(at_w, i) + load(nw, i) * load(at_nw, i)
+        lanes = recur_upwards(known, load(south, i), lanes)
+        store(y, i, lanes)
+    value = work.y[ny + in_lanes]
+    for i in range(np.uint64(in_lanes), np.uint64(count)):  # unsigned indices need no test for wrapping around
+        value = y[i] = r[i] + sw[i] * at_sw[i] + west[i] * at_w[i] + nw[i] * at_nw[i] + south[i] * value
+
+
+@inlined
+def solve_upper(work: Krylov, ny: int, count: int, in_lanes: int) -> None:
+    """y = (pivots U)^-1 y, likewise."""
+    f, y, inverse = work.factors, work.y[ny + 1 :], work.inverse_pivot[ny + 1 :]
     east, north, ne, se = f[EAST, ny + 1 :], f[NORTH, ny + 1 :], f[NORTH_EAST, ny + 1 :], f[SOUTH_EAST, ny + 1 :]
-    left, middle, right = work.y, work.y[ny:], work.y[2 * ny :]
+    at_se, at_e, at_ne = y[ny - 1 :], y[ny:], y[ny + 1 :]
     value = 0.0
-    for i in range(count):
-        known = r[i] + west[i] * left[i + 1] + sw[i] * left[i] + nw[i] * left[i + 2]
-        value = middle[i + 1] = known + south[i] * value
-    value = 0.0
-    one, two = np.uint64(1), np.uint64(2)
-    for back in range(count):
+    for back in range(count - in_lanes):
         j = np.uint64(count - 1 - back)
-        known = inverse[j] * middle[j + one] + east[j] * right[j + one] + se[j] * right[j] + ne[j] * right[j + two]
-        value = middle[j + one] = known + north[j] * value
+        value = y[j] = inverse[j] * y[j] + ne[j] * at_ne[j] + east[j] * at_e[j] + se[j] * at_se[j] + north[j] * value
+    lanes = load(y, in_lanes)
+    for i in range(in_lanes - LANES, -1, -LANES):
+        known = load(inverse, i) * load(y, i) + load(ne, i) * load(at_ne, i)
+        known = known + load(east, i) * load(at_e, i) + load(se, i) * load(at_se, i)
+        lanes = recur_downwards(known, load(north, i), lanes)
+        store(y, i, lanes)
 
 
 @inner

@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from hjbvi_core.numerics.nine_point_kernels import MOST_PASSES, Krylov, solve_nine_point
+from hjbvi_core.numerics.nine_point_kernels import LONG_LINE, MOST_PASSES, Krylov, precondition, solve_nine_point
 
 NX, NY = 13, 9
 MOVES = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, 1), (-1, 1), (1, -1))
@@ -37,6 +37,26 @@ def test_the_size_of_the_numbers_does_not_matter(size):
     for factor, w in ((1.0, usual), (size, scaled)):
         solved(rates, np.ones(len(i)), factor * rhs, 1.0, Krylov.zeros(2 * len(i)), w)
     assert scaled / size == pytest.approx(usual, abs=1e-10)
+
+
+@numba.njit
+def apply_factors(work, ny, r):
+    precondition(work, ny, len(r), r)
+
+
+@pytest.mark.parametrize("nx", [4, 5, 6, 7])
+@pytest.mark.parametrize("ny", [3, LONG_LINE, LONG_LINE + 1])
+def test_the_sweeps_invert_the_factors_on_short_lines_and_in_lanes(nx, ny):
+    random, count = np.random.default_rng(3), nx * ny
+    work, r, (i, j) = Krylov.zeros(count + 2 * ny + 2), random.normal(size=count), np.divmod(np.arange(count), ny)
+    own, entries = slice(ny + 1, ny + 1 + count), np.zeros((count, count))
+    for factors, (a, b) in zip(work.factors[:, own], MOVES, strict=True):
+        (nodes,) = ((i + a >= 0) & (i + a < nx) & (j + b >= 0) & (j + b < ny)).nonzero()
+        factors[nodes] = entries[nodes, nodes + a * ny + b] = random.uniform(-0.5, 0.5, len(nodes))
+    work.inverse_pivot[own] = random.uniform(0.5, 1, count)
+    apply_factors(work, ny, r)
+    lower, upper = np.eye(count) - np.tril(entries), np.eye(count) - np.triu(entries)
+    assert lower @ (upper @ work.y[own] / work.inverse_pivot[own]) == pytest.approx(r, abs=1e-12)
 
 
 def test_factors_are_made_again_only_around_rows_that_have_changed():
