@@ -130,6 +130,8 @@ def move_on(player: Player) -> None:
     cursor = player.cursor
     has_valley = len(player.free) > 1 and cursor.round > 0
     cursor.stage += 1
+    if cursor.is_brief and cursor.scans and phase_of(player) == 0 and is_stranded(player):
+        cursor.is_brief = False  # so the scan goes on beyond the corners
     if phase_of(player) < TRIALS * (player.steps.shape[1] + has_valley):
         return
     if cursor.has_lost_hill and not cursor.scans:
@@ -146,6 +148,15 @@ def move_on(player: Player) -> None:
         cursor.region += 1
         cursor.stage = cursor.round = 0
     cursor.is_promising = False
+
+
+@inner
+def is_stranded(player: Player) -> bool:
+    """Whether all that was tried at some node is undefined. No line search leads on from there."""
+    count = 0
+    for i in in_batch(player):
+        count += np.isnan(player.climb.value[i])
+    return count > 0
 
 
 @inner

@@ -8,12 +8,12 @@ from tests.schemes.events.judging import assert_accurate
 from tests.support import make_model, whole_lines
 
 
-def goal(price, horizon, x, sign=1):
+def goal(price, horizon, x, sign=1, least=0):
     """Browne's: the best chance of getting from x to 1 in time, with no limit on the stakes."""
     model = make_model(
         horizon=horizon,
         states={"x": {"range": [0, 1], "at": x, "boundary": "initial", "exact": [True, True]}},
-        controls={"a": {"range": [0, "inf"], "player": "max" if sign > 0 else "min"}},
+        controls={"a": {"range": [least, "inf"], "player": "max" if sign > 0 else "min"}},
         drift=f"{price}*a",
         diffusion="a",
         initial=f"where(x >= 1, {sign}, 0)",
@@ -24,6 +24,12 @@ def goal(price, horizon, x, sign=1):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_unlimited_stakes_make_u_leap_to_its_envelope_and_no_further(sign):
     assert_accurate(*goal(0.125, 2.5, 0.531, sign), 3e-3)
+
+
+@pytest.mark.parametrize("numbers", [(0.378, 2.74, 0.312), (0.58, 2.88, 0.452)])
+def test_stakes_of_either_sign_come_back_from_the_leap(numbers):
+    """Longer steps forbid the first step's stakes, and both ends of the range are forbidden too."""
+    assert_accurate(*goal(*numbers, least="-inf"), 3e-4)
 
 
 def passport(sigma, horizon, x):
