@@ -181,6 +181,7 @@ class Grid(NamedTuple):
     axes: tuple[Floats, Floats]
     strides: Integers  # for each of the moving states: from a node to its next neighbour
     ends: Integers  # [state, side]: their kinds
+    is_open: Flags  # [state, side]
     twins: Integers  # [(ghost, the node that it repeats), :]
     programs: Programs
     constants: Floats

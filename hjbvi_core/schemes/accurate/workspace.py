@@ -13,6 +13,7 @@ from hjbvi_core.arrays import Floats
 from hjbvi_core.formulas.lookup import pack
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.numerics.compiling.dispatch import with_lasting
+from hjbvi_core.numerics.ends import ends_of
 from hjbvi_core.numerics.level import as_plane
 from hjbvi_core.numerics.nine_point_kernels import NEIGHBOURS, Krylov
 from hjbvi_core.numerics.search.layout import Slack
@@ -63,6 +64,7 @@ class Workspace:
             axes=(x.copy(), y.copy()),
             strides=np.array([len(y), 1][: moving_states(model)], np.int64),
             ends=kind.compiled.ends,
+            is_open=np.array([end.is_open for end in ends_of(model).values()], bool).reshape(-1, 2),
             twins=twins_on(problem, axes),
             programs=kind.compiled.programs,
             constants=np.empty(kind.constants),

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hjbvi_core.numerics.array_kernels import copy, copy_rows
+from hjbvi_core.numerics.array_kernels import copy, copy_rows, nodes_below
 from hjbvi_core.numerics.compiling.apart import inner_apart
-from hjbvi_core.numerics.compiling.kernel import inner
+from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import (
     AT_LOWER,
     AT_UPPER,
@@ -78,7 +78,8 @@ def weigh_gains(grid: Grid, step: Step, horizon: float, scale: float) -> None:
     """A gain is worth only the time that the state spends there: solve (1 - horizon A) effect = gains."""
     gains, effect, u, largest = step.system.rhs, step.system.correction, grid.table.u, 0.0
     for i in range(len(u)):
-        gains[i] = gains[i] if 0 < gains[i] < np.inf and not is_prescribed(step.bounds, i) else 0.0
+        counts = 0 < gains[i] < np.inf and not (is_prescribed(step.bounds, i) or is_at_open_end(grid, i))
+        gains[i] = gains[i] if counts else 0.0
         step.system.diagonal[i] = 1.0
         largest = max(largest, gains[i] / (scale + abs(u[i])))
     if largest > grid.tally.missed_gain:
@@ -87,3 +88,14 @@ def weigh_gains(grid: Grid, step: Step, horizon: float, scale: float) -> None:
         for i in range(len(u)):
             worth = max(worth, abs(effect[i]) / (scale + abs(u[i])))
         grid.tally.missed_gain = max(grid.tally.missed_gain, min(largest, worth))
+
+
+@inlined
+def is_at_open_end(grid: Grid, node: int) -> bool:
+    """The equation there is the cut's, not the model's. A miss moves out with it, so a wider domain measures it."""
+    for state, stride in enumerate(grid.strides):
+        count = len(grid.axes[state])
+        i = nodes_below(node, count, stride)
+        if (i == 0 and grid.is_open[state, 0]) or (i == count - 1 and grid.is_open[state, 1]):
+            return True
+    return False

@@ -1,7 +1,8 @@
-"""Far out, u or its rate of decay is huge. What rounding does there must not pass for a failure to converge."""
+"""Far out, u or its rate of decay is huge. What rounding and the cut do there must not pass for a failure."""
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.special import gammaln, hyp1f1
 
 from tests.schemes.events.judging import assert_accurate
@@ -29,17 +30,21 @@ def test_a_bond_whose_rate_has_a_heavy_tail():
     assert_accurate(*bond(3.55, 0.0879, 1.4, 5.19, 0.0228))
 
 
-def consumer(rho, r, premium, sigma, gamma, horizon):
+def saver(utility, rho, r, premium, sigma, horizon):
     """Merton's, with a bequest, and with no bound on either control."""
-    model = make_model(
+    return make_model(
         horizon=horizon,
         states={"x": {"range": [0, "inf"], "at": 1, "boundary": "open"}},
         controls={"c": {"range": [0, "inf"]}, "a": {"range": ["-inf", "inf"]}},
         drift=f"({r} + {premium}*a - c)*x",
         diffusion=f"{sigma}*a*x",
-        driver=f"(c*x)^(1 - {gamma})/(1 - {gamma}) - {rho}*u",
-        initial=f"x^(1 - {gamma})/(1 - {gamma})",
+        driver=f"{utility.format('c*x')} - {rho}*u",
+        initial=utility.format("x"),
     )
+
+
+def consumer(rho, r, premium, sigma, gamma, horizon):
+    model = saver(f"({{}})^(1 - {gamma})/(1 - {gamma})", rho, r, premium, sigma, horizon)
     share = (rho - (1 - gamma) * (r + (premium / sigma) ** 2 / gamma / 2)) / gamma
     return model, (np.exp(-share * horizon) - np.expm1(-share * horizon) / share) ** gamma / (1 - gamma)
 
@@ -50,3 +55,13 @@ def consumer(rho, r, premium, sigma, gamma, horizon):
 )
 def test_a_cautious_consumer(numbers, tol):
     assert_accurate(*consumer(*numbers), tol)
+
+
+def test_a_search_that_sticks_at_the_cut_does_not_spoil_the_estimate(rho=0.0307, premium=0.0624, sigma=0.303):
+    """With log utility, u = weight(t) log(x) + a part in t alone."""
+
+    def gain(t):
+        weight = np.exp(-rho * t) - np.expm1(-rho * t) / rho
+        return np.exp(-rho * (8.4 - t)) * (weight * (0.02 + (premium / sigma) ** 2 / 2) - 1 - np.log(weight))
+
+    assert_accurate(saver("log({})", rho, 0.02, premium, sigma, 8.4), quad(gain, 0, 8.4)[0], 5e-3)
