@@ -4,13 +4,12 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
-from hjbvi_core.formulas.evaluate import forgiving
-from hjbvi_core.formulas.expression import ONE
 from hjbvi_core.model.problem import Problem, describe, pick_hint
 from hjbvi_core.numerics.controls import ControlSet
 from hjbvi_core.numerics.ends import broken_constraint, ends_of
 from hjbvi_core.numerics.samples import sample_coefficients
 from hjbvi_core.numerics.steadiness import infinite, unsettled
+from hjbvi_core.schemes.accurate.admissibility import is_admitted
 from hjbvi_core.schemes.accurate.layout import TIME, Grid, Step
 
 
@@ -41,7 +40,10 @@ def explain(problem: Problem, axes: tuple[Floats, ...], controls: ControlSet, gr
             if end.kind == "constraint" and place[list(model.states)[n]] == axes[n][-side]:
                 cause = f"no control was found that keeps the state in, at {describe(when | place)},"
                 return SolveError(broken_constraint(problem, (n, side), cause))
-        return SolveError(f"No control is admissible at {describe(when | place)}. Relax `admissible` there.")
+        return SolveError(
+            f"No admissible control was found at {describe(when | place)}. Relax `admissible` there; or if it leaves "
+            "a narrow window, give that as the control's range."
+        )
     what = "driver" + " or a jump" * bool(model.jumps) + " or an event at a rate" * bool(model.rate_events)
     remedy = "Choose parameters and a range that keep u inside the driver's domain"
     remedy += ", and an `initial` inside it as the first guess" * model.is_stationary
@@ -54,4 +56,4 @@ def explain(problem: Problem, axes: tuple[Floats, ...], controls: ControlSet, gr
 
 def _is_admissible(problem: Problem, place: dict[str, float], controls: Floats) -> bool:
     known = place | dict(zip(problem.model.controls, controls, strict=True))
-    return bool(problem.evaluate(forgiving(problem.model.equation.admissible or ONE), known))
+    return bool(problem.evaluate(is_admitted(problem.model), known))

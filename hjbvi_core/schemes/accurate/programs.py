@@ -8,13 +8,13 @@ import numpy as np
 
 from hjbvi_core.arrays import Integers
 from hjbvi_core.formulas.derivative import derivative, is_affine
-from hjbvi_core.formulas.evaluate import forgiving
 from hjbvi_core.formulas.expression import Expr, call, name
 from hjbvi_core.formulas.hoisting import cost, fixed_parts, with_names
 from hjbvi_core.formulas.native import Program, compile_formulas
 from hjbvi_core.model.derived import ENDS, slack_of
 from hjbvi_core.model.spec import SLOPES, Model
 from hjbvi_core.numerics.ends import End, ends_of
+from hjbvi_core.schemes.accurate.admissibility import is_admitted
 from hjbvi_core.schemes.accurate.layout import (
     CHANGING,
     EQUATION,
@@ -95,10 +95,10 @@ def _bounds(model: Model, loose: frozenset[End]) -> tuple[Expr, ...]:
 
 def _admitted(linearised: tuple[Expr, ...], model: Model) -> tuple[Expr, ...]:
     """Undefined where the search has found no admissible control. That can happen only if those vary."""
-    if not (model.admissible_varies and model.equation.admissible):
+    if not model.admissible_varies:
         return linearised
     result = Linearised(np.array(linearised))
-    result.source = call("where", forgiving(model.equation.admissible), result.source, math.nan)
+    result.source = call("where", is_admitted(model), result.source, math.nan)
     return tuple(result.array)
 
 
@@ -110,7 +110,7 @@ def _for_the_search(total: Total) -> Formulas:
     value = local.hamiltonian(total)
     if admissible is None:
         return {"hamiltonian": (value,)}
-    formulas: Formulas = {"hamiltonian": (call("where", forgiving(admissible), value, math.nan),)}
+    formulas: Formulas = {"hamiltonian": (call("where", is_admitted(total.model), value, math.nan),)}
     if not all(control.discrete for control in controls.values()):
         slack = slack_of(admissible)
         formulas["slack"] = (slack, *(derivative(slack, control) for control in controls))
