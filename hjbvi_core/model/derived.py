@@ -8,7 +8,7 @@ from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
 from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.searching import is_steered_freely
-from hjbvi_core.model.spec import SLOPES, Boundary, Equation, Model, is_infinite
+from hjbvi_core.model.spec import SLOPES, Boundary, Control, Equation, Model, is_infinite
 
 ENDS = ("#low1", "#high1", "#low2", "#high2")  # of the grid
 
@@ -18,6 +18,12 @@ def in_slopes(formula: Expr, equation: Equation) -> Expr:
     columns = zip(*equation.diffusion, strict=True)
     z = [sum((entry * name(p) for entry, p in zip(column, SLOPES, strict=False)), ZERO) for column in columns]
     return formula.substitute(dict(zip(equation.z_names, z, strict=True)))
+
+
+@lru_cache(maxsize=256)
+def controls_of_noise(model: Model, n: int) -> tuple[Control, ...]:
+    """Those on which a state's variance depends."""
+    return tuple(each for each in model.controls.values() if each.name in model.equation.variance(n).names)
 
 
 @lru_cache(maxsize=256)

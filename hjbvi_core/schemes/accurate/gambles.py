@@ -7,6 +7,7 @@ left too far, on every grid alike, and the player would keep the gain.
 import numpy as np
 
 from hjbvi_core.arrays import Floats
+from hjbvi_core.model.derived import controls_of_noise
 from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.level import Level
 
@@ -18,10 +19,7 @@ ROUNDING = 1e-9  # of u
 def is_gambled(model: Model, level: Level) -> bool:
     """Whether u bends the way that such a player likes, at the start of some segment."""
     for n, x in enumerate(() if model.is_stationary else level.axes):
-        noise = model.equation.variance(n).names
-        for player in {
-            control.player for control in model.controls.values() if control.usual and control.name in noise
-        }:
+        for player in {control.player for control in controls_of_noise(model, n) if control.usual}:
             starts = level.values[level.starts].swapaxes(-1, level.dimension(n))
             if _bends_upwards(x, starts if player == "max" else -starts):
                 return True

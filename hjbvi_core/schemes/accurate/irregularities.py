@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from hjbvi_core.model.spec import Model
 from hjbvi_core.numerics.features import has_moving_switch
 from hjbvi_core.numerics.level import Level
-from hjbvi_core.schemes.accurate.grids.payoff import has_steps
 from hjbvi_core.schemes.accurate.happenings import leaves_rough_kinks
 from hjbvi_core.schemes.accurate.ladder import Ladder
 
@@ -35,12 +33,6 @@ def _is_bang_bang(ladder: Ladder, level: Level) -> bool:
         for chosen, values in zip(in_view, offered, strict=True)
         for n in range(len(level.axes))
     )
-
-
-def steers_noise_at_step(model: Model) -> bool:
-    """u then starts from some other share of the step than the cell's mean. That shifts it by a part of a cell."""
-    noises = (model.equation.variance(n).names for n in range(len(model.states)))
-    return not model.is_stationary and has_steps(model) and any(not each.isdisjoint(model.controls) for each in noises)
 
 
 def binds_late(ladder: Ladder, level: Level) -> bool:

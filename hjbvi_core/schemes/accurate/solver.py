@@ -12,7 +12,7 @@ from hjbvi_core.numerics.controls import applied, at_rest_where_idle
 from hjbvi_core.numerics.level import Level
 from hjbvi_core.options.accurate import ANY_ERROR, Accurate, in_force, tolerance_for, tolerances_of
 from hjbvi_core.schemes.accurate.cuts import Cut, early_widening, measure_cuts
-from hjbvi_core.schemes.accurate.irregularities import binds_late, has_kinks_off_the_grid, steers_noise_at_step
+from hjbvi_core.schemes.accurate.irregularities import binds_late, has_kinks_off_the_grid
 from hjbvi_core.schemes.accurate.ladder import Budget, Ladder, Resolution, coarser
 from hjbvi_core.schemes.accurate.pilot import LOOSEST, around, first_ladder
 from hjbvi_core.schemes.accurate.refinement import lost_signal, next_resolution
@@ -150,7 +150,7 @@ def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
         iteration_so_far=(4 / 3 * runs[2].residuals + middle).tolist() if grows else (),
         search=2 * max(run.tally.missed_gain for run in ladder.runs.values()),
         lost=lost_signal(ladder, levels) if ladder.is_carried else None,
-        is_rough=ladder.is_rough or binds_late(ladder, levels[-1]) or steers_noise_at_step(ladder.problem.model),
+        is_rough=ladder.is_rough or binds_late(ladder, levels[-1]),
         is_singular=bool(ladder.engine and ladder.engine.singular),
         smearing=mean_smearing(ladder, runs),
         is_uneven=is_mostly_upwinded(runs) or has_kinks_off_the_grid(ladder, levels[-1]),

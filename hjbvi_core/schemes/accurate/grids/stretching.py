@@ -16,7 +16,7 @@ import numpy as np
 from hjbvi_core.arrays import Floats, Integers
 from hjbvi_core.formulas.derivative import is_affine
 from hjbvi_core.formulas.expression import ZERO, Expr
-from hjbvi_core.model.derived import is_superlinear
+from hjbvi_core.model.derived import controls_of_noise, is_superlinear
 from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Event, Model
@@ -142,8 +142,11 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
         foci = np.union1d(foci, straddled)
     obstacles = Features(problem, model.constraints, state.name)
     is_rough = payoffs.may_hide_steps() or any(each.has_moving_step() for each in (others, obstacles, *dated))
-    if is_superlinear(model, n):  # a step of u then leaves an error of first order
-        is_rough |= any(each.steps(foci).size for each in (payoffs, *dated))
+    of_noise = () if model.is_stationary else controls_of_noise(model, n)
+    if is_superlinear(model, n) or of_noise:  # a step of u then leaves an error of first order
+        is_rough |= any(each.steps(foci).size or (of_noise and each.has_moving_step()) for each in (payoffs, *dated))
+    if any(control.usual for control in of_noise):  # with no bound on the noise, a kink lasts and acts as a step
+        is_rough |= bool(payoffs.kinks().size)
     if (cliffs := obstacles.steps(inner)).size:
         is_rough |= bool(np.isin(cliffs, Features(problem, model.coefficients, state.name).steps(cliffs)).any())
         straddled = np.setdiff1d(straddled, cliffs)

@@ -32,6 +32,13 @@ def test_stakes_of_either_sign_come_back_from_the_leap(numbers):
     assert_accurate(*goal(*numbers, least="-inf"), 3e-4)
 
 
+def test_a_capped_payoff_is_such_a_goal_at_its_kink(price=0.358, horizon=2.05, x=0.239):
+    states = {"x": {"range": [0, "inf"], "at": x, "boundary": ["initial", "linear"]}}
+    terms = {"drift": f"{price}*a", "diffusion": "a", "initial": "min(x, 1)"}
+    model = make_model(horizon=horizon, states=states, controls={"a": {"range": ["-inf", "inf"]}}, **terms)
+    assert_accurate(model, goal(price, horizon, x)[1], 4e-5)
+
+
 def passport(sigma, horizon, x):
     """A call on a trading account, in units of the asset, with no interest."""
     model = make_model(
