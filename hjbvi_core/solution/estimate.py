@@ -37,7 +37,7 @@ class Unseen:
     """The errors that are the same in all three runs, each measured in its own way, and how far to trust the runs."""
 
     scale: float = 1.0  # the size of u in view
-    iteration: float = 0.0  # the residuals of all steps
+    iteration: float = 0.0  # the residuals of all steps, and what else is added everywhere alike
     iteration_so_far: Sequence[float] = ()  # the part of that which can affect each slice of the finest run, if known
     search: float = 0.0  # how much better controls could add to u in unit time, over scale + |u|
     smearing: float = 0.0  # the part of the upwinding's effect that is not of second order

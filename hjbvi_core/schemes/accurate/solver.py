@@ -25,6 +25,7 @@ from hjbvi_core.schemes.accurate.smearing import (
     mean_smearing,
     smearing_felt,
 )
+from hjbvi_core.schemes.accurate.switches import errors_of_switches
 from hjbvi_core.solution.estimate import Unseen, values_of
 from hjbvi_core.solution.readings import Readings
 from hjbvi_core.solution.solution import Solution
@@ -143,11 +144,12 @@ def _search_harder(ladder: Ladder, options: Accurate, resolution: Resolution) ->
 def _readings(ladder: Ladder, runs: list[Run], options: Accurate) -> Readings:
     levels = tuple(run.level for run in runs)
     middle = runs[1].tally.residuals / 3 + ladder.departure + ladder.cost_of_rest
-    grows = runs[2].residuals[-1] > 0  # not with no horizon, nor if each step is solved exactly
+    switches = errors_of_switches(ladder, runs[2])
+    so_far = 4 / 3 * runs[2].residuals + switches  # 0 with no horizon, or if each step is solved exactly
     unseen = Unseen(
         scale=ladder.scale,
-        iteration=4 / 3 * runs[2].tally.residuals + middle,
-        iteration_so_far=(4 / 3 * runs[2].residuals + middle).tolist() if grows else (),
+        iteration=4 / 3 * runs[2].tally.residuals + switches[-1] + middle,
+        iteration_so_far=(so_far + middle).tolist() if so_far[-1] > 0 else (),
         search=2 * max(run.tally.missed_gain for run in ladder.runs.values()),
         lost=lost_signal(ladder, levels) if ladder.is_carried else None,
         is_rough=ladder.is_rough or binds_late(ladder, levels[-1]),
