@@ -11,6 +11,7 @@ from weakref import WeakValueDictionary
 T = TypeVar("T")
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+STEPS = ("sign", *COMPARISONS)  # the operations whose results jump
 
 
 class Expr:

@@ -5,12 +5,19 @@ from collections.abc import Collection, Mapping
 from functools import lru_cache
 
 from hjbvi_core.formulas.derivative import derivative
+from hjbvi_core.formulas.evaluate import forgiving_where
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
 from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.searching import is_steered_freely
 from hjbvi_core.model.spec import SLOPES, Boundary, Control, Equation, Model, is_infinite
 
 ENDS = ("#low1", "#high1", "#low2", "#high2")  # of the grid
+
+
+def is_admitted(model: Model) -> Expr:
+    """`admissible` with rounding forgiven; but not in a switch in time, which is read a hair to either side."""
+    condition, controls = model.equation.admissible or ONE, model.controls
+    return forgiving_where(condition, lambda test: "t" not in test.names or not test.names.isdisjoint(controls))
 
 
 def in_slopes(formula: Expr, equation: Equation) -> Expr:

@@ -15,10 +15,11 @@ import numpy as np
 from hjbvi_core.arrays import Flags, Floats
 from hjbvi_core.formulas.derivative import derivative, is_affine
 from hjbvi_core.formulas.evaluate import evaluate
-from hjbvi_core.formulas.expression import COMPARISONS, Expr
+from hjbvi_core.formulas.expression import STEPS, Expr
 from hjbvi_core.formulas.lookup import Use, uses_in
 from hjbvi_core.formulas.roots import Values, branch_switch, kinks, landmarks, table_arguments
 from hjbvi_core.model.problem import Interval, Problem
+from hjbvi_core.numerics.alternatives import under_alternatives
 
 SAMPLES = 1024  # across the view, and as many across the whole range
 MOST_KINKS = 4000
@@ -223,7 +224,7 @@ class Features:
 
 def features_in_time(problem: Problem) -> Features | None:
     formulas = tuple(formula for formula in problem.model.formulas if "t" in formula.names)
-    return Features(problem, formulas, "t") if formulas else None
+    return Features(problem, (*formulas, *under_alternatives(problem.model, "t")), "t") if formulas else None
 
 
 def has_moving_switch(problem: Problem) -> bool:
@@ -305,14 +306,14 @@ def _anatomy(formulas: tuple[Expr, ...], variable: str, known: frozenset[str], v
         return bool(curves) and (len(curves) > 1 or not is_plain(curves[0]) or bool(switches(whole)))
 
     def may_jump(whole: Expr) -> bool:
-        ops = ("sign", *COMPARISONS, "/", *_FRONTS)
+        ops = (*STEPS, "/", *_FRONTS)
         has_front = any(part.op in ops and variable in part.args[-1].names | part.args[0].names for part in whole.parts)
         return has_front or any(map(is_stepped_table, whole.parts))
 
     def jumps_on_a_curve(part: Expr) -> bool:
         if is_stepped_table(part):
             return any(map(is_mixed, Use.of(part).arguments))
-        return part.op in ("sign", *COMPARISONS) and is_mixed(part)
+        return part.op in STEPS and is_mixed(part)
 
     parts = list(dict.fromkeys(part for formula in formulas for part in formula.parts))
 

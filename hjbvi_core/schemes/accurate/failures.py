@@ -4,12 +4,12 @@ import numpy as np
 
 from hjbvi_core.arrays import Floats
 from hjbvi_core.errors import SolveError
+from hjbvi_core.model.derived import is_admitted
 from hjbvi_core.model.problem import Problem, describe, pick_hint
 from hjbvi_core.numerics.controls import ControlSet
 from hjbvi_core.numerics.ends import broken_constraint, ends_of
 from hjbvi_core.numerics.samples import sample_coefficients
 from hjbvi_core.numerics.steadiness import infinite, unsettled
-from hjbvi_core.schemes.accurate.admissibility import is_admitted
 from hjbvi_core.schemes.accurate.layout import TIME, Grid, Step
 
 

@@ -11,10 +11,9 @@ from hjbvi_core.formulas.derivative import derivative, is_affine
 from hjbvi_core.formulas.expression import Expr, call, name
 from hjbvi_core.formulas.hoisting import cost, fixed_parts, with_names
 from hjbvi_core.formulas.native import Program, compile_formulas
-from hjbvi_core.model.derived import ENDS, slack_of
+from hjbvi_core.model.derived import ENDS, is_admitted, slack_of
 from hjbvi_core.model.spec import SLOPES, Model
 from hjbvi_core.numerics.ends import End, ends_of
-from hjbvi_core.schemes.accurate.admissibility import is_admitted
 from hjbvi_core.schemes.accurate.layout import (
     CHANGING,
     EQUATION,

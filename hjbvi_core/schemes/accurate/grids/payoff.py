@@ -9,13 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from hjbvi_core.arrays import Flags, Floats
-from hjbvi_core.formulas.expression import COMPARISONS, Expr
+from hjbvi_core.formulas.expression import STEPS, Expr
 from hjbvi_core.formulas.roots import branch_switch
 from hjbvi_core.model.problem import Problem
 from hjbvi_core.model.spec import Model
 
 _HALF_CELL = (np.arange(12) + 0.5) / 12  # where each half of a node's cell is sampled
-_FRONTS = ("sign", *COMPARISONS)
 
 
 def smoothing(problem: Problem, axes: tuple[Floats, ...]) -> Floats | None:
@@ -52,7 +51,7 @@ def has_steps(model: Model) -> bool:
     """Whether the payoff, an obstacle, an end's value or a dated event may jump, along a state or in time."""
     variables, formulas = {"t", *model.states}, (model.equation.initial, *model.obstacles, *model.boundary_values)
     formulas += tuple(formula for event in model.dated_events for formula in event.formulas)
-    return any(part.op in _FRONTS and part.names & variables for formula in formulas for part in formula.parts)
+    return any(part.op in STEPS and part.names & variables for formula in formulas for part in formula.parts)
 
 
 def _changes_sign(at_corners: Floats, states: int) -> Flags:
@@ -68,5 +67,5 @@ def _changes_sign(at_corners: Floats, states: int) -> Flags:
 def _rough_switches(payoff: Expr, states: frozenset[str], discrete: frozenset[str]) -> tuple[Expr, ...]:
     """All but the kinks in one state alone, which are nodes."""
     switches = ((part, s) for part in payoff.parts if (s := branch_switch(part)) and s.names & states)
-    rough = (s for part, s in switches if part.op in _FRONTS or len(s.names & (states | discrete)) > 1)
+    rough = (s for part, s in switches if part.op in STEPS or len(s.names & (states | discrete)) > 1)
     return tuple(dict.fromkeys(rough))

@@ -20,9 +20,9 @@ from hjbvi_core.model.derived import controls_of_noise, is_superlinear
 from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Event, Model
+from hjbvi_core.numerics.alternatives import under_alternatives
 from hjbvi_core.numerics.ends import End
 from hjbvi_core.numerics.features import MOST_CASES, NEGLIGIBLE, NO_WISHES, Features, Wishes
-from hjbvi_core.schemes.accurate.admissibility import conditions_along
 from hjbvi_core.schemes.accurate.grids.motion import Motion, Travel
 from hjbvi_core.schemes.accurate.grids.stretching_kernels import (
     GROWTH,
@@ -130,7 +130,7 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
     given += model.boundary_slopes
     carried = tuple(formula for event in model.rate_events for formula in _carried(model, event, state.name))
     others = Features(
-        problem, (*model.coefficients, *given, *carried, *conditions_along(model, state.name)), state.name
+        problem, (*model.coefficients, *given, *carried, *under_alternatives(model, state.name)), state.name
     )
     least = NEGLIGIBLE * payoffs.width
     foci = _apart([*sorted(map(problem.number, state.focus)), *payoffs.kinks(), *_kinks_of(dated)], low, high, least)

@@ -1,4 +1,4 @@
-"""`admissible` may step along a state or in time, as any coefficient may. A control a in [0, 1] earns a."""
+"""What a player may do, or earns by it, steps along a state or in time. u is then the time spent in some place."""
 
 import numpy as np
 import pytest
@@ -12,9 +12,16 @@ from tests.support import make_model, whole_lines
 LISTED, RANGE = {"values": [0, 1]}, {"range": [0, 1]}
 
 
+def wandering(**entries):
+    return make_model(horizon=1.58, states=whole_lines(x=-0.106), diffusion=0.5, initial=0, **entries)
+
+
 def earning(control, admissible):
-    terms = {"diffusion": 0.5, "driver": "a", "initial": 0, "admissible": admissible}
-    return make_model(horizon=1.58, states=whole_lines(x=-0.106), controls={"a": control}, **terms)
+    return wandering(controls={"a": control}, driver="a", admissible=admissible)
+
+
+def offered(choice, **entries):
+    return wandering(events={"offer": {"rate": 1, "choose": {"k": choice}, "reward": "k", **entries}})
 
 
 def time_between(low, high):
@@ -35,6 +42,29 @@ def test_a_narrow_band_is_not_stepped_over(control, admissible):
 )
 def test_a_step_keeps_the_second_order(control, admissible):
     assert_accurate(earning(control, admissible), time_between(0.41, np.inf), 1e-6)
+
+
+def test_a_band_that_a_listed_control_shifts():
+    model = wandering(controls={"a": {"values": [0, 100]}}, driver="where(abs(x - 0.085 - a) < 0.004, 1, 0)")
+    assert_accurate(model, time_between(0.081, 0.089), 1e-5)
+
+
+def test_a_band_in_which_a_listed_choice_is_offered():
+    assert_accurate(offered(LISTED, where="k*(x - 0.081)*(0.089 - x) >= 0"), time_between(0.081, 0.089), 1e-5)
+
+
+def test_choices_are_not_interpolated_across_a_step_in_their_range():
+    assert_accurate(offered({"range": [0, "where(x > -0.01 and x < 0.64, 1, 0)"]}), time_between(-0.01, 0.64), 1e-5)
+
+
+def test_each_of_many_listed_values_has_a_step_of_its_own():
+    values = [n / 10 for n in range(21)]
+    truth = sum(time_between(value, np.inf) for value in values[1:]) / 10
+    assert_accurate(earning({"values": values}, "a <= pos(x)"), truth, 1e-5)
+
+
+def test_a_short_time_in_which_a_listed_control_is_admitted():
+    assert_accurate(earning(LISTED, "a*(t - 0.7)*(0.71 - t) >= 0"), 0.01, 1e-6)
 
 
 def test_a_switch_in_time_is_not_taken_a_step_early():
