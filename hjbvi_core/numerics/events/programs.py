@@ -8,7 +8,7 @@ import numpy as np
 
 from hjbvi_core.formulas.derivative import is_affine
 from hjbvi_core.formulas.evaluate import forgiving_where
-from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
+from hjbvi_core.formulas.expression import ONE, STEPS, ZERO, Expr, call, name, number
 from hjbvi_core.formulas.hoisting import cost
 from hjbvi_core.formulas.native import Program, compile_formulas
 from hjbvi_core.formulas.roots import affine_landmarks, branch_switch
@@ -155,13 +155,20 @@ def _describe(rule: Rule, model: Model, event: Event, branch: Expr) -> None:
     is_smooth = all(choice.options.kind == "range" for choice in event.choices.values())
     is_offered_alike = event.where.names.isdisjoint(event.choices)
     rule.splits = has_marks and (event.optional or branch is not ZERO or not (is_smooth and is_offered_alike))
-    rule.is_guessed = bool(event.choices) and is_smooth and not (rule.splits or rule.controls)
+    rule.is_guessed = bool(event.choices) and is_smooth and not (rule.splits or rule.controls or _steps(model, event))
     rule.follows_u = bool(event.choices) or (has_marks and event.optional)
     has_moving_end = rule.moves_place and any(
         "t" in value.names for value in (*model.boundary_values, *model.boundary_slopes)
     )
     is_excused_at_times = "t" in (event.rate or ZERO).names and _may_land_off(model, event)
     rule.follows_t = "t" in event.names or has_moving_end or is_excused_at_times
+
+
+def _steps(model: Model, event: Event) -> bool:
+    """Whether the best choices may jump at a fixed place, and perhaps back again between two searched nodes."""
+    parts = (part for formula in event.formulas if formula is not event.where for part in formula.parts)
+    tests = (part.names for part in parts if part.op in STEPS)
+    return any(not names.isdisjoint(model.states) and names.isdisjoint(event.choices) for names in tests)
 
 
 def _options(model: Model, event: Event, choice: Choice, inner: list[Choice]) -> tuple[tuple[Expr, ...], int]:
