@@ -19,7 +19,7 @@ from hjbvi_core.formulas.expression import STEPS, Expr
 from hjbvi_core.formulas.lookup import Use, uses_in
 from hjbvi_core.formulas.roots import Values, branch_switch, kinks, landmarks, table_arguments
 from hjbvi_core.model.problem import Interval, Problem
-from hjbvi_core.numerics.alternatives import under_alternatives
+from hjbvi_core.numerics.alternatives import coefficients_under_each, events_under_each
 
 SAMPLES = 1024  # across the view, and as many across the whole range
 MOST_KINKS = 4000
@@ -223,8 +223,11 @@ class Features:
 
 
 def features_in_time(problem: Problem) -> Features | None:
-    formulas = tuple(formula for formula in problem.model.formulas if "t" in formula.names)
-    return Features(problem, (*formulas, *under_alternatives(problem.model, "t")), "t") if formulas else None
+    model = problem.model
+    if not (formulas := tuple(formula for formula in model.formulas if "t" in formula.names)):
+        return None
+    formulas += coefficients_under_each(problem, "t") + events_under_each(problem, model.free_events, "t")
+    return Features(problem, formulas, "t")
 
 
 def has_moving_switch(problem: Problem) -> bool:

@@ -20,7 +20,7 @@ from hjbvi_core.model.derived import controls_of_noise, is_superlinear
 from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.problem import Interval, Problem
 from hjbvi_core.model.spec import Event, Model
-from hjbvi_core.numerics.alternatives import under_alternatives
+from hjbvi_core.numerics.alternatives import coefficients_under_each, events_under_each
 from hjbvi_core.numerics.ends import End
 from hjbvi_core.numerics.features import MOST_CASES, NEGLIGIBLE, NO_WISHES, Features, Wishes
 from hjbvi_core.schemes.accurate.grids.motion import Motion, Travel
@@ -124,13 +124,14 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
     state = list(model.states.values())[n]
     if in_detail and _is_plain(model, state.name):
         return Landscape(np.array([low, high]), NO_WISHES.places, NO_WISHES.places, NO_WISHES, True, False)
-    payoffs = Features(problem, (model.equation.initial, *model.constraints), state.name)
+    constraints = model.constraints + events_under_each(problem, model.free_events, state.name)
+    payoffs = Features(problem, (model.equation.initial, *constraints), state.name)
     dated = _dated_features(problem, state.name)
     given = tuple(value for value in model.boundary_values if value is not model.equation.initial)
     given += model.boundary_slopes
     carried = tuple(formula for event in model.rate_events for formula in _carried(model, event, state.name))
     others = Features(
-        problem, (*model.coefficients, *given, *carried, *under_alternatives(model, state.name)), state.name
+        problem, (*model.coefficients, *given, *carried, *coefficients_under_each(problem, state.name)), state.name
     )
     least = NEGLIGIBLE * payoffs.width
     foci = _apart([*sorted(map(problem.number, state.focus)), *payoffs.kinks(), *_kinks_of(dated)], low, high, least)
@@ -140,7 +141,7 @@ def survey(problem: Problem, n: int, in_detail: bool = True) -> Landscape:
     straddled = others.steps(inner)
     if straddled.size:
         foci = np.union1d(foci, straddled)
-    obstacles = Features(problem, model.constraints, state.name)
+    obstacles = Features(problem, constraints, state.name)
     is_rough = payoffs.may_hide_steps() or any(each.has_moving_step() for each in (others, obstacles, *dated))
     of_noise = () if model.is_stationary else controls_of_noise(model, n)
     if is_superlinear(model, n) or of_noise:  # a step of u then leaves an error of first order
@@ -170,7 +171,11 @@ def _dated_features(problem: Problem, state: str) -> list[Features]:
     found = []
     for event in problem.model.dated_events:
         if state in event.names and len(dates := problem.dates_of(event)):
-            formulas = (*event.formulas, *_carried(problem.model, event, state))
+            formulas = (
+                *event.formulas,
+                *events_under_each(problem, [event], state),
+                *_carried(problem.model, event, state),
+            )
             found.append(Features(problem, formulas, state, dates))
     return found
 

@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from hjbvi_core import SolveError, solve
 from tests.schemes.events.judging import assert_accurate
-from tests.support import make_model, whole_lines
+from tests.support import forever, make_model, whole_lines
 
 LISTED, RANGE = {"values": [0, 1]}, {"range": [0, 1]}
 
@@ -61,6 +61,30 @@ def test_each_of_many_listed_values_has_a_step_of_its_own():
     values = [n / 10 for n in range(21)]
     truth = sum(time_between(value, np.inf) for value in values[1:]) / 10
     assert_accurate(earning({"values": values}, "a <= pos(x)"), truth, 1e-5)
+
+
+def test_whole_lots_up_to_a_bound():
+    truth = sum(time_between(lots / 3, np.inf) for lots in range(1, 7))
+    assert_accurate(offered({"values": {"from": 0, "to": "min(3*pos(x), 6)"}}), truth, 1e-5)
+
+
+def test_a_band_that_a_choice_on_a_date_shifts():
+    event = {"dates": [0.64], "choose": {"k": {"values": [0, 100]}}, "reward": "where(abs(x - 0.25 - k) < 0.03, 1, 0)"}
+    assert_accurate(wandering(events={"offer": event}), np.diff(norm.cdf([0.22, 0.28], -0.106, 0.4))[0], 1e-5)
+
+
+def test_a_band_in_which_a_free_choice_pays(r=0.5):
+    event = {"ends": True, "choose": {"k": {"values": [0, 100]}}, "reward": "where(abs(x - 0.085 - k) <= 0.004, 1, 0)"}
+    model = forever(states=whole_lines(x=-0.106), diffusion=0.5, driver=f"-{r}*u", events={"offer": event})
+    assert_accurate(model, np.exp(-np.sqrt(2 * r) / 0.5 * (0.081 + 0.106)))
+
+
+def test_too_many_steps_to_follow_do_not_make_the_error_unknown():
+    """Each of twelve dates would have twenty-five."""
+    dates, lots = np.arange(1, 13) / 8, np.arange(1, 26)[:, None]
+    choice = {"values": {"from": 0, "to": "min(12*pos(x + 1 - 0.13*elapsed), 25)"}}
+    model = wandering(events={"offer": {"dates": dates.tolist(), "choose": {"k": choice}, "reward": "k/100"}})
+    assert_accurate(model, norm.sf(lots / 12 - 1 + 0.13 * dates, -0.106, 0.5 * np.sqrt(dates)).sum() / 100, 1e-3)
 
 
 def test_a_short_time_in_which_a_listed_control_is_admitted():
