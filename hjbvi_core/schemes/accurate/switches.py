@@ -4,6 +4,7 @@ The error goes like jump dt^2, with a factor that depends on where in its step t
 not remove it, and three runs may agree by chance.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from hjbvi_core.schemes.accurate.run import Run
 
 LEAP, AT_ONCE = 0.2, 0.8  # of a control's range, from one slice to the next; and of the nodes in view
 SETTLING = 4  # slices of a segment, in which the controls may still follow the payoff's ties
-SAMPLES = 12  # of the nodes in view, along each state
+SAMPLES, MOST_LAYERS = 12, 32  # the first of the nodes in view, along each state
 MARGIN = 0.2  # on jump dt^2: it covers the error after extrapolation, wherever the leap falls
 
 
@@ -36,19 +37,19 @@ def errors_of_switches(ladder: Ladder, run: Run) -> Floats:
 
 
 def _sampled(ladder: Ladder, level: Level, array: Floats) -> Floats:
-    """[slice, layer, node], at some nodes in view."""
+    """[slice, layer, node], at some nodes in view, and in some of many layers."""
     _, *spans = level.within(ladder.problem.views)
     nodes: Any = (..., *(slice(span.start, span.stop, (span.stop - span.start) // SAMPLES + 1) for span in spans))
-    return array[nodes].reshape(len(level.times), level.layers, -1)
+    layers = array.reshape(len(array), level.layers, *map(len, level.axes))[:, :: math.ceil(level.layers / MOST_LAYERS)]
+    return layers[nodes].reshape(*layers.shape[:2], -1)
 
 
 def _leaps(ladder: Ladder, level: Level) -> Flags:
     """[slice, layer]: whether a bounded control has just done so."""
-    leaps, offered = np.zeros((len(level.times), level.layers), bool), ladder.search.coarse.values.T.tolist()
-    controls = ladder.problem.model.controls.values()
-    for control, everywhere, values in zip(controls, level.controls, offered, strict=True):
+    sampled = [_sampled(ladder, level, each) for each in level.controls]
+    leaps, offered = np.zeros(sampled[0].shape[:2], bool), ladder.search.coarse.values.T.tolist()
+    for control, chosen, values in zip(ladder.problem.model.controls.values(), sampled, offered, strict=True):
         if not control.usual:
-            chosen = _sampled(ladder, level, everywhere)
             least = 0.0 if control.discrete else LEAP * (max(values) - min(values))
             leaps[1:] |= (abs(chosen[1:] - chosen[:-1]) > least).sum(axis=2) > AT_ONCE * chosen.shape[2]
     return leaps
