@@ -69,8 +69,8 @@ def test_whole_lots_up_to_a_bound():
 
 
 def test_a_band_that_a_choice_on_a_date_shifts():
-    event = {"dates": [0.64], "choose": {"k": {"values": [0, 100]}}, "reward": "where(abs(x - 0.25 - k) < 0.03, 1, 0)"}
-    assert_accurate(wandering(events={"offer": event}), np.diff(norm.cdf([0.22, 0.28], -0.106, 0.4))[0], 1e-5)
+    event = {"dates": [0.64], "choose": {"k": {"values": [0, 100]}}, "reward": "where(abs(x - 0.25 - k) < 0.002, 1, 0)"}
+    assert_accurate(wandering(events={"offer": event}), np.diff(norm.cdf([0.248, 0.252], -0.106, 0.4))[0], 1e-5)
 
 
 def test_a_band_in_which_a_free_choice_pays(r=0.5):
