@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hjbvi_core.numerics.array_kernels import copy, copy_rows, nodes_below
+from hjbvi_core.numerics.array_kernels import copy, copy_rows
 from hjbvi_core.numerics.compiling.apart import inner_apart
 from hjbvi_core.numerics.compiling.kernel import inlined, inner
 from hjbvi_core.schemes.accurate.layout import (
@@ -19,6 +19,7 @@ from hjbvi_core.schemes.accurate.layout import (
 from hjbvi_core.schemes.accurate.stepping.hamiltonian_kernels import MOST_ROUNDS, USUAL_ROUNDS, improve, reply, take_in
 from hjbvi_core.schemes.accurate.stepping.newton_kernels import INEXACT
 from hjbvi_core.schemes.accurate.terms.end_kernels import is_prescribed
+from hjbvi_core.schemes.accurate.terms.overshoot_kernels import nodes_beside
 from hjbvi_core.schemes.accurate.terms.system_kernels import solve_system
 
 PRECISION = 0.01  # of the largest gain: its effect is wanted only roughly
@@ -93,9 +94,8 @@ def weigh_gains(grid: Grid, step: Step, horizon: float, scale: float) -> None:
 @inlined
 def is_at_open_end(grid: Grid, node: int) -> bool:
     """The equation there is the cut's, not the model's. A miss moves out with it, so a wider domain measures it."""
-    for state, stride in enumerate(grid.strides):
-        count = len(grid.axes[state])
-        i = nodes_below(node, count, stride)
-        if (i == 0 and grid.is_open[state, 0]) or (i == count - 1 and grid.is_open[state, 1]):
+    for state in range(len(grid.strides)):
+        below, above = nodes_beside(grid, node, state)
+        if (below == 0 and grid.is_open[state, 0]) or (above == 0 and grid.is_open[state, 1]):
             return True
     return False

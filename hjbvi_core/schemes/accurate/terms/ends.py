@@ -9,7 +9,15 @@ import math
 
 from hjbvi_core.formulas.derivative import derivative
 from hjbvi_core.formulas.expression import ONE, ZERO, Expr, call, name, number
-from hjbvi_core.model.derived import distance_of_cut, in_slopes, is_at, is_pole, steers_to_pole, undiscounted_cut
+from hjbvi_core.model.derived import (
+    controls_of_noise,
+    distance_of_cut,
+    in_slopes,
+    is_at,
+    is_pole,
+    steers_to_pole,
+    undiscounted_cut,
+)
 from hjbvi_core.model.extent import discount_of
 from hjbvi_core.model.signs import must_keep_sign
 from hjbvi_core.model.spec import SLOPES, Control, Model
@@ -83,8 +91,8 @@ def _pull(total: Total, end: End) -> Expr:
     (n, side), model = end, total.model
     variance = model.equation.variance(n)
     distance, pull = distance_of_cut(model, end), ZERO
-    for control in model.controls.values():
-        if control.name in variance.names and (aversion := _aversion(model, end, control)) is not ZERO:
+    for control in controls_of_noise(model, n):
+        if (aversion := _aversion(model, end, control)) is not ZERO:
             cost = call("sign", total.row.old_du[n]) * variance * aversion * 0.5
             pull = -cost if control.player == "max" else cost
     is_steered, outward = not model.equation.drift[n].names.isdisjoint(model.controls), 2 * side - 1
